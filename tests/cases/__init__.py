@@ -1,0 +1,1 @@
+"""Inputs that trip optimizers: each test stands for a kind of fault, in every method."""
