@@ -1,0 +1,26 @@
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 3 CONFIG REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER sources EXCLUDE REGEX "/cpu.cpp$")
+
+# Each instruction set is a module of its own. In one binary the linker would keep a single copy of
+# every inline Eigen function, and that might be the AVX one.
+function(fastopt_add_variant name)
+  pybind11_add_module(${name} NO_EXTRAS ${sources})
+  target_link_libraries(${name} PRIVATE fastopt::fastopt)
+  # Threads are ours to start, and without errno or traps simple loops vectorize. No result changes.
+  target_compile_definitions(${name} PRIVATE FASTOPT_MODULE=${name} EIGEN_DONT_PARALLELIZE)
+  target_compile_options(${name} PRIVATE -Wall -Wextra -fno-math-errno -fno-trapping-math ${ARGN})
+  set_target_properties(${name} PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
+  install(TARGETS ${name} LIBRARY DESTINATION fastopt)
+endfunction()
+
+Python_add_library(_cpu MODULE WITH_SOABI cpu.cpp)
+install(TARGETS _cpu LIBRARY DESTINATION fastopt)
+
+fastopt_add_variant(_core_baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  fastopt_add_variant(_core_avx2 -mavx2 -mfma)
+  target_compile_definitions(_cpu PRIVATE FASTOPT_HAS_AVX2_MODULE)
+endif()

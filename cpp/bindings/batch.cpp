@@ -1,0 +1,207 @@
+// Many independent runs: shared by threads for a C function, and in rounds for a Python one.
+#include <atomic>
+#include <chrono>
+#include <exception>
+#include <thread>
+#include <vector>
+
+#include "fastopt/core/driver.hpp"
+#include "problem.hpp"
+#include "settings.hpp"
+
+namespace fastopt::bindings {
+namespace {
+
+using Driver = detail::Driver<double>;
+
+/// Runs that start from the rows of x0, and write to the same rows of the caller's arrays.
+class Batch {
+ public:
+  Batch(const Array& x0, const std::string& method, const py::dict& options,
+        const py::dict& results)
+      : starts_(x0.data(), x0.shape(1), x0.shape(0)),
+        settings_(read_method(method, options)),
+        options_(read_options(options)),
+        x_(column<double>(results, "x")),
+        gradients_(column<double>(results, "jac")),
+        values_(column<double>(results, "fun")),
+        iterations_(column<std::int64_t>(results, "nit")),
+        evaluations_(column<std::int64_t>(results, "nfev")),
+        reasons_(column<std::uint8_t>(results, "reason")) {
+    // Bad settings are refused even if no row is ever run.
+    const Driver check(Vec::Zero(size()), settings_, options_, stepped_);
+  }
+
+  /// Each thread finishes one problem before it takes the next, so memory does not grow with them.
+  void solve_compiled(const CompiledProblem& problem) {
+    const py::gil_scoped_release release;
+    const detail::ThreadScope scope(options_.threads, false);
+    const detail::Team team(count() * detail::work_per_thread);
+    std::atomic<int> helping = 0;
+    team.run([&](int part) {
+      const detail::ThreadScope serial(team.size() > 1 ? 1 : 0);
+      // Only the calling thread hears signals.
+      const bool listens = part == 0;
+      helping += int{!listens};
+      guard([&] { take_problems(problem, team.size(), listens); });
+      helping -= int{!listens};
+      while (listens && helping > 0) {
+        stopping(true);
+        std::this_thread::sleep_for(std::chrono::microseconds(20));
+      }
+    });
+    if (error_) std::rethrow_exception(error_);
+  }
+
+  /// `evaluate(X, rows)` returns the values and gradients as contiguous arrays of the right shapes.
+  void solve_in_rounds(py::handle evaluate) {
+    std::vector<Running> running;
+    for (Index row = 0; row < count(); ++row) {
+      if (auto driver = start(row, options_, stepped_)) running.push_back({row, std::move(driver)});
+    }
+    try {
+      while (retire_finished(running)) play_round(evaluate, running);
+    } catch (const py::error_already_set&) {
+      for (const Running& run : running) {
+        if (!run.driver) continue;
+        if (!run.driver->done()) run.driver->cut_short(Reason::interrupted);
+        record(run.row, *run.driver);
+      }
+      throw;
+    }
+  }
+
+ private:
+  struct Running {
+    Index row;
+    std::unique_ptr<Driver> driver;
+  };
+
+  template <class Number>
+  static Number* column(const py::dict& results, const char* name) {
+    return static_cast<Number*>(results[name].cast<py::array>().mutable_data());
+  }
+
+  [[nodiscard]] Index size() const { return starts_.rows(); }
+  [[nodiscard]] Index count() const { return starts_.cols(); }
+
+  /// Null for a start that is not finite, which fails alone.
+  std::unique_ptr<Driver> start(Index row, Options<double> options,
+                                detail::Oracle<double>& oracle) {
+    if (!starts_.col(row).allFinite()) {
+      reasons_[row] = static_cast<std::uint8_t>(Reason::non_finite);
+      return nullptr;
+    }
+    // The time limit is for the whole batch.
+    if (options.max_seconds)
+      options.max_seconds = std::max(0.0, *options.max_seconds - clock_.seconds());
+    return std::make_unique<Driver>(starts_.col(row), settings_, std::move(options), oracle);
+  }
+
+  void record(Index row, const Driver& driver) {
+    const detail::Point<double>& point = driver.answer();
+    Vec::Map(x_ + row * size(), size()) = point.x;
+    auto gradient = Vec::Map(gradients_ + row * size(), size());
+    gradient = point.g;
+    driver.region().restore_slopes(gradient);
+    values_[row] = point.f;
+    iterations_[row] = driver.budget().iterations;
+    evaluations_[row] = driver.budget().values;
+    reasons_[row] = static_cast<std::uint8_t>(driver.outcome().reason);
+  }
+
+  void take_problems(const CompiledProblem& problem, int threads, bool listens) {
+    Options<double> options = options_;
+    options.threads = 0;
+    options.interrupt = [this, listens] { return stopping(listens); };
+    // Neighbouring rows share cache lines, so a thread takes several at once.
+    const Index chunk = std::clamp<Index>(count() / threads / 16, 1, 32);
+    for (Index first = next_.fetch_add(chunk); first < count(); first = next_.fetch_add(chunk)) {
+      for (Index row = first; row < std::min(first + chunk, count()); ++row) {
+        if (stopping(listens)) return;
+        CompiledProblem::RowOracle oracle(problem, row);
+        if (const auto driver = start(row, options, oracle)) {
+          driver->solve();
+          record(row, *driver);
+        }
+      }
+    }
+  }
+
+  bool stopping(bool listens) {
+    if (listens) guard([&] { clock_.poll(); });
+    return failed_;
+  }
+
+  /// No exception may leave a thread. The first is kept, and stops them all.
+  template <class Body>
+  void guard(const Body& body) {
+    try {
+      body();
+    } catch (...) {
+      if (!failed_.exchange(true)) error_ = std::current_exception();
+    }
+  }
+
+  bool retire_finished(std::vector<Running>& running) {
+    raise_signals();
+    for (Running& run : running) {
+      if (run.driver->prepare()) continue;
+      record(run.row, *run.driver);
+      run.driver.reset();
+    }
+    std::erase_if(running, [](const Running& run) { return !run.driver; });
+    return !running.empty();
+  }
+
+  void play_round(py::handle evaluate, std::vector<Running>& running) const {
+    const Index n = size();
+    const Index active = std::ssize(running);
+    py::array_t<double> points({active, n});
+    py::array_t<Index> rows(active);
+    double* point = points.mutable_data();
+    Index* row = rows.mutable_data();
+    for (Index k = 0; k < active; ++k) {
+      Vec::Map(point + k * n, n) = running[k].driver->trial().x;
+      row[k] = running[k].row;
+    }
+    detail::release_threads();
+    const auto [values, gradients] = evaluate(points, rows).cast<std::pair<Array, Array>>();
+    for (Index k = 0; k < active; ++k) {
+      detail::Point<double>& trial = running[k].driver->trial();
+      trial.f = values.data()[k];
+      trial.g = Vec::Map(gradients.data() + k * n, n);
+      running[k].driver->tell();
+    }
+  }
+
+  Eigen::Map<const Matrix<double>> starts_;
+  AnyMethod settings_;
+  Options<double> options_;
+  detail::Oracle<double> stepped_;
+  detail::Budget clock_{0, {}, {}, raise_signals};
+
+  double* x_;
+  double* gradients_;
+  double* values_;
+  std::int64_t* iterations_;
+  std::int64_t* evaluations_;
+  std::uint8_t* reasons_;
+
+  std::atomic<Index> next_ = 0;
+  std::atomic<bool> failed_ = false;
+  std::exception_ptr error_;
+};
+
+}  // namespace
+
+void bind_batch(py::module_& module) {
+  module.def("solve_batch", [](py::handle objective, const Array& x0, const std::string& method,
+                               const py::dict& options, const py::dict& results) {
+    Batch batch(x0, method, options, results);
+    if (!py::isinstance<CompiledProblem>(objective)) return batch.solve_in_rounds(objective);
+    batch.solve_compiled(objective.cast<const CompiledProblem&>());
+  });
+}
+
+}  // namespace fastopt::bindings

@@ -1,0 +1,189 @@
+// Objectives that the user wrote: Python functions and C functions.
+#include <complex>
+#include <string>
+#include <vector>
+
+#include "fastopt/objectives/complex_step.hpp"
+#include "fastopt/objectives/finite_differences.hpp"
+#include "matrices.hpp"
+#include "problem.hpp"
+
+namespace fastopt::bindings {
+namespace {
+
+using detail::Budget;
+using detail::Point;
+using detail::Region;
+
+/// Calls functions as f(x, *args), each on an array that no one else holds.
+class Caller {
+ public:
+  explicit Caller(const py::tuple& args) : stack_(1) {
+    for (const py::handle argument : args) stack_.push_back(argument.ptr());
+  }
+
+  py::object operator()(py::handle function, const Vec& x) {
+    // The last array serves again unless the user has kept or reshaped it.
+    if (x_ && x_.ref_count() == 1 && is_plain_vector(x_, x.size()) && array().writeable() &&
+        array().owndata()) {
+      detail::copy_numbers(x.data(), x.size(), static_cast<double*>(array().mutable_data()));
+    } else {
+      x_ = copy_to_numpy(x);
+    }
+    stack_[0] = x_.ptr();
+    detail::release_threads();
+    PyObject* result = PyObject_Vectorcall(function.ptr(), stack_.data(), stack_.size(), nullptr);
+    if (result == nullptr) throw py::error_already_set();
+    return py::reinterpret_steal<py::object>(result);
+  }
+
+ private:
+  [[nodiscard]] py::array array() const { return py::reinterpret_borrow<py::array>(x_); }
+
+  std::vector<PyObject*> stack_;
+  py::object x_;
+};
+
+/// `jac` is True, a function, or the name of a difference scheme.
+struct Functions {
+  py::object fun;
+  py::tuple args;
+  py::object jac;
+  py::object hess;
+  py::object hessp;
+  DifferenceOptions<double> differences;
+};
+
+class PythonOracle final : public detail::Oracle<double> {
+ public:
+  explicit PythonOracle(const Functions& functions) : f_(functions), call_(functions.args) {
+    can.hessian = !f_.hess.is_none();
+    can.hessian_product = can.hessian || !f_.hessp.is_none();
+    can.estimated_gradient = py::isinstance<py::str>(f_.jac);
+    if (!can.estimated_gradient) return;
+    if (f_.jac.cast<std::string>() == "cs") {
+      complex_step_.emplace(Value{this}, Value{this});
+    } else {
+      differences_.emplace(Value{this}, f_.differences);
+    }
+  }
+
+  void evaluate(Point<double>& point, Budget& budget, const Region<double>& region) override {
+    if (differences_) return differences_->estimate(point, budget, region);
+    if (complex_step_) return complex_step_->estimate(point, budget, region);
+    const py::gil_scoped_acquire gil;
+    py::object returned = call_(f_.fun, point.x);
+    const bool paired = f_.jac.ptr() == Py_True;
+    if (paired && !(PyTuple_Check(returned.ptr()) && PyTuple_GET_SIZE(returned.ptr()) == 2))
+      returned = convert("as_pair", returned);
+    point.f = read_value(paired ? PyTuple_GET_ITEM(returned.ptr(), 0) : returned.ptr());
+    if (!std::isfinite(point.f)) {
+      // Outside the function's domain the gradient may be anything, or raise.
+      point.g.setConstant(detail::not_a_number<double>);
+      budget.gradients -= Index{!paired};
+    } else if (paired) {
+      read_vector(PyTuple_GET_ITEM(returned.ptr(), 1), "the gradient", point.g);
+    } else {
+      read_vector(call_(f_.jac, point.x), "the gradient", point.g);
+    }
+  }
+
+  void hessian(const Vec& x, detail::Hessian<double>& out, Budget& budget) override {
+    const py::gil_scoped_acquire gil;
+    ++budget.hessians;
+    const py::object matrix = convert_hessian("as_hessian_matrix", x);
+    const auto& view = *matrix.cast<const MatrixHandle&>().matrix;
+    out.is_sparse = view.is_sparse();
+    if (out.is_sparse) return view.copy_to(out.sparse);
+    view.copy_symmetric_to(out.dense);
+  }
+
+  void hessian_product(const Vec& x, const Vec& v, Vec& out, Budget& budget) override {
+    const PythonCall call;
+    if (!can.hessian) {
+      ++budget.hessians;
+      return read_vector(f_.hessp(copy_to_numpy(x), copy_to_numpy(v), *f_.args),
+                         "the result of hessp", out);
+    }
+    if (!product_ || product_at_ != x) {
+      ++budget.hessians;
+      product_ = convert_hessian("as_hessian_product", x);
+      product_at_ = x;
+    }
+    if (!py::isinstance<MatrixHandle>(product_))
+      return read_vector(product_(copy_to_numpy(v)), "the product with hess", out);
+    product_.cast<const MatrixHandle&>().matrix->multiply_symmetric(v.data(), out.data());
+  }
+
+  bool sharpen_gradient() override { return differences_ && differences_->sharpen(); }
+
+  void gradient_error(const Point<double>& point, Vec& out, Budget& budget,
+                      const Region<double>& region) override {
+    if (differences_) differences_->estimate_error(point, out, budget, region);
+  }
+
+ private:
+  struct Value {
+    PythonOracle* oracle;
+
+    double operator()(const Vec& x) const {
+      const py::gil_scoped_acquire gil;
+      return read_value(oracle->call_(oracle->f_.fun, x));
+    }
+
+    std::complex<double> operator()(const Vector<std::complex<double>>& x) const {
+      const PythonCall call;
+      const py::array_t<std::complex<double>> copy(x.size(), x.data());
+      const auto parts = convert("as_complex_value", oracle->f_.fun(copy, *oracle->f_.args));
+      return {parts.attr("real").cast<double>(), parts.attr("imag").cast<double>()};
+    }
+  };
+
+  py::object convert_hessian(const char* function, const Vec& x) {
+    return py::module_::import("fastopt._matrices").attr(function)(call_(f_.hess, x), x.size());
+  }
+
+  const Functions& f_;
+  Caller call_;
+  std::optional<FiniteDifferences<Value>> differences_;
+  std::optional<detail::ComplexStep<Value, Value>> complex_step_;
+  py::object product_;
+  Vec product_at_;
+};
+
+class PythonProblem final : public Problem {
+ public:
+  explicit PythonProblem(Functions functions) : functions_(std::move(functions)) {}
+
+  [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index /*n*/) const override {
+    return std::make_unique<PythonOracle>(functions_);
+  }
+  [[nodiscard]] bool calls_python() const override { return true; }
+
+ private:
+  Functions functions_;
+};
+
+}  // namespace
+
+void bind_functions(py::module_& module) {
+  const py::class_<Problem> problem(module, "Problem", py::module_local());
+
+  py::class_<PythonProblem, Problem>(module, "PythonProblem", py::module_local())
+      .def(py::init([](py::object fun, py::tuple args, py::object jac, py::object hess,
+                       py::object hessp, const std::optional<Array>& absolute_steps,
+                       const std::optional<Array>& relative_steps) {
+        DifferenceOptions<double> differences;
+        differences.central = py::isinstance<py::str>(jac) && jac.cast<std::string>() == "3-point";
+        if (absolute_steps) differences.absolute_steps = view(*absolute_steps);
+        if (relative_steps) differences.relative_steps = view(*relative_steps);
+        return std::make_unique<PythonProblem>(Functions{std::move(fun), std::move(args),
+                                                         std::move(jac), std::move(hess),
+                                                         std::move(hessp), std::move(differences)});
+      }));
+
+  py::class_<CompiledProblem, Problem>(module, "CompiledProblem", py::module_local())
+      .def(py::init<std::uintptr_t, std::uintptr_t, Index>());
+}
+
+}  // namespace fastopt::bindings

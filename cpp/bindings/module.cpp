@@ -1,0 +1,44 @@
+// The extension module. It is built once for each instruction set, under the name FASTOPT_MODULE.
+#include <string>
+
+#include "python.hpp"
+
+namespace fastopt::bindings {
+namespace {
+
+py::dict build_facts() {
+  py::dict facts;
+#if defined(__AVX2__) && defined(__FMA__)
+  facts["simd"] = "avx2";
+#else
+  facts["simd"] = "baseline";
+#endif
+#ifdef _OPENMP
+  facts["openmp"] = true;
+#else
+  facts["openmp"] = false;
+#endif
+  facts["threads"] = detail::thread_count();
+  facts["eigen"] = std::to_string(EIGEN_WORLD_VERSION) + "." + std::to_string(EIGEN_MAJOR_VERSION) +
+                   "." + std::to_string(EIGEN_MINOR_VERSION);
+#ifdef __clang__
+  facts["compiler"] = __VERSION__;
+#else
+  facts["compiler"] = "GCC " __VERSION__;
+#endif
+  return facts;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(FASTOPT_MODULE, module) {
+  module.def("build_facts", &build_facts);
+  bind_matrices(module);
+  bind_cg(module);
+  bind_functions(module);
+  bind_objectives(module);
+  bind_solver(module);
+  bind_batch(module);
+}
+
+}  // namespace fastopt::bindings

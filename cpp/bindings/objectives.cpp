@@ -1,0 +1,102 @@
+// The built-in objectives.
+#include "fastopt/core/objective.hpp"
+#include "fastopt/objectives/least_squares.hpp"
+#include "fastopt/objectives/logistic.hpp"
+#include "fastopt/objectives/quadratic.hpp"
+#include "matrices.hpp"
+#include "problem.hpp"
+
+namespace fastopt::bindings {
+namespace {
+
+/// Keeps an objective that has never been used. Every use makes a copy, which shares its data.
+template <class F>
+class BuiltIn final : public Problem {
+ public:
+  explicit BuiltIn(F objective) : objective_(std::move(objective)) {}
+
+  [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index n) const override {
+    return std::make_unique<detail::ObjectiveOracle<F, double>>(objective_, n);
+  }
+
+ private:
+  F objective_;
+};
+
+/// Calls use(oracle, budget) without the GIL.
+template <class Use>
+auto consult(const Problem& problem, Index n, const Use& use) {
+  const auto oracle = problem.make_oracle(n);
+  detail::Budget budget(0, {}, {}, {});
+  const py::gil_scoped_release release;
+  return use(*oracle, budget);
+}
+
+py::tuple value_and_gradient(const Problem& problem, const Array& x) {
+  detail::Point<double> point(x.size());
+  point.x = view(x);
+  consult(problem, x.size(), [&](auto& oracle, auto& budget) {
+    oracle.evaluate(point, budget, {point.x.size(), {}});
+  });
+  return py::make_tuple(point.f, move_to_numpy(std::move(point.g)));
+}
+
+/// A dense array, or the three arrays of a CSC matrix.
+py::object hessian_at(const Problem& problem, const Array& x) {
+  detail::Hessian<double> h;
+  const Vec point = view(x);
+  consult(problem, x.size(), [&](auto& oracle, auto& budget) { oracle.hessian(point, h, budget); });
+  if (!h.is_sparse) return move_to_numpy(std::move(h.dense));
+  h.sparse.makeCompressed();
+  return py::make_tuple(py::array(h.sparse.nonZeros(), h.sparse.valuePtr()),
+                        py::array(h.sparse.nonZeros(), h.sparse.innerIndexPtr()),
+                        py::array(h.sparse.cols() + 1, h.sparse.outerIndexPtr()));
+}
+
+py::array_t<double> hessian_product_at(const Problem& problem, const Array& x, const Array& v) {
+  detail::require(v.size() == x.size(), "v has ", v.size(), " entries, but x has ", x.size());
+  const Vec point = view(x);
+  const Vec direction = view(v);
+  Vec out(x.size());
+  consult(problem, x.size(), [&](auto& oracle, auto& budget) {
+    oracle.hessian_product(point, direction, out, budget);
+  });
+  return move_to_numpy(std::move(out));
+}
+
+template <class Model>
+std::unique_ptr<Problem> make_model(const MatrixHandle& a, const Array& y, double l2,
+                                    const std::optional<Array>& weights, bool intercept) {
+  Vec targets = view(y);
+  ModelOptions<double> options{l2, weights ? Vec(view(*weights)) : Vec(), intercept};
+  const py::gil_scoped_release release;
+  return std::make_unique<BuiltIn<Model>>(Model(a.matrix, std::move(targets), std::move(options)));
+}
+
+std::unique_ptr<Problem> make_quadratic(const MatrixHandle& a, const Array& b) {
+  Vec right_side = view(b);
+  const py::gil_scoped_release release;
+  return std::make_unique<BuiltIn<Quadratic<double>>>(
+      Quadratic<double>(a.matrix, std::move(right_side)));
+}
+
+}  // namespace
+
+void bind_objectives(py::module_& module) {
+  module.def("quadratic", &make_quadratic, py::keep_alive<0, 1>());
+  module.def("least_squares", &make_model<LeastSquares<double>>, py::keep_alive<0, 1>());
+  module.def("logistic", &make_model<Logistic<double>>, py::keep_alive<0, 1>());
+
+  module.def("evaluate", &value_and_gradient);
+  module.def("hessian", &hessian_at);
+  module.def("hessian_product", &hessian_product_at);
+  module.def("lipschitz", [](const Problem& problem, Index n) {
+    return consult(problem, n, [](auto& oracle, auto& /*budget*/) { return oracle.lipschitz(); });
+  });
+  module.def("strong_convexity", [](const Problem& problem, Index n) {
+    return consult(problem, n,
+                   [](auto& oracle, auto& /*budget*/) { return oracle.strong_convexity(); });
+  });
+}
+
+}  // namespace fastopt::bindings

@@ -1,0 +1,105 @@
+// Moving arrays and calls between C++ and Python.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+#include <utility>
+
+#include "fastopt/core/vector_ops.hpp"
+
+namespace fastopt::bindings {
+
+namespace py = pybind11;
+
+using Vec = Vector<double>;
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+/// Calls a function of fastopt._arrays, which takes whatever the fast paths here do not.
+template <class... Arguments>
+py::object convert(const char* function, Arguments&&... arguments) {
+  return py::module_::import("fastopt._arrays")
+      .attr(function)(std::forward<Arguments>(arguments)...);
+}
+
+/// Holds the GIL for a call into the user's code, whose own threads should find the cores idle.
+class PythonCall {
+ public:
+  PythonCall() { detail::release_threads(); }
+
+ private:
+  py::gil_scoped_acquire gil_;
+};
+
+inline auto view(const Array& array) { return Vec::Map(array.data(), array.size()); }
+
+inline py::array_t<double> copy_to_numpy(const Vec& vector) {
+  py::array_t<double> array(vector.size());
+  detail::copy_numbers(vector.data(), vector.size(), array.mutable_data());
+  return array;
+}
+
+/// Each column of a matrix becomes a row of the array.
+template <class Dense>
+py::array_t<double> move_to_numpy(Dense dense) {
+  if constexpr (Dense::IsVectorAtCompileTime) {
+    constexpr Index cheaper_to_copy = 1000;
+    if (dense.size() <= cheaper_to_copy) return copy_to_numpy(dense);
+  }
+  auto owned = std::make_unique<Dense>(std::move(dense));
+  const py::capsule owner(owned.get(), [](void* pointer) { delete static_cast<Dense*>(pointer); });
+  const Dense& held = *owned.release();
+  if constexpr (Dense::IsVectorAtCompileTime)
+    return py::array_t<double>(held.size(), held.data(), owner);
+  return py::array_t<double>({held.cols(), held.rows()}, held.data(), owner);
+}
+
+inline bool is_plain_vector(py::handle object, Index n) {
+  static PyObject* const float64 = py::dtype::of<double>().release().ptr();
+  if (Py_TYPE(object.ptr()) != py::detail::npy_api::get().PyArray_Type_) return false;
+  const auto array = py::reinterpret_borrow<py::array>(object);
+  return array.dtype().ptr() == float64 && array.ndim() == 1 && array.shape()[0] == n &&
+         array.strides()[0] == sizeof(double);
+}
+
+/// Copies what user code returned into `out`, which has the right size. `name` is for errors.
+inline void read_vector(py::handle object, const char* name, Vec& out) {
+  const auto array = py::reinterpret_steal<py::array>(
+      is_plain_vector(object, out.size())
+          ? object.inc_ref()
+          : convert("as_vector", object, name, out.size()).release());
+  detail::copy_numbers(static_cast<const double*>(array.data()), out.size(), out.data());
+}
+
+inline double read_value(py::handle object) {
+  if (PyFloat_Check(object.ptr())) return PyFloat_AS_DOUBLE(object.ptr());
+  return convert("as_value", object).cast<double>();
+}
+
+// Hooks only borrow their Python function, so they can be copied and dropped without the GIL, and
+// make no reference cycle. The Python caller keeps the function alive while it may be called.
+
+inline Operator<double> operator_hook(py::handle function, const char* name) {
+  return [function, name](const Vec& v, Vec& out) {
+    const PythonCall call;
+    read_vector(function(copy_to_numpy(v)), name, out);
+  };
+}
+
+/// Lets Ctrl-C raise KeyboardInterrupt from inside a native loop.
+inline bool raise_signals() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  return false;
+}
+
+void bind_matrices(py::module_& module);
+void bind_cg(py::module_& module);
+void bind_functions(py::module_& module);
+void bind_objectives(py::module_& module);
+void bind_solver(py::module_& module);
+void bind_batch(py::module_& module);
+
+}  // namespace fastopt::bindings

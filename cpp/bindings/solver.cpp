@@ -1,0 +1,156 @@
+// One run, which Python either hands an objective or steps by ask and tell.
+#include "fastopt/core/driver.hpp"
+#include "problem.hpp"
+#include "settings.hpp"
+
+namespace fastopt::bindings {
+namespace {
+
+class Solver {
+ public:
+  /// Without a problem the caller evaluates.
+  Solver(const Array& x0, const std::string& method, const py::dict& options,
+         const Problem* problem)
+      : size_(x0.size()),
+        native_(problem != nullptr && !problem->calls_python()),
+        oracle_(problem != nullptr ? problem->make_oracle(size_)
+                                   : std::make_unique<detail::Oracle<double>>()) {
+    const AnyMethod settings = read_method(method, options);
+    Options<double> shared = read_options(options);
+    if (problem != nullptr) shared.interrupt = raise_signals;
+    sharing_ = !native_ || shared.callback;
+    const VectorView<double> start(view(x0));
+    work([&] {
+      driver_ =
+          std::make_unique<detail::Driver<double>>(start, settings, std::move(shared), *oracle_);
+    });
+  }
+
+  /// Runs to the end, and lets go of the objective. Only `result` and `save` may follow.
+  void solve() {
+    const auto oracle = std::move(oracle_);
+    detail::require(oracle != nullptr, "the run has ended");
+    work([&] { driver_->solve(); });
+  }
+
+  bool done() {
+    work([&] { driver_->prepare(); });
+    return driver_->done();
+  }
+
+  py::array_t<double> trial() { return copy_to_numpy(driver().trial().x); }
+
+  void tell(py::handle value, py::handle gradient) {
+    detail::Point<double>& trial = driver().trial();
+    trial.f = read_value(value);
+    if (std::isfinite(trial.f)) {
+      read_vector(gradient, "the gradient", trial.g);
+    } else {
+      trial.g.setConstant(detail::not_a_number<double>);
+    }
+    work([&] { driver_->tell(); });
+  }
+
+  py::dict result(py::handle self) {
+    Result<double> result = driver().result();
+    py::dict out;
+    out["message"] = result.explanation;
+    out["success"] = result.success();
+    out["status"] = status(result.reason);
+    out["reason"] = name(result.reason);
+    out["fun"] = result.value;
+    out["x"] = move_to_numpy(std::move(result.x));
+    out["jac"] = move_to_numpy(std::move(result.gradient));
+    out["nit"] = result.iterations;
+    out["nfev"] = result.evaluations;
+    out["njev"] = result.gradient_evaluations;
+    out["nhev"] = result.hessian_evaluations;
+    out["hess_inv"] = inverse_hessian(driver_->method(), self);
+    out["gap_bound"] = result.gap_bound;
+    out["distance_bound"] = result.distance_bound;
+    if (result.average.size() > 0) out["x_average"] = move_to_numpy(std::move(result.average));
+    if (result.iterates.size() > 0) out["allvecs"] = move_to_numpy(std::move(result.iterates));
+    if (const Trace& trace = result.trace; !trace.value.empty()) {
+      out["trace"] =
+          py::make_tuple(numbers(trace.value), numbers(trace.gradient_norm), numbers(trace.step),
+                         numbers(trace.evaluations), numbers(trace.seconds));
+    }
+    return out;
+  }
+
+  py::dict save() {
+    detail::Archive archive;
+    driver().archive(archive);
+    py::dict out;
+    for (const auto& [name, values] : archive.fields()) out[py::str(name)] = numbers(values);
+    return out;
+  }
+
+  void load(const std::map<std::string, Array>& stored) {
+    detail::Archive::Fields fields;
+    for (const auto& [name, values] : stored)
+      fields[name].assign(values.data(), values.data() + values.size());
+    detail::Archive archive(std::move(fields));
+    driver().archive(archive);
+  }
+
+  detail::Driver<double>& driver() {
+    if (busy_)
+      throw std::runtime_error(
+          "this run is already at work, in another thread or further up the stack");
+    return *driver_;
+  }
+
+ private:
+  static py::array_t<double> numbers(const std::vector<double>& values) {
+    return py::array_t<double>(std::ssize(values), values.data());
+  }
+
+  /// Between calls of a Python objective in few variables there is less work than in handing the
+  /// GIL to another thread and waiting to get it back.
+  template <class Body>
+  void work(const Body& body) {
+    constexpr Index few_variables = 128;
+    if (driver_) driver();
+    const detail::ThreadScope scope(driver_ ? driver_->threads() : 0, sharing_);
+    busy_ = true;
+    const std::unique_ptr<bool, void (*)(bool*)> idle_again(&busy_,
+                                                            [](bool* busy) { *busy = false; });
+    std::optional<py::gil_scoped_release> release;
+    if (native_ || size_ > few_variables) release.emplace();
+    body();
+    if (sharing_) detail::release_threads();
+  }
+
+  Index size_;
+  bool native_;
+  bool sharing_ = false;
+  bool busy_ = false;
+  std::unique_ptr<detail::Oracle<double>> oracle_;
+  std::unique_ptr<detail::Driver<double>> driver_;
+};
+
+}  // namespace
+
+void bind_solver(py::module_& module) {
+  py::class_<Solver>(module, "Solver", py::module_local())
+      .def(py::init<const Array&, const std::string&, const py::dict&, const Problem*>())
+      .def("solve", &Solver::solve)
+      .def("done", &Solver::done)
+      .def("trial", &Solver::trial)
+      .def("tell", &Solver::tell)
+      .def("result", [](py::handle self) { return self.cast<Solver&>().result(self); })
+      .def("save", &Solver::save)
+      .def("load", &Solver::load)
+      .def("resume", [](Solver& self) { self.driver().resume(); })
+      .def("interrupt", [](Solver& self) {
+        if (!self.driver().done()) self.driver().cut_short(Reason::interrupted);
+      });
+
+  py::list reasons;
+  for (const auto& facts : detail::reason_facts)
+    reasons.append(py::make_tuple(facts.name, facts.status));
+  module.attr("reasons") = reasons;
+}
+
+}  // namespace fastopt::bindings

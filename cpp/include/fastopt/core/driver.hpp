@@ -1,0 +1,440 @@
+// The one loop behind every method: stopping, counts, the best point, callbacks and the trace.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <utility>
+
+#include "fastopt/core/inspection.hpp"
+#include "fastopt/core/method.hpp"
+#include "fastopt/core/record.hpp"
+#include "fastopt/core/result.hpp"
+#include "fastopt/core/stopping.hpp"
+
+namespace fastopt::detail {
+
+/// A state machine around a method. `prepare` works until an evaluation of `trial()` is due or the
+/// run has ended, and `absorb` takes that evaluation in. Each phase can be cut short by a limit or
+/// an exception and entered again, so a run can be stored or continued at any moment.
+template <class Scalar>
+class Driver {
+ public:
+  template <class Settings>
+  Driver(const VectorView<Scalar>& x0, const Settings& settings, Options<Scalar> options,
+         Oracle<Scalar>& oracle)
+      : run_(make_run(x0, options, oracle)),
+        stopping_(options, oracle),
+        inspection_(x0.size()),
+        best_(x0.size()),
+        journal_(options),
+        callback_(std::move(options.callback)),
+        threads_(options.threads),
+        method_(settings.make(run_)) {}
+
+  [[nodiscard]] bool done() const { return static_cast<bool>(outcome_); }
+  [[nodiscard]] const Outcome& outcome() const { return outcome_; }
+  [[nodiscard]] const Budget& budget() const { return run_.budget; }
+  [[nodiscard]] const Method<Scalar>& method() const { return *method_; }
+  [[nodiscard]] const Region<Scalar>& region() const { return run_.region; }
+  [[nodiscard]] int threads() const { return threads_; }
+  Point<Scalar>& trial() { return run_.trial; }
+
+  /// Evaluates through the oracle until the run ends.
+  void solve() {
+    const ThreadScope scope(threads_);
+    try {
+      while (prepare()) {
+        count_evaluation();
+        run_.oracle->evaluate(run_.trial, run_.budget, run_.region);
+        absorb();
+      }
+    } catch (const Halt& halt) {
+      cut_short(halt.reason);
+    }
+  }
+
+  /// Takes in the value and gradient that the caller has written to `trial()`.
+  void tell() {
+    const ThreadScope scope(threads_);
+    count_evaluation();
+    absorb();
+  }
+
+  /// True if `trial().x` awaits evaluation, false if the run has ended.
+  bool prepare() {
+    try {
+      while (!done() && !placed_) step();
+    } catch (const Halt& halt) {
+      cut_short(halt.reason);
+    }
+    if (done()) return false;
+    const Reason limit = run_.budget.poll_evaluation();
+    if (limit != Reason::running) cut_short(limit);
+    return !done();
+  }
+
+  /// Ends the run for a reason that leaves it able to go on.
+  void cut_short(Reason reason) {
+    outcome_ = {reason, run_.budget.describe(reason)};
+    if (phase_ != Phase::start) outcome_.explanation += "; " + stopping_.standing();
+    outcome_.explanation +=
+        status(reason) == 1 ? ". Raise the limit, or continue from this result." : ".";
+  }
+
+  void resume() {
+    if (!resumable(outcome_.reason)) return;
+    outcome_ = {};
+    run_.budget.renew();
+  }
+
+  [[nodiscard]] const Point<Scalar>& answer() const {
+    if (phase_ == Phase::start) return run_.trial;
+    const bool stationary = outcome_.reason == Reason::converged ||
+                            outcome_.reason == Reason::precision_limit ||
+                            outcome_.reason == Reason::not_a_minimum;
+    return stationary ? run_.current : best_.get(run_);
+  }
+
+  Result<Scalar> result() {
+    const Point<Scalar>& point = answer();
+    Result<Scalar> result;
+    result.x = point.x;
+    result.value = point.f;
+    result.gradient = point.g;
+    run_.region.restore_slopes(result.gradient);
+    result.iterations = run_.budget.iterations;
+    result.evaluations = run_.budget.values;
+    result.gradient_evaluations = run_.budget.gradients;
+    result.hessian_evaluations = run_.budget.hessians;
+    result.reason = outcome_.reason;
+    result.explanation = done() ? outcome_.explanation : "The run has not ended.";
+    result.gap_bound = stopping_.gap_bound(run_, point);
+    result.distance_bound = stopping_.distance_bound(run_, point);
+    journal_.report(run_.size(), result);
+    if (const auto* average = method_->average()) result.average = *average;
+    return result;
+  }
+
+  void archive(Archive& archive) {
+    archive.bounded("phase", phase_, Phase::average);
+    archive("placed", placed_);
+    archive.bounded("occasion", occasion_, Occasion::stuck);
+    archive("doubted", doubted_);
+    archive("at_saddle", at_saddle_);
+    archive("averaged_at", averaged_at_);
+    archive("retries", retries_);
+    archive.bounded("reason", outcome_.reason, Reason::interrupted);
+    archive("explanation", outcome_.explanation);
+    archive("current", run_.current);
+    archive("trial", run_.trial);
+    archive("step", run_.step);
+    archive("noise", run_.measured_noise);
+    run_.budget.archive(archive);
+    stopping_.archive(archive);
+    inspection_.archive(archive);
+    best_.archive(archive);
+    journal_.archive(archive);
+    method_->archive(archive);
+    Archive::check("phase", phase_ != Phase::average || method_->average() != nullptr);
+  }
+
+ private:
+  enum class Phase : std::uint8_t {
+    start,       // evaluate x0
+    record,      // measure a new iterate, and show it to the callback
+    judge,       // is it the last?
+    begin,       // start an iteration
+    search,      // evaluate for the method
+    standstill,  // progress has ended: find out why
+    inspect,     // evaluate for the inspection
+    sharpen,     // evaluate the current point again, with a better gradient estimate
+    average,     // evaluate the method's average, before ending on the iteration limit
+  };
+
+  /// Why the current point is inspected.
+  enum class Occasion : std::uint8_t { start, suspicion, stuck };
+
+  static Run<Scalar> make_run(const VectorView<Scalar>& x0, Options<Scalar>& options,
+                              Oracle<Scalar>& oracle) {
+    const Index n = x0.size();
+    validate(options);
+    require(n > 0, "x0 is empty");
+    require(x0.allFinite(), "x0 is not finite: it holds NaN or infinity");
+    // High enough for gradient descent on a hard problem; faster methods end long before.
+    constexpr Index default_iterations = 100'000;
+    Run<Scalar> run{
+        Point<Scalar>(n),
+        Point<Scalar>(n),
+        Region<Scalar>(n, std::move(options.bounds), std::move(options.project)),
+        Budget(options.max_iterations.value_or(default_iterations), options.max_evaluations,
+               options.max_seconds, std::move(options.interrupt)),
+        &oracle,
+        std::move(options.preconditioner)};
+    run.current.x.setZero();
+    run.current.g.setZero();
+    run.trial.x = x0;
+    run.trial.g.setConstant(not_a_number<Scalar>);
+    return run;
+  }
+
+  void count_evaluation() {
+    ++run_.budget.values;
+    ++run_.budget.gradients;
+  }
+
+  void step() {
+    switch (phase_) {
+      case Phase::record:
+        return record();
+      case Phase::judge:
+        return judge();
+      case Phase::begin:
+        return begin();
+      case Phase::standstill:
+        return meet_standstill();
+      case Phase::start:
+        run_.region.project(run_.trial.x);
+        break;
+      case Phase::search:
+        method_->place(run_);
+        break;
+      case Phase::inspect:
+        inspection_.place(run_);
+        break;
+      case Phase::sharpen:
+        run_.trial.x = run_.current.x;
+        break;
+      case Phase::average:
+        run_.trial.x = *method_->average();
+        run_.region.project(run_.trial.x);
+        break;
+    }
+    placed_ = true;
+  }
+
+  void absorb() {
+    placed_ = false;
+    run_.region.tame_slopes(run_.trial);
+    if (phase_ == Phase::start) return absorb_start();
+    if (phase_ == Phase::search) return absorb_trial();
+    if (phase_ == Phase::sharpen) return absorb_sharper_gradient();
+    best_.discard_trial(run_);
+    if (phase_ == Phase::average) {
+      averaged_at_ = run_.budget.iterations;
+      phase_ = Phase::begin;
+    } else if (!inspection_.observe(run_)) {
+      conclude_inspection();
+    }
+  }
+
+  void absorb_start() {
+    if (!run_.trial.finite()) {
+      outcome_ = {Reason::non_finite, text(std::isfinite(run_.trial.f) ? "The gradient" : "f",
+                                           " is not finite at x0 (f = ", run_.trial.f,
+                                           "). Start inside the function's domain.")};
+      return;
+    }
+    run_.current.swap(run_.trial);
+    phase_ = Phase::record;
+  }
+
+  void absorb_trial() {
+    const Verdict verdict = method_->observe(run_);
+    const Scalar f = run_.trial.f;
+    if (!stopping_.fixed_length() && proof_of_no_minimum() != nullptr) {
+      outcome_ = {Reason::unbounded, proof_of_no_minimum()};
+    } else if (stopping_.has_plunged(run_, f) && run_.trial.finite()) {
+      outcome_ = stopping_.plunge(f);
+    }
+    if (!done() && (verdict == Verdict::accept || verdict == Verdict::doubt)) {
+      best_.accept_trial(run_);
+      run_.current.swap(run_.trial);
+      ++run_.budget.iterations;
+      method_->advance(run_);
+      doubted_ = verdict == Verdict::doubt;
+      at_saddle_ = false;
+      phase_ = Phase::record;
+      return;
+    }
+    best_.discard_trial(run_);
+    if (verdict == Verdict::stuck) reach_standstill(Occasion::stuck);
+    if (verdict == Verdict::blew_up && !done()) {
+      outcome_ = {std::isinf(f) ? Reason::diverged : Reason::non_finite,
+                  text("The step led to a point where f or its gradient is not finite (f = ", f,
+                       "). Use a shorter step, or leave step unset.")};
+    }
+  }
+
+  void absorb_sharper_gradient() {
+    if (run_.trial.finite()) run_.current.g.swap(run_.trial.g);
+    method_->gradient_changed();
+    stopping_.measure(run_, false);
+    phase_ = Phase::judge;
+    inspect_start_if_ambiguous();
+  }
+
+  void record() {
+    const Index number = run_.budget.iterations;
+    stopping_.measure(run_, number > 0);
+    journal_.add(run_, stopping_.gradient_norm());
+    phase_ = Phase::judge;
+    inspect_start_if_ambiguous();
+    if (number > 0 && callback_ &&
+        callback_({number, run_.current.x, run_.current.f, run_.current.g,
+                   stopping_.gradient_norm(), run_.step, run_.budget.values})) {
+      cut_short(Reason::callback);
+    }
+  }
+
+  void inspect_start_if_ambiguous() {
+    if (run_.budget.iterations > 0 || !stopping_.start_is_ambiguous()) return;
+    if (run_.oracle->sharpen_gradient()) {
+      phase_ = Phase::sharpen;
+    } else if (stopping_.gradient_norm() > 0 || !run_.oracle->can.convex) {
+      inspection_.begin_at_start();
+      occasion_ = Occasion::start;
+      phase_ = Phase::inspect;
+    }
+  }
+
+  void judge() {
+    if (Outcome runaway = stopping_.runaway(run_)) {
+      outcome_ = std::move(runaway);
+    } else if (stopping_.stationary(run_)) {
+      confirm_minimum();
+    } else if (Outcome small = stopping_.small_change(run_)) {
+      outcome_ = std::move(small);
+    } else if (doubted_ || has_idled()) {
+      reach_standstill(Occasion::suspicion);
+    } else {
+      phase_ = Phase::begin;
+    }
+  }
+
+  void confirm_minimum() {
+    if (run_.oracle->sharpen_gradient()) {
+      phase_ = Phase::sharpen;
+    } else if (method_->leave_saddle(run_) || (at_saddle_ && stopping_.gradient_norm() > 0)) {
+      phase_ = Phase::begin;
+    } else {
+      end_at_stationary_point();
+    }
+  }
+
+  void end_at_stationary_point() {
+    if (proof_of_no_minimum() != nullptr) {
+      outcome_ = {Reason::unbounded, proof_of_no_minimum()};
+    } else if (at_saddle_) {
+      outcome_ = {Reason::not_a_minimum,
+                  "The gradient vanishes at x0, but f is lower nearby: this is a saddle or a "
+                  "maximum. Start elsewhere, or use newton."};
+    } else {
+      outcome_ = stopping_.convergence(run_);
+    }
+  }
+
+  [[nodiscard]] const char* proof_of_no_minimum() const {
+    return run_.region.is_everything() ? run_.oracle->proof_of_no_minimum() : nullptr;
+  }
+
+  /// Steps judged by slope alone could wander in the rounding error for ever. The point is
+  /// inspected each time the idle stretch has doubled. Momentum idles for long in a healthy run.
+  [[nodiscard]] bool has_idled() const {
+    const Index idle = stopping_.idle();
+    return idle >= (method_->descends() ? 8 : 1024) && (idle & (idle - 1)) == 0 &&
+           !stopping_.fixed_length();
+  }
+
+  void begin() {
+    if (!run_.budget.out_of_iterations()) {
+      if (method_->begin(run_)) {
+        phase_ = Phase::search;
+      } else {
+        reach_standstill(Occasion::stuck);
+      }
+    } else if (method_->average() != nullptr && averaged_at_ < run_.budget.iterations &&
+               run_.budget.poll_evaluation() == Reason::running) {
+      phase_ = Phase::average;
+    } else {
+      cut_short(Reason::max_iterations);
+    }
+  }
+
+  void reach_standstill(Occasion occasion) {
+    occasion_ = occasion;
+    doubted_ = false;
+    phase_ = Phase::standstill;
+  }
+
+  void meet_standstill() {
+    if (run_.oracle->sharpen_gradient()) {
+      phase_ = Phase::sharpen;
+    } else if (occasion_ == Occasion::stuck && stopping_.gradient_is_small()) {
+      end_at_stationary_point();
+    } else {
+      inspection_.begin_at_standstill(run_, stopping_.tolerance());
+      phase_ = Phase::inspect;
+    }
+  }
+
+  void conclude_inspection() {
+    const auto& found = inspection_.findings();
+    if (occasion_ == Occasion::start) {
+      stopping_.widen_scale(found.gradient_scale);
+      at_saddle_ = found.saddle;
+      phase_ = Phase::judge;
+      return;
+    }
+    phase_ = Phase::begin;
+    if (found.at_precision) {
+      outcome_ = {Reason::precision_limit,
+                  text("Converged as far as precision allows: ", stopping_.standing(),
+                       ", but is no larger than its own rounding error.")};
+    } else if (found.bad_gradient) {
+      outcome_ = {Reason::bad_gradient,
+                  text("The gradient does not match f: it gives a slope of ", found.claimed_slope,
+                       " where differences of f give ", found.measured_slope,
+                       ". Find the wrong entries with check_gradient.")};
+    } else if (!try_remedy(found.noise)) {
+      outcome_ = {Reason::stalled,
+                  text("No step lowers f, though ", stopping_.standing(),
+                       found.met_non_finite
+                           ? ". f is not finite nearby: give bounds that keep x inside its domain."
+                           : ". f may be noisy, badly scaled or not smooth here.")};
+    }
+  }
+
+  /// Whether there is cause to go on from a point that is not a minimum.
+  bool try_remedy(Scalar noise) {
+    // The largest of a few samples falls well short of the largest error.
+    const bool noisier = 4 * noise > run_.noise();
+    if (noisier) run_.measured_noise = 10 * noise;
+    if (occasion_ == Occasion::suspicion) {
+      return !method_->descends() || stopping_.idle() < std::max<Index>(256, 4 * run_.size());
+    }
+    // Remedies that keep being needed are not working.
+    constexpr Index max_retries = 50;
+    return ++retries_ <= max_retries && (noisier || method_->restart());
+  }
+
+  Run<Scalar> run_;
+  Stopping<Scalar> stopping_;
+  Inspection<Scalar> inspection_;
+  BestPoint<Scalar> best_;
+  Journal<Scalar> journal_;
+  std::function<bool(const Iteration<Scalar>&)> callback_;
+  int threads_;
+  std::unique_ptr<Method<Scalar>> method_;
+
+  Phase phase_ = Phase::start;
+  bool placed_ = false;
+  Occasion occasion_ = Occasion::start;
+  bool doubted_ = false;
+  bool at_saddle_ = false;
+  Index averaged_at_ = 0;
+  Index retries_ = 0;
+  Outcome outcome_;
+};
+
+}  // namespace fastopt::detail

@@ -1,0 +1,89 @@
+// What the driver remembers of a run: the best point, the trace and the iterates.
+#pragma once
+
+#include <vector>
+
+#include "fastopt/core/archive.hpp"
+#include "fastopt/core/method.hpp"
+#include "fastopt/core/result.hpp"
+
+namespace fastopt::detail {
+
+/// The lowest finite point seen. That is nearly always the current iterate, so a point is copied
+/// only when it is about to be lost.
+template <class Scalar>
+class BestPoint {
+ public:
+  explicit BestPoint(Index n) : saved_(n) {}
+
+  [[nodiscard]] const Point<Scalar>& get(const Run<Scalar>& run) const {
+    return is_saved_ ? saved_ : run.current;
+  }
+
+  /// run.trial is about to be overwritten.
+  void discard_trial(const Run<Scalar>& run) {
+    if (run.trial.f < get(run).f && run.trial.finite()) save(run.trial);
+  }
+
+  /// run.trial is about to replace run.current.
+  void accept_trial(const Run<Scalar>& run) {
+    if (run.trial.f <= get(run).f) {
+      is_saved_ = false;
+    } else if (!is_saved_) {
+      save(run.current);
+    }
+  }
+
+  void archive(Archive& archive) {
+    archive("best.is_saved", is_saved_);
+    if (is_saved_) archive("best", saved_);
+  }
+
+ private:
+  void save(const Point<Scalar>& point) {
+    saved_ = point;
+    is_saved_ = true;
+  }
+
+  Point<Scalar> saved_;
+  bool is_saved_ = false;
+};
+
+template <class Scalar>
+class Journal {
+ public:
+  explicit Journal(const Options<Scalar>& options)
+      : tracing_(options.trace), keeping_(options.keep_iterates) {}
+
+  void add(const Run<Scalar>& run, Scalar gradient_norm) {
+    if (keeping_) iterates_.insert(iterates_.end(), run.current.x.begin(), run.current.x.end());
+    if (!tracing_) return;
+    trace_.value.push_back(run.current.f);
+    trace_.gradient_norm.push_back(gradient_norm);
+    trace_.step.push_back(run.step);
+    trace_.evaluations.push_back(static_cast<double>(run.budget.values));
+    trace_.seconds.push_back(run.budget.seconds());
+  }
+
+  void report(Index n, Result<Scalar>& result) const {
+    result.trace = trace_;
+    result.iterates = Matrix<Scalar>::Map(iterates_.data(), n, std::ssize(iterates_) / n);
+  }
+
+  void archive(Archive& archive) {
+    archive("trace.value", trace_.value);
+    archive("trace.gradient_norm", trace_.gradient_norm);
+    archive("trace.step", trace_.step);
+    archive("trace.evaluations", trace_.evaluations);
+    archive("trace.seconds", trace_.seconds);
+    archive("iterates", iterates_);
+  }
+
+ private:
+  bool tracing_;
+  bool keeping_;
+  Trace trace_;
+  std::vector<Scalar> iterates_;
+};
+
+}  // namespace fastopt::detail

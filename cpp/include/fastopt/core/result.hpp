@@ -1,0 +1,62 @@
+// What a run returns.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "fastopt/core/reason.hpp"
+#include "fastopt/core/types.hpp"
+
+namespace fastopt {
+
+/// One entry for the start and one for each iteration.
+struct Trace {
+  std::vector<double> value;
+  std::vector<double> gradient_norm;
+  std::vector<double> step;
+  std::vector<double> evaluations;
+  std::vector<double> seconds;
+};
+
+namespace detail {
+
+/// A reason, and its explanation with the figure that decided it.
+struct Outcome {
+  Reason reason = Reason::running;
+  std::string explanation;
+
+  explicit operator bool() const { return reason != Reason::running; }
+};
+
+}  // namespace detail
+
+template <class Scalar>
+struct Result {
+  /// The converged point, else the best one seen, with its value and gradient.
+  Vector<Scalar> x;
+  Scalar value{};
+  Vector<Scalar> gradient;
+
+  Index iterations = 0;
+  Index evaluations = 0;
+  Index gradient_evaluations = 0;
+  Index hessian_evaluations = 0;
+  Reason reason = Reason::running;
+  std::string explanation;
+
+  /// Proven bounds on f(x) - f* and |x - x*|, where mu is known and the gradient is exact.
+  std::optional<Scalar> gap_bound;
+  std::optional<Scalar> distance_bound;
+
+  Trace trace;
+  /// With `keep_iterates`: the method's iterates from x0 on, one a column.
+  Matrix<Scalar> iterates;
+  /// The subgradient method's weighted average of its iterates.
+  Vector<Scalar> average;
+
+  [[nodiscard]] bool success() const { return status(reason) == 0; }
+  [[nodiscard]] const std::string& message() const { return explanation; }
+};
+
+}  // namespace fastopt

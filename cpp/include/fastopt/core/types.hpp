@@ -1,0 +1,110 @@
+// Vocabulary shared by every other header.
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <limits>
+
+namespace fastopt {
+
+using Index = Eigen::Index;
+
+template <class Scalar>
+using Vector = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
+
+template <class Scalar>
+using VectorView = Eigen::Ref<const Vector<Scalar>>;
+
+template <class Scalar>
+using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+
+/// Writes the image of its first argument to its second, which is already sized and never the same.
+template <class Scalar>
+using Operator = std::function<void(const Vector<Scalar>&, Vector<Scalar>&)>;
+
+/// The value and slope of f(x + t d) as a function of t.
+template <class Scalar>
+struct LineValue {
+  Scalar value;
+  Scalar slope;
+};
+
+namespace detail {
+
+template <class Scalar>
+inline constexpr Scalar epsilon = std::numeric_limits<Scalar>::epsilon();
+
+template <class Scalar>
+inline constexpr Scalar infinity = std::numeric_limits<Scalar>::infinity();
+
+template <class Scalar>
+inline constexpr Scalar not_a_number = std::numeric_limits<Scalar>::quiet_NaN();
+
+inline constexpr Index unlimited = std::numeric_limits<Index>::max();
+
+/// A point with its value and gradient.
+template <class Scalar>
+struct Point {
+  Vector<Scalar> x;
+  Vector<Scalar> g;
+  Scalar f = not_a_number<Scalar>;
+
+  explicit Point(Index n) : x(n), g(n) {}
+
+  [[nodiscard]] bool finite() const { return std::isfinite(f) && g.allFinite(); }
+
+  void swap(Point& other) noexcept {
+    x.swap(other.x);
+    g.swap(other.g);
+    std::swap(f, other.f);
+  }
+};
+
+/// The indices first, ..., first + size - 1.
+struct Range {
+  Index first;
+  Index size;
+
+  [[nodiscard]] Index end() const { return first + size; }
+
+  template <class Dense>
+  auto of(Dense&& vector) const {
+    return vector.segment(first, size);
+  }
+};
+
+/// Calls `body` on consecutive pieces of `range`, each of at most `block` indices.
+template <class Body>
+void for_blocks(Range range, Index block, Body&& body) {
+  for (Index first = range.first; first < range.end(); first += block) {
+    body(Range{first, std::min(block, range.end() - first)});
+  }
+}
+
+/// A number in [0, 1) that looks random but depends only on its arguments, so runs repeat exactly.
+inline double scatter(Index index, Index stream = 0) {
+  // The SplitMix64 finalizer.
+  auto bits = (static_cast<std::uint64_t>(index) + 1) * 0x9e3779b97f4a7c15U +
+              static_cast<std::uint64_t>(stream) * 0xd1b54a32d192ed03U;
+  bits = (bits ^ (bits >> 30U)) * 0xbf58476d1ce4e5b9U;
+  bits = (bits ^ (bits >> 27U)) * 0x94d049bb133111ebU;
+  return static_cast<double>((bits ^ (bits >> 31U)) >> 11U) * 0x1p-53;
+}
+
+/// Like `scatter`, with either sign and a magnitude between 1/2 and 1.
+template <class Scalar>
+Scalar jitter(Index index, Index stream = 0) {
+  const double uniform = scatter(index, stream);
+  return static_cast<Scalar>(uniform < 0.5 ? uniform - 1 : uniform);
+}
+
+/// Fills `vector` with a direction that favours no coordinate.
+template <class Scalar>
+void fill_with_jitter(Vector<Scalar>& vector, Index stream = 0) {
+  for (Index i = 0; i < vector.size(); ++i) vector[i] = jitter<Scalar>(i, stream);
+}
+
+}  // namespace detail
+}  // namespace fastopt

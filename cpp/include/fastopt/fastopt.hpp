@@ -1,0 +1,20 @@
+// All of fastopt. Whatever is in the namespace `detail` may change between releases.
+#pragma once
+
+#include "fastopt/core/minimize.hpp"
+#include "fastopt/linalg/cg.hpp"
+#include "fastopt/linalg/preconditioners.hpp"
+#include "fastopt/methods/adagrad.hpp"
+#include "fastopt/methods/bfgs.hpp"
+#include "fastopt/methods/gradient_descent.hpp"
+#include "fastopt/methods/heavy_ball.hpp"
+#include "fastopt/methods/lbfgs.hpp"
+#include "fastopt/methods/nesterov.hpp"
+#include "fastopt/methods/newton.hpp"
+#include "fastopt/methods/newton_cg.hpp"
+#include "fastopt/methods/nonlinear_cg.hpp"
+#include "fastopt/methods/subgradient.hpp"
+#include "fastopt/objectives/finite_differences.hpp"
+#include "fastopt/objectives/least_squares.hpp"
+#include "fastopt/objectives/logistic.hpp"
+#include "fastopt/objectives/quadratic.hpp"

@@ -1,0 +1,149 @@
+// The operations that objectives and linear CG need of a matrix, whatever its layout.
+#pragma once
+
+#include <memory>
+
+#include "fastopt/core/oracle.hpp"
+#include "fastopt/core/types.hpp"
+#include "fastopt/linalg/kernels.hpp"
+
+namespace fastopt::detail {
+
+/// The most rows that a `RowMap` is given at once.
+inline constexpr Index row_block = 512;
+
+/// One number for each row of a block, on the stack.
+template <class Scalar>
+using RowBlock = Eigen::Array<Scalar, Eigen::Dynamic, 1, Eigen::ColMajor, row_block>;
+
+/// What a pass over the rows adds up.
+template <class Scalar>
+struct RowSums {
+  Scalar value = 0;
+  Scalar total = 0;  ///< Of the numbers that the map wrote.
+  Index marked = 0;
+
+  friend RowSums operator+(const RowSums& a, const RowSums& b) {
+    return {a.value + b.value, a.total + b.total, a.marked + b.marked};
+  }
+};
+
+/// Adds up blocks by Kahan's rule, so that the rounding error in f does not grow with the rows.
+template <class Scalar>
+class CompensatedSums {
+ public:
+  void add(RowSums<Scalar> block) {
+    block.value -= excess_;
+    const RowSums<Scalar> next = sums_ + block;
+    excess_ = std::isfinite(next.value) ? (next.value - sums_.value) - block.value : 0;
+    sums_ = next;
+  }
+
+  [[nodiscard]] RowSums<Scalar> get() const { return sums_; }
+
+ private:
+  RowSums<Scalar> sums_;
+  Scalar excess_ = 0;
+};
+
+/// Adds up body(block) over blocks of 0, ..., rows - 1, where a row costs `cost` numbers.
+template <class Scalar, class Body>
+RowSums<Scalar> sum_row_blocks(Index rows, Index cost, const Body& body) {
+  return reduce_shares(rows, cost, [&](Range share) {
+    CompensatedSums<Scalar> sums;
+    for_blocks(share, row_block, [&](Range block) { sums.add(body(block)); });
+    return sums.get();
+  });
+}
+
+/// A reference to a function that rewrites a block of per-row numbers. Several threads call it.
+template <class Scalar>
+class RowMap {
+ public:
+  template <class F>
+  RowMap(const F& f)  // NOLINT(google-explicit-constructor)
+      : f_(&f),
+        call_([](const void* target, Range rows, RowBlock<Scalar>& block) -> RowSums<Scalar> {
+          return (*static_cast<const F*>(target))(rows, block);
+        }) {}
+
+  RowSums<Scalar> operator()(Range rows, RowBlock<Scalar>& block) const {
+    return call_(f_, rows, block);
+  }
+
+ private:
+  const void* f_;
+  RowSums<Scalar> (*call_)(const void*, Range, RowBlock<Scalar>&);
+};
+
+/// Scratch space. A matrix is immutable and may be shared, so each of its users brings their own.
+template <class Scalar>
+struct MatrixWorkspace {
+  PartialSums<Scalar> sums;
+  Vector<Scalar> per_row;
+};
+
+/// A view of a matrix A that someone else owns. Sums are made in Scalar, whatever A stores.
+template <class Scalar>
+class DataMatrix {
+ public:
+  using Workspace = MatrixWorkspace<Scalar>;
+
+  DataMatrix(Index rows, Index cols) : rows_(rows), cols_(cols) {}
+  DataMatrix(const DataMatrix&) = delete;
+  DataMatrix& operator=(const DataMatrix&) = delete;
+  virtual ~DataMatrix() = default;
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index cols() const { return cols_; }
+  [[nodiscard]] virtual Index entries() const = 0;
+  [[nodiscard]] virtual bool is_sparse() const = 0;
+  [[nodiscard]] virtual bool all_finite() const = 0;
+
+  /// out = A x
+  virtual void multiply(const Scalar* x, Scalar* out, Workspace& workspace) const = 0;
+  /// out = A x or A'x, whichever the layout makes faster. Returns x'out.
+  virtual Scalar multiply_symmetric(const Scalar* x, Scalar* out) const = 0;
+  /// out = A' map(A x), reading A once where the layout allows.
+  virtual RowSums<Scalar> sweep(const Scalar* x, RowMap<Scalar> map, Scalar* out,
+                                Workspace& workspace) const = 0;
+
+  // In these, `weigh` writes each row's weight w, which is not negative.
+
+  /// The sums of w a and of w a^2 in each column, as the two columns of `out`.
+  virtual RowSums<Scalar> moments(RowMap<Scalar> weigh, Matrix<Scalar>& out,
+                                  Workspace& workspace) const = 0;
+  /// out = [A 1]' diag(w) [A 1], from about one row in `every`. Only dense matrices skip rows.
+  virtual void gram(RowMap<Scalar> weigh, Index every, Matrix<Scalar>& out) const = 0;
+  /// The time of a full `gram`, in units of one `sweep`.
+  [[nodiscard]] virtual double gram_cost() const = 0;
+
+  [[nodiscard]] virtual Vector<Scalar> diagonal() const = 0;
+  /// out = A or A', whichever the layout makes faster.
+  virtual void copy_symmetric_to(Matrix<Scalar>& out) const = 0;
+  virtual void copy_to(SparseMatrix<Scalar>& out) const = 0;
+
+ private:
+  Index rows_;
+  Index cols_;
+};
+
+template <class Scalar>
+using SharedMatrix = std::shared_ptr<const DataMatrix<Scalar>>;
+
+/// Copies the strict lower triangle onto the upper one, in tiles that stay in cache.
+template <class Dense>
+void mirror_lower(Dense&& matrix) {
+  constexpr Index tile = 32;
+  const Index n = matrix.rows();
+  for_blocks({0, n}, tile, [&](Range cols) {
+    for_blocks({cols.first, n - cols.first}, tile, [&](Range rows) {
+      for (Index j = cols.first; j < cols.end(); ++j) {
+        for (Index i = std::max(rows.first, j + 1); i < rows.end(); ++i)
+          matrix(j, i) = matrix(i, j);
+      }
+    });
+  });
+}
+
+}  // namespace fastopt::detail

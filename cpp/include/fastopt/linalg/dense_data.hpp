@@ -1,0 +1,195 @@
+// A dense matrix in row-major or column-major order, read in place.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "fastopt/core/threads.hpp"
+#include "fastopt/linalg/data_matrix.hpp"
+
+namespace fastopt::detail {
+
+template <class Scalar, class Stored>
+class DenseData final : public DataMatrix<Scalar> {
+  using Base = DataMatrix<Scalar>;
+  using Sums = RowSums<Scalar>;
+  using Workspace = typename Base::Workspace;
+
+ public:
+  using Base::cols;
+  using Base::rows;
+
+  DenseData(const Stored* data, Index row_count, Index col_count, bool by_rows)
+      : Base(row_count, col_count), data_(data), by_rows_(by_rows) {}
+
+  [[nodiscard]] Index entries() const override { return rows() * cols(); }
+  [[nodiscard]] bool is_sparse() const override { return false; }
+
+  [[nodiscard]] bool all_finite() const override {
+    const auto all = Vector<Stored>::Map(data_, entries());
+    return reduce_shares(entries(), 1, [&](Range range) { return (range.of(all) * 0).sum(); }) == 0;
+  }
+
+  void multiply(const Scalar* x, Scalar* out, Workspace& /*workspace*/) const override {
+    for_shares(rows(), cols(), [&](Range share) {
+      for_blocks(share, 8 * row_block,
+                 [&](Range block) { multiply_block(panel(block), x, out + block.first); });
+    });
+  }
+
+  Scalar multiply_symmetric(const Scalar* x, Scalar* out) const override {
+    const Index n = rows();
+    return reduce_shares(n, n, [&](Range share) {
+      auto image = Vector<Scalar>::Map(out + share.first, share.size);
+      image.setZero();
+      add_dots(Panel<Stored>{data_ + share.first * n, n, share.size, n}, std::array{x},
+               image.data());
+      return image.dot(Vector<Scalar>::Map(x + share.first, share.size));
+    });
+  }
+
+  Sums sweep(const Scalar* x, RowMap<Scalar> map, Scalar* out,
+             Workspace& workspace) const override {
+    return over_blocks(out, cols(), workspace, [&](Range block, Scalar* sum) {
+      RowBlock<Scalar> values(block.size);
+      multiply_block(panel(block), x, values.data());
+      const Sums sums = map(block, values);
+      add_transposed_block(panel(block), values.data(), sum);
+      return sums;
+    });
+  }
+
+  Sums moments(RowMap<Scalar> weigh, Matrix<Scalar>& out, Workspace& workspace) const override {
+    out.resize(cols(), 2);
+    return over_blocks(out.data(), out.size(), workspace, [&](Range block, Scalar* sum) {
+      RowBlock<Scalar> w(block.size);
+      const Sums sums = weigh(block, w);
+      const Panel<Stored> lines = panel(block);
+      add_transposed_block(lines, w.data(), sum);
+      auto squares = Vector<Scalar>::Map(sum + cols(), cols()).array();
+      for (Index j = 0; j < lines.count; ++j) {
+        const auto line =
+            Vector<Stored>::Map(lines.line(j), lines.length).array().template cast<Scalar>();
+        if (by_rows_) {
+          squares += w[j] * line.square();
+        } else {
+          squares[j] += (w * line.square()).sum();
+        }
+      }
+      return sums;
+    });
+  }
+
+  void gram(RowMap<Scalar> weigh, Index every, Matrix<Scalar>& out) const override {
+    // Rows are taken in runs of a cache line, and gathered until a rank update is efficient.
+    constexpr Index run = 8;
+    constexpr Index runs_per_update = 32;
+    const Index n = cols() + 1;
+    const Index runs = (rows() - 1) / (run * every) + 1;
+    const Team team(std::min(runs * run * n * n / 8, runs * run / n * work_per_thread));
+    std::vector<Matrix<Scalar>> gathered(team.size(), Matrix<Scalar>(n, run * runs_per_update));
+    PartialSums<Scalar> sums;
+    out.resize(n, n);
+    sums.prepare(team.size(), out.data(), out.size());
+    team.run([&](int part) {
+      auto sum = Matrix<Scalar>::Map(sums.start(part), n, n);
+      for_blocks(team.share(runs, part), runs_per_update, [&](Range batch) {
+        Index filled = 0;
+        for (Index k = batch.first; k < batch.end(); ++k) {
+          const Index first = k * run * every;
+          const Range block{first, std::min(run, rows() - first)};
+          gather(block, weigh, &gathered[part](0, filled));
+          filled += block.size;
+        }
+        sum.template selfadjointView<Eigen::Lower>().rankUpdate(gathered[part].leftCols(filled));
+      });
+    });
+    sums.finish();
+    if (every > 1) out *= static_cast<Scalar>(rows()) / static_cast<Scalar>(runs * run);
+    mirror_lower(out);
+  }
+
+  /// A rank update does about twenty times as many multiply-adds a second as a sweep reads entries.
+  [[nodiscard]] double gram_cost() const override { return 1 + static_cast<double>(cols()) / 20; }
+
+  [[nodiscard]] Vector<Scalar> diagonal() const override {
+    return stored().diagonal().template cast<Scalar>();
+  }
+
+  void copy_symmetric_to(Matrix<Scalar>& out) const override {
+    out.resize(rows(), cols());
+    const auto all = Vector<Stored>::Map(data_, entries());
+    auto copy = Vector<Scalar>::Map(out.data(), entries());
+    for_shares(entries(), 2,
+               [&](Range range) { range.of(copy) = range.of(all).template cast<Scalar>(); });
+  }
+
+  void copy_to(SparseMatrix<Scalar>& out) const override {
+    out = stored().template cast<Scalar>().sparseView();
+    if (by_rows_) out = SparseMatrix<Scalar>(out.transpose());
+  }
+
+ private:
+  [[nodiscard]] auto stored() const {
+    return Matrix<Stored>::Map(data_, by_rows_ ? cols() : rows(), by_rows_ ? rows() : cols());
+  }
+
+  [[nodiscard]] Panel<Stored> panel(Range block) const {
+    if (by_rows_)
+      return {data_ + block.first * cols(), cols(), block.size, cols(), block.size * cols()};
+    return {data_ + block.first, block.size, cols(), rows(), block.size};
+  }
+
+  void multiply_block(const Panel<Stored>& lines, const Scalar* x, Scalar* out) const {
+    std::fill_n(out, by_rows_ ? lines.count : lines.length, Scalar{0});
+    if (by_rows_) return add_dots(lines, std::array{x}, out);
+    add_combination(lines, x, out);
+  }
+
+  void add_transposed_block(const Panel<Stored>& lines, const Scalar* weights, Scalar* out) const {
+    if (by_rows_) return add_combination(lines, weights, out);
+    add_dots(lines, std::array{weights}, out);
+  }
+
+  /// Calls body(block, sum) on blocks of rows that stay in cache for a second reading.
+  template <class Body>
+  Sums over_blocks(Scalar* out, Index size, Workspace& workspace, const Body& body) const {
+    const Index cached_entries = by_rows_ ? 4096 : 32768;
+    const Index fewest_rows = by_rows_ ? 8 : 128;
+    const Index height = std::clamp(cached_entries / cols() / 8 * 8, fewest_rows, row_block);
+    const Team team(rows() * (cols() + 16));
+    workspace.sums.prepare(team.size(), out, size);
+    const Sums total = team.reduce([&](int part) {
+      Scalar* sum = workspace.sums.start(part);
+      CompensatedSums<Scalar> sums;
+      for_blocks(team.share(rows(), part), height,
+                 [&](Range block) { sums.add(body(block, sum)); });
+      return sums.get();
+    });
+    workspace.sums.finish();
+    return total;
+  }
+
+  /// Writes sqrt(w) [a 1] for each row of the block, one after another.
+  void gather(Range block, RowMap<Scalar> weigh, Scalar* to) const {
+    RowBlock<Scalar> w(block.size);
+    weigh(block, w);
+    w = w.sqrt();
+    auto out = Matrix<Scalar>::Map(to, cols() + 1, block.size);
+    out.row(cols()) = w.transpose();
+    if (by_rows_) {
+      for (Index i = 0; i < block.size; ++i) {
+        out.col(i).head(cols()) = w[i] * stored().col(block.first + i).template cast<Scalar>();
+      }
+    } else {
+      for (Index j = 0; j < cols(); ++j) {
+        out.row(j) = w * block.of(stored().col(j)).array().template cast<Scalar>();
+      }
+    }
+  }
+
+  const Stored* data_;
+  bool by_rows_;
+};
+
+}  // namespace fastopt::detail

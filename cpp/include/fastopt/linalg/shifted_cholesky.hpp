@@ -1,0 +1,106 @@
+// Cholesky factorization of H + shift D, for a dense or sparse H that need not be positive
+// definite.
+#pragma once
+
+#include <Eigen/SparseCholesky>
+#include <algorithm>
+#include <vector>
+
+#include "fastopt/core/oracle.hpp"
+#include "fastopt/linalg/cholesky.hpp"
+#include "fastopt/linalg/data_matrix.hpp"
+
+namespace fastopt::detail {
+
+/// D is a positive diagonal in the units of H, so the shift means the same however the variables
+/// are scaled. It is the diagonal of H itself when H is positive definite.
+template <class Scalar>
+class ShiftedCholesky {
+ public:
+  /// Where the caller writes H, before `load`.
+  Hessian<Scalar>& matrix() { return h_; }
+
+  void load() {
+    intact_ = true;
+    scale_.resize(0);
+    if (h_.is_sparse) return load_sparse();
+    diagonal_ = h_.dense.diagonal();
+  }
+
+  /// False if H + shift D is not positive definite.
+  bool factor(Scalar shift) {
+    if (!intact_) restore();
+    const bool shifted = shift > 0;
+    if (shifted && scale_.size() == 0) find_scale();
+    intact_ = false;
+    if (!h_.is_sparse) {
+      if (shifted) h_.dense.diagonal() += shift * scale_;
+      return factor_cholesky(h_.dense);
+    }
+    if (shifted) h_.sparse.diagonal() += shift * scale_;
+    sparse_.factorize(h_.sparse);
+    return sparse_.info() == Eigen::Success;
+  }
+
+  void solve(Vector<Scalar>& v) const {
+    if (!h_.is_sparse) return solve_cholesky(h_.dense, v);
+    v = sparse_.solve(v).eval();
+  }
+
+  /// D, once a shift has been tried.
+  [[nodiscard]] const Vector<Scalar>& scale() const { return scale_; }
+
+ private:
+  /// The ordering is found again only if the pattern changes.
+  void load_sparse() {
+    SparseMatrix<Scalar>& h = h_.sparse;
+    SparseMatrix<Scalar> zero_diagonal(h.rows(), h.cols());
+    zero_diagonal.setIdentity();
+    h += Scalar{0} * zero_diagonal;
+    h.makeCompressed();
+    diagonal_ = h.diagonal();
+    std::vector<int> pattern(h.outerIndexPtr(), h.outerIndexPtr() + h.cols() + 1);
+    pattern.insert(pattern.end(), h.innerIndexPtr(), h.innerIndexPtr() + h.nonZeros());
+    if (pattern == pattern_) return;
+    sparse_.analyzePattern(h);
+    pattern_ = std::move(pattern);
+  }
+
+  void restore() {
+    if (h_.is_sparse) {
+      h_.sparse.diagonal() = diagonal_;
+    } else {
+      mirror_lower(h_.dense.transpose());
+      h_.dense.diagonal() = diagonal_;
+    }
+  }
+
+  /// D_j is the largest H_ij^2 / max(|H_ii|, |H_ij|), which bounds the scaled entries by about 1.
+  void find_scale() {
+    scale_.setZero(diagonal_.size());
+    const auto take = [&](Index i, Index j, Scalar entry) {
+      const Scalar size = std::abs(entry);
+      if (size > 0)
+        scale_[j] = std::max(scale_[j], size * (size / std::max(std::abs(diagonal_[i]), size)));
+    };
+    for (Index j = 0; j < scale_.size(); ++j) {
+      if (h_.is_sparse) {
+        for (typename SparseMatrix<Scalar>::InnerIterator it(h_.sparse, j); it; ++it)
+          take(it.row(), j, it.value());
+      } else {
+        for (Index i = 0; i < scale_.size(); ++i) take(i, j, h_.dense(i, j));
+      }
+    }
+    const Scalar largest = scale_.maxCoeff();
+    scale_ = (scale_.array() > 0).select(scale_, largest > 0 ? largest : 1);
+  }
+
+  Hessian<Scalar> h_;
+  Vector<Scalar> diagonal_;
+  Vector<Scalar> scale_;
+  bool intact_ = true;
+  Eigen::SimplicialLLT<SparseMatrix<Scalar>> sparse_;
+  std::vector<int> pattern_;
+};
+
+}  // namespace fastopt::detail

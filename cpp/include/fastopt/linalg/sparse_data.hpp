@@ -1,0 +1,236 @@
+// A CSR or CSC matrix, read in place.
+#pragma once
+
+#include <algorithm>
+#include <limits>
+#include <vector>
+
+#include "fastopt/linalg/compressed.hpp"
+#include "fastopt/linalg/data_matrix.hpp"
+
+namespace fastopt::detail {
+
+/// The copy is sorted, and repeated entries are added up.
+template <class Scalar, class Stored, class Int>
+void copy_compressed(const Compressed<Stored, Int>& lines, bool by_rows,
+                     SparseMatrix<Scalar>& out) {
+  require(std::max({lines.entries(), lines.count, lines.length}) < std::numeric_limits<int>::max(),
+          "the sparse matrix has ", lines.entries(), " entries, too many to copy or factor");
+  std::vector<Eigen::Triplet<Scalar>> triplets;
+  triplets.reserve(lines.entries());
+  for (Index j = 0; j < lines.count; ++j) {
+    lines.template for_entries<Scalar>(j, [&](Index i, Scalar value) {
+      triplets.emplace_back(static_cast<int>(by_rows ? j : i), static_cast<int>(by_rows ? i : j),
+                            value);
+    });
+  }
+  out.resize(by_rows ? lines.count : lines.length, by_rows ? lines.length : lines.count);
+  out.setFromTriplets(triplets.begin(), triplets.end());
+}
+
+/// The lines must be valid, and no index may repeat in one.
+template <class Scalar, class Stored, class Int>
+class SparseData final : public DataMatrix<Scalar> {
+  using Base = DataMatrix<Scalar>;
+  using Lines = Compressed<Stored, Int>;
+  using Sums = RowSums<Scalar>;
+  using Workspace = typename Base::Workspace;
+
+ public:
+  using Base::cols;
+  using Base::rows;
+
+  SparseData(const Lines& lines, bool by_rows, bool sorted)
+      : Base(by_rows ? lines.count : lines.length, by_rows ? lines.length : lines.count),
+        lines_(lines),
+        by_rows_(by_rows),
+        sorted_(sorted) {}
+
+  [[nodiscard]] Index entries() const override { return lines_.entries(); }
+  [[nodiscard]] bool is_sparse() const override { return true; }
+  [[nodiscard]] bool all_finite() const override {
+    return (Vector<Stored>::Map(lines_.values, entries()) * 0).sum() == 0;
+  }
+
+  void multiply(const Scalar* x, Scalar* out, Workspace& workspace) const override {
+    if (by_rows_) return dot_lines(x, out);
+    scatter(out, rows(), workspace, [&](Range block, Scalar* sum) {
+      for (Index j = block.first; j < block.end(); ++j) lines_.add(j, x[j], sum);
+      return Sums{};
+    });
+  }
+
+  Scalar multiply_symmetric(const Scalar* x, Scalar* out) const override {
+    const Team team(lines_.work());
+    return team.reduce([&](int part) {
+      const Range share = lines_.share(team, part);
+      Scalar form = 0;
+      for (Index j = share.first; j < share.end(); ++j) {
+        const Scalar image = lines_.dot(j, x);
+        out[j] = image;
+        form += image * x[j];
+      }
+      return form;
+    });
+  }
+
+  Sums sweep(const Scalar* x, RowMap<Scalar> map, Scalar* out,
+             Workspace& workspace) const override {
+    if (by_rows_) {
+      return scatter(out, cols(), workspace, [&](Range block, Scalar* sum) {
+        RowBlock<Scalar> values(block.size);
+        for (Index i = 0; i < block.size; ++i) values[i] = lines_.dot(block.first + i, x);
+        const Sums sums = map(block, values);
+        for (Index i = 0; i < block.size; ++i) lines_.add(block.first + i, values[i], sum);
+        return sums;
+      });
+    }
+    workspace.per_row.resize(rows());
+    multiply(x, workspace.per_row.data(), workspace);
+    const Sums sums = map_rows(map, workspace.per_row);
+    dot_lines(workspace.per_row.data(), out);
+    return sums;
+  }
+
+  Sums moments(RowMap<Scalar> weigh, Matrix<Scalar>& out, Workspace& workspace) const override {
+    const Index n = cols();
+    const auto add = [n](Scalar* sum, Index j, Scalar w, Scalar value) {
+      sum[j] += w * value;
+      sum[n + j] += w * value * value;
+    };
+    out.setZero(n, 2);
+    if (by_rows_) {
+      return scatter(out.data(), out.size(), workspace, [&](Range block, Scalar* sum) {
+        RowBlock<Scalar> w(block.size);
+        const Sums sums = weigh(block, w);
+        for (Index i = 0; i < block.size; ++i) {
+          lines_.template for_entries<Scalar>(
+              block.first + i, [&](Index j, Scalar value) { add(sum, j, w[i], value); });
+        }
+        return sums;
+      });
+    }
+    Vector<Scalar>& w = workspace.per_row.setZero(rows());
+    const Sums sums = map_rows(weigh, w);
+    for_lines([&](Index j) {
+      lines_.template for_entries<Scalar>(
+          j, [&](Index i, Scalar value) { add(out.data(), j, w[i], value); });
+    });
+    return sums;
+  }
+
+  void gram(RowMap<Scalar> weigh, Index /*every*/, Matrix<Scalar>& out) const override {
+    const Index n = cols() + 1;
+    // Each thread needs a copy of the result, which must be worth adding up.
+    const Team team(std::min(8 * lines_.work(), lines_.work() / (n * n) * work_per_thread));
+    PartialSums<Scalar> sums;
+    out.resize(n, n);
+    sums.prepare(team.size(), out.data(), out.size());
+    team.run([&](int part) {
+      Scalar* half = sums.start(part);
+      if (by_rows_) return add_half_gram(lines_, lines_.share(team, part), 0, weigh, half);
+      TransposedSlice<Stored, Int> slice;
+      for_blocks(team.share(rows(), part), rows() / (32 * team.size()) + row_block,
+                 [&](Range some) {
+                   add_half_gram(slice.take(lines_, some, sorted_), {0, some.size}, some.first,
+                                 weigh, half);
+                 });
+    });
+    sums.finish();
+    for (Index j = 0; j < n; ++j) {
+      for (Index i = j; i < n; ++i) out(i, j) = out(j, i) = out(i, j) + out(j, i);
+    }
+  }
+
+  [[nodiscard]] double gram_cost() const override {
+    return 1 + static_cast<double>(entries()) / static_cast<double>(rows()) / 3;
+  }
+
+  [[nodiscard]] Vector<Scalar> diagonal() const override {
+    Vector<Scalar> diagonal = Vector<Scalar>::Zero(lines_.count);
+    for_lines([&](Index j) {
+      lines_.template for_entries<Scalar>(j, [&](Index i, Scalar value) {
+        if (i == j) diagonal[j] = value;
+      });
+    });
+    return diagonal;
+  }
+
+  void copy_symmetric_to(Matrix<Scalar>& out) const override {
+    out.setZero(rows(), cols());
+    for_lines([&](Index j) { lines_.add(j, Scalar{1}, &out(0, j)); });
+  }
+
+  void copy_to(SparseMatrix<Scalar>& out) const override { copy_compressed(lines_, by_rows_, out); }
+
+ private:
+  template <class Body>
+  void for_lines(const Body& body) const {
+    const Team team(lines_.work());
+    team.run([&](int part) {
+      const Range share = lines_.share(team, part);
+      for (Index j = share.first; j < share.end(); ++j) body(j);
+    });
+  }
+
+  void dot_lines(const Scalar* x, Scalar* out) const {
+    for_lines([&](Index j) { out[j] = lines_.dot(j, x); });
+  }
+
+  /// Calls body(block, sum) on blocks of lines that stay in cache for a second reading.
+  template <class Body>
+  Sums scatter(Scalar* out, Index size, Workspace& workspace, const Body& body) const {
+    constexpr Index cached_entries = 2048;
+    const Index height =
+        std::clamp<Index>(cached_entries * lines_.count / lines_.work() / 8 * 8, 8, row_block);
+    // Each thread needs a copy of the result, which must be worth adding up.
+    const Team team(std::min(2 * lines_.work(), lines_.work() / size * work_per_thread));
+    workspace.sums.prepare(team.size(), out, size);
+    const Sums total = team.reduce([&](int part) {
+      Scalar* sum = workspace.sums.start(part);
+      CompensatedSums<Scalar> sums;
+      for_blocks(lines_.share(team, part), height,
+                 [&](Range block) { sums.add(body(block, sum)); });
+      return sums.get();
+    });
+    workspace.sums.finish();
+    return total;
+  }
+
+  Sums map_rows(RowMap<Scalar> map, Vector<Scalar>& per_row) const {
+    return sum_row_blocks<Scalar>(rows(), 16, [&](Range block) {
+      RowBlock<Scalar> values = block.of(per_row);
+      const Sums sums = map(block, values);
+      block.of(per_row) = values;
+      return sums;
+    });
+  }
+
+  /// Adds a matrix T, for which T + T' is the Gram matrix of some rows. Line i is row i + offset.
+  void add_half_gram(const Lines& lines, Range some, Index offset, RowMap<Scalar> weigh,
+                     Scalar* half) const {
+    const Index border = cols();
+    for_blocks(some, row_block, [&](Range block) {
+      RowBlock<Scalar> w(block.size);
+      weigh({block.first + offset, block.size}, w);
+      half[border * (border + 1) + border] += w.sum() / 2;
+      for (Index i = 0; i < block.size; ++i) {
+        const Index end = lines.starts[block.first + i + 1];
+        for (Index k = lines.starts[block.first + i]; k < end; ++k) {
+          Scalar* column = half + lines.indices[k] * (border + 1);
+          const Scalar scaled = w[i] * static_cast<Scalar>(lines.values[k]);
+          column[border] += scaled;
+          column[lines.indices[k]] += scaled * static_cast<Scalar>(lines.values[k]) / 2;
+          for (Index l = k + 1; l < end; ++l)
+            column[lines.indices[l]] += scaled * static_cast<Scalar>(lines.values[l]);
+        }
+      }
+    });
+  }
+
+  Lines lines_;
+  bool by_rows_;
+  bool sorted_;
+};
+
+}  // namespace fastopt::detail

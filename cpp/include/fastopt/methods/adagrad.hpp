@@ -1,0 +1,77 @@
+// AdaGrad (Duchi, Hazan and Singer, 2011): x+ = x - eta H^-1 g, where H^2 is the sum of g g'.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "fastopt/linalg/gradient_sums.hpp"
+#include "fastopt/line_search/step.hpp"
+#include "fastopt/methods/reach.hpp"
+
+namespace fastopt {
+namespace detail {
+
+template <class Scalar>
+class AdaGradMethod final : public Method<Scalar> {
+ public:
+  AdaGradMethod(const Run<Scalar>& run, std::optional<Step> step, bool full_matrix)
+      : given_(std::move(step)),
+        sums_(run.size(), full_matrix),
+        reach_(run, full_matrix ? 2 : infinity<double>),
+        d_(Vector<Scalar>::Zero(run.size())) {}
+
+  bool begin(Run<Scalar>& run) override {
+    if (given_) length_ = static_cast<Scalar>(given_->length(run.budget.iterations));
+    sums_.add(run.current.g, d_);
+    return true;
+  }
+
+  void place(Run<Scalar>& run) override {
+    if (!given_) length_ = reach_.distance();
+    run.region.move(run.current.x, -length_, d_, run.trial.x);
+  }
+
+  Verdict observe(Run<Scalar>& run) override {
+    if (given_) return run.trial.finite() ? Verdict::accept : Verdict::blew_up;
+    return reach_.judge(run, d_, length_);
+  }
+
+  void advance(Run<Scalar>& run) override {
+    run.step = length_;
+    if (!given_) reach_.advance(run);
+  }
+
+  void archive(Archive& archive) override {
+    archive("adagrad.length", length_);
+    archive("adagrad.direction", d_);
+    sums_.archive(archive);
+    reach_.archive(archive);
+  }
+
+ private:
+  std::optional<Step> given_;
+  GradientSums<Scalar> sums_;
+  Reach<Scalar> reach_;
+  Vector<Scalar> d_;
+  Scalar length_ = 0;
+};
+
+}  // namespace detail
+
+struct AdaGrad {
+  /// Unset, it follows the distance travelled.
+  Step step{};
+  /// The whole matrix costs O(n^3) a step.
+  bool full_matrix = false;
+
+  template <class Scalar>
+  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    require_support(run, full_matrix ? "full-matrix adagrad" : "adagrad", {.bounds = !full_matrix});
+    return std::make_unique<AdaGradMethod<Scalar>>(run, given_or_automatic(step, "adagrad"),
+                                                   full_matrix);
+  }
+};
+
+}  // namespace fastopt

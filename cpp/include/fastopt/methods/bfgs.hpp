@@ -1,0 +1,120 @@
+// BFGS: d = -H g, where H models the inverse Hessian and is updated in O(n^2).
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "fastopt/linalg/cholesky.hpp"
+#include "fastopt/methods/descent.hpp"
+
+namespace fastopt {
+namespace detail {
+
+/// Only the lower triangle of H is kept.
+template <class Scalar>
+class BfgsDirection final : public Direction<Scalar> {
+ public:
+  /// An `adaptive` direction picks its own first H, and keeps it in scale.
+  BfgsDirection(Index n, const Matrix<double>& initial, bool adaptive)
+      : adaptive_(adaptive), given_(initial.size() > 0), h_(n, n), s_(n), y_(n), u_(n) {
+    if (given_) {
+      h_ = initial.template cast<Scalar>();
+    } else {
+      h_.setIdentity();
+    }
+  }
+
+  [[nodiscard]] Matrix<Scalar> inverse_hessian() const {
+    return h_.template selfadjointView<Eigen::Lower>();
+  }
+
+  Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
+    const bool blank = updates_ == 0 && !given_;
+    if (blank && run.preconditioned(adaptive_)) start_from_preconditioner(run);
+    d.noalias() = h_.template selfadjointView<Eigen::Lower>() * -run.current.g;
+    return {dot(run.current.g, d), blank ? run.first_step(adaptive_, d) : 1};
+  }
+
+  /// H+ = (I - rho s y') H (I - rho y s') + rho s s', which is H + s u' + u s' for the u below.
+  void update(Run<Scalar>& run) override {
+    s_ = run.current.x - run.trial.x;
+    y_ = run.current.g - run.trial.g;
+    const Scalar rho = 1 / s_.dot(y_);
+    u_.noalias() = h_.template selfadjointView<Eigen::Lower>() * y_;
+    Scalar ratio = rho * y_.dot(u_);
+    if (!(rho > 0 && ratio > 0 && std::isfinite(rho + ratio))) return;
+
+    // BFGS soon shrinks an H that is too large, but is slow to grow one that is too small. So H is
+    // scaled to fit the first pair, and later only upwards (Al-Baali, 1998).
+    if (adaptive_ && (updates_ == 0 || ratio < 1)) {
+      h_.template triangularView<Eigen::Lower>() *= 1 / ratio;
+      u_ /= ratio;
+      ratio = 1;
+    }
+    u_ = rho * ((1 + ratio) / 2 * s_ - u_);
+    h_.template selfadjointView<Eigen::Lower>().rankUpdate(s_, u_);
+    ++updates_;
+  }
+
+  bool restart() override {
+    if (updates_ == 0 && !given_) return false;
+    h_.setIdentity();
+    updates_ = 0;
+    given_ = false;
+    return true;
+  }
+
+  void archive(Archive& archive) override {
+    archive("bfgs.h", h_);
+    archive("bfgs.updates", updates_);
+    archive("bfgs.given", given_);
+  }
+
+ private:
+  void start_from_preconditioner(Run<Scalar>& run) {
+    for (Index j = 0; j < h_.cols(); ++j) {
+      s_.setUnit(j);
+      run.precondition(adaptive_, s_, u_);
+      h_.col(j) = u_;
+    }
+  }
+
+  bool adaptive_;
+  bool given_;
+  Index updates_ = 0;
+  Matrix<Scalar> h_;
+  Vector<Scalar> s_;
+  Vector<Scalar> y_;
+  Vector<Scalar> u_;
+};
+
+}  // namespace detail
+
+struct Bfgs {
+  /// The first model of the inverse Hessian. Empty: a multiple of the identity.
+  Matrix<double> inverse_hessian{};
+  Step step{};
+  LineSearch search{};
+
+  template <class Scalar>
+  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    const Index n = run.size();
+    require_support(run, "bfgs", {});
+    require_memory(square_bytes<Scalar>(n, 2), "bfgs", n, "use l-bfgs");
+    const bool given = inverse_hessian.size() > 0;
+    if (given) {
+      require(inverse_hessian.rows() == n && inverse_hessian.cols() == n, "hess_inv0 has shape ",
+              inverse_hessian.rows(), " x ", inverse_hessian.cols(), ", but x0 has ", n,
+              " entries");
+      Matrix<double> factor = inverse_hessian;
+      require(factor.isApprox(factor.transpose(), 1e-6) && factor_cholesky(factor),
+              "'hess_inv0' matrix isn't positive definite and symmetric");
+    }
+    return make_descent(
+        run, *this,
+        std::make_unique<BfgsDirection<Scalar>>(n, inverse_hessian, !given && step.is_automatic()));
+  }
+};
+
+}  // namespace fastopt

@@ -1,0 +1,78 @@
+// Second derivatives at the current point, from whatever the objective offers.
+#pragma once
+
+#include <algorithm>
+
+#include "fastopt/core/method.hpp"
+
+namespace fastopt::detail {
+
+/// Uses the Hessian, else products with it, else differences of the gradient.
+template <class Scalar>
+class Curvature {
+ public:
+  explicit Curvature(Index n) : probe_(n) {}
+
+  /// Call at each new point, before `multiply`.
+  void prepare_products(Run<Scalar>& run) {
+    if (run.oracle->can.hessian && !run.oracle->can.hessian_product)
+      run.oracle->hessian(run.current.x, held_, run.budget);
+  }
+
+  /// out = H v
+  void multiply(Run<Scalar>& run, const Vector<Scalar>& v, Vector<Scalar>& out) {
+    run.budget.check();
+    if (run.oracle->can.hessian_product) {
+      run.oracle->hessian_product(run.current.x, v, out, run.budget);
+    } else if (!run.oracle->can.hessian) {
+      difference(run, v, out);
+    } else if (held_.is_sparse) {
+      out.noalias() = held_.sparse * v;
+    } else {
+      out.noalias() = held_.dense * v;
+    }
+  }
+
+  void form(Run<Scalar>& run, Hessian<Scalar>& out) {
+    if (run.oracle->can.hessian) return run.oracle->hessian(run.current.x, out, run.budget);
+    const Index n = run.size();
+    Vector<Scalar> unit(n);
+    Vector<Scalar> column(n);
+    out.dense.resize(n, n);
+    for (Index j = 0; j < n; ++j) {
+      multiply(run, unit.setUnit(j), column);
+      out.dense.col(j) = column;
+      out.dense.col(j).head(j) = (column.head(j) + out.dense.row(j).head(j).transpose()) / 2;
+      out.dense.row(j).head(j) = out.dense.col(j).head(j).eval();
+    }
+  }
+
+ private:
+  void difference(Run<Scalar>& run, const Vector<Scalar>& v, Vector<Scalar>& out) {
+    const Vector<Scalar>& x = run.current.x;
+    // The step balances truncation against the gradient's error, larger if it is itself estimated.
+    const Scalar root = std::sqrt(epsilon<Scalar>);
+    const Scalar relative = run.oracle->can.estimated_gradient ? std::sqrt(root) : root;
+    const Scalar step = relative / (v.array().abs() / x.array().abs().max(Scalar{1})).maxCoeff();
+    // The other side is for a point at the edge of the function's domain.
+    for (const Scalar h : {step, -step}) {
+      probe_.x = x + h * v;
+      run.budget.spend_evaluation();
+      ++run.budget.gradients;
+      run.oracle->evaluate(probe_, run.budget, run.region);
+      out = (probe_.g - run.current.g) / h;
+      if (probe_.finite()) return;
+    }
+    out.setConstant(not_a_number<Scalar>);
+  }
+
+  Point<Scalar> probe_;
+  Hessian<Scalar> held_;
+};
+
+/// Curvature counts as negative below this share of the Hessian's scale. Less is found near any
+/// minimum whose Hessian is singular.
+template <class Scalar>
+inline constexpr auto curvature_tolerance = static_cast<Scalar>(sizeof(Scalar) > 4 ? 1e-6 : 1e-3);
+
+}  // namespace fastopt::detail

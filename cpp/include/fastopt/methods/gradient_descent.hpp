@@ -1,0 +1,64 @@
+// Gradient descent: d = -P^-1 g.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "fastopt/methods/descent.hpp"
+
+namespace fastopt {
+namespace detail {
+
+/// Its guess at the step is Barzilai and Borwein's: the exact one for the previous direction.
+template <class Scalar>
+class SteepestDirection final : public Direction<Scalar> {
+ public:
+  explicit SteepestDirection(bool adaptive) : adaptive_(adaptive) {}
+
+  Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
+    run.precondition(adaptive_, run.current.g, d);
+    d = -d;
+    slope_ = dot(run.current.g, d);
+    return {slope_, guess_ > 0 ? guess_ : run.first_step(adaptive_, d)};
+  }
+
+  void update(Run<Scalar>& run) override {
+    const Scalar s_y = (run.current.x - run.trial.x).dot(run.current.g - run.trial.g);
+    guess_ = s_y > 0 ? -slope_ * run.step * run.step / s_y : 2 * run.step;
+  }
+
+  bool restart() override { return std::exchange(guess_, Scalar{0}) > 0; }
+
+  void archive(Archive& archive) override {
+    archive("gd.slope", slope_);
+    archive("gd.guess", guess_);
+  }
+
+ private:
+  bool adaptive_;
+  Scalar slope_ = 0;
+  Scalar guess_ = 0;
+};
+
+}  // namespace detail
+
+/// The default step is 1/L if L is given, and otherwise comes from a Wolfe search.
+struct GradientDescent {
+  Step step{};
+  std::optional<double> L{};
+  std::optional<double> mu{};
+  LineSearch search{};
+
+  template <class Scalar>
+  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    require_support(run, "gd", {.preconditioner = true});
+    const Step rule = step.is_automatic() && L ? StepRule::inverse_lipschitz : step;
+    return std::make_unique<Descent<Scalar>>(
+        run, std::make_unique<SteepestDirection<Scalar>>(rule.is_automatic()),
+        make_search(rule, search, *run.oracle, {L, mu}),
+        rule.rule() == StepRule::backtracking ? Trials::many : expected_trials(rule));
+  }
+};
+
+}  // namespace fastopt

@@ -1,0 +1,99 @@
+// Polyak's heavy ball: x+ = x - alpha g + beta (x - x_previous).
+//
+// Polyak's parameters can cycle on a function that is not quadratic. So by default a move that
+// raises f is replaced by a plain gradient step, after which the momentum builds up anew.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+
+#include "fastopt/methods/momentum.hpp"
+
+namespace fastopt {
+namespace detail {
+
+template <class Scalar>
+class HeavyBallMethod final : public Method<Scalar> {
+ public:
+  HeavyBallMethod(Index n, const MomentumParameters& parameters)
+      : momentum_(parameters.momentum),
+        restart_(parameters.restart),
+        step_(n, parameters.step),
+        velocity_(Vector<Scalar>::Zero(n)) {}
+
+  bool begin(Run<Scalar>& run) override { return step_.aim(run, run.current); }
+
+  void place(Run<Scalar>& run) override {
+    run.trial.x = run.current.x + step_.length() * step_.direction() + beta() * velocity_;
+  }
+
+  Verdict observe(Run<Scalar>& run) override {
+    if (beta() == 0) return step_.observe(run.current, run.trial);
+    if (!restart_) return run.trial.finite() ? Verdict::accept : Verdict::blew_up;
+    const auto move = run.trial.x - run.current.x;
+    const Line<Scalar> line{.slope = run.current.g.dot(move), .noise = run.noise()};
+    const LinePoint<Scalar> end = line.point(1, run.trial.f - run.current.f, run.trial.g.dot(move));
+    if (end.finite() && end.value < 0) return Verdict::accept;
+    streak_ = 0;
+    return Verdict::again;
+  }
+
+  void advance(Run<Scalar>& run) override {
+    run.step = step_.length();
+    velocity_ = run.current.x - run.trial.x;
+    // A plain step that passed is a safe length, and under momentum it stays as it is.
+    if (step_.adaptive()) step_.suggest(run.step * (beta() == 0 ? 2 : static_cast<Scalar>(1.02)));
+    ++streak_;
+  }
+
+  bool restart() override {
+    step_.suggest(0);
+    return std::exchange(streak_, 0) > 0;
+  }
+
+  void archive(Archive& archive) override {
+    archive("momentum.velocity", velocity_);
+    archive("momentum.streak", streak_);
+    step_.archive(archive);
+  }
+
+ private:
+  [[nodiscard]] Scalar beta() const {
+    const auto k = static_cast<double>(streak_);
+    return streak_ == 0 ? 0 : static_cast<Scalar>(momentum_.value_or(k / (k + 3)));
+  }
+
+  std::optional<double> momentum_;
+  bool restart_;
+  GradientStep<Scalar> step_;
+  Vector<Scalar> velocity_;
+  Index streak_ = 0;  // steps since the momentum was last dropped
+};
+
+}  // namespace detail
+
+/// L and a positive mu give Polyak's parameters. Whatever is not given, or implied, adapts.
+struct HeavyBall {
+  Step step{};
+  std::optional<double> momentum{};
+  std::optional<double> L{};
+  std::optional<double> mu{};
+  /// Unset: only if a parameter adapts.
+  std::optional<bool> restart{};
+
+  template <class Scalar>
+  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    const CurvatureBounds curvature = momentum_curvature(run, "heavy-ball", *this);
+    const bool polyak = curvature.L && curvature.lower() > 0;
+    const double root_sum = std::sqrt(curvature.upper()) + std::sqrt(curvature.lower());
+    MomentumParameters parameters{
+        fixed_step(step, curvature, (polyak ? 4 : 1) / (root_sum * root_sum)), momentum, true};
+    if (polyak && !momentum) parameters.momentum = std::pow(curvature.accelerated_rate(), 2);
+    parameters.restart = restart.value_or(!parameters.step || !parameters.momentum);
+    return std::make_unique<HeavyBallMethod<Scalar>>(run.size(), parameters);
+  }
+};
+
+}  // namespace fastopt

@@ -1,0 +1,67 @@
+// L-BFGS: the BFGS model built from the last few pairs alone. With bounds, L-BFGS-B.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+
+#include "fastopt/methods/lbfgs/bounded.hpp"
+#include "fastopt/methods/lbfgs/compact_model.hpp"
+#include "fastopt/methods/lbfgs/dense_model.hpp"
+#include "fastopt/methods/lbfgs/two_loop.hpp"
+#include "fastopt/methods/lbfgs/vector_free.hpp"
+
+namespace fastopt {
+namespace detail {
+
+/// Ten pairs, as is usual. In few variables more cost next to nothing, and are what solves
+/// ill-conditioned problems.
+inline Index default_memory(Index n) { return n <= 100 ? std::clamp<Index>(4 * n, 10, 40) : 10; }
+
+/// Every form gives the same direction; they differ in speed. The limits on n decide which fields
+/// a stored state has, so they are part of its format.
+template <class Scalar>
+std::unique_ptr<Direction<Scalar>> make_lbfgs_direction(const Run<Scalar>& run, Index memory,
+                                                        bool adaptive) {
+  constexpr Index max_dense_size = 32;
+  constexpr Index min_vector_free_size = 256;
+  const Index n = run.size();
+  if (run.region.is_box()) {
+    if (n <= max_dense_size)
+      return std::make_unique<BoundedDirection<Scalar, DenseModel<Scalar>>>(n, memory, adaptive);
+    return std::make_unique<BoundedDirection<Scalar, CompactModel<Scalar>>>(n, memory, adaptive);
+  }
+  if (!run.preconditioned(adaptive)) {
+    if (n >= min_vector_free_size) return std::make_unique<VectorFreeDirection<Scalar>>(n, memory);
+    if (n == 2) return std::make_unique<TwoLoopDirection<Scalar, 2>>(run, memory, adaptive);
+    if (n == 3) return std::make_unique<TwoLoopDirection<Scalar, 3>>(run, memory, adaptive);
+    if (n == 4) return std::make_unique<TwoLoopDirection<Scalar, 4>>(run, memory, adaptive);
+  }
+  return std::make_unique<TwoLoopDirection<Scalar>>(run, memory, adaptive);
+}
+
+}  // namespace detail
+
+struct Lbfgs {
+  /// How many pairs to keep. Unset: 10, or up to 40 in few variables.
+  std::optional<Index> memory{};
+  Step step{};
+  LineSearch search{};
+
+  template <class Scalar>
+  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    const Index n = run.size();
+    require_support(run, run.region.is_box() ? "l-bfgs-b" : "l-bfgs",
+                    {.bounds = true, .preconditioner = !run.region.is_box()});
+    require_positive("maxcor", memory);
+    const Index pairs = memory.value_or(default_memory(n));
+    const auto columns = 2 * static_cast<double>(pairs);
+    require_memory(columns * (static_cast<double>(n) + 4 * columns) * sizeof(Scalar), "l-bfgs", n,
+                   "lower maxcor, or use cg");
+    return make_descent(run, *this,
+                        make_lbfgs_direction(run, pairs, !memory && step.is_automatic()));
+  }
+};
+
+}  // namespace fastopt

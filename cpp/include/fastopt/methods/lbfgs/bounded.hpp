@@ -1,0 +1,164 @@
+// The direction of L-BFGS-B (Byrd, Lu, Nocedal and Zhu, 1995): find the Cauchy point, minimize the
+// model over the variables that are free there, and project (Morales and Nocedal, 2011).
+#pragma once
+
+#include <algorithm>
+
+#include "fastopt/methods/lbfgs/cauchy_point.hpp"
+#include "fastopt/methods/lbfgs/limited_memory.hpp"
+
+namespace fastopt::detail {
+
+template <class Scalar, class Model>
+class BoundedDirection final : public LimitedMemoryDirection<Scalar> {
+  using Base = LimitedMemoryDirection<Scalar>;
+  using Base::history_;
+
+ public:
+  BoundedDirection(Index n, Index memory, bool adaptive)
+      : Base(n, memory),
+        adaptive_(adaptive),
+        model_(history_),
+        cauchy_(n, Model::rank(n, memory)) {}
+
+  Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
+    if (stale_) scan(run, -1);
+    if (history_.size() == 0) return propose_steepest(run, d);
+    // A zero slope makes the caller restart.
+    if (!model_.factor(cauchy_.moving)) return {0};
+    const Scalar t = cauchy_.find(model_, run.current.g, squared_speed_);
+    if (!model_.minimize(run, cauchy_, t)) return {0};
+
+    const Proposal<Scalar> projected =
+        project(run, d, [&](Range rows) { write_step(run, t, rows, d); });
+    if (projected.slope < 0) return projected;
+
+    // Projection has turned the step uphill. Go from the Cauchy point only as far as the box
+    // allows.
+    const auto at_cauchy = [&](Index i) {
+      return -std::min(t, cauchy_.times[i]) * run.current.g[i];
+    };
+    write_step(run, t, {0, d.size()}, d);
+    Scalar share = 1;
+    for (Index i = 0; i < d.size(); ++i) {
+      const Scalar room =
+          (d[i] > at_cauchy(i) ? run.region.upper() : run.region.lower())[i] - run.current.x[i];
+      if (cauchy_.times[i] > t && d[i] != at_cauchy(i))
+        share = std::min(share, (room - at_cauchy(i)) / (d[i] - at_cauchy(i)));
+    }
+    return project(run, d, [&](Range rows) {
+      for (Index i = rows.first; i < rows.end(); ++i) {
+        if (cauchy_.times[i] > t) d[i] = at_cauchy(i) + share * (d[i] - at_cauchy(i));
+      }
+    });
+  }
+
+  void update(Run<Scalar>& run) override {
+    const Index k = history_.open();
+    scan(run, k);
+    history_.commit(model_.product(2 * k, 2 * k + 1), model_.product(2 * k + 1, 2 * k + 1));
+  }
+
+  void gradient_changed() override { stale_ = true; }
+
+  void archive(Archive& archive) override {
+    Base::archive(archive);
+    model_.archive(archive);
+    archive("bounded.times", cauchy_.times);
+    archive("bounded.squared_speed", squared_speed_);
+    archive("bounded.stale", stale_);
+  }
+
+ private:
+  /// Finds the breakpoints, and in the same pass writes the new pair, unless `slot` is negative.
+  void scan(const Run<Scalar>& run, Index slot) {
+    const Scalar* x = run.current.x.data();
+    const Scalar* g = run.current.g.data();
+    const Scalar* lower = run.region.lower().data();
+    const Scalar* upper = run.region.upper().data();
+    Scalar* times = cauchy_.times.data();
+    squared_speed_ = model_.scan(slot, [&](Range rows, Scalar* __restrict start) {
+      for (Index i = rows.first; i < rows.end(); ++i)
+        times[i] = breakpoint(x[i], g[i], lower[i], upper[i]);
+      for (Index i = 0; i < rows.size; ++i) {
+        const Scalar downhill = -g[rows.first + i];
+        start[i] = times[rows.first + i] > 0 ? downhill : 0;
+      }
+      if (slot >= 0) write_pair(run, rows);
+    });
+    stale_ = false;
+  }
+
+  /// The change in the slope of a variable that stays blocked says nothing of the curvature among
+  /// the others, yet would set the model's scale. Nor does an infinite slope say anything.
+  void write_pair(const Run<Scalar>& run, Range rows) {
+    history_.write(rows, run.trial, run.current);
+    Scalar* y = history_.open_y().data();
+    const Scalar* x = run.current.x.data();
+    const Scalar* last_x = run.trial.x.data();
+    const Scalar* times = cauchy_.times.data();
+    const Scalar blocked_limit = adaptive_ ? 0 : Region<Scalar>::steep / 2;
+    for (Index i = rows.first; i < rows.end(); ++i) {
+      const Scalar limit = std::max(times[i], std::abs(x[i] - last_x[i])) > 0
+                               ? Region<Scalar>::steep / 2
+                               : blocked_limit;
+      const Scalar change = y[i];
+      y[i] = std::abs(change) < limit ? change : 0;
+    }
+  }
+
+  /// With no pairs B is a multiple of I, and the Cauchy point is the model's minimizer in the box.
+  Proposal<Scalar> propose_steepest(const Run<Scalar>& run, Vector<Scalar>& d) {
+    const Scalar gamma = adaptive_ ? 1 / std::sqrt(squared_speed_) : 1;
+    Proposal<Scalar> proposal =
+        project(run, d, [&](Range rows) { rows.of(d) = -gamma * rows.of(run.current.g); });
+    if (!adaptive_) proposal.guess = unit_step(d);
+    return proposal;
+  }
+
+  /// Variables that have stopped by time t are sent past their bounds, for `project` to put them
+  /// on.
+  void write_step(const Run<Scalar>& run, Scalar t, Range rows, Vector<Scalar>& d) const {
+    model_.write_free_step(run.current.g, rows, d);
+    const Scalar* times = cauchy_.times.data();
+    const Scalar* g = run.current.g.data();
+    Scalar* step = d.data();
+    for (Index i = rows.first; i < rows.end(); ++i) {
+      const Scalar free = step[i];
+      const Scalar stopped = -2 * times[i] * g[i];
+      step[i] = times[i] > t ? free : stopped;
+    }
+  }
+
+  /// Clips the step that `write(rows)` puts in d to the box, and finds how far it can be extended.
+  template <class Write>
+  Proposal<Scalar> project(const Run<Scalar>& run, Vector<Scalar>& d, const Write& write) const {
+    const auto fold = [](const Proposal<Scalar>& a, const Proposal<Scalar>& b) {
+      return Proposal<Scalar>{a.slope + b.slope, 1, std::min(a.max_step, b.max_step)};
+    };
+    const auto project_share = [&](Range share) {
+      Proposal<Scalar> total{0};
+      for_blocks(share, history_block, [&](Range rows) {
+        write(rows);
+        const auto below = (rows.of(run.region.lower()) - rows.of(run.current.x)).array();
+        const auto above = (rows.of(run.region.upper()) - rows.of(run.current.x)).array();
+        auto step = rows.of(d).array();
+        step = step.max(below).min(above);
+        // The share of its room that each variable uses. `tiny` keeps 0/0 out.
+        constexpr Scalar tiny = std::numeric_limits<Scalar>::min();
+        const Scalar used = (step / above.max(tiny)).max(step / below.min(-tiny)).maxCoeff();
+        total = fold(total, {rows.of(d).dot(rows.of(run.current.g)), 1, 1 / std::abs(used)});
+      });
+      return total;
+    };
+    return reduce_shares(d.size(), history_.columns() + 6, project_share, fold);
+  }
+
+  bool adaptive_;
+  Model model_;
+  CauchyPoint<Scalar> cauchy_;
+  Scalar squared_speed_ = 0;
+  bool stale_ = true;
+};
+
+}  // namespace fastopt::detail

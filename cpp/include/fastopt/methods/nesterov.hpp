@@ -1,0 +1,140 @@
+// Nesterov's accelerated gradient: z = x + beta (x - x_previous), x+ = z - alpha g(z).
+//
+// The textbook needs one gradient a step, at z. This also evaluates x+, so that stopping tests and
+// the trace speak of the iterates that the guarantees are about.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "fastopt/methods/momentum.hpp"
+
+namespace fastopt {
+namespace detail {
+
+template <class Scalar>
+class NesterovMethod final : public Method<Scalar> {
+ public:
+  NesterovMethod(Index n, const MomentumParameters& parameters)
+      : momentum_(parameters.momentum),
+        restart_(parameters.restart),
+        step_(n, parameters.step),
+        velocity_(Vector<Scalar>::Zero(n)),
+        z_(n) {
+    z_.x.setZero();
+    z_.g.setZero();
+  }
+
+  bool begin(Run<Scalar>& run) override {
+    stage_ = beta_ == 0 ? Stage::stepping : Stage::looking_ahead;
+    return beta_ != 0 || step_.aim(run, run.current);
+  }
+
+  void place(Run<Scalar>& run) override {
+    if (stage_ == Stage::looking_ahead) {
+      run.trial.x = run.current.x + beta_ * velocity_;
+      return;
+    }
+    if (stage_ == Stage::aiming && !step_.aim(run, base(run))) {
+      drop_momentum();
+      step_.aim(run, run.current);
+    }
+    stage_ = Stage::stepping;
+    move_along(base(run).x, step_.length(), step_.direction(), run.trial.x);
+  }
+
+  Verdict observe(Run<Scalar>& run) override {
+    Verdict verdict = Verdict::stuck;
+    if (stage_ == Stage::stepping) {
+      verdict = step_.observe(base(run), run.trial);
+    } else if (run.trial.finite()) {
+      z_ = run.trial;
+      stage_ = Stage::aiming;
+      return Verdict::again;
+    } else if (!restart_ && !step_.adaptive()) {
+      return Verdict::blew_up;
+    }
+    if (verdict != Verdict::stuck || beta_ == 0) return verdict;
+    // The momentum has led somewhere with no way down: step from x itself.
+    drop_momentum();
+    stage_ = Stage::aiming;
+    return Verdict::again;
+  }
+
+  void advance(Run<Scalar>& run) override {
+    run.step = step_.length();
+    velocity_ = run.current.x - run.trial.x;
+    // The curvature may have fallen.
+    step_.suggest(run.step * (beta_ == 0 ? 2 : static_cast<Scalar>(1.1)));
+    // O'Donoghue and Candès (2015): restart when the move has gone against the gradient at z.
+    if (restart_ && beta_ != 0 && dot(z_.g, velocity_) > 0) return drop_momentum();
+    const Scalar last = theta_;
+    theta_ = (std::sqrt(last * last + 4) - last) * last / 2;
+    beta_ = momentum_ ? static_cast<Scalar>(*momentum_) : theta_ * (1 / last - 1);
+  }
+
+  bool restart() override {
+    const bool changes = theta_ != 1;
+    step_.suggest(0);
+    drop_momentum();
+    return changes;
+  }
+
+  void archive(Archive& archive) override {
+    archive.bounded("momentum.stage", stage_, Stage::stepping);
+    archive("momentum.velocity", velocity_);
+    archive("momentum.z", z_);
+    archive("momentum.theta", theta_);
+    archive("momentum.beta", beta_);
+    step_.archive(archive);
+  }
+
+ private:
+  enum class Stage : std::uint8_t { looking_ahead, aiming, stepping };
+
+  [[nodiscard]] const Point<Scalar>& base(const Run<Scalar>& run) const {
+    return beta_ == 0 ? run.current : z_;
+  }
+
+  void drop_momentum() {
+    theta_ = 1;
+    beta_ = 0;
+  }
+
+  std::optional<double> momentum_;
+  bool restart_;
+  GradientStep<Scalar> step_;
+  Vector<Scalar> velocity_;
+  Point<Scalar> z_;
+  Stage stage_ = Stage::stepping;
+  Scalar theta_ = 1;
+  Scalar beta_ = 0;
+};
+
+}  // namespace detail
+
+/// L gives the step 1/L, and a positive mu with it the constant momentum for strongly convex
+/// functions. Otherwise the momentum follows the schedule for convex ones.
+struct Nesterov {
+  Step step{};
+  std::optional<double> momentum{};
+  std::optional<double> L{};
+  std::optional<double> mu{};
+  /// Unset: only if the step adapts.
+  std::optional<bool> restart{};
+
+  template <class Scalar>
+  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    const CurvatureBounds curvature = momentum_curvature(run, "nesterov", *this);
+    MomentumParameters parameters{fixed_step(step, curvature, 1 / curvature.upper()), momentum,
+                                  true};
+    if (curvature.L && curvature.lower() > 0 && !momentum)
+      parameters.momentum = curvature.accelerated_rate();
+    parameters.restart = restart.value_or(!parameters.step);
+    return std::make_unique<NesterovMethod<Scalar>>(run.size(), parameters);
+  }
+};
+
+}  // namespace fastopt

@@ -1,0 +1,112 @@
+// Newton-CG: solve H d = -g roughly, by preconditioned conjugate gradients on products with H.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+
+#include "fastopt/linalg/cg_recurrence.hpp"
+#include "fastopt/methods/curvature.hpp"
+#include "fastopt/methods/descent.hpp"
+
+namespace fastopt {
+namespace detail {
+
+template <class Scalar>
+class NewtonCgDirection final : public Direction<Scalar> {
+ public:
+  NewtonCgDirection(Index n, bool adaptive) : adaptive_(adaptive), curvature_(n), cg_(n) {}
+
+  Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
+    run.adapt_preconditioner(adaptive_);
+    const Operator<Scalar> preconditioner = preconditioner_of(run);
+    cg_.residual = -run.current.g;
+    cg_.start(preconditioner);
+    const Scalar energy = cg_.energy();
+    if (first_energy_ == 0) first_energy_ = energy;
+    // The residual must shrink by min(1/2, sqrt(|g|/|g0|)), which makes convergence superlinear.
+    const Scalar target = std::min(Scalar{0.25}, std::sqrt(energy / first_energy_)) * energy;
+
+    d.setZero();
+    Index steps = 0;
+    // Rounding can keep CG from ending in n steps.
+    const Index max_steps = distrusted_ ? 0 : 10 * run.size();
+    curvature_.prepare_products(run);
+    while (steps < max_steps && cg_.energy() > target) {
+      const Scalar curvature = multiply(run);
+      if (!(curvature > 0) || !cg_.advance(curvature, preconditioner, d)) break;
+      ++steps;
+    }
+    if (steps > 0) return {dot(run.current.g, d)};
+    d = cg_.direction;
+    return {-energy, run.first_step(adaptive_, d)};
+  }
+
+  void update(Run<Scalar>& /*run*/) override { distrusted_ = false; }
+
+  /// The Hessian may be wrong, or nearly singular: take one gradient step.
+  bool restart() override { return !std::exchange(distrusted_, true); }
+
+  /// CG from an arbitrary right-hand side soon meets any marked negative curvature.
+  std::optional<Scalar> negative_curvature(Run<Scalar>& run, Vector<Scalar>& d) override {
+    if (run.oracle->can.convex) return {};
+    constexpr Index max_steps = 20;
+    fill_with_jitter(cg_.residual);
+    cg_.start({});
+    const Scalar solved = epsilon<Scalar> * cg_.energy();
+    Scalar largest = 0;
+    curvature_.prepare_products(run);
+    for (Index step = 0; step < std::min(max_steps, run.size()) && cg_.energy() > solved; ++step) {
+      const Scalar curvature = multiply(run);
+      const Scalar quotient = curvature / dot(cg_.direction, cg_.direction);
+      if (quotient < -curvature_tolerance<Scalar> * largest) {
+        d = cg_.direction;
+        return curvature;
+      }
+      largest = std::max(largest, quotient);
+      if (!(curvature > 0) || !cg_.advance(curvature, {}, d)) break;
+    }
+    return {};
+  }
+
+  void archive(Archive& archive) override {
+    archive("newton.first_energy", first_energy_);
+    archive("newton.distrusted", distrusted_);
+  }
+
+ private:
+  Operator<Scalar> preconditioner_of(Run<Scalar>& run) const {
+    if (!run.preconditioned(adaptive_)) return {};
+    return [&run, this](const Vector<Scalar>& v, Vector<Scalar>& out) {
+      run.precondition(adaptive_, v, out);
+    };
+  }
+
+  Scalar multiply(Run<Scalar>& run) {
+    curvature_.multiply(run, cg_.direction, cg_.image);
+    return dot(cg_.direction, cg_.image);
+  }
+
+  bool adaptive_;
+  Curvature<Scalar> curvature_;
+  CgRecurrence<Scalar> cg_;
+  Scalar first_energy_ = 0;
+  bool distrusted_ = false;
+};
+
+}  // namespace detail
+
+struct NewtonCg {
+  Step step{};
+  LineSearch search{};
+
+  template <class Scalar>
+  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    require_support(run, "newton-cg", {.preconditioner = true});
+    return make_descent(
+        run, *this, std::make_unique<NewtonCgDirection<Scalar>>(run.size(), step.is_automatic()));
+  }
+};
+
+}  // namespace fastopt

@@ -1,0 +1,118 @@
+// Nonlinear conjugate gradients: d = -z + beta d_previous, where z = P^-1 g.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "fastopt/methods/descent.hpp"
+
+namespace fastopt {
+
+enum class Beta : std::uint8_t {
+  fletcher_reeves,
+  polak_ribiere_plus,
+  hestenes_stiefel,
+  dai_yuan,
+  hager_zhang
+};
+
+namespace detail {
+
+template <class Scalar>
+class ConjugateDirection final : public Direction<Scalar> {
+ public:
+  ConjugateDirection(Index n, Beta formula, bool adaptive)
+      : formula_(formula), adaptive_(adaptive), y_(Vector<Scalar>::Zero(n)), z_(y_), last_z_(y_) {}
+
+  Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
+    const Vector<Scalar>& g = run.current.g;
+    run.precondition(adaptive_, g, z_);
+    const Scalar g_z = dot(g, z_);
+    Scalar slope = 0;
+    if (continuing_) {
+      d = beta(g, g_z, d) * d - z_;
+      slope = dot(g, d);
+    }
+    if (!(slope < 0 && std::isfinite(slope))) {
+      d = -z_;
+      slope = -g_z;
+    }
+    continuing_ = false;
+    last_z_.swap(z_);
+    last_g_z_ = g_z;
+    // Expect f to fall about as far as it last did.
+    return {slope, last_drop_ > 0 ? -last_drop_ / slope : run.first_step(adaptive_, d)};
+  }
+
+  void update(Run<Scalar>& run) override {
+    y_ = run.current.g - run.trial.g;
+    last_drop_ = (run.trial.x - run.current.x).dot(run.trial.g + run.current.g);
+    continuing_ = true;
+  }
+
+  bool restart() override {
+    continuing_ = false;
+    return std::exchange(last_drop_, Scalar{0}) != 0;
+  }
+
+  void gradient_changed() override { continuing_ = false; }
+
+  void archive(Archive& archive) override {
+    archive("cg.continuing", continuing_);
+    archive("cg.y", y_);
+    archive("cg.last_z", last_z_);
+    archive("cg.last_g_z", last_g_z_);
+    archive("cg.last_drop", last_drop_);
+  }
+
+ private:
+  [[nodiscard]] Scalar beta(const Vector<Scalar>& g, Scalar g_z, const Vector<Scalar>& d) const {
+    switch (formula_) {
+      case Beta::fletcher_reeves:
+        return g_z / last_g_z_;
+      case Beta::polak_ribiere_plus:
+        return std::max(Scalar{0}, dot(y_, z_) / last_g_z_);
+      case Beta::hestenes_stiefel:
+        return dot(y_, z_) / dot(d, y_);
+      case Beta::dai_yuan:
+        return g_z / dot(d, y_);
+      default:
+        const Scalar d_y = dot(d, y_);
+        return (dot(y_, z_) - 2 * y_.dot(z_ - last_z_) / d_y * dot(d, g)) / d_y;
+    }
+  }
+
+  Beta formula_;
+  bool adaptive_;
+  bool continuing_ = false;
+  Vector<Scalar> y_;
+  Vector<Scalar> z_;
+  Vector<Scalar> last_z_;
+  Scalar last_g_z_ = 0;
+  Scalar last_drop_ = 0;  // twice the last fall in f, by the trapezoid rule
+};
+
+}  // namespace detail
+
+struct NonlinearCg {
+  std::optional<Beta> beta{};
+  Step step{};
+  LineSearch search{};
+
+  template <class Scalar>
+  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    require_support(run, "cg", {.preconditioner = true});
+    // Conjugacy needs fairly exact steps, and Fletcher-Reeves needs c2 < 1/2 to go downhill.
+    const double c2 = run.oracle->can.line ? 0.05 : 0.4;
+    return std::make_unique<Descent<Scalar>>(
+        run,
+        std::make_unique<ConjugateDirection<Scalar>>(run.size(), beta.value_or(Beta::hager_zhang),
+                                                     !beta && step.is_automatic()),
+        make_search(step, search, *run.oracle, {}, c2), Trials::many);
+  }
+};
+
+}  // namespace fastopt

@@ -1,0 +1,79 @@
+// The data of a linear model, checked once and shared by every copy of the objective.
+#pragma once
+
+#include <utility>
+
+#include "fastopt/linalg/matrix_view.hpp"
+#include "fastopt/linalg/spectrum.hpp"
+
+namespace fastopt {
+
+template <class Scalar>
+struct ModelOptions {
+  /// The penalty is l2 |x|^2 / 2.
+  double l2 = 0;
+  /// One for each row. Empty: all 1.
+  Vector<Scalar> weights{};
+  /// Adds a last variable, which is added to every row's a'x and is not penalized.
+  bool intercept = false;
+};
+
+namespace detail {
+
+/// Weighted sums over the rows.
+template <class Scalar>
+struct ColumnMoments {
+  Matrix<Scalar> sums;  ///< Of each column, and of its squares.
+  Scalar total = 0;     ///< Of the weights.
+};
+
+template <class Scalar>
+struct ModelData {
+  SharedMatrix<Scalar> A;
+  Vector<Scalar> y;
+  Vector<Scalar> weights;
+  Scalar l2;
+  bool intercept;
+  ColumnMoments<Scalar> moments;
+  Spectrum<Scalar> spectrum;
+
+  ModelData(SharedMatrix<Scalar> matrix, Vector<Scalar> targets, ModelOptions<Scalar> options)
+      : A(std::move(matrix)),
+        y(std::move(targets)),
+        weights(std::move(options.weights)),
+        l2(static_cast<Scalar>(options.l2)),
+        intercept(options.intercept) {
+    require(A->rows() > 0, "A has no rows");
+    require(A->cols() > 0, "A has no columns");
+    require(y.size() == A->rows(), "y has ", y.size(), " entries, but A has ", A->rows(), " rows");
+    require(y.allFinite(), "y is not finite: it holds NaN or infinity");
+    require(l2 >= 0 && std::isfinite(l2), "l2 must be finite and not negative, not ", l2);
+    if (weights.size() > 0) {
+      require(weights.size() == A->rows(), "weights has ", weights.size(), " entries, but A has ",
+              A->rows(), " rows");
+      require(weights.allFinite() && weights.minCoeff() >= 0,
+              "the weights must be finite and not negative");
+      require(weights.maxCoeff() > 0, "the weights are all zero");
+    }
+    // One pass over A serves both the preconditioner and the check of its values.
+    MatrixWorkspace<Scalar> workspace;
+    const auto weigh_rows = [&](Range rows, RowBlock<Scalar>& block) {
+      block.setOnes();
+      weigh(rows, block);
+      return RowSums<Scalar>{.total = block.sum()};
+    };
+    moments.total = A->moments(weigh_rows, moments.sums, workspace).total;
+    if (moments.sums.allFinite()) return;
+    require_finite(*A, "A");
+    require(false, "A has entries so large that their squares overflow; scale it down");
+  }
+
+  [[nodiscard]] Index size() const { return A->cols() + Index{intercept}; }
+
+  void weigh(Range rows, RowBlock<Scalar>& block) const {
+    if (weights.size() > 0) block *= rows.of(weights).array();
+  }
+};
+
+}  // namespace detail
+}  // namespace fastopt

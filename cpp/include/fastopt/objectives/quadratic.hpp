@@ -1,0 +1,93 @@
+// f(x) = x'Ax/2 - b'x
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "fastopt/linalg/matrix_view.hpp"
+#include "fastopt/linalg/spectrum.hpp"
+
+namespace fastopt {
+
+/// A is a symmetric Eigen matrix, dense or sparse. It is read in place and must outlive this.
+/// Copies share the data, and each thread needs its own.
+template <class Scalar = double>
+class Quadratic {
+ public:
+  static constexpr bool quadratic = true;
+
+  template <class Source>
+  Quadratic(Source&& A, Vector<Scalar> b)
+      : data_(load(detail::view<Scalar>(std::forward<Source>(A)), std::move(b))) {}
+
+  [[nodiscard]] Index size() const { return data_->b.size(); }
+
+  Scalar operator()(const Vector<Scalar>& x, Vector<Scalar>& gradient) const {
+    const Scalar form = data_->A->multiply_symmetric(x.data(), gradient.data());
+    gradient -= data_->b;
+    return form / 2 - detail::dot(data_->b, x);
+  }
+
+  [[nodiscard]] bool has_sparse_hessian() const { return data_->A->is_sparse(); }
+  void hessian(const Vector<Scalar>& /*x*/, Matrix<Scalar>& out) const {
+    data_->A->copy_symmetric_to(out);
+  }
+  void hessian(const Vector<Scalar>& /*x*/, SparseMatrix<Scalar>& out) const {
+    data_->A->copy_to(out);
+  }
+  void hessian_product(const Vector<Scalar>& /*x*/, const Vector<Scalar>& v,
+                       Vector<Scalar>& out) const {
+    data_->A->multiply_symmetric(v.data(), out.data());
+  }
+
+  /// Jacobi's, where A has a positive diagonal.
+  void precondition(const Vector<Scalar>& v, Vector<Scalar>& out) const {
+    out = v.cwiseProduct(data_->inverse_diagonal);
+  }
+
+  [[nodiscard]] double lipschitz() const {
+    return data_->spectrum.upper(size(), [&] { return dense(); }, detail::product_with(data_->A));
+  }
+
+  [[nodiscard]] std::optional<double> strong_convexity() const {
+    const double lower = data_->spectrum.lower(size(), [&] { return dense(); });
+    return lower > 0 ? std::optional(lower) : std::nullopt;
+  }
+
+ private:
+  struct Data {
+    detail::SharedMatrix<Scalar> A;
+    Vector<Scalar> b;
+    Vector<Scalar> inverse_diagonal;
+    detail::Spectrum<Scalar> spectrum;
+  };
+
+  static std::shared_ptr<const Data> load(detail::SharedMatrix<Scalar> A, Vector<Scalar> b) {
+    detail::require(A->rows() > 0, "A has no rows");
+    detail::require_symmetric(A, "A", A->rows());
+    detail::require(b.size() == A->rows(), "b has ", b.size(), " entries, but A has ", A->rows(),
+                    " rows");
+    detail::require(b.allFinite(), "b is not finite: it holds NaN or infinity");
+    auto data = std::make_shared<Data>();
+    data->inverse_diagonal = A->diagonal().cwiseInverse();
+    if (!data->inverse_diagonal.allFinite() || data->inverse_diagonal.minCoeff() <= 0)
+      data->inverse_diagonal.setOnes();
+    data->A = std::move(A);
+    data->b = std::move(b);
+    return data;
+  }
+
+  [[nodiscard]] Matrix<Scalar> dense() const {
+    Matrix<Scalar> copy;
+    data_->A->copy_symmetric_to(copy);
+    return copy;
+  }
+
+  std::shared_ptr<const Data> data_;
+};
+
+template <class Source, class Rhs>
+Quadratic(Source&&, const Rhs&) -> Quadratic<typename Rhs::Scalar>;
+
+}  // namespace fastopt

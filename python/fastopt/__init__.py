@@ -1,0 +1,46 @@
+"""Fast, honest minimization of smooth functions, with SciPy's interface."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._ball import Ball
+from ._batch import minimize_batch
+from ._cg import cg
+from ._check_gradient import check_gradient
+from ._compiled import Compiled
+from ._config import __version__, get_cmake_dir, get_include, show_config
+from ._minimize import minimize
+from ._objectives import LeastSquares, Logistic, Quadratic
+from ._optimizer import Optimizer
+from ._result import Result
+from ._scipy_method import scipy_method
+
+__all__ = [
+    "Ball",
+    "Compiled",
+    "LeastSquares",
+    "Logistic",
+    "Optimizer",
+    "Quadratic",
+    "Result",
+    "__version__",
+    "cg",
+    "check_gradient",
+    "get_cmake_dir",
+    "get_include",
+    "minimize",
+    "minimize_batch",
+    "scipy_method",
+    "show_config",
+]
+
+if _TYPE_CHECKING:
+    from . import plot as plot
+    from . import theory as theory
+else:
+
+    def __getattr__(name):
+        # These load on first use, as some need packages that are slow to import or not installed.
+        if name in ("dask", "online", "plot", "theory"):
+            return _import_module(f".{name}", __name__)
+        raise AttributeError(f"module 'fastopt' has no attribute {name!r}")

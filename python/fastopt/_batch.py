@@ -1,0 +1,114 @@
+"""Many independent problems at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _methods
+from ._arrays import Array, as_floats, as_pair, as_vector
+from ._bounds import as_bounds
+from ._compiled import Compiled
+from ._native import core
+from ._objectives import Objective
+from ._options import read_options, to_native
+from ._result import Result
+
+
+def minimize_batch(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | None = None,
+    bounds: Any = None,
+    options: dict[str, Any] | None = None,
+) -> Result:
+    """Minimize many functions of the same size, each with its own state and status.
+
+    Parameters
+    ----------
+    fun : Compiled or callable
+        With a `Compiled`, row i of its data goes to problem i, and threads share the problems. A
+        Python function is called once a round as ``fun(X, rows, *args)``, with the trial points
+        and indices of the problems still running, and returns ``(values, gradients)``.
+    x0 : array_like, shape (problems, n)
+    args : tuple
+    method : str, optional
+        Any of `minimize`'s but ``newton`` and ``newton-cg``.
+    bounds, options
+        As for `minimize`, and the same for every problem. `maxtime` is for the whole batch.
+        `trace`, `return_all` and `disp` are refused.
+
+    Returns
+    -------
+    Result
+        With `method`, and arrays with a row for each problem: `x`, `fun`, `jac`, `nit`, `nfev`,
+        `njev`, `success`, `status` and `reason`.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        On Ctrl-C. Its attribute `result` holds the runs so far.
+    """
+    starts = as_floats(x0, "x0")
+    if starts.ndim != 2:
+        raise ValueError(f"x0 must have shape (problems, n), not {starts.shape}")
+    count, n = starts.shape
+    box = as_bounds(bounds, n)
+    method = _methods.for_stepping(method, n, box is not None, options)
+    native = to_native(read_options(options, method))
+    for name in ("trace", "return_all", "disp"):
+        if native.get(name):
+            raise ValueError(f"minimize_batch has no option {name}; use minimize for one problem")
+    if box is not None:
+        native["bounds"] = box
+    objective = _objective(fun, args if isinstance(args, tuple) else (args,), count)
+
+    # Each row stays as it is here until its problem has run.
+    rows: dict[str, Any] = {
+        "reason": np.full(count, core.reasons.index(("interrupted", 99)), np.uint8),
+        "fun": np.full(count, np.nan),
+        "x": starts.copy(),
+        "jac": np.full((count, n), np.nan),
+        "nit": np.zeros(count, np.int64),
+        "nfev": np.zeros(count, np.int64),
+    }
+    try:
+        core.solve_batch(objective, starts, method, native, rows)
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = _gather_rows(rows, method)  # type: ignore[attr-defined]
+        raise
+    return _gather_rows(rows, method)
+
+
+def _objective(fun: Any, args: tuple[Any, ...], count: int) -> Any:
+    if isinstance(fun, Compiled):
+        if args:
+            raise TypeError("a Compiled takes no args; give it data")
+        if fun._data is not None and fun._data.shape[:1] != (count,):
+            raise ValueError(
+                f"data has shape {fun._data.shape}, but needs a row for each of {count} problems"
+            )
+        return fun._problem
+    if isinstance(fun, Objective) or not callable(fun):
+        raise TypeError(f"fun must be a Compiled or a function, not a {type(fun).__name__}")
+
+    def evaluate(X: Array, rows: NDArray[np.intp]) -> tuple[Array, Array]:
+        shape = X.shape
+        values, gradients = as_pair(fun(X, rows, *args))
+        gradients = as_floats(gradients, "the gradients")
+        if gradients.shape != shape and not (shape[1] == 1 and gradients.shape == shape[:1]):
+            raise ValueError(f"the gradients have shape {gradients.shape}, but X has {shape}")
+        return as_vector(values, "the vector of values", shape[0], of="rows"), gradients
+
+    return evaluate
+
+
+def _gather_rows(rows: dict[str, Any], method: str) -> Result:
+    names, statuses = zip(*core.reasons, strict=True)
+    status = np.array(statuses, np.int32)[rows["reason"]]
+    # References to shared strings take an eighth of the room of fixed-width ones.
+    reason = np.array(names, dtype=object)[rows["reason"]]
+    outcome = {"success": status == 0, "status": status}
+    return Result(outcome | rows, reason=reason, njev=rows["nfev"], method=method)

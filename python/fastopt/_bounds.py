@@ -1,0 +1,44 @@
+"""Bounds in SciPy's two forms."""
+
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, as_floats
+
+
+def as_bounds(bounds: Any, n: int) -> tuple[Array, Array] | None:
+    """Return the lower and upper limits, or None if nothing is bounded."""
+    if bounds is None:
+        return None
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        lower, upper = bounds.lb, bounds.ub
+    elif isinstance(bounds, np.ndarray) and bounds.ndim == 2 and bounds.shape[1] == 2:
+        lower, upper = bounds.T
+    else:
+        try:
+            pairs = [(low, high) for low, high in bounds]
+        except (TypeError, ValueError):
+            raise ValueError(
+                "bounds must be a (lower, upper) pair for each variable, or scipy.optimize.Bounds"
+            ) from None
+        if not pairs:
+            return None
+        lower, upper = zip(*pairs, strict=True)
+    lower, upper = _side(lower, -np.inf, n), _side(upper, np.inf, n)
+    return None if (lower == -np.inf).all() and (upper == np.inf).all() else (lower, upper)
+
+
+def _side(limits: Any, missing: float, n: int) -> Array:
+    if not isinstance(limits, np.ndarray) or limits.dtype == object:
+        entries = limits if isinstance(limits, tuple) else np.ravel(limits)
+        limits = [
+            missing if limit is None else limit.item() if isinstance(limit, np.ndarray) else limit
+            for limit in entries
+        ]
+    side = as_floats(limits, "bounds").reshape(-1)
+    if side.size not in (1, n):
+        raise ValueError(
+            f"The number of bounds is not compatible with the length of `x0`: {side.size} and {n}."
+        )
+    return np.full(n, side)

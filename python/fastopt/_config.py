@@ -1,0 +1,57 @@
+"""How this copy of fastopt was built, and where its C++ headers are."""
+
+import os
+from typing import Any, Literal
+
+from ._native import core
+
+__version__ = "0.1.0"
+
+
+def show_config(mode: Literal["stdout", "dicts"] = "stdout") -> dict[str, Any] | None:
+    """Say which instruction set, threads, Eigen and compiler are in use.
+
+    Parameters
+    ----------
+    mode : {"stdout", "dicts"}
+        Print the facts, or return them.
+
+    Returns
+    -------
+    dict or None
+        For ``"dicts"``: `version`, `simd` (``"avx2"`` or ``"baseline"``), `openmp`, `threads`,
+        `eigen` and `compiler`.
+    """
+    facts = {"version": __version__, **core.build_facts()}
+    if mode == "dicts":
+        return facts
+    if mode != "stdout":
+        raise ValueError(f"mode must be 'stdout' or 'dicts', not {mode!r}")
+    print(f"fastopt {__version__}")
+    print(f"  SIMD:     {facts['simd']}")
+    print(f"  threads:  {facts['threads']} ({'OpenMP' if facts['openmp'] else 'no OpenMP'})")
+    print(f"  Eigen:    {facts['eigen']}")
+    print(f"  compiler: {facts['compiler']}")
+    return None
+
+
+def get_include() -> str:
+    """Return the directory that holds the C++ headers of fastopt and of Eigen.
+
+    Returns
+    -------
+    str
+        A path for the compiler's ``-I`` flag.
+    """
+    return os.path.join(os.path.dirname(core.__file__), "include")
+
+
+def get_cmake_dir() -> str:
+    """Return the directory that holds fastopt's CMake package.
+
+    Returns
+    -------
+    str
+        A path for ``fastopt_DIR`` or ``CMAKE_PREFIX_PATH``.
+    """
+    return os.path.join(os.path.dirname(core.__file__), "cmake")

@@ -1,0 +1,205 @@
+"""The main entry point."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _methods
+from ._arrays import Array, as_start
+from ._bounds import as_bounds
+from ._compiled import Compiled
+from ._native import core
+from ._objectives import Objective
+from ._options import as_number, read_options
+from ._progress import Progress
+from ._result import Result
+from ._run import Run
+
+_SCHEMES = ("2-point", "3-point", "cs")
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike | Result | None = None,
+    args: Any = (),
+    method: str | None = None,
+    jac: Callable[..., Any] | bool | str | None = None,
+    hess: Callable[..., Any] | str | None = None,
+    hessp: Callable[..., Any] | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: dict[str, Any] | None = None,
+) -> Result:
+    """Minimize a function of several variables. The arguments mean what SciPy's do.
+
+    Parameters
+    ----------
+    fun : callable, Compiled or built-in objective
+        ``fun(x, *args)`` returns the value, or with ``jac=True`` the value and the gradient.
+    x0 : array_like or Result
+        The start; zeros by default for a built-in objective. A `Result` that ended on a limit, the
+        callback or Ctrl-C continues that run, with its method, bounds, options and memory.
+    args : tuple
+        Passed on to `fun`, `jac`, `hess` and `hessp`.
+    method : str, optional
+        ``gd``, ``heavy-ball``, ``nesterov``, ``adagrad``, ``subgradient``, ``cg``, ``bfgs``,
+        ``l-bfgs`` (or ``l-bfgs-b``), ``newton`` or ``newton-cg``, in any letter case. The default
+        is the one that should finish first.
+    jac : callable, True, "2-point", "3-point" or "cs", optional
+        The gradient, or how to estimate it. The default is by differences.
+    hess : callable, optional
+        ``hess(x, *args)`` returns the Hessian: dense, sparse or a linear operator. Without it or
+        `hessp`, the Newton methods take differences of the gradient.
+    hessp : callable, optional
+        ``hessp(x, v, *args)`` returns the Hessian's product with `v`.
+    bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
+        None stands for no limit. For ``l-bfgs``, ``subgradient`` and ``adagrad``.
+    constraints : empty
+        Any constraint is refused.
+    tol : float, optional
+        The default for the option `gtol`.
+    callback : callable, optional
+        Called after each iteration as ``callback(x)``, or with a `Result` if its one parameter is
+        named `intermediate_result`. It may raise StopIteration to end the run.
+    options : dict, optional
+        For all methods: `maxiter`, `maxfun`, `maxtime`, `gtol`, `norm`, `ftol`, `xtol`, `xrtol`,
+        `gap`, `mu`, `trace`, `return_all`, `disp`, `threads`, `eps`, `finite_diff_rel_step`.
+        By method: `step`, `L`, `momentum`, `restart`, `preconditioner`, `beta`, `maxcor`,
+        `hess_inv0`, `c1`, `c2`, `maxls`, `full_matrix`, `project`.
+
+    Returns
+    -------
+    Result
+        Numerical trouble is reported here, and never raised.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For an argument that makes no sense.
+    KeyboardInterrupt
+        On Ctrl-C. Its attribute `result` holds the run so far.
+    """
+    earlier: Run | None = getattr(x0, "_run", None) if isinstance(x0, Result) else None
+    if isinstance(x0, Result):
+        x0 = x0["x"]
+    start = np.zeros(fun.n) if x0 is None and isinstance(fun, Objective) else as_start(x0)
+    box = as_bounds(bounds, start.size)
+    if constraints is not None and (not isinstance(constraints, tuple | list) or constraints):
+        raise ValueError(
+            "fastopt cannot honour constraints; give bounds to l-bfgs-b, a projection to "
+            "subgradient, or use SciPy's SLSQP or trust-constr"
+        )
+    if earlier is not None:
+        earlier.check_continuation(method, box)
+        method = earlier.method
+    elif method is None:
+        method = _methods.choose(_preferred(fun, start.size, hess, hessp), box is not None, options)
+    else:
+        method = _methods.canonical(method)
+
+    settings = read_options(options, method)
+    _add_defaults(settings, fun, method, tol)
+    args = args if isinstance(args, tuple) else (args,)
+    problem = _make_problem(fun, args, jac, hess, hessp, method, settings, start.size)
+    shown = settings if earlier is None else earlier.options | settings
+    progress = Progress(callback, shown) if callback is not None or shown.get("disp") else None
+    try:
+        if earlier is None:
+            run = Run(start, method, box, settings, problem, progress)
+        else:
+            run = earlier.continued(settings, problem, progress)
+        result = _solve(run)
+    finally:
+        if progress is not None:
+            progress.close()
+    if progress is not None:
+        progress.report(result)
+    return result
+
+
+def _solve(run: Run) -> Result:
+    try:
+        run.solver.solve()
+    except KeyboardInterrupt as interrupt:
+        run.solver.interrupt()
+        interrupt.result = run.result()  # type: ignore[attr-defined]
+        raise
+    return run.result()
+
+
+def _preferred(fun: object, n: int, hess: object, hessp: object) -> str:
+    if isinstance(fun, Objective):
+        return fun._preferred_method()
+    if callable(hess) and n <= 1000:
+        return "newton"
+    return "newton-cg" if callable(hess) or callable(hessp) else _methods.for_gradients(n)
+
+
+def _add_defaults(settings: dict[str, Any], fun: object, method: str, tol: float | None) -> None:
+    if tol is not None:
+        settings.setdefault("gtol", as_number(tol, "tol"))
+    if method == "newton-cg" and settings.get("xtol"):
+        settings.setdefault("gtol", 0.0)  # It is the only test that SciPy's Newton-CG has.
+    if isinstance(fun, Objective) and "mu" not in settings:
+        mu = fun.mu if "gap" in settings or settings.get("step") == "optimal" else fun._cheap_mu()
+        if mu is not None:
+            settings["known_mu"] = mu
+
+
+def _make_problem(
+    fun: Any,
+    args: tuple[Any, ...],
+    jac: Any,
+    hess: Any,
+    hessp: Any,
+    method: str,
+    settings: dict[str, Any],
+    n: int,
+) -> core.Problem:
+    if isinstance(fun, Objective | Compiled):
+        if args:
+            raise TypeError(f"a {type(fun).__name__} takes no args")
+        if isinstance(fun, Objective) or (hess is None and hessp is None):
+            return fun._problem
+        jac = True
+    elif not callable(fun):
+        raise TypeError(f"fun must be callable, not a {type(fun).__name__}")
+    hess, hessp = _second_derivatives(hess, hessp, method)
+    absolute = _per_variable(settings.get("eps"), n)
+    relative = _per_variable(settings.get("finite_diff_rel_step"), n)
+    if isinstance(jac, str):
+        if jac not in _SCHEMES:
+            raise ValueError(f"jac cannot be {jac!r}; the difference schemes are {_SCHEMES}")
+        absolute = None
+    elif not callable(jac):
+        if not isinstance(jac, bool | int | np.bool_ | None):
+            raise TypeError(f"jac must be a function, True, None or one of {_SCHEMES}")
+        jac = True if jac else "2-point"
+    return core.PythonProblem(fun, args, jac, hess, hessp, absolute, relative)
+
+
+def _second_derivatives(hess: Any, hessp: Any, method: str) -> tuple[Any, Any]:
+    if hess is None and hessp is None:
+        return None, None
+    if method not in _methods.SECOND_ORDER:
+        name = "hess" if hess is not None else "hessp"
+        message = f"Method {method} does not use Hessian information ({name})."
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        return None, None
+    if isinstance(hess, str) and hess in _SCHEMES:
+        hess = None
+    for name, function in (("hess", hess), ("hessp", hessp)):
+        if function is not None and not callable(function):
+            raise ValueError(
+                f"{name} must be a function; for a quasi-Newton model, use bfgs or l-bfgs"
+            )
+    return hess, hessp
+
+
+def _per_variable(steps: Array | None, n: int) -> Array | None:
+    return np.full(n, steps.item()) if steps is not None and steps.size == 1 else steps

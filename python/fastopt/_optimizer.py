@@ -1,0 +1,109 @@
+"""A run that the user steps."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _methods
+from ._arrays import Array, as_start
+from ._bounds import as_bounds
+from ._options import read_options
+from ._progress import Progress
+from ._result import Result
+from ._run import Run
+from ._stored import seal, unseal
+
+
+class _Default(str):
+    """A default that can be told from the same name given on purpose."""
+
+
+_LBFGS = _Default("l-bfgs")
+
+
+class Optimizer:
+    """A run in which you evaluate the objective: `ask` for a point, then `tell` what you found.
+
+    It takes the same steps as `minimize`, bit for bit. It pickles at any moment, provided that any
+    functions among its options do.
+
+    Parameters
+    ----------
+    x0 : array_like or Result
+        The start, or a `Result` that ended on a limit, the callback or Ctrl-C. That run then goes
+        on, with its method, bounds, options and memory.
+    method : str, default "l-bfgs"
+        Any of `minimize`'s but ``newton`` and ``newton-cg``.
+    bounds, options
+        As for `minimize`.
+    """
+
+    __module__ = "fastopt"
+
+    def __init__(
+        self,
+        x0: ArrayLike | Result,
+        method: str | None = _LBFGS,
+        bounds: Any = None,
+        options: dict[str, Any] | None = None,
+    ) -> None:
+        earlier: Run | None = getattr(x0, "_run", None) if isinstance(x0, Result) else None
+        start = as_start(x0["x"] if isinstance(x0, Result) else x0)
+        box = as_bounds(bounds, start.size)
+        if earlier is not None:
+            earlier.check_continuation(None if method is _LBFGS else method, box)
+            method = earlier.method
+        name = _methods.for_stepping(method, start.size, box is not None, options)
+        settings = read_options(options, name)
+        progress = Progress(None, settings) if settings.get("disp") else None
+        if earlier is None:
+            self._run = Run(start, name, box, settings, None, progress)
+        else:
+            self._run = earlier.continued(settings, None, progress)
+        self._asked = False
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return not self._asked and self._run.solver.done()
+
+    @property
+    def result(self) -> Result:
+        """The outcome. Until the run ends it holds the best point so far, with reason "running"."""
+        _ = self.done  # Judges the last evaluation.
+        return self._run.result()
+
+    def ask(self) -> Array:
+        """Return the point to evaluate. Until `tell`, it is the same point each time.
+
+        Returns
+        -------
+        ndarray
+            A new array, which is yours to keep or change.
+        """
+        if self.done:
+            raise RuntimeError("the run is done, so there is no point to ask for; read .result")
+        self._asked = True
+        return self._run.solver.trial()
+
+    def tell(self, f: float, g: ArrayLike) -> None:
+        """Report the value and the gradient at the point that `ask` gave.
+
+        Parameters
+        ----------
+        f : float
+            NaN or infinity marks a point outside the function's domain.
+        g : array_like, shape (n,)
+        """
+        if not self._asked:
+            raise RuntimeError("tell must follow ask: no point is waiting for its value")
+        self._run.solver.tell(f, g)
+        self._asked = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return seal({"run": self._run.to_plain(with_functions=True), "asked": self._asked})
+
+    def __setstate__(self, stored: object) -> None:
+        run, asked = unseal(stored, "run", "asked")
+        self._run = Run.from_plain(run)
+        self._asked = bool(asked) and not self._run.solver.done()

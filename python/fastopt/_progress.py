@@ -1,0 +1,68 @@
+"""What happens after each iteration: the user's callback, and the display."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ._arrays import Array
+from ._result import Result
+
+
+class Progress:
+    """The function that C++ calls. It returns True to stop the run."""
+
+    def __init__(self, callback: Callable[..., Any] | None, options: dict[str, Any]) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function, not a {type(callback).__name__}")
+        self._callback = callback
+        self._wants_result = callback is not None and _wants_result(callback)
+        self._bar = _make_bar(options.get("maxiter")) if options.get("disp") == "bar" else None
+        self._table = options.get("disp") is True
+        self._rows = 0
+
+    def __call__(
+        self, nit: int, x: Array, fun: float, grad_norm: float, step: float, nfev: int
+    ) -> bool:
+        if self._table:
+            if self._rows % 50 == 0:
+                print(f"{'iteration':>9} {'f':>17} {'gradient':>10} {'step':>10} {'nfev':>8}")
+            print(f"{nit:9d} {fun:17.9e} {grad_norm:10.2e} {step:10.2e} {nfev:8d}")
+            self._rows += 1
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"f={fun:.6e}, gradient={grad_norm:.1e}", refresh=False)
+            self._bar.update()
+        if self._callback is None:
+            return False
+        try:
+            if self._wants_result:
+                at = Result(x=x, fun=fun, nit=nit, nfev=nfev, grad_norm=grad_norm, step=step)
+                self._callback(intermediate_result=at)
+            else:
+                self._callback(x)
+        except StopIteration:
+            return True
+        return False
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def report(self, result: Result) -> None:
+        if self._table:
+            print(result.message)
+            print(f"f = {result.fun:.9e} after {result.nit} iterations, {result.nfev} evaluations")
+
+
+def _wants_result(callback: Callable[..., Any]) -> bool:
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):  # Some built-in functions have no signature.
+        return False
+
+
+def _make_bar(total: int | None) -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError("disp='bar' needs tqdm: pip install tqdm") from error
+    return tqdm(total=total, desc="fastopt")

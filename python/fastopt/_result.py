@@ -1,0 +1,108 @@
+"""What a run returns."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._inverse_hessian import LbfgsInverseHessian
+from ._stored import seal, unseal
+
+if TYPE_CHECKING:
+    from ._run import Run
+
+
+class Result(dict[str, Any]):
+    """The outcome of a run, read by attribute or by key like SciPy's ``OptimizeResult``.
+
+    It pickles. If a limit, the callback or Ctrl-C ended the run, pass the result to `minimize` or
+    `Optimizer` in the place of `x0` to go on from where it stopped.
+
+    Attributes
+    ----------
+    x : ndarray
+        The converged point, else the best one seen.
+    fun, jac : float, ndarray
+        The value and gradient at `x`.
+    success : bool
+        Whether a minimum was reached.
+    status : int
+        0 for success, 1 for a limit, 2 if no minimum was found, 3 for NaN or infinity, and 99 if
+        the run was stopped from outside.
+    reason, message : str
+        Why the run ended: one word, and a sentence with the figure that decided it.
+    method : str
+        The method that ran.
+    nit, nfev, njev, nhev : int
+        Iterations, and evaluations of the value, gradient, and Hessian or its product.
+    hess_inv : ndarray, operator or None
+        The inverse Hessian model of ``bfgs`` or ``l-bfgs``.
+    gap_bound, distance_bound : float or None
+        Proven bounds on ``fun - f*`` and ``|x - x*|``, where `mu` is known.
+    trace : Result or None
+        With the option `trace`: arrays `fun`, `grad_norm`, `step`, `nfev` and `time`, with an entry
+        for the start and one for each iteration.
+    allvecs : list of ndarray or None
+        With the option `return_all`: the iterates from `x0` on.
+    x_average : ndarray
+        For ``subgradient`` only: the weighted average of the iterates.
+    """
+
+    __module__ = "fastopt"
+    __slots__ = ("_run",)
+
+    _run: "Run"  # set only if the run can go on
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "_run":
+            super().__setattr__(name, value)
+        else:
+            self[name] = value
+
+    def __delattr__(self, name: str) -> None:
+        if name not in self:
+            raise AttributeError(name)
+        del self[name]
+
+    def __dir__(self) -> list[str]:
+        return list(self)
+
+    def __repr__(self) -> str:
+        shown = {name: value for name, value in self.items() if value is not None}
+        width = max(map(len, shown), default=0)
+        with np.printoptions(threshold=12, edgeitems=3, precision=6):
+            lines = [
+                f"{name:>{width}}: " + _summarize(value).replace("\n", "\n" + " " * (width + 2))
+                for name, value in shown.items()
+            ]
+        return "\n".join(lines) or "Result()"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = dict(self)
+        if isinstance(fields.get("hess_inv"), LbfgsInverseHessian):
+            fields["hess_inv"] = fields["hess_inv"]._to_plain()
+        run = self._run.to_plain(with_functions=False) if hasattr(self, "_run") else None
+        return Result, (), seal({"fields": fields, "run": run})
+
+    def __setstate__(self, stored: object) -> None:
+        from ._run import Run
+
+        fields, run = unseal(stored, "fields", "run")
+        self.update(fields)
+        if isinstance(fields.get("hess_inv"), dict):
+            self["hess_inv"] = LbfgsInverseHessian._from_plain(fields["hess_inv"])
+        if run is not None:
+            self._run = Run.from_plain(run)
+
+
+def _summarize(value: Any) -> str:
+    if isinstance(value, Result):
+        return "arrays " + ", ".join(value)
+    if isinstance(value, list):
+        return f"a list of {len(value)}"
+    return str(value)

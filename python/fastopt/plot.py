@@ -1,0 +1,156 @@
+"""Pictures of runs. Needs Matplotlib, which the ``plot`` extra installs."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import Result
+from .theory import Guarantee
+
+try:
+    from matplotlib.axes import Axes
+except ImportError as error:
+    raise ImportError("fastopt.plot needs Matplotlib: pip install matplotlib") from error
+
+__all__ = ["convergence", "paths"]
+
+_Array = NDArray[np.float64]
+_Results = Result | Iterable[Result] | Mapping[str, Result]
+
+_COST_LABELS = {"iteration": "iteration", "evaluation": "evaluations", "time": "time (s)"}
+_GRID_POINTS = 100  # a side: smooth contours for 10,000 evaluations
+
+
+def convergence(
+    results: _Results,
+    *,
+    by: Literal["iteration", "evaluation", "time"] = "iteration",
+    minimum: float | None = None,
+    guarantees: Mapping[str, Guarantee] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the error of runs against their cost, on a log scale.
+
+    Parameters
+    ----------
+    results : Result, or a list of them, or a dict of them by label
+        Runs made with ``options={"trace": True}``. The default label is the method's name.
+    by : {"iteration", "evaluation", "time"}, default "iteration"
+        The measure of cost.
+    minimum : float, optional
+        The least value f*. With it the error is f - f*; without it, the gradient's norm.
+    guarantees : dict of fastopt.theory.Guarantee by label, optional
+        Each is drawn dashed, in the colour of the run with that label. Needs `minimum`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Errors of zero or less have no logarithm, and are left out.
+    """
+    runs = _labelled(results, field="trace", option="trace")
+    guarantees = guarantees or {}
+    if by not in _COST_LABELS:
+        raise ValueError(f"by must be one of {', '.join(_COST_LABELS)}, not {by!r}")
+    if guarantees and minimum is None:
+        raise ValueError("guarantees bound f - f*, so drawing them needs minimum")
+    if unknown := guarantees.keys() - runs.keys():
+        raise ValueError(f"guarantees for {sorted(unknown)} match none of the runs, {list(runs)}")
+
+    ax = _axes(ax)
+    for label, trace in runs.items():
+        iterations = np.arange(len(trace.fun))
+        cost = {"iteration": iterations, "evaluation": trace.nfev, "time": trace.time}[by]
+        error = trace.grad_norm if minimum is None else trace.fun - minimum
+        (line,) = ax.plot(cost, np.where(error > 0, error, np.nan), label=label)
+        if label in guarantees:
+            bound = guarantees[label].error(iterations)
+            ax.plot(cost, bound, "--", lw=1, color=line.get_color(), label=f"{label}, guaranteed")
+    ax.set_yscale("log", nonpositive="mask")
+    ax.set_xlabel(_COST_LABELS[by])
+    ax.set_ylabel("gradient norm" if minimum is None else "$f - f^*$")
+    ax.legend()
+    return ax
+
+
+def paths(
+    fun: Callable[[_Array], Any], results: _Results, *, levels: int = 15, ax: Axes | None = None
+) -> Axes:
+    """Plot the iterates of runs over the contours of a function of two variables.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x)`` returns the value, or the value and gradient as a built-in objective does.
+    results : Result, or a list of them, or a dict of them by label
+        Runs made with ``options={"return_all": True}``. The default label is the method's name.
+    levels : int, default 15
+        The number of contours.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure. The contours fill the limits of `ax` if you
+        have set them, and otherwise a box round the paths.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    runs = _labelled(results, field="allvecs", option="return_all")
+    for label, points in runs.items():
+        if len(points[0]) != 2:
+            raise ValueError(f"paths needs 2 variables, but {label!r} has {len(points[0])}")
+
+    ax = _axes(ax)
+    for label, points in runs.items():
+        ax.plot(*np.transpose(points), marker="o", markersize=3, linewidth=1, label=label)
+    ax.margins(0.15)
+    _draw_contours(ax, fun, levels)
+    ax.set(xlabel="$x_0$", ylabel="$x_1$")
+    ax.legend()
+    return ax
+
+
+def _draw_contours(ax: Axes, fun: Callable[[_Array], Any], levels: int) -> None:
+    def value(x: float, y: float) -> float:
+        output = fun(np.array([x, y]))
+        return float(np.asarray(output[0] if isinstance(output, tuple) else output).item())
+
+    xs = np.linspace(*ax.get_xlim(), _GRID_POINTS)
+    ys = np.linspace(*ax.get_ylim(), _GRID_POINTS)
+    with np.errstate(all="ignore"):  # The box may reach outside the function's domain.
+        values = np.ma.masked_invalid([[value(x, y) for x in xs] for y in ys])
+    # Evenly spaced heights crowd on the walls and miss the valley. Squared quantiles give
+    # evenly spaced rings round a minimum, however steep the function.
+    shares = np.linspace(0, 1, levels + 2)[1:-1] ** 2
+    heights = np.unique(np.quantile(values.compressed(), shares))
+    ax.contour(xs, ys, values, heights, colors="0.75", linewidths=0.7, linestyles="-", zorder=1)
+
+
+def _labelled(results: _Results, field: str, option: str) -> dict[str, Any]:
+    """Return that field of each result, under a label of its own."""
+    if isinstance(results, Result):
+        results = [results]
+    if not isinstance(results, Mapping):
+        named: dict[str, Result] = {}
+        for number, result in enumerate(results, 1):
+            suffix = f" ({number})" if result.method in named else ""
+            named[result.method + suffix] = result
+        results = named
+    if not results:
+        raise ValueError("there are no results to plot")
+    fields = {label: getattr(result, field, None) for label, result in results.items()}
+    for label, recorded in fields.items():
+        if recorded is None:
+            raise ValueError(f"{label!r} has no {field}: run it with options={{{option!r}: True}}")
+    return fields
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # Only now: a caller with axes of their own may not want it.
+
+    return pyplot.subplots(layout="constrained")[1]

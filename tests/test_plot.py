@@ -1,0 +1,115 @@
+"""fastopt.plot draws the numbers that the runs recorded."""
+
+import importlib
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fastopt
+from fastopt import plot, theory
+from reference import objectives
+
+BOWL = objectives.Quadratic(np.diag([1.0, 10.0]), np.zeros(2))
+GUARANTEE = theory.Guarantee("gd", L=10, mu=1, distance=5)
+
+
+def run(method="gd", fun=BOWL, x0=(4, 3), **options):
+    options = {"trace": True, "return_all": True, "maxiter": 8} | options
+    return fastopt.minimize(fun, x0, jac=True, method=method, options=options)
+
+
+def labels(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+@pytest.mark.parametrize("by", ["iteration", "evaluation", "time"])
+def test_convergence_draws_each_gap_and_its_guarantee_against_the_cost(ax, by):
+    result = run(**GUARANTEE.options)
+    assert plot.convergence(result, by=by, minimum=-1, guarantees={"gd": GUARANTEE}, ax=ax) is ax
+    cost = {"iteration": range(9), "evaluation": result.trace.nfev, "time": result.trace.time}[by]
+    measured, guaranteed = ax.lines
+    assert_array_equal(measured.get_data(), [cost, result.trace.fun + 1])
+    assert_array_equal(guaranteed.get_data(), [cost, GUARANTEE.error(range(9))])
+    assert guaranteed.get_color() == measured.get_color()
+    assert ax.get_yscale() == "log"
+    assert by in ax.get_xlabel()
+
+
+def test_without_the_minimum_the_error_is_the_gradient_norm(ax):
+    result = run()
+    assert_array_equal(plot.convergence(result, ax=ax).lines[0].get_ydata(), result.trace.grad_norm)
+
+
+def test_errors_without_a_logarithm_are_left_out(ax):
+    result = run(step=0.1)
+    errors = plot.convergence(result, minimum=result.trace.fun[5], ax=ax).lines[0].get_ydata()
+    assert_array_equal(np.isnan(errors), np.arange(9) >= 5)
+
+
+def test_every_run_gets_a_label_of_its_own(ax):
+    plot.convergence([run(), run("cg"), run()], ax=ax)
+    plot.convergence({"mine": run()}, ax=ax)
+    assert labels(ax) == ["gd", "cg", "gd (3)", "mine"]
+
+
+def test_the_default_is_a_new_figure():
+    pyplot.switch_backend("agg")
+    figures = {plot.convergence(run()).figure, plot.paths(BOWL, run()).figure}
+    for figure in figures:
+        figure.canvas.draw()
+        pyplot.close(figure)
+    assert len(figures) == 2
+
+
+@pytest.mark.parametrize(
+    "fun", [BOWL, lambda x: BOWL(x)[0], fastopt.Quadratic(BOWL.A, BOWL.b)], ids=type
+)
+def test_paths_lie_over_true_contours(ax, fun):
+    result = run(**GUARANTEE.options)
+    assert plot.paths(fun, result, levels=4, ax=ax) is ax
+    assert_array_equal(ax.lines[0].get_xydata(), result.allvecs)
+    (contours,) = ax.collections
+    assert len(contours.levels) == 4
+    for height, curve in zip(contours.levels, contours.get_paths(), strict=True):
+        assert_allclose([BOWL(point)[0] for point in curve.vertices], height, rtol=0.01)
+
+
+def test_contours_fill_limits_set_beforehand_and_skip_undefined_points(ax):
+    ax.set(xlim=(-9, 9), ylim=(-7, 7))
+    plot.paths(lambda x: np.sqrt(x[0]) + x[1] ** 2, run(), ax=ax)
+    points = np.vstack([curve.vertices for curve in ax.collections[0].get_paths()])
+    assert (ax.get_xlim(), ax.get_ylim()) == ((-9, 9), (-7, 7))
+    assert 0 <= points[:, 0].min() < points[:, 0].max() == pytest.approx(9)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: plot.convergence([]), "no results"),
+        (lambda: plot.convergence(run(trace=False)), "'trace': True"),
+        (lambda: plot.convergence(run(), by="epoch"), "iteration, evaluation, time"),
+        (lambda: plot.convergence(run(), guarantees={"gd": GUARANTEE}), "needs minimum"),
+        (lambda: plot.convergence(run(), minimum=0, guarantees={"cg": GUARANTEE}), "match none"),
+        (lambda: plot.paths(BOWL, run(return_all=False)), "'return_all': True"),
+        (lambda: plot.paths(BOWL, run(fun=lambda x: (x @ x, 2 * x), x0=[1, 2, 3])), "has 3"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
+
+
+def test_a_missing_matplotlib_is_named(monkeypatch):
+    monkeypatch.delitem(sys.modules, "fastopt.plot")
+    monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        importlib.import_module("fastopt.plot")
