@@ -51,7 +51,7 @@ def may_be_routed(item: pytest.Function) -> bool:
 def describe(failure: pytest.ExceptionInfo, path: Path) -> str:
     """Return the line of the test at which it failed, and the start of the error."""
     lines = [entry.lineno + 1 for entry in failure.traceback if entry.path == path]
-    error = " ".join(failure.exconly().split())
+    error = " ".join(failure.exconly().split()).partition(" + where ")[0]
     return f"line {lines[-1] if lines else '?'}: {error[:200]}"
 
 
