@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Array, as_vector
 from ._matrices import as_matrix
@@ -212,11 +212,7 @@ class Logistic(_LinearModel):
     _build = staticmethod(core.logistic)
 
     def _targets(self, y: ArrayLike, weights: Array | None) -> Array:
-        labels = np.asarray(y)
-        if labels.dtype.kind == "c":
-            raise TypeError("y is complex, but must be real")
-        if (labels != labels).any() or (labels.dtype.kind == "f" and np.isinf(labels).any()):
-            raise ValueError("y is not finite: it holds NaN or infinity")
+        labels = as_labels(y)
         if labels.size != self._matrix.shape[0]:
             raise ValueError(f"y has {labels.size} entries, but A has {self._matrix.shape[0]} rows")
         # Two comparisons find the labels in far less time than sorting them would take.
@@ -229,3 +225,12 @@ class Logistic(_LinearModel):
         if weights is not None and weights.any() and np.ptp(positive[weights != 0]) == 0:
             raise ValueError("the weights leave only one of the two labels")
         return positive
+
+
+def as_labels(y: ArrayLike) -> NDArray[Any]:
+    labels = np.asarray(y)
+    if labels.dtype.kind == "c":
+        raise TypeError("y is complex, but must be real")
+    if (labels != labels).any() or (labels.dtype.kind == "f" and np.isinf(labels).any()):
+        raise ValueError("y is not finite: it holds NaN or infinity")
+    return labels
