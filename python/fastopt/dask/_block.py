@@ -1,0 +1,151 @@
+"""What runs on the workers: a block of rows, and its terms of the sums over all rows."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from dask.sizeof import sizeof
+
+from .._arrays import Array, as_numbers, as_vector
+from .._matrices import _readable, as_matrix, is_sparse
+from .._native import core
+from .._objectives import Objective, as_labels
+
+# A block that has nothing to add gives no terms.
+Terms = tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Loss:
+    """What a block cannot tell from its own rows."""
+
+    intercept: bool
+    positive: Any = None  # the label that counts as +1; None for least squares
+    total_weight: float = 1.0
+
+
+class Summary(NamedTuple):
+    rows: int
+    columns: int
+    weight: float
+    labels: set[Any]
+    weighted_labels: set[Any]
+
+
+class Block:
+    """Rows of A with their targets and weights. Native handles are rebuilt after pickling."""
+
+    def __init__(self, pieces: list[Any], y: Any, weights: Any, labelled: bool) -> None:
+        self._A = _join([_as_piece(piece) for piece in pieces])
+        self._y = as_labels(y).reshape(-1) if labelled else as_vector(y, "y")
+        self._weights = None if weights is None else as_vector(weights, "weights")
+        self._labelled = labelled
+        self._kernel: _Kernel | None = None
+        rows = self._A.shape[0]
+        for name, vector in (("y", self._y), ("weights", self._weights)):
+            if vector is not None and vector.size != rows:
+                raise ValueError(
+                    f"the chunks do not line up: a block of {name} has {vector.size} entries, but "
+                    f"that of A has {rows} rows; call compute_chunk_sizes() on both"
+                )
+        w = self._weights
+        if w is not None and not (np.isfinite(w) & (w >= 0)).all():
+            raise ValueError("the weights must be finite and not negative")
+        self._weight = float(rows if w is None else w.sum())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kernel": None}
+
+    def __sizeof__(self) -> int:
+        """Tell Dask how costly this is to move. The kernel has its own y and weights."""
+        return int(sizeof(self._A) + 2 * (sizeof(self._y) + sizeof(self._weights)))
+
+    def summarize(self) -> Terms:
+        labels = weighted = set()
+        if self._labelled:
+            labels = weighted = _some_labels(self._y)
+            if self._weights is not None:
+                weighted = _some_labels(self._y[self._weights > 0])
+        rows, columns = self._A.shape
+        return ([Summary(rows, columns, self._weight, labels, weighted)],)
+
+    def moments(self, loss: Loss) -> Terms:
+        """Check the data, and give the weighted sums of the columns and of their squares."""
+        if self._y.size == 0:
+            return ()
+        return (core.column_moments(self._prepared(loss).matrix, self._weights),)
+
+    def evaluate(self, loss: Loss, x: Array) -> Terms:
+        """Give the value, the gradient, and 1 unless x separates these rows."""
+        if self._weight == 0:
+            return ()
+        kernel = self._prepared(loss)
+        value, gradient, separated = core.evaluate_block(kernel._problem, x)
+        return kernel.share * value, kernel.share * gradient, int(not separated)
+
+    def hess(self, loss: Loss, x: Array) -> Terms:
+        if self._weight == 0:
+            return ()
+        kernel = self._prepared(loss)
+        return (kernel.share * kernel.hess(x),)
+
+    def hessp(self, loss: Loss, x: Array, v: Array) -> Terms:
+        if self._weight == 0:
+            return ()
+        kernel = self._prepared(loss)
+        return (kernel.share * kernel.hessp(x, v),)
+
+    def lipschitz(self, loss: Loss) -> Terms:
+        if self._weight == 0:
+            return ()
+        kernel = self._prepared(loss)
+        # Not kernel.L: before Python 3.12 its lock is the one held by the caller, who waits for us.
+        return (kernel.share * core.lipschitz(kernel._problem, kernel.n),)
+
+    def _prepared(self, loss: Loss) -> "_Kernel":
+        if self._kernel is None:
+            # Rows of no weight are never evaluated, but their values are checked like the rest.
+            weights = self._weights if self._weight > 0 else None
+            self._kernel = _Kernel(self._A, self._y, weights, self._weight, loss)
+        return self._kernel
+
+
+class _Kernel(Objective):
+    """A block's own objective, without the penalty. It counts `share` times in the whole."""
+
+    def __init__(self, A: Any, y: Any, weights: Array | None, weight: float, loss: Loss) -> None:
+        self.matrix = as_matrix(A, "A")
+        self.n = self.matrix.shape[1] + loss.intercept
+        if loss.positive is None:
+            self._problem = core.least_squares(self.matrix, y, 0.0, weights, loss.intercept)
+            self.share = 1.0
+        else:
+            positive = as_vector(y == loss.positive, "y")
+            self._problem = core.logistic(self.matrix, positive, 0.0, weights, loss.intercept)
+            self.share = weight / loss.total_weight
+
+
+def _as_piece(A: Any) -> Any:
+    """Return A in a form that the kernels read in place, so that a worker holds it only once."""
+    if hasattr(A, "to_scipy_sparse"):
+        A = A.to_scipy_sparse()
+    if not is_sparse(A):
+        return _readable(as_numbers(A, "A"))
+    as_matrix(A, "A")  # SciPy trusts the indices, so they are checked before it reads them.
+    A = A if A.format == "csc" else A.tocsr()
+    return A if A.dtype in (np.float32, np.float64) else A.astype(np.float64)
+
+
+def _join(pieces: list[Any]) -> Any:
+    if len(pieces) == 1:
+        return pieces[0]
+    if not any(map(is_sparse, pieces)):
+        return np.hstack(pieces)
+    from scipy.sparse import hstack
+
+    return hstack(pieces, format="csr")
+
+
+def _some_labels(y: Any) -> set[Any]:
+    """Three are enough to show that there are too many."""
+    return set(np.unique(y)[:3])
