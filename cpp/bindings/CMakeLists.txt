@@ -12,6 +12,8 @@ function(fastopt_add_variant name)
   # Threads are ours to start, and without errno or traps simple loops vectorize. No result changes.
   target_compile_definitions(${name} PRIVATE FASTOPT_MODULE=${name} EIGEN_DONT_PARALLELIZE)
   target_compile_options(${name} PRIVATE -Wall -Wextra -fno-math-errno -fno-trapping-math ${ARGN})
+  # -O3 takes half as long again to compile, for no gain beyond its vectorizer's cost model.
+  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2> $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)
   set_target_properties(${name} PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
   install(TARGETS ${name} LIBRARY DESTINATION fastopt)
 endfunction()

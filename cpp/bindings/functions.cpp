@@ -5,6 +5,7 @@
 
 #include "fastopt/objectives/complex_step.hpp"
 #include "fastopt/objectives/finite_differences.hpp"
+#include "fastopt/objectives/model_data.hpp"
 #include "matrices.hpp"
 #include "problem.hpp"
 
@@ -52,6 +53,14 @@ struct Functions {
   py::object hess;
   py::object hessp;
   DifferenceOptions<double> differences;
+
+  // What fastopt's own Python objectives declare of themselves.
+  bool declared = false;
+  bool convex = false;
+  bool quadratic = false;
+  py::object precondition = py::none();
+  py::object lipschitz = py::none();
+  py::object separated = py::none();
 };
 
 class PythonOracle final : public detail::Oracle<double> {
@@ -59,6 +68,9 @@ class PythonOracle final : public detail::Oracle<double> {
   explicit PythonOracle(const Functions& functions) : f_(functions), call_(functions.args) {
     can.hessian = !f_.hess.is_none();
     can.hessian_product = can.hessian || !f_.hessp.is_none();
+    can.preconditioner = !f_.precondition.is_none();
+    can.convex = f_.convex;
+    can.quadratic = f_.quadratic;
     can.estimated_gradient = py::isinstance<py::str>(f_.jac);
     if (!can.estimated_gradient) return;
     if (f_.jac.cast<std::string>() == "cs") {
@@ -100,7 +112,8 @@ class PythonOracle final : public detail::Oracle<double> {
 
   void hessian_product(const Vec& x, const Vec& v, Vec& out, Budget& budget) override {
     const PythonCall call;
-    if (!can.hessian) {
+    // As in SciPy, hess comes before hessp.
+    if (!can.hessian || (f_.declared && !f_.hessp.is_none())) {
       ++budget.hessians;
       return read_vector(f_.hessp(copy_to_numpy(x), copy_to_numpy(v), *f_.args),
                          "the result of hessp", out);
@@ -113,6 +126,22 @@ class PythonOracle final : public detail::Oracle<double> {
     if (!py::isinstance<MatrixHandle>(product_))
       return read_vector(product_(copy_to_numpy(v)), "the product with hess", out);
     product_.cast<const MatrixHandle&>().matrix->multiply_symmetric(v.data(), out.data());
+  }
+
+  void precondition(const Vec& v, Vec& out) override {
+    operator_hook(f_.precondition, "the preconditioner's result")(v, out);
+  }
+
+  std::optional<double> lipschitz() override {
+    if (f_.lipschitz.is_none()) return {};
+    const PythonCall call;
+    return read_value(f_.lipschitz());
+  }
+
+  [[nodiscard]] const char* proof_of_no_minimum() const override {
+    if (f_.separated.is_none()) return nullptr;
+    const py::gil_scoped_acquire gil;
+    return py::bool_(f_.separated()) ? detail::separable_data : nullptr;
   }
 
   bool sharpen_gradient() override { return differences_ && differences_->sharpen(); }
@@ -160,6 +189,31 @@ class PythonProblem final : public Problem {
   }
   [[nodiscard]] bool calls_python() const override { return true; }
 
+  void declare(bool convex, bool quadratic, py::object precondition, py::object lipschitz,
+               py::object separated) {
+    functions_.declared = true;
+    functions_.convex = convex;
+    functions_.quadratic = quadratic;
+    functions_.precondition = std::move(precondition);
+    functions_.lipschitz = std::move(lipschitz);
+    functions_.separated = std::move(separated);
+  }
+
+  /// Shows the functions to the garbage collector: a traceback that they hold may lead back here.
+  static void take_part_in_collection(PyHeapTypeObject* heap_type) {
+    heap_type->ht_type.tp_flags |= Py_TPFLAGS_HAVE_GC;
+    heap_type->ht_type.tp_traverse = [](PyObject* self, visitproc visit, void* arg) {
+      Py_VISIT(Py_TYPE(self));
+      if (!py::detail::is_holder_constructed(self)) return 0;
+      const Functions& f = py::handle(self).cast<const PythonProblem&>().functions_;
+      for (const py::handle held : std::initializer_list<py::handle>{
+               f.fun, f.args, f.jac, f.hess, f.hessp, f.precondition, f.lipschitz, f.separated}) {
+        Py_VISIT(held.ptr());
+      }
+      return 0;
+    };
+  }
+
  private:
   Functions functions_;
 };
@@ -169,7 +223,10 @@ class PythonProblem final : public Problem {
 void bind_functions(py::module_& module) {
   const py::class_<Problem> problem(module, "Problem", py::module_local());
 
-  py::class_<PythonProblem, Problem>(module, "PythonProblem", py::module_local())
+  py::class_<PythonProblem, Problem>(module, "PythonProblem", py::module_local(),
+                                     py::custom_type_setup(&PythonProblem::take_part_in_collection))
+      .def("declare", &PythonProblem::declare, py::arg("convex"), py::arg("quadratic"),
+           py::arg("precondition"), py::arg("lipschitz"), py::arg("proof"))
       .def(py::init([](py::object fun, py::tuple args, py::object jac, py::object hess,
                        py::object hessp, const std::optional<Array>& absolute_steps,
                        const std::optional<Array>& relative_steps) {

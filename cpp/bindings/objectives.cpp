@@ -32,13 +32,27 @@ auto consult(const Problem& problem, Index n, const Use& use) {
   return use(*oracle, budget);
 }
 
-py::tuple value_and_gradient(const Problem& problem, const Array& x) {
+/// The value, the gradient, and whether x separates the data.
+py::tuple evaluate_block(const Problem& problem, const Array& x) {
   detail::Point<double> point(x.size());
   point.x = view(x);
-  consult(problem, x.size(), [&](auto& oracle, auto& budget) {
+  const bool separated = consult(problem, x.size(), [&](auto& oracle, auto& budget) {
     oracle.evaluate(point, budget, {point.x.size(), {}});
+    return oracle.proof_of_no_minimum() != nullptr;
   });
-  return py::make_tuple(point.f, move_to_numpy(std::move(point.g)));
+  return py::make_tuple(point.f, move_to_numpy(std::move(point.g)), separated);
+}
+
+py::array_t<double> column_moments(const MatrixHandle& a, const std::optional<Array>& weights) {
+  const Vec copy = weights ? Vec(view(*weights)) : Vec();
+  detail::require(!weights || copy.size() == a.matrix->rows(),
+                  "there must be a weight for each row");
+  Matrix<double> sums;
+  {
+    const py::gil_scoped_release release;
+    sums = detail::ColumnMoments<double>::of(*a.matrix, copy).sums;
+  }
+  return move_to_numpy(std::move(sums));
 }
 
 /// A dense array, or the three arrays of a CSC matrix.
@@ -87,7 +101,13 @@ void bind_objectives(py::module_& module) {
   module.def("least_squares", &make_model<LeastSquares<double>>, py::keep_alive<0, 1>());
   module.def("logistic", &make_model<Logistic<double>>, py::keep_alive<0, 1>());
 
-  module.def("evaluate", &value_and_gradient);
+  module.def("evaluate", [](const Problem& problem, const Array& x) -> py::object {
+    return evaluate_block(problem, x)[py::slice(0, 2, 1)];
+  });
+  module.def("evaluate_block", &evaluate_block);
+  module.def("column_moments", &column_moments);
+  module.def("set_thread_limit",
+             [](int limit) { return std::exchange(detail::thread_state.limit, limit); });
   module.def("hessian", &hessian_at);
   module.def("hessian_product", &hessian_product_at);
   module.def("lipschitz", [](const Problem& problem, Index n) {

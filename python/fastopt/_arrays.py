@@ -51,21 +51,19 @@ def as_start(x0: object) -> Array:
         raise TypeError("x0 is needed, unless fun is a built-in objective")
     start = as_floats(x0, "x0")
     if start.ndim > 1:
-        raise ValueError(f"'x0' must only have one dimension. Its shape is {start.shape}.")
+        raise ValueError(f"x0 must have one dimension, not the shape {start.shape}")
     return start.reshape(-1)
 
 
 def as_value(value: object) -> float:
     if isinstance(value, tuple) and len(value) == 2:
         raise ValueError(
-            "The objective function must return a scalar value, but returned a pair. "
-            "If the second item is the gradient, pass jac=True."
+            "the objective must return a scalar value, but returned a pair; "
+            "if the second item is the gradient, pass jac=True"
         )
     array = as_numbers(value, "the objective's value")
     if array.size != 1:
-        raise ValueError(
-            f"The objective function must return a scalar value, not {array.size} entries."
-        )
+        raise ValueError(f"the objective must return a scalar value, not {array.size} entries")
     return float(array.item())
 
 

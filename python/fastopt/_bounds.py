@@ -38,7 +38,5 @@ def _side(limits: Any, missing: float, n: int) -> Array:
         ]
     side = as_floats(limits, "bounds").reshape(-1)
     if side.size not in (1, n):
-        raise ValueError(
-            f"The number of bounds is not compatible with the length of `x0`: {side.size} and {n}."
-        )
+        raise ValueError(f"there are {side.size} bounds, but x0 has {n} entries")
     return np.full(n, side)

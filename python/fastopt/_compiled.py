@@ -75,7 +75,7 @@ def _inspect(function: Any) -> tuple[int, str | None, int]:
         return int(ffi.cast("uintptr_t", function)), ffi.typeof(function).cname, 0
     raise TypeError(
         "function must be a Numba cfunc, a ctypes or cffi function, or a scipy.LowLevelCallable, "
-        f"not a {type(function).__name__}"
+        f"with the signature {_SIGNATURE}, not a {type(function).__name__}"
     )
 
 

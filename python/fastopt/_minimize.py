@@ -137,14 +137,18 @@ def _preferred(fun: object, n: int, hess: object, hessp: object) -> str:
         return fun._preferred_method()
     if callable(hess) and n <= 1000:
         return "newton"
-    return "newton-cg" if callable(hess) or callable(hessp) else _methods.for_gradients(n)
+    return _methods.for_gradients(n) if hess is None and hessp is None else "newton-cg"
 
 
 def _add_defaults(settings: dict[str, Any], fun: object, method: str, tol: float | None) -> None:
     if tol is not None:
         settings.setdefault("gtol", as_number(tol, "tol"))
-    if method == "newton-cg" and settings.get("xtol"):
-        settings.setdefault("gtol", 0.0)  # It is the only test that SciPy's Newton-CG has.
+    if method == "newton-cg":
+        # In SciPy's Newton-CG, xtol is the only test, and a negative maxiter allows no step.
+        if settings.get("xtol"):
+            settings.setdefault("gtol", 0.0)
+        if settings.get("maxiter", 0) < 0:
+            settings["maxiter"] = 0
     if isinstance(fun, Objective) and "mu" not in settings:
         mu = fun.mu if "gap" in settings or settings.get("step") == "optimal" else fun._cheap_mu()
         if mu is not None:
@@ -191,13 +195,11 @@ def _second_derivatives(hess: Any, hessp: Any, method: str) -> tuple[Any, Any]:
         message = f"Method {method} does not use Hessian information ({name})."
         warnings.warn(message, RuntimeWarning, stacklevel=4)
         return None, None
-    if isinstance(hess, str) and hess in _SCHEMES:
-        hess = None
+    if (isinstance(hess, str) and hess in _SCHEMES) or hasattr(hess, "get_matrix"):
+        hess = None  # Differences of the gradient stand in for every kind of estimate.
     for name, function in (("hess", hess), ("hessp", hessp)):
         if function is not None and not callable(function):
-            raise ValueError(
-                f"{name} must be a function; for a quasi-Newton model, use bfgs or l-bfgs"
-            )
+            raise ValueError(f"{name} must be a function, not {function!r}")
     return hess, hessp
 
 

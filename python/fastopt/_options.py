@@ -117,9 +117,13 @@ def _warn_unknown(name: str, method: str) -> None:
     else:
         nearest = _methods.nearest(name, _methods.OPTIONS[method])
         hint = f"The nearest that {method} knows is {nearest!r}."
+    warn(f"Unknown solver options: {name}. {hint}", stacklevel=4)
+
+
+def warn(message: str, stacklevel: int) -> None:
     # A program that filters SciPy's warning has imported it.
     category = getattr(sys.modules.get("scipy.optimize"), "OptimizeWarning", UserWarning)
-    warnings.warn(f"Unknown solver options: {name}. {hint}", category, stacklevel=4)
+    warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 
 def to_native(options: dict[str, Any]) -> dict[str, Any]:

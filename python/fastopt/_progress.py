@@ -5,7 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from ._arrays import Array
+from ._options import warn
 from ._result import Result
+
+_WARNED_OF = ("bfgs", "cg", "newton-cg")
 
 
 class Progress:
@@ -48,6 +51,11 @@ class Progress:
             self._bar.close()
 
     def report(self, result: Result) -> None:
+        """Programs written for SciPy look for these words, and for the warning."""
+        if result.reason == "callback":
+            result.message = f"`callback` raised `StopIteration`. {result.message}"
+        if self._table and result.reason == "max_iterations" and result.method in _WARNED_OF:
+            warn(f"Maximum number of iterations reached, {result.nit}.", stacklevel=3)
         if self._table:
             print(result.message)
             print(f"f = {result.fun:.9e} after {result.nit} iterations, {result.nfev} evaluations")

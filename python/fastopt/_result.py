@@ -1,5 +1,7 @@
 """What a run returns."""
 
+import sys
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,6 +54,11 @@ class Result(dict[str, Any]):
 
     _run: "Run"  # set only if the run can go on
 
+    def __new__(cls, *_: Any, **__: Any) -> "Result":
+        # Only a program that has imported SciPy's class can ask whether this is one.
+        theirs = getattr(sys.modules.get("scipy.optimize"), "OptimizeResult", None)
+        return super().__new__(_joined_with(theirs) if cls is Result and theirs else cls)
+
     def __getattr__(self, name: str) -> Any:
         try:
             return self[name]
@@ -98,6 +105,11 @@ class Result(dict[str, Any]):
             self["hess_inv"] = LbfgsInverseHessian._from_plain(fields["hess_inv"])
         if run is not None:
             self._run = Run.from_plain(run)
+
+
+@cache
+def _joined_with(theirs: type) -> type[Result]:
+    return type("Result", (Result, theirs), {"__module__": "fastopt", "__doc__": Result.__doc__})
 
 
 def _summarize(value: Any) -> str:

@@ -302,7 +302,7 @@ def test_a_corrupt_sparse_matrix_is_refused(taker, layout, corruption):
 @pytest.mark.parametrize("where", ["matrix", "vector"])
 @pytest.mark.parametrize("kind", ["Logistic", "LeastSquares", "Quadratic"])
 def test_data_that_are_not_finite_are_refused(kind, where, bad):
-    data = {"matrix": np.eye(6), "vector": np.ones(6)}
+    data = {"matrix": np.eye(6), "vector": np.arange(6.0) % 2}
     data[where].flat[-1] = bad
     with pytest.raises(ValueError, match=r"NaN|finite"):
         getattr(fastopt, kind)(*data.values())

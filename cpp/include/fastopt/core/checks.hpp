@@ -2,8 +2,8 @@
 #pragma once
 
 #include <array>
+#include <charconv>
 #include <cmath>
-#include <cstdio>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -21,8 +21,10 @@ template <class Part>
 void append_text(std::string& out, const Part& part) {
   if constexpr (std::is_floating_point_v<Part>) {
     std::array<char, 32> digits{};
-    std::snprintf(digits.data(), digits.size(), "%.3g", static_cast<double>(part));
-    out += digits.data();
+    char* const first = digits.data();
+    out.append(
+        first,
+        std::to_chars(first, first + digits.size(), part, std::chars_format::general, 3).ptr);
   } else if constexpr (std::is_integral_v<Part>) {
     out += std::to_string(part);
   } else {
@@ -34,6 +36,7 @@ void append_text(std::string& out, const Part& part) {
 template <class... Parts>
 std::string text(const Parts&... parts) {
   std::string out;
+  out.reserve(128);
   (append_text(out, parts), ...);
   return out;
 }

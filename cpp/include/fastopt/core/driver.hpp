@@ -230,6 +230,7 @@ class Driver {
 
   void absorb_start() {
     if (!run_.trial.finite()) {
+      if (!std::isfinite(run_.trial.f)) run_.trial.g.setConstant(not_a_number<Scalar>);
       outcome_ = {Reason::non_finite, text(std::isfinite(run_.trial.f) ? "The gradient" : "f",
                                            " is not finite at x0 (f = ", run_.trial.f,
                                            "). Start inside the function's domain.")};
@@ -356,6 +357,8 @@ class Driver {
     } else if (method_->average() != nullptr && averaged_at_ < run_.budget.iterations &&
                run_.budget.poll_evaluation() == Reason::running) {
       phase_ = Phase::average;
+    } else if (stopping_.gradient_is_small() && !at_saddle_ && !method_->descends()) {
+      end_at_stationary_point();  // f may take such a method for ever to settle.
     } else {
       cut_short(Reason::max_iterations);
     }

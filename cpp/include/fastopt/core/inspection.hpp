@@ -56,12 +56,15 @@ class Inspection {
       probe = x - (size_ * magnitude(max_norm(x))) * (g / max_norm(g));
     } else if (stage_ == Stage::nudges) {
       for (Index i = 0; i < x.size(); ++i) {
-        probe[i] = x[i] + size_ * magnitude(x[i]) * jitter<Scalar>(i, count_);
+        // A tiny variable may be tiny in scale, or zero but for rounding. Only the second kind can
+        // be nudged without any effect.
+        const Scalar scale = count_ > 0 && error_[i] == 0 ? magnitude(x[i]) : std::abs(x[i]);
+        probe[i] = x[i] + size_ * scale * jitter<Scalar>(i, count_);
       }
     } else {
-      const Scalar reach = count_ == 0 ? side_step : -side_step;
       for (Index i = 0; i < x.size(); ++i) {
-        probe[i] = x[i] + reach * std::max(Scalar{1}, std::abs(x[i])) * jitter<Scalar>(i);
+        const Scalar share = count_ == 2 ? error_[i] : jitter<Scalar>(i) * (count_ == 0 ? 1 : -1);
+        probe[i] = x[i] + side_step * std::max(Scalar{1}, std::abs(x[i])) * share;
       }
     }
     run.region.project(probe);
@@ -89,7 +92,8 @@ class Inspection {
     archive("inspection.nudged", nudged_);
     archive("inspection.mismatch", mismatch_);
     archive("inspection.within_error", within_error_);
-    if (stage_ == Stage::nudges) archive("inspection.error", error_);
+    if (stage_ == Stage::nudges || (stage_ == Stage::sides && count_ == 2))
+      archive("inspection.error", error_);
     archive("inspection.gradient_scale", found_.gradient_scale);
     archive("inspection.saddle", found_.saddle);
     archive("inspection.met_non_finite", found_.met_non_finite);
@@ -138,17 +142,36 @@ class Inspection {
     within_error_ = false;
   }
 
-  bool observe_side(const Run<Scalar>& run, const Change& change) {
+  bool observe_side(Run<Scalar>& run, const Change& change) {
     found_.gradient_scale = std::max(found_.gradient_scale, change.gradient / side_step);
     if (change.last_slope < change.first_slope &&
         change.value < -std::abs(change.first_slope) - run.noise()) {
       found_.saddle = true;
     }
-    return ++count_ < 2 && !run.oracle->can.convex;
+    if (run.oracle->can.convex || found_.saddle || ++count_ > 2) return false;
+    return count_ == 1 || aim_conjugate(run);
+  }
+
+  /// A start that is stationary to the last digit may be a saddle that symmetry put there. If the
+  /// first direction curves up, the one conjugate to it is the likeliest to curve down.
+  bool aim_conjugate(Run<Scalar>& run) {
+    const Vector<Scalar>& x = run.current.x;
+    const bool stationary = max_norm(run.region.free_gradient(run.current)) <=
+                            1000 * epsilon<Scalar> * found_.gradient_scale;
+    if (x.size() == 1 || !stationary || !run.trial.finite()) return false;
+    Scalar curvature = 0;
+    for (Index i = 0; i < x.size(); ++i) {
+      error_[i] = (run.current.g[i] - run.trial.g[i]) * std::max(Scalar{1}, std::abs(x[i]));
+      curvature += error_[i] * jitter<Scalar>(i);
+    }
+    const Scalar beta = dot(error_, error_) / curvature;
+    for (Index i = 0; i < x.size(); ++i) error_[i] -= beta * jitter<Scalar>(i);
+    error_ /= max_norm(error_);
+    return error_.allFinite();
   }
 
   bool observe_nudge(Run<Scalar>& run, const Change& change) {
-    if (change.gradient == 0 && size_ < last_nudge / 2) {
+    if (change.gradient == 0 && count_ > 0 && size_ < last_nudge / 2) {
       // Nothing moved: the objective may compute in lower precision than x has.
       size_ = std::min(size_ * 4000, last_nudge);
       return true;
@@ -203,7 +226,7 @@ class Inspection {
   Scalar nudged_ = 0;    // the largest change in the gradient under a nudge
   Scalar mismatch_ = 0;  // the previous stride's
   bool within_error_ = false;
-  Vector<Scalar> error_;
+  Vector<Scalar> error_;  // of each gradient entry; at the start, the last direction to probe
   Findings found_;
 };
 

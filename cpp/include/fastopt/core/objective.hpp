@@ -17,6 +17,7 @@ namespace fastopt {
 ///   hessian(x, Matrix<Scalar>& h)       fills both triangles of h, which is already sized
 ///   hessian(x, SparseMatrix<Scalar>& h) the same, for a sparse Hessian
 ///   hessian_product(x, v, out)          out = H(x) v
+///   rough_hessian_product(x, v, out)    the same with a faster matrix, close to H(x)
 ///   precondition(v, out)                out = P^-1 v, with P positive definite and close to H
 ///   adapt_preconditioner(x)             lets P follow H(x)
 ///   restrict_to_line(x, d), along_line(t)   LineValue of f(x + t d), when that is cheap
@@ -101,6 +102,7 @@ class ObjectiveOracle final : public Oracle<Scalar> {
     } else {
       require_memory(square_bytes<Scalar>(n), "a dense Hessian", n, "use newton-cg or l-bfgs");
       out.dense.resize(n, n);
+      prefer_huge_pages(out.dense);
       if constexpr (dense) f_.hessian(x, out.dense);
     }
   }
@@ -108,6 +110,15 @@ class ObjectiveOracle final : public Oracle<Scalar> {
   void hessian_product(const V& x, const V& v, V& out, Budget& budget) override {
     ++budget.hessians;
     if constexpr (product) f_.hessian_product(x, v, out);
+  }
+
+  void rough_hessian_product(const V& x, const V& v, V& out, Budget& budget) override {
+    if constexpr (requires { f_.rough_hessian_product(x, v, out); }) {
+      ++budget.hessians;
+      f_.rough_hessian_product(x, v, out);
+    } else {
+      hessian_product(x, v, out, budget);
+    }
   }
 
   void precondition(const V& v, V& out) override {

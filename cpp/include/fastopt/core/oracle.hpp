@@ -57,6 +57,12 @@ class Oracle {
   virtual void hessian_product(const Vector<Scalar>& /*x*/, const Vector<Scalar>& /*v*/,
                                Vector<Scalar>& /*out*/, Budget& /*budget*/) {}
 
+  /// The same with a matrix that is close enough for a Newton step, where that is faster.
+  virtual void rough_hessian_product(const Vector<Scalar>& x, const Vector<Scalar>& v,
+                                     Vector<Scalar>& out, Budget& budget) {
+    hessian_product(x, v, out, budget);
+  }
+
   /// Applies the inverse of a positive definite approximation to the Hessian.
   virtual void precondition(const Vector<Scalar>& /*v*/, Vector<Scalar>& /*out*/) {}
   /// Lets that approximation follow the curvature at x. Unless this is called, it stays fixed.

@@ -82,7 +82,9 @@ class Stopping {
     if (!gradient_is_small()) return false;
     if (!adapts_to_scale() || run.budget.iterations == 0) return true;
     const Scalar f = run.current.f;
-    const Scalar scale = std::min(std::abs(first_value_ - f), std::max(Scalar{1}, std::abs(f)));
+    const Scalar drop = std::abs(first_value_ - f);
+    // The second term is for a minimum of zero, towards which no digit ever settles.
+    const Scalar scale = std::min(drop, std::abs(f) + std::min(drop, Scalar{1}) / 10'000);
     return change_ <= std::max(settled * scale, run.noise()) ||
            gradient_norm_ * std::max(Scalar{1}, max_norm(run.current.x)) <= decisive * tolerance();
   }

@@ -6,6 +6,11 @@
 #include <cstdint>
 #include <functional>
 #include <limits>
+#include <memory>
+
+#if __has_include(<sys/mman.h>)
+#include <sys/mman.h>
+#endif
 
 namespace fastopt {
 
@@ -44,6 +49,20 @@ inline constexpr Scalar not_a_number = std::numeric_limits<Scalar>::quiet_NaN();
 
 inline constexpr Index unlimited = std::numeric_limits<Index>::max();
 
+/// For a large array that has not been touched yet. Small pages cost a fault each, which for a
+/// short run is as much as the arithmetic. NumPy asks the same for its own arrays.
+template <class Dense>
+void prefer_huge_pages([[maybe_unused]] Dense& array) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t huge_page = std::size_t{1} << 21U;
+  void* start = array.data();
+  std::size_t bytes = static_cast<std::size_t>(array.size()) * sizeof(typename Dense::Scalar);
+  if (bytes >= 2 * huge_page && std::align(huge_page, huge_page, start, bytes) != nullptr) {
+    madvise(start, bytes / huge_page * huge_page, MADV_HUGEPAGE);
+  }
+#endif
+}
+
 /// A point with its value and gradient.
 template <class Scalar>
 struct Point {
@@ -51,7 +70,10 @@ struct Point {
   Vector<Scalar> g;
   Scalar f = not_a_number<Scalar>;
 
-  explicit Point(Index n) : x(n), g(n) {}
+  explicit Point(Index n) : x(n), g(n) {
+    prefer_huge_pages(x);
+    prefer_huge_pages(g);
+  }
 
   [[nodiscard]] bool finite() const { return std::isfinite(f) && g.allFinite(); }
 

@@ -8,24 +8,57 @@
 
 namespace fastopt::detail {
 
+/// Up to this length a plain loop ends before a vectorized one has found its bearings.
+inline constexpr Index short_vector = 8;
+
+/// On one thread.
+template <class Scalar>
+[[gnu::always_inline]] inline Scalar dot(Index n, const Scalar* a, const Scalar* b) {
+  if (n > short_vector) return Vector<Scalar>::Map(a, n).dot(Vector<Scalar>::Map(b, n));
+  Scalar sum = 0;
+  for (Index i = 0; i < n; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
 template <class Scalar>
 Scalar dot(const Vector<Scalar>& a, const Vector<Scalar>& b) {
-  return reduce_shares(a.size(), 2, [&](Range range) { return range.of(a).dot(range.of(b)); });
+  return reduce_shares(a.size(), 2, [&](Range range) {
+    return dot(range.size, a.data() + range.first, b.data() + range.first);
+  });
 }
 
 template <class Scalar>
 Scalar max_norm(const Vector<Scalar>& a) {
-  return reduce_shares(
-      a.size(), 1, [&](Range range) { return range.of(a).template lpNorm<Eigen::Infinity>(); },
-      [](Scalar left, Scalar right) { return std::max(left, right); });
+  const auto larger = [](Scalar left, Scalar right) { return std::max(left, right); };
+  if (a.size() > short_vector) {
+    return reduce_shares(
+        a.size(), 1, [&](Range range) { return range.of(a).cwiseAbs().maxCoeff(); }, larger);
+  }
+  Scalar largest = 0;
+  for (Index i = 0; i < a.size(); ++i) largest = larger(std::abs(a[i]), largest);
+  return largest;
+}
+
+/// out = a - b, on one thread.
+template <class Scalar>
+void subtract(Index n, const Scalar* a, const Scalar* b, Scalar* __restrict out) {
+  if (n > short_vector) {
+    Vector<Scalar>::Map(out, n) = Vector<Scalar>::Map(a, n) - Vector<Scalar>::Map(b, n);
+  } else {
+    for (Index i = 0; i < n; ++i) out[i] = a[i] - b[i];
+  }
 }
 
 /// out = x + step * direction
 template <class Scalar>
 void move_along(const Vector<Scalar>& x, Scalar step, const Vector<Scalar>& direction,
                 Vector<Scalar>& out) {
-  for_shares(x.size(), 3,
-             [&](Range range) { range.of(out) = range.of(x) + step * range.of(direction); });
+  if (x.size() > short_vector) {
+    for_shares(x.size(), 3,
+               [&](Range range) { range.of(out) = range.of(x) + step * range.of(direction); });
+  } else {
+    for (Index i = 0; i < x.size(); ++i) out[i] = x[i] + step * direction[i];
+  }
 }
 
 template <class Scalar>

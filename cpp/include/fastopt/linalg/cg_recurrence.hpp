@@ -14,7 +14,9 @@ class CgRecurrence {
   Vector<Scalar> direction;
   Vector<Scalar> image;
 
-  explicit CgRecurrence(Index n) : residual(n), direction(n), image(n) {}
+  explicit CgRecurrence(Index n) : residual(n), direction(n), image(n) {
+    for (Vector<Scalar>* vector : {&residual, &direction, &image}) prefer_huge_pages(*vector);
+  }
 
   /// r'r
   [[nodiscard]] Scalar squared_norm() const { return squared_norm_; }

@@ -64,7 +64,7 @@ struct Compressed {
 
   /// line j . x
   template <class Scalar>
-  Scalar dot(Index j, const Scalar* x) const {
+  [[gnu::always_inline]] Scalar dot(Index j, const Scalar* x) const {
     Scalar even = 0;
     Scalar odd = 0;
     Index k = starts[j];
@@ -80,7 +80,7 @@ struct Compressed {
   /// Calls body(index, value) for the entries of line j.
   template <class Scalar, class Body>
   void for_entries(Index j, const Body& body) const {
-#pragma GCC unroll 2
+#pragma GCC unroll 4
     for (Index k = starts[j], end = starts[j + 1]; k < end; ++k) {
       body(static_cast<Index>(indices[k]), static_cast<Scalar>(values[k]));
     }

@@ -104,9 +104,10 @@ class DataMatrix {
   virtual void multiply(const Scalar* x, Scalar* out, Workspace& workspace) const = 0;
   /// out = A x or A'x, whichever the layout makes faster. Returns x'out.
   virtual Scalar multiply_symmetric(const Scalar* x, Scalar* out) const = 0;
-  /// out = A' map(A x), reading A once where the layout allows.
-  virtual RowSums<Scalar> sweep(const Scalar* x, RowMap<Scalar> map, Scalar* out,
-                                Workspace& workspace) const = 0;
+  /// out = A' map(A x), reading A once where the layout allows. If `used` is not null, the map
+  /// gives zero for each row at which it is zero, and those rows need not be read.
+  virtual RowSums<Scalar> sweep(const Scalar* x, RowMap<Scalar> map, const Scalar* used,
+                                Scalar* out, Workspace& workspace) const = 0;
 
   // In these, `weigh` writes each row's weight w, which is not negative.
 
@@ -119,6 +120,7 @@ class DataMatrix {
   [[nodiscard]] virtual double gram_cost() const = 0;
 
   [[nodiscard]] virtual Vector<Scalar> diagonal() const = 0;
+  [[nodiscard]] virtual Vector<Scalar> squared_row_norms() const = 0;
   /// out = A or A', whichever the layout makes faster.
   virtual void copy_symmetric_to(Matrix<Scalar>& out) const = 0;
   virtual void copy_to(SparseMatrix<Scalar>& out) const = 0;

@@ -48,7 +48,7 @@ class DenseData final : public DataMatrix<Scalar> {
     });
   }
 
-  Sums sweep(const Scalar* x, RowMap<Scalar> map, Scalar* out,
+  Sums sweep(const Scalar* x, RowMap<Scalar> map, const Scalar* /*used*/, Scalar* out,
              Workspace& workspace) const override {
     return over_blocks(out, cols(), workspace, [&](Range block, Scalar* sum) {
       RowBlock<Scalar> values(block.size);
@@ -116,8 +116,21 @@ class DenseData final : public DataMatrix<Scalar> {
     return stored().diagonal().template cast<Scalar>();
   }
 
+  [[nodiscard]] Vector<Scalar> squared_row_norms() const override {
+    Vector<Scalar> norms = Vector<Scalar>::Zero(rows());
+    const Panel<Stored> lines = panel({0, rows()});
+    for (Index j = 0; j < lines.count; ++j) {
+      for (Index i = 0; i < lines.length; ++i) {
+        const auto entry = static_cast<Scalar>(lines.line(j)[i]);
+        norms[by_rows_ ? j : i] += entry * entry;
+      }
+    }
+    return norms;
+  }
+
   void copy_symmetric_to(Matrix<Scalar>& out) const override {
     out.resize(rows(), cols());
+    prefer_huge_pages(out);
     const auto all = Vector<Stored>::Map(data_, entries());
     auto copy = Vector<Scalar>::Map(out.data(), entries());
     for_shares(entries(), 2,
@@ -154,7 +167,7 @@ class DenseData final : public DataMatrix<Scalar> {
   /// Calls body(block, sum) on blocks of rows that stay in cache for a second reading.
   template <class Body>
   Sums over_blocks(Scalar* out, Index size, Workspace& workspace, const Body& body) const {
-    const Index cached_entries = by_rows_ ? 4096 : 32768;
+    constexpr Index cached_entries = 32768;
     const Index fewest_rows = by_rows_ ? 8 : 128;
     const Index height = std::clamp(cached_entries / cols() / 8 * 8, fewest_rows, row_block);
     const Team team(rows() * (cols() + 16));

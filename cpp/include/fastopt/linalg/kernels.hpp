@@ -1,4 +1,4 @@
-// The two loops in which dense data and the L-BFGS history spend their time. Unlike Eigen's
+// The loops in which dense data and the L-BFGS history spend their time. Unlike Eigen's
 // products they read float and add in double, serve several vectors in one pass, and prefetch.
 #pragma once
 
@@ -33,9 +33,17 @@ struct Simd {
   static void store(Pack pack, Scalar* to) { std::memcpy(to, &pack, sizeof pack); }
 
   static Scalar sum(Pack pack) {
-    Scalar total = pack[0] + pack[width / 2];
-    for (Index i = 1; i < width / 2; ++i) total += pack[i] + pack[width / 2 + i];
-    return total;
+    // Halving keeps the chain of additions short.
+    if constexpr (width == 8) {
+      return ((pack[0] + pack[4]) + (pack[2] + pack[6])) +
+             ((pack[1] + pack[5]) + (pack[3] + pack[7]));
+    } else if constexpr (width == 4) {
+      const auto half =
+          __builtin_shufflevector(pack, pack, 0, 1) + __builtin_shufflevector(pack, pack, 2, 3);
+      return half[0] + half[1];
+    } else {
+      return pack[0] + pack[1];
+    }
   }
 };
 
@@ -46,7 +54,8 @@ struct Panel {
   Index length;
   Index count;
   Index stride;
-  /// The numbers this far beyond those being read are wanted next.
+  /// The numbers this far beyond those being read are wanted next. A sweep calls both `add_dots`
+  /// and `add_combination`; each fetches half of the lines, so that memory never idles.
   Index ahead = 0;
 
   [[nodiscard]] const Stored* line(Index j) const { return data + j * stride; }
@@ -55,8 +64,17 @@ struct Panel {
   void prefetch(const Stored* reading) const { __builtin_prefetch(reading + ahead, 0, 2); }
 };
 
+/// Some lines of a panel, which one loop reads side by side. They are taken from far apart: each
+/// then runs on into the next group's, and memory sees a few long streams.
+struct LineGroup {
+  Index first;
+  Index spacing;
+
+  [[nodiscard]] Index operator[](Index j) const { return first + j * spacing; }
+};
+
 template <Index Lines, std::size_t Vectors, class Stored, class Scalar>
-void add_dots_of_lines(const Panel<Stored>& panel, Index first,
+void add_dots_of_lines(const Panel<Stored> panel, LineGroup group,
                        const std::array<const Scalar*, Vectors>& vectors, Scalar* out) {
   using S = Simd<Scalar>;
   typename S::Pack sums[Lines][Vectors] = {};  // NOLINT(*-c-arrays): std::array drops the attribute
@@ -64,20 +82,24 @@ void add_dots_of_lines(const Panel<Stored>& panel, Index first,
   for (Index i = 0; i < packed; i += S::width) {
 #pragma GCC unroll 8
     for (Index j = 0; j < Lines; ++j) {
-      const auto entries = S::load(panel.line(first + j) + i);
+      const auto entries = S::load(panel.line(group[j]) + i);
+      // Two turns of the outer loop cross a cache line, so each serves one of two lines.
+      if (j % 4 == 0) panel.prefetch(panel.line(group[j + i / S::width % 2 * 2]) + i);
 #pragma GCC unroll 8
       for (std::size_t k = 0; k < Vectors; ++k) sums[j][k] += entries * S::load(vectors[k] + i);
     }
   }
 #pragma GCC unroll 8
   for (Index j = 0; j < Lines; ++j) {
-    const Stored* line = panel.line(first + j);
 #pragma GCC unroll 8
-    for (std::size_t k = 0; k < Vectors; ++k) {
-      Scalar sum = S::sum(sums[j][k]);
-      for (Index i = packed; i < panel.length; ++i)
-        sum += static_cast<Scalar>(line[i]) * vectors[k][i];
-      out[static_cast<Index>(k) * panel.count + first + j] += sum;
+    for (std::size_t k = 0; k < Vectors; ++k)
+      out[static_cast<Index>(k) * panel.count + group[j]] += S::sum(sums[j][k]);
+  }
+  for (Index i = packed; i < panel.length; ++i) {
+    for (Index j = 0; j < Lines; ++j) {
+      const auto entry = static_cast<Scalar>(panel.line(group[j])[i]);
+      for (std::size_t k = 0; k < Vectors; ++k)
+        out[static_cast<Index>(k) * panel.count + group[j]] += entry * vectors[k][i];
     }
   }
 }
@@ -87,27 +109,29 @@ template <std::size_t Vectors, class Stored, class Scalar>
 void add_dots(const Panel<Stored>& panel, const std::array<const Scalar*, Vectors>& vectors,
               Scalar* out) {
   // Eight independent sums hide the latency of a multiply-add, and fit in the registers.
-  constexpr Index lines = Vectors == 1 ? 8 : (Vectors == 2 ? 4 : 2);
-  Index j = 0;
-  for (; j + lines <= panel.count; j += lines) add_dots_of_lines<lines>(panel, j, vectors, out);
-  for (; j + 2 <= panel.count; j += 2) add_dots_of_lines<2>(panel, j, vectors, out);
-  if (j < panel.count) add_dots_of_lines<1>(panel, j, vectors, out);
+  constexpr Index lines = Vectors <= 2 ? 8 / static_cast<Index>(Vectors) : 2;
+  const Index groups = panel.count / lines;
+  for (Index j = 0; j < groups; ++j) add_dots_of_lines<lines>(panel, {j, groups}, vectors, out);
+  Index j = groups * lines;
+  for (; j + 2 <= panel.count; j += 2) add_dots_of_lines<2>(panel, {j, 1}, vectors, out);
+  if (j < panel.count) add_dots_of_lines<1>(panel, {j, 1}, vectors, out);
 }
 
 template <Index Lines, class Stored, class Scalar>
-void add_lines(const Panel<Stored> panel, Index first, const Scalar* weights,
+void add_lines(const Panel<Stored> panel, LineGroup group, const Scalar* weights,
                Scalar* __restrict out) {
   using S = Simd<Scalar>;
-  std::array<Scalar, Lines> weight;
-  std::memcpy(weight.data(), weights + first, sizeof weight);
+  std::array<Scalar, Lines> weight{};
+#pragma GCC unroll 8
+  for (Index j = 0; j < Lines; ++j) weight[j] = weights[group[j]];
   Index i = 0;
   for (; i + 2 * S::width <= panel.length; i += 2 * S::width) {
     auto left = S::load(out + i);
     auto right = S::load(out + i + S::width);
 #pragma GCC unroll 8
     for (Index j = 0; j < Lines; ++j) {
-      const Stored* entries = panel.line(first + j) + i;
-      panel.prefetch(entries);
+      const Stored* entries = panel.line(group[j]) + i;
+      if (j % 2 == 1) panel.prefetch(entries);
       left += weight[j] * S::load(entries);
       right += weight[j] * S::load(entries + S::width);
     }
@@ -118,7 +142,7 @@ void add_lines(const Panel<Stored> panel, Index first, const Scalar* weights,
     Scalar sum = out[i];
 #pragma GCC unroll 8
     for (Index j = 0; j < Lines; ++j)
-      sum += weight[j] * static_cast<Scalar>(panel.line(first + j)[i]);
+      sum += weight[j] * static_cast<Scalar>(panel.line(group[j])[i]);
     out[i] = sum;
   }
 }
@@ -126,9 +150,37 @@ void add_lines(const Panel<Stored> panel, Index first, const Scalar* weights,
 /// out += the sum of weights[j] * line j
 template <class Stored, class Scalar>
 void add_combination(const Panel<Stored>& panel, const Scalar* weights, Scalar* out) {
-  Index j = 0;
-  for (; j + 4 <= panel.count; j += 4) add_lines<4>(panel, j, weights, out);
-  for (; j < panel.count; ++j) add_lines<1>(panel, j, weights, out);
+  const Index groups = panel.count / 4;
+  for (Index j = 0; j < groups; ++j) add_lines<4>(panel, {j, groups}, weights, out);
+  for (Index j = 4 * groups; j < panel.count; ++j) add_lines<1>(panel, {j, 1}, weights, out);
+}
+
+/// q += weight * v, and returns next . q: two links of a recursion in one pass.
+template <class Scalar>
+[[gnu::always_inline]] inline Scalar add_then_dot(Index n, Scalar weight, const Scalar* v,
+                                                  Scalar* __restrict q, const Scalar* next) {
+  using S = Simd<Scalar>;
+  const auto product_at = [&](Index i) {
+    const auto updated = S::load(q + i) + weight * S::load(v + i);
+    S::store(updated, q + i);
+    return updated * S::load(next + i);
+  };
+  const Index packed = n / S::width * S::width;
+  Scalar tail = -Scalar{0};  // Adding this zero costs nothing.
+#pragma GCC unroll 8
+  for (Index i = packed; i < n; ++i) {
+    q[i] += weight * v[i];
+    tail += q[i] * next[i];
+  }
+  if (packed == 0) return tail;
+  auto sum = product_at(0);
+  Index i = S::width;
+  for (; i + 4 * S::width <= n; i += 4 * S::width) {
+    sum += (product_at(i) + product_at(i + S::width)) +
+           (product_at(i + 2 * S::width) + product_at(i + 3 * S::width));
+  }
+  for (; i < packed; i += S::width) sum += product_at(i);
+  return S::sum(sum) + tail;
 }
 
 /// A sum to which several threads add. Each has its own copy, and the copies are added in order.

@@ -63,15 +63,19 @@ Operator<Scalar> incomplete_cholesky_preconditioner(Source&& source) {
                   "incomplete Cholesky factor");
   SparseMatrix<Scalar> copy;
   matrix->copy_to(copy);
+  // Eigen squares the entries.
+  const Scalar unit = matrix->diagonal().maxCoeff();
+  copy /= unit;
   // A fill-reducing order makes a worse incomplete factor than the one the matrix came in.
   using Factor = Eigen::IncompleteCholesky<Scalar, Eigen::Lower, Eigen::NaturalOrdering<int>>;
   const auto factor = std::make_shared<Factor>(copy);
   detail::require(factor->info() == Eigen::Success,
                   "the incomplete Cholesky factorization broke down: A may not be positive "
                   "definite; try jacobi");
-  return [factor, n](const Vector<Scalar>& v, Vector<Scalar>& out) {
+  return [factor, n, unit](const Vector<Scalar>& v, Vector<Scalar>& out) {
     detail::require(v.size() == n, "the preconditioner has ", n, " rows, but x has ", v.size());
     out = factor->solve(v);
+    out /= unit;
   };
 }
 

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "fastopt/core/archive.hpp"
-#include "fastopt/core/threads.hpp"
+#include "fastopt/core/vector_ops.hpp"
 #include "fastopt/linalg/kernels.hpp"
 
 namespace fastopt::detail {
@@ -16,7 +16,9 @@ template <class Scalar>
 class SecantHistory {
  public:
   SecantHistory(Index n, Index capacity)
-      : pairs_(n, 2 * capacity), rho_(Vector<Scalar>::Zero(capacity)) {}
+      : pairs_(n, 2 * capacity), rho_(Vector<Scalar>::Zero(capacity)) {
+    prefer_huge_pages(pairs_);
+  }
 
   [[nodiscard]] Index capacity() const { return rho_.size(); }
   [[nodiscard]] Index size() const { return size_; }
@@ -50,8 +52,9 @@ class SecantHistory {
   }
 
   void write(Range rows, const Point<Scalar>& from, const Point<Scalar>& to) {
-    rows.of(pairs_.col(2 * next_)) = rows.of(to.x) - rows.of(from.x);
-    rows.of(pairs_.col(2 * next_ + 1)) = rows.of(to.g) - rows.of(from.g);
+    const Index i = rows.first;
+    subtract(rows.size, &to.x[i], &from.x[i], &pairs_(i, 2 * next_));
+    subtract(rows.size, &to.g[i], &from.g[i], &pairs_(i, 2 * next_ + 1));
   }
 
   auto open_y() { return pairs_.col(2 * next_ + 1); }

@@ -74,14 +74,19 @@ class SparseData final : public DataMatrix<Scalar> {
     });
   }
 
-  Sums sweep(const Scalar* x, RowMap<Scalar> map, Scalar* out,
+  Sums sweep(const Scalar* x, RowMap<Scalar> map, const Scalar* used, Scalar* out,
              Workspace& workspace) const override {
     if (by_rows_) {
       return scatter(out, cols(), workspace, [&](Range block, Scalar* sum) {
         RowBlock<Scalar> values(block.size);
-        for (Index i = 0; i < block.size; ++i) values[i] = lines_.dot(block.first + i, x);
+        for (Index i = 0; i < block.size; ++i) {
+          const Index row = block.first + i;
+          values[i] = used == nullptr || used[row] != 0 ? lines_.dot(row, x) : 0;
+        }
         const Sums sums = map(block, values);
-        for (Index i = 0; i < block.size; ++i) lines_.add(block.first + i, values[i], sum);
+        for (Index i = 0; i < block.size; ++i) {
+          if (values[i] != 0) lines_.add(block.first + i, values[i], sum);
+        }
         return sums;
       });
     }
@@ -154,6 +159,15 @@ class SparseData final : public DataMatrix<Scalar> {
       });
     });
     return diagonal;
+  }
+
+  [[nodiscard]] Vector<Scalar> squared_row_norms() const override {
+    Vector<Scalar> norms = Vector<Scalar>::Zero(rows());
+    for (Index j = 0; j < lines_.count; ++j) {
+      lines_.template for_entries<Scalar>(
+          j, [&](Index i, Scalar value) { norms[by_rows_ ? j : i] += value * value; });
+    }
+    return norms;
   }
 
   void copy_symmetric_to(Matrix<Scalar>& out) const override {

@@ -17,6 +17,7 @@ class BfgsDirection final : public Direction<Scalar> {
   /// An `adaptive` direction picks its own first H, and keeps it in scale.
   BfgsDirection(Index n, const Matrix<double>& initial, bool adaptive)
       : adaptive_(adaptive), given_(initial.size() > 0), h_(n, n), s_(n), y_(n), u_(n) {
+    prefer_huge_pages(h_);
     if (given_) {
       h_ = initial.template cast<Scalar>();
     } else {

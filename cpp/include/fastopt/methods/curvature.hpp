@@ -2,8 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
+#include <utility>
 
-#include "fastopt/core/method.hpp"
+#include "fastopt/methods/descent.hpp"
 
 namespace fastopt::detail {
 
@@ -11,7 +13,8 @@ namespace fastopt::detail {
 template <class Scalar>
 class Curvature {
  public:
-  explicit Curvature(Index n) : probe_(n) {}
+  /// If `rough`, products may use an approximation that the objective offers.
+  explicit Curvature(Index n, bool rough = false) : rough_(rough), probe_(n) {}
 
   /// Call at each new point, before `multiply`.
   void prepare_products(Run<Scalar>& run) {
@@ -22,7 +25,9 @@ class Curvature {
   /// out = H v
   void multiply(Run<Scalar>& run, const Vector<Scalar>& v, Vector<Scalar>& out) {
     run.budget.check();
-    if (run.oracle->can.hessian_product) {
+    if (run.oracle->can.hessian_product && rough_) {
+      run.oracle->rough_hessian_product(run.current.x, v, out, run.budget);
+    } else if (run.oracle->can.hessian_product) {
       run.oracle->hessian_product(run.current.x, v, out, run.budget);
     } else if (!run.oracle->can.hessian) {
       difference(run, v, out);
@@ -66,6 +71,7 @@ class Curvature {
     out.setConstant(not_a_number<Scalar>);
   }
 
+  bool rough_;
   Point<Scalar> probe_;
   Hessian<Scalar> held_;
 };
@@ -74,5 +80,17 @@ class Curvature {
 /// minimum whose Hessian is singular.
 template <class Scalar>
 inline constexpr auto curvature_tolerance = static_cast<Scalar>(sizeof(Scalar) > 4 ? 1e-6 : 1e-3);
+
+/// A Newton direction is dear. Where the objective makes it cheap, the search along it is thorough.
+template <class Scalar, class Settings, class Concrete>
+std::unique_ptr<Method<Scalar>> make_newton_descent(Run<Scalar>& run, const Settings& settings,
+                                                    std::unique_ptr<Concrete> direction) {
+  const bool thorough =
+      settings.step.is_automatic() && run.oracle->can.line && !run.oracle->can.quadratic;
+  if (!thorough) return make_descent(run, settings, std::move(direction));
+  return std::make_unique<Descent<Scalar>>(
+      run, std::move(direction), make_search(settings.step, settings.search, *run.oracle, {}, 0.1),
+      Trials::many);
+}
 
 }  // namespace fastopt::detail

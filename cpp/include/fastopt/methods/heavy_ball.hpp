@@ -42,8 +42,12 @@ class HeavyBallMethod final : public Method<Scalar> {
   void advance(Run<Scalar>& run) override {
     run.step = step_.length();
     velocity_ = run.current.x - run.trial.x;
-    // A plain step that passed is a safe length, and under momentum it stays as it is.
-    if (step_.adaptive()) step_.suggest(run.step * (beta() == 0 ? 2 : static_cast<Scalar>(1.02)));
+    // Growing the step makes the momentum overshoot, so it grows fast only where there is no
+    // momentum, or nothing to overshoot.
+    if (step_.adaptive()) {
+      const bool free = beta() == 0 || velocity_.dot(run.current.g - run.trial.g) <= 0;
+      step_.suggest(run.step * (free ? 2 : static_cast<Scalar>(1.02)));
+    }
     ++streak_;
   }
 

@@ -24,19 +24,15 @@ template <class Scalar>
 std::unique_ptr<Direction<Scalar>> make_lbfgs_direction(const Run<Scalar>& run, Index memory,
                                                         bool adaptive) {
   constexpr Index max_dense_size = 32;
-  constexpr Index min_vector_free_size = 256;
+  constexpr Index min_vector_free_size = 1000;
   const Index n = run.size();
   if (run.region.is_box()) {
     if (n <= max_dense_size)
       return std::make_unique<BoundedDirection<Scalar, DenseModel<Scalar>>>(n, memory, adaptive);
     return std::make_unique<BoundedDirection<Scalar, CompactModel<Scalar>>>(n, memory, adaptive);
   }
-  if (!run.preconditioned(adaptive)) {
-    if (n >= min_vector_free_size) return std::make_unique<VectorFreeDirection<Scalar>>(n, memory);
-    if (n == 2) return std::make_unique<TwoLoopDirection<Scalar, 2>>(run, memory, adaptive);
-    if (n == 3) return std::make_unique<TwoLoopDirection<Scalar, 3>>(run, memory, adaptive);
-    if (n == 4) return std::make_unique<TwoLoopDirection<Scalar, 4>>(run, memory, adaptive);
-  }
+  if (n >= min_vector_free_size && !run.preconditioned(adaptive))
+    return std::make_unique<VectorFreeDirection<Scalar>>(n, memory);
   return std::make_unique<TwoLoopDirection<Scalar>>(run, memory, adaptive);
 }
 

@@ -96,7 +96,7 @@ struct Newton {
       require_memory(square_bytes<Scalar>(run.size()), "newton", run.size(),
                      "use newton-cg or l-bfgs");
     }
-    return make_descent(run, *this, std::make_unique<NewtonDirection<Scalar>>(run.size()));
+    return make_newton_descent(run, *this, std::make_unique<NewtonDirection<Scalar>>(run.size()));
   }
 };
 

@@ -15,7 +15,8 @@ namespace detail {
 template <class Scalar>
 class NewtonCgDirection final : public Direction<Scalar> {
  public:
-  NewtonCgDirection(Index n, bool adaptive) : adaptive_(adaptive), curvature_(n), cg_(n) {}
+  NewtonCgDirection(Index n, bool adaptive)
+      : adaptive_(adaptive), curvature_(n, adaptive), cg_(n) {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     run.adapt_preconditioner(adaptive_);
@@ -24,18 +25,24 @@ class NewtonCgDirection final : public Direction<Scalar> {
     cg_.start(preconditioner);
     const Scalar energy = cg_.energy();
     if (first_energy_ == 0) first_energy_ = energy;
-    // The residual must shrink by min(1/2, sqrt(|g|/|g0|)), which makes convergence superlinear.
-    const Scalar target = std::min(Scalar{0.25}, std::sqrt(energy / first_energy_)) * energy;
+    const Scalar target = forcing(run, energy) * energy;
 
     d.setZero();
     Index steps = 0;
     // Rounding can keep CG from ending in n steps.
     const Index max_steps = distrusted_ ? 0 : 10 * run.size();
     curvature_.prepare_products(run);
+    const bool impatient = adaptive_ && run.oracle->can.line && !run.oracle->can.quadratic;
+    Scalar total_gain = 0;
     while (steps < max_steps && cg_.energy() > target) {
       const Scalar curvature = multiply(run);
+      const Scalar gain = cg_.energy() * (cg_.energy() / curvature);
       if (!(curvature > 0) || !cg_.advance(curvature, preconditioner, d)) break;
       ++steps;
+      // Where a new iteration is cheap, stop when a step lowers the model by less than half of what
+      // the average one has (Nash and Sofer, 1990).
+      total_gain += gain;
+      if (impatient && 2 * static_cast<Scalar>(steps) * gain <= total_gain) break;
     }
     if (steps > 0) return {dot(run.current.g, d)};
     d = cg_.direction;
@@ -75,6 +82,13 @@ class NewtonCgDirection final : public Direction<Scalar> {
   }
 
  private:
+  /// The square of the factor by which the residual must shrink: min(1/2, sqrt(|g|/|g0|)), which
+  /// makes convergence superlinear. On a quadratic, stopping early would only restart CG.
+  [[nodiscard]] Scalar forcing(const Run<Scalar>& run, Scalar energy) const {
+    if (adaptive_ && run.oracle->can.quadratic) return std::sqrt(epsilon<Scalar>);
+    return std::min(Scalar{0.25}, std::sqrt(energy / first_energy_));
+  }
+
   Operator<Scalar> preconditioner_of(Run<Scalar>& run) const {
     if (!run.preconditioned(adaptive_)) return {};
     return [&run, this](const Vector<Scalar>& v, Vector<Scalar>& out) {
@@ -104,7 +118,7 @@ struct NewtonCg {
   std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "newton-cg", {.preconditioner = true});
-    return make_descent(
+    return make_newton_descent(
         run, *this, std::make_unique<NewtonCgDirection<Scalar>>(run.size(), step.is_automatic()));
   }
 };

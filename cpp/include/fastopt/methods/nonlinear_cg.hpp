@@ -42,8 +42,9 @@ class ConjugateDirection final : public Direction<Scalar> {
     continuing_ = false;
     last_z_.swap(z_);
     last_g_z_ = g_z;
-    // Expect f to fall about as far as it last did.
-    return {slope, last_drop_ > 0 ? -last_drop_ / slope : run.first_step(adaptive_, d)};
+    // Expect f to fall about as far as it last did, unless the slope has all but vanished.
+    return {slope, last_drop_ > 0 ? std::min(-last_drop_ / slope, 10 * run.step)
+                                  : run.first_step(adaptive_, d)};
   }
 
   void update(Run<Scalar>& run) override {
@@ -97,6 +98,7 @@ class ConjugateDirection final : public Direction<Scalar> {
 }  // namespace detail
 
 struct NonlinearCg {
+  /// Unset: Polak-Ribière, kept from going negative.
   std::optional<Beta> beta{};
   Step step{};
   LineSearch search{};
@@ -109,8 +111,8 @@ struct NonlinearCg {
     const double c2 = run.oracle->can.line ? 0.05 : 0.4;
     return std::make_unique<Descent<Scalar>>(
         run,
-        std::make_unique<ConjugateDirection<Scalar>>(run.size(), beta.value_or(Beta::hager_zhang),
-                                                     !beta && step.is_automatic()),
+        std::make_unique<ConjugateDirection<Scalar>>(
+            run.size(), beta.value_or(Beta::polak_ribiere_plus), !beta && step.is_automatic()),
         make_search(step, search, *run.oracle, {}, c2), Trials::many);
   }
 };

@@ -13,11 +13,12 @@ struct SquaredLoss {
   static constexpr bool averaged = false;
   static constexpr double max_curvature = 1;
 
-  template <class Block, class Targets>
-  static void evaluate(Block& z, const Targets& y, Block& losses, Block& anchors) {
-    z -= y;
-    losses = z.square() / 2;
-    anchors.setOnes();
+  template <class Scalar>
+  static RowSums<Scalar> evaluate(RowBlock<Scalar>& z, const Scalar* y, const Scalar* weights) {
+    const RowBlock<Scalar> residual = z - Vector<Scalar>::Map(y, z.size()).array();
+    z = residual;
+    if (weights != nullptr) z *= Vector<Scalar>::Map(weights, z.size()).array();
+    return {(z * residual).sum() / 2, z.sum(), 1};
   }
 
   template <class Block>

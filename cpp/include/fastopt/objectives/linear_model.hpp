@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -12,9 +14,9 @@
 namespace fastopt::detail {
 
 /// A `Loss` works on blocks of predictions z:
-///   evaluate(z, y, losses, anchors)  writes the losses, and replaces z by their slopes. An anchor
-///                                    is 0 if its loss falls for ever as z is scaled up, else 1.
-///   curvature(z)                     replaces z by the second derivatives
+///   evaluate(z, y, weights)  replaces z by the weighted slopes, and returns the weighted loss,
+///                            their sum, and a mark unless every loss falls as z is scaled up
+///   curvature(z)             replaces z by the second derivatives
 /// and has `max_curvature`, which is that at 0, and the flags `quadratic` and `averaged`.
 template <class Scalar, class Loss>
 class LinearModel {
@@ -41,9 +43,9 @@ class LinearModel {
       rows.of(predictions_) = z;
       return evaluate(rows, z);
     };
-    const Sums sums = A().sweep(x.data(), slopes, gradient.data(), workspace_);
+    const Sums sums = A().sweep(x.data(), slopes, nullptr, gradient.data(), workspace_);
     at_ = x;
-    has_curvatures_ = false;
+    stored_ = Curvatures::none;
     anchors_ = std::isfinite(sums.value) ? sums.marked : 1;
     ++work_since_adapting_;
     finish(x, scale_, sums, gradient);
@@ -63,7 +65,7 @@ class LinearModel {
   }
 
   void hessian(const V& x, SparseMatrix<Scalar>& out) {
-    store_curvatures(x);
+    store_curvatures(x, Curvatures::exact);
     SparseMatrix<Scalar> design;
     A().copy_to(design);
     if (data_->intercept) {
@@ -77,9 +79,14 @@ class LinearModel {
   }
 
   void hessian_product(const V& x, const V& v, V& out) {
-    store_curvatures(x);
-    ++work_since_adapting_;
-    multiply([&](Range rows, Block& z) { z *= rows.of(curvatures_).array(); }, v, out, workspace_);
+    store_curvatures(x, Curvatures::exact);
+    multiply_stored(v, out);
+  }
+
+  /// Wide data are nearly separable, so most rows are fitted too well to matter, and are left out.
+  void rough_hessian_product(const V& x, const V& v, V& out) {
+    store_curvatures(x, !quadratic && data_->is_wide() ? Curvatures::trimmed : Curvatures::exact);
+    multiply_stored(v, out);
   }
 
   void precondition(const V& v, V& out) {
@@ -131,7 +138,8 @@ class LinearModel {
     return data_->spectrum.upper(
         size(), [&] { return largest_hessian(); },
         [&](const V& v, V& out) {
-          multiply([&](Range rows, Block& z) { max_curvatures(rows, z); }, v, out, workspace);
+          multiply([&](Range rows, Block& z) { max_curvatures(rows, z); }, nullptr, v, out,
+                   workspace);
         });
   }
 
@@ -143,12 +151,12 @@ class LinearModel {
   }
 
   [[nodiscard]] const char* proof_of_no_minimum() const {
-    if (anchors_ > 0 || data_->l2 > 0) return nullptr;
-    return "The data are separable, so the loss has no minimum: it falls for ever as x grows. Set "
-           "l2 to a positive value.";
+    return anchors_ > 0 || data_->l2 > 0 ? nullptr : separable_data;
   }
 
  private:
+  enum class Curvatures : std::uint8_t { none, exact, trimmed };
+
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return *data_->A; }
   [[nodiscard]] Scalar offset(const V& x) const { return data_->intercept ? x[A().cols()] : 0; }
 
@@ -158,13 +166,8 @@ class LinearModel {
 
   /// Replaces predictions by weighted slopes.
   Sums evaluate(Range rows, Block& z) const {
-    Block losses(rows.size);
-    Block anchors(rows.size);
-    Loss::evaluate(z, rows.of(data_->y).array(), losses, anchors);
-    data_->weigh(rows, z);
-    data_->weigh(rows, losses);
-    data_->weigh(rows, anchors);
-    return {losses.sum(), z.sum(), Index{anchors.sum() > 0}};
+    const V& w = data_->weights;
+    return Loss::evaluate(z, &data_->y[rows.first], w.size() > 0 ? &w[rows.first] : nullptr);
   }
 
   /// Completes `out`, which holds A'r, to scale [A 1]'r + l2 x.
@@ -176,13 +179,20 @@ class LinearModel {
 
   /// out = ([A 1]' diag(w) [A 1] + l2 I) v, where `weigh` multiplies by w.
   template <class Weigh>
-  void multiply(const Weigh& weigh, const V& v, V& out, MatrixWorkspace<Scalar>& workspace) const {
+  void multiply(const Weigh& weigh, const Scalar* used, const V& v, V& out,
+                MatrixWorkspace<Scalar>& workspace) const {
     const auto map = [&](Range rows, Block& z) {
       z += offset(v);
       weigh(rows, z);
       return Sums{.total = z.sum()};
     };
-    finish(v, 1, A().sweep(v.data(), map, out.data(), workspace), out);
+    finish(v, 1, A().sweep(v.data(), map, used, out.data(), workspace), out);
+  }
+
+  void multiply_stored(const V& v, V& out) {
+    ++work_since_adapting_;
+    const auto weigh = [&](Range rows, Block& z) { z *= rows.of(curvatures_).array(); };
+    multiply(weigh, curvatures_.data(), v, out, workspace_);
   }
 
   void gram(RowMap<Scalar> weigh, Matrix<Scalar>& out) const {
@@ -219,12 +229,12 @@ class LinearModel {
     A().multiply(x.data(), predictions_.data(), workspace_);
     predictions_.array() += offset(x);
     at_ = x;
-    has_curvatures_ = false;
+    stored_ = Curvatures::none;
   }
 
-  void store_curvatures(const V& x) {
+  void store_curvatures(const V& x, Curvatures kind) {
     predict(x);
-    if (has_curvatures_) return;
+    if (stored_ == kind) return;
     curvatures_.resize(A().rows());
     sum_row_blocks<Scalar>(A().rows(), 8, [&](Range rows) {
       Block w(rows.size);
@@ -232,7 +242,20 @@ class LinearModel {
       rows.of(curvatures_) = w;
       return sums;
     });
-    has_curvatures_ = true;
+    if (kind == Curvatures::trimmed) trim_curvatures();
+    stored_ = kind;
+  }
+
+  /// A row adds w |a|^2 to the Hessian's trace. It is dropped if that is small beside both the
+  /// penalty and what the average row adds.
+  void trim_curvatures() {
+    if (row_norms_.size() == 0)
+      row_norms_ = A().squared_row_norms().array() + (data_->intercept ? 1 : 0);
+    const Scalar average = curvatures_.dot(row_norms_) / static_cast<Scalar>(A().rows());
+    const Scalar negligible = std::min(data_->l2, average) / 4;
+    for (Index i = 0; i < A().rows(); ++i) {
+      if (curvatures_[i] * row_norms_[i] < negligible) curvatures_[i] = 0;
+    }
   }
 
   [[nodiscard]] bool affords_matrix() const {
@@ -242,7 +265,9 @@ class LinearModel {
   }
 
   /// A new diagonal costs a pass over A, which a few evaluations' work must pay for.
-  [[nodiscard]] bool affords_diagonal() const { return !quadratic && work_since_adapting_ >= 3; }
+  [[nodiscard]] bool affords_diagonal() const {
+    return !quadratic && !data_->is_wide() && work_since_adapting_ >= 3;
+  }
 
   void use_first_diagonal() {
     preconditioner_.set_diagonal(*data_, data_->moments,
@@ -264,9 +289,10 @@ class LinearModel {
   V at_;           // the point that these belong to:
   V predictions_;  // [A 1] x
   V curvatures_;
-  bool has_curvatures_ = false;
+  Curvatures stored_ = Curvatures::none;
   Index anchors_ = 1;
 
+  V row_norms_;
   V along_;  // [A 1] d
   std::array<Scalar, 3> line_penalty_{};
 

@@ -14,17 +14,43 @@ struct LogisticLoss {
   static constexpr bool averaged = true;
   static constexpr double max_curvature = 0.25;
 
-  template <class Block, class Labels>
-  static void evaluate(Block& z, const Labels& y, Block& losses, Block& anchors) {
-    using Scalar = typename Block::Scalar;
-    const Block margin = y * z;
-    const Block e = decay(margin);
-    const Block sum = 1 + e;
-    const Block inverse = sum.inverse();
-    // The second term restores what forming 1 + e rounded away: Eigen has no vectorized log1p.
-    losses = sum.log() + (e - (sum - 1)) * inverse - margin.min(Scalar{0});
-    for (Index i = 0; i < z.size(); ++i) anchors[i] = margin[i] > 0 ? Scalar{0} : Scalar{1};
-    z = -y * e.max(anchors) * inverse;
+  template <class Scalar>
+  static RowSums<Scalar> evaluate(RowBlock<Scalar>& z, const Scalar* y, const Scalar* weights) {
+    const Index rows = z.size();
+    const RowBlock<Scalar> e = decay(z);
+    RowBlock<Scalar> hinge(rows);
+    RowBlock<Scalar> wrong(rows);
+    for (Index i = 0; i < rows; ++i) {
+      const Scalar margin = y[i] * z[i];
+      hinge[i] = (std::abs(margin) - margin) / 2;
+      wrong[i] = margin > 0 ? Scalar{0} : Scalar{1};
+      z[i] = -y[i] * (margin > 0 ? e[i] : Scalar{1}) / (1 + e[i]);
+    }
+    if (weights == nullptr) return {hinge.sum() + sum_of_log1p(e), z.sum(), Index{wrong.sum() > 0}};
+
+    const auto w = Vector<Scalar>::Map(weights, rows).array();
+    const RowBlock<Scalar> sum = 1 + e;
+    // The last term restores what forming 1 + e rounded away: Eigen has no vectorized log1p.
+    hinge += sum.log() + (e - (sum - 1)) / sum;
+    z *= w;
+    return {(w * hinge).sum(), z.sum(), Index{(w * wrong).sum() > 0}};
+  }
+
+  /// A sum of logarithms is the logarithm of a product. What is kept is the product less 1, to
+  /// which the tiniest e still adds. Each lane takes too few factors to overflow.
+  template <class Scalar>
+  static Scalar sum_of_log1p(const RowBlock<Scalar>& e) {
+    constexpr Index lanes = 8;
+    Eigen::Array<Scalar, lanes, 1> excess = decltype(excess)::Zero();
+    Index i = 0;
+    for (; i + lanes <= e.size(); i += lanes) {
+      const auto next = e.template segment<lanes>(i);
+      excess = excess * (1 + next) + next;
+    }
+    for (; i < e.size(); ++i) excess[0] = excess[0] * (1 + e[i]) + e[i];
+    Scalar total = 0;
+    for (const Scalar lane : excess) total += std::log1p(lane);
+    return total;
   }
 
   template <class Block>
@@ -33,12 +59,16 @@ struct LogisticLoss {
     z = e / (1 + e).square();
   }
 
-  /// exp(-|z|). The floor is far below any rounding error, and keeps products with it clear of the
-  /// subnormal numbers, on which processors crawl.
+  /// exp(-|z|), or zero where that would be subnormal: processors crawl on those numbers.
   template <class Block>
   static Block decay(const Block& z) {
-    constexpr typename Block::Scalar floor = sizeof(z[0]) > 4 ? -300 : -40;
-    return (-z.abs()).max(floor).exp();
+    constexpr typename Block::Scalar limit = sizeof(z[0]) > 4 ? 705 : 85;
+    Block e = (-z.abs()).max(-limit).exp();
+    for (Index i = 0; i < z.size(); ++i) {
+      const auto kept = e[i];
+      e[i] = std::abs(z[i]) < limit ? kept : 0;
+    }
+    return e;
   }
 };
 

@@ -20,11 +20,28 @@ struct ModelOptions {
 
 namespace detail {
 
+inline constexpr const char* separable_data =
+    "The data are separable, so the loss has no minimum: it falls for ever as x grows. Set l2 to a "
+    "positive value.";
+
 /// Weighted sums over the rows.
 template <class Scalar>
 struct ColumnMoments {
   Matrix<Scalar> sums;  ///< Of each column, and of its squares.
   Scalar total = 0;     ///< Of the weights.
+
+  /// Empty weights are all 1.
+  static ColumnMoments of(const DataMatrix<Scalar>& A, const Vector<Scalar>& weights) {
+    const auto weigh = [&](Range rows, RowBlock<Scalar>& block) {
+      block.setOnes();
+      if (weights.size() > 0) block = rows.of(weights);
+      return RowSums<Scalar>{.total = block.sum()};
+    };
+    ColumnMoments moments;
+    MatrixWorkspace<Scalar> workspace;
+    moments.total = A.moments(weigh, moments.sums, workspace).total;
+    return moments;
+  }
 };
 
 template <class Scalar>
@@ -56,19 +73,16 @@ struct ModelData {
       require(weights.maxCoeff() > 0, "the weights are all zero");
     }
     // One pass over A serves both the preconditioner and the check of its values.
-    MatrixWorkspace<Scalar> workspace;
-    const auto weigh_rows = [&](Range rows, RowBlock<Scalar>& block) {
-      block.setOnes();
-      weigh(rows, block);
-      return RowSums<Scalar>{.total = block.sum()};
-    };
-    moments.total = A->moments(weigh_rows, moments.sums, workspace).total;
+    moments = ColumnMoments<Scalar>::of(*A, weights);
     if (moments.sums.allFinite()) return;
     require_finite(*A, "A");
     require(false, "A has entries so large that their squares overflow; scale it down");
   }
 
   [[nodiscard]] Index size() const { return A->cols() + Index{intercept}; }
+
+  /// Then the Hessian has many eigenvalues at l2 or just above.
+  [[nodiscard]] bool is_wide() const { return l2 > 0 && A->cols() > A->rows(); }
 
   void weigh(Range rows, RowBlock<Scalar>& block) const {
     if (weights.size() > 0) block *= rows.of(weights).array();

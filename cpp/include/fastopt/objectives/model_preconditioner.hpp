@@ -59,12 +59,15 @@ class ModelPreconditioner {
   void set_diagonal(const ModelData<Scalar>& data, const ColumnMoments<Scalar>& moments,
                     Scalar scale) {
     factor_.resize(0, 0);
+    // Scaling would scatter the eigenvalues that cluster at l2, which CG gets for one step. So
+    // there only a column that is far out of scale is scaled (as in Hsia, Chiang and Lin, 2018).
+    const Scalar share = data.is_wide() ? scale / 1000 : scale;
     if (data.intercept) {
       total_ = scale * moments.total;
       means_ = moments.sums.col(0) / moments.total;
-      inverse_ = scale * variances(moments) + data.l2;
+      inverse_ = share * variances(moments) + data.l2;
     } else {
-      inverse_ = scale * moments.sums.col(1).array() + data.l2;
+      inverse_ = share * moments.sums.col(1).array() + data.l2;
     }
     inverse_ = (inverse_.array() > 0).select(inverse_.cwiseInverse(), 1);
   }

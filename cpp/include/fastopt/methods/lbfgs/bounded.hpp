@@ -109,10 +109,13 @@ class BoundedDirection final : public LimitedMemoryDirection<Scalar> {
 
   /// With no pairs B is a multiple of I, and the Cauchy point is the model's minimizer in the box.
   Proposal<Scalar> propose_steepest(const Run<Scalar>& run, Vector<Scalar>& d) {
-    const Scalar gamma = adaptive_ ? 1 / std::sqrt(squared_speed_) : 1;
+    // A finite box gives a scale of its own, and may hold the answer in a corner.
+    const bool boxed = run.region.is_finite_box();
+    Scalar gamma = adaptive_ ? 1 / std::sqrt(squared_speed_) : 1;
+    if (boxed) gamma = std::max(gamma, Scalar{1});
     Proposal<Scalar> proposal =
         project(run, d, [&](Range rows) { rows.of(d) = -gamma * rows.of(run.current.g); });
-    if (!adaptive_) proposal.guess = unit_step(d);
+    if (!boxed) proposal.guess = unit_step(d);
     return proposal;
   }
 

@@ -5,11 +5,9 @@
 
 namespace fastopt::detail {
 
-/// `Size` is n where that is tiny, so that the vectors live in registers, and otherwise dynamic.
-template <class Scalar, int Size = Eigen::Dynamic>
+template <class Scalar>
 class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
   using LimitedMemoryDirection<Scalar>::history_;
-  using Column = Eigen::Matrix<Scalar, Size, 1>;
 
  public:
   TwoLoopDirection(const Run<Scalar>& run, Index memory, bool adaptive)
@@ -19,61 +17,79 @@ class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
         scratch_(run.preconditioned(adaptive) ? run.size() : 0) {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
-    const Index n = d.size();
-    if constexpr (Size == Eigen::Dynamic) {
-      d = -run.current.g;
-      recurse(d, [&] {
-        if (run.preconditioned(adaptive_)) return precondition(run, d);
-        d *= history_.gamma();
-      });
-    } else {
-      Column q = -Column::Map(run.current.g.data(), n);
-      recurse(q, [&] { q *= history_.gamma(); });
-      Column::Map(d.data(), n) = q;
+    const Vector<Scalar>& g = run.current.g;
+    if (history_.size() == 0) {
+      if (run.preconditioned(adaptive_)) run.adapt_preconditioner(adaptive_);
+      run.precondition(adaptive_, g, d);
+      d = -d;
+      return {dot(g, d), run.first_step(adaptive_, d)};
     }
-    return {dot(run.current.g, d), history_.size() > 0 ? 1 : run.first_step(adaptive_, d)};
+    const bool plain = !run.preconditioned(adaptive_);
+    if (plain && d.size() == 2) return {recurse_in_registers<2>(g, d)};
+    if (plain && d.size() == 3) return {recurse_in_registers<3>(g, d)};
+    d = -g;
+    return {recurse(d.size(), g.data(), d.data(), [&](Scalar y_q) {
+      if (!plain) return precondition(run, d);
+      d *= history_.gamma();
+      return history_.gamma() * y_q;
+    })};
   }
 
   void update(Run<Scalar>& run) override {
     const Index k = history_.open();
-    history_.write({0, run.size()}, run.trial, run.current);
-    history_.commit(s(k).dot(y(k)), y(k).squaredNorm());
+    const Index n = run.size();
+    const Scalar* s = history_.s(k).data();
+    const Scalar* y = history_.y(k).data();
+    history_.write({0, n}, run.trial, run.current);
+    history_.commit(dot(n, s, y), dot(n, y, y));
   }
 
  private:
-  [[nodiscard]] auto s(Index k) const {
-    return Column::Map(history_.s(k).data(), history_.s(k).size());
-  }
-  [[nodiscard]] auto y(Index k) const {
-    return Column::Map(history_.y(k).data(), history_.y(k).size());
+  // By position, from the oldest pair.
+  [[nodiscard]] const Scalar* s(Index i) const { return history_.s(history_.slot(i)).data(); }
+  [[nodiscard]] const Scalar* y(Index i) const { return history_.y(history_.slot(i)).data(); }
+  [[nodiscard]] Scalar rho(Index i) const { return history_.rho(history_.slot(i)); }
+
+  /// q = H q, and returns g'q. `apply_initial` does the same for the model before any pair, and
+  /// updates the product of q with the oldest y. Each step takes the next one's inner product.
+  template <class Initial>
+  [[gnu::always_inline]] Scalar recurse(Index n, const Scalar* g, Scalar* q,
+                                        const Initial& apply_initial) {
+    const Index pairs = history_.size();
+    Scalar product = dot(n, s(pairs - 1), q);
+    for (Index i = pairs - 1; i >= 0; --i) {
+      const Scalar alpha = alpha_[i] = rho(i) * product;
+      product = add_then_dot(n, -alpha, y(i), q, i > 0 ? s(i - 1) : y(0));
+    }
+    product = apply_initial(product);
+    for (Index i = 0; i < pairs; ++i) {
+      product =
+          add_then_dot(n, alpha_[i] - rho(i) * product, s(i), q, i + 1 < pairs ? y(i + 1) : g);
+    }
+    return product;
   }
 
-  /// q = H q, where `apply_initial` does the same for the model before any pair.
-  template <class Initial>
-  void recurse(Column& q, const Initial& apply_initial) {
-    for (Index i = history_.size() - 1; i >= 0; --i) {
-      const Index k = history_.slot(i);
-      alpha_[k] = history_.rho(k) * s(k).dot(q);
-      q -= alpha_[k] * y(k);
-    }
-    apply_initial();
-    for (Index i = 0; i < history_.size(); ++i) {
-      const Index k = history_.slot(i);
-      q += (alpha_[k] - history_.rho(k) * y(k).dot(q)) * s(k);
-    }
+  template <Index Size>
+  Scalar recurse_in_registers(const Vector<Scalar>& g, Vector<Scalar>& d) {
+    std::array<Scalar, Size> q{};
+    for (Index i = 0; i < Size; ++i) q[i] = -g[i];
+    const Scalar slope = recurse(Size, g.data(), q.data(), [&](Scalar y_q) {
+      for (Scalar& entry : q) entry *= history_.gamma();
+      return history_.gamma() * y_q;
+    });
+    for (Index i = 0; i < Size; ++i) d[i] = q[i];
+    return slope;
   }
 
   /// q = gamma P^-1 q, where gamma = s'y / y'P^-1 y for the newest pair.
-  void precondition(Run<Scalar>& run, Vector<Scalar>& q) {
+  Scalar precondition(Run<Scalar>& run, Vector<Scalar>& q) {
     run.adapt_preconditioner(adaptive_);
     run.precondition(adaptive_, q, scratch_);
-    if (history_.size() > 0) {
-      const Index k = history_.newest();
-      newest_y_ = y(k);
-      run.precondition(adaptive_, newest_y_, q);
-      scratch_ /= history_.rho(k) * dot(newest_y_, q);
-    }
-    q.swap(scratch_);
+    const Index k = history_.newest();
+    newest_y_ = history_.y(k);
+    run.precondition(adaptive_, newest_y_, q);
+    q = scratch_ / (history_.rho(k) * dot(newest_y_, q));
+    return dot(q.size(), y(0), q.data());
   }
 
   bool adaptive_;
