@@ -2,9 +2,8 @@
 
     python bench/dask_fit.py [--gigabytes 2] [--columns 100] [--blocks 4]
 
-Starts two single-threaded workers on this machine, which generate the data themselves. It needs
-about four times the data's size in memory, most of that for dask-glm. The scheduler runs in the
-client's process, so the client's memory includes it.
+Starts two single-threaded workers on this machine, which generate the data themselves. The
+scheduler runs in the client's process, so the client's memory includes it.
 """
 
 import argparse

@@ -243,6 +243,12 @@ def test_default_method_takes_few_rounds(name, most):
     assert 0 < len(rounds.graphs) <= most
 
 
+@pytest.mark.parametrize(("rows", "method"), [(100, "newton"), (10_000, "l-bfgs")])
+def test_default_method_avoids_costly_hessians(rows, method):
+    remote = fastopt.dask.Logistic(da.ones((rows, 500), chunks=-1), np.arange(rows) % 2)
+    assert fastopt.minimize(remote).method == method
+
+
 def test_an_evaluation_checks_nothing_again_and_returns_little(monkeypatch):
     A, y = make_data(rows=20_000)
     with dask.config.set(scheduler=(rounds := Rounds())):

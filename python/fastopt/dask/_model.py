@@ -23,6 +23,7 @@ class Model:
         columns, weight = _columns_and_weight(summaries)
         self.n = columns + intercept
         self.quadratic = not logistic
+        self.most_rows = max(block.rows for block in summaries)
         self._rows = rows
         self._loss = Loss(intercept, _positive_label(summaries) if logistic else None, weight)
         self._l2 = l2

@@ -13,7 +13,6 @@ from ._rows import Rows
 
 class _LinearModel(Objective):
     _logistic: bool
-    _newton_limit: int
 
     def __init__(
         self, A: Any, y: Any, *, l2: float = 0.0, weights: Any = None, intercept: bool = False
@@ -42,8 +41,16 @@ class _LinearModel(Objective):
         return self.mu if self.n <= _SMALL or "mu" in vars(self) else self._penalty_mu
 
     def _preferred_method(self) -> str:
-        """Newton needs the fewest rounds. Newton-CG would spend one on every inner step."""
-        return "newton" if self.n <= self._newton_limit else "l-bfgs"
+        """Newton needs the fewest rounds, if its Hessians can be afforded.
+
+        Newton-CG is no help, as it spends a round on every inner step.
+        """
+        hessians = 5 if self._logistic else 1
+        # A dense Hessian takes about n/20 evaluations, and hard problems take L-BFGS well over 32.
+        few_passes = hessians * self.n / 20 <= 32
+        # About a second for a block. Sending a Hessian costs like a thousand rows more.
+        quick = hessians * self.n**2 * (self._model.most_rows + 1000) <= 1e10
+        return "newton" if self.n <= DENSE_LIMIT and (few_passes or quick) else "l-bfgs"
 
 
 class LeastSquares(_LinearModel):
@@ -76,7 +83,6 @@ class LeastSquares(_LinearModel):
     """
 
     _logistic = False
-    _newton_limit = DENSE_LIMIT  # One Hessian is all that it needs.
 
 
 class Logistic(_LinearModel):
@@ -110,4 +116,3 @@ class Logistic(_LinearModel):
     """
 
     _logistic = True
-    _newton_limit = 500  # Here a dense Hessian takes as long as some 25 evaluations.
