@@ -34,7 +34,8 @@ def draw_convergence(ax):
         results.append(fastopt.minimize(objective, method=method, options=options))
 
     plot.convergence(results, minimum=best.fun, guarantees=guarantees, ax=ax)
-    ax.set(title="Logistic regression", ylim=(1e-13, 1e2))
+    ax.set(title="Logistic regression", xlim=(-10, 400), ylim=(1e-13, 1e2))
+    ax.legend(loc="lower right")
 
 
 def rosenbrock(point):

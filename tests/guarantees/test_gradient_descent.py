@@ -8,7 +8,7 @@ from scipy import sparse
 import fastopt
 from reference import objectives
 
-from .checks import Path, assert_under, breaks_the_bound, for_all, iterates, run, solve
+from .checks import Path, assert_under, breaks_the_bound, for_all, iterates, run
 from .problems import (
     convex,
     generators,
@@ -128,7 +128,7 @@ def test_backtracking_rate(p, a):
     ("check", "length"),
     [
         (check_descent, 0.3),
-        (check_descent, 1.5),
+        (check_descent, 1.9),
         (check_convex_rate, 0.01),
         (check_convex_rate, 2.01),
         (check_linear_rate, 0.1),
@@ -206,7 +206,11 @@ def saddle(rng, n):
 
 @for_all(generators, st.integers(2, 10), examples=10)
 def test_a_start_on_the_saddle_stays_there(rng, n):
-    result = solve(saddle(rng, n)[0], np.zeros(n), "gd", 20, step=0.5)
+    options = {"step": 0.5, "return_all": True}
+    result = fastopt.minimize(
+        saddle(rng, n)[0], np.zeros(n), jac=True, method="gd", options=options
+    )
+    assert result.reason == "not_a_minimum"
     assert not np.any(result.allvecs)
     assert not np.any(result.x)
 

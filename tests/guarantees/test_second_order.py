@@ -98,4 +98,6 @@ def test_bfgs_inverse_is_the_product_form_of_the_update(p):
 @pytest.mark.parametrize("method", ["bfgs", "l-bfgs"])
 @for_all(problems(parabola, n=st.integers(2, 6), condition=powers_of_ten(0.5, 1.5)), examples=20)
 def test_exact_steps_finish_a_quadratic_in_n_iterations(method, p):
-    assert run(p, method, len(p.x0), step="exact").distance[-1] <= 1e-7 * p.R
+    # From a first H that is far too small, the textbook update amplifies rounding at each step.
+    start = {"hess_inv0": np.eye(len(p.x0)) / p.mu} if method == "bfgs" else {}
+    assert run(p, method, len(p.x0), step="exact", **start).distance[-1] <= 1e-7 * p.R
