@@ -1,17 +1,27 @@
-cmake_minimum_required(VERSION 3.21)
+cmake_minimum_required(VERSION 3.21...4.1)
 project(fastopt VERSION 0.1.0 LANGUAGES CXX)
 
-option(FASTOPT_PYTHON "Build the Python extension modules" ${SKBUILD})
-
-find_package(Eigen3 3.4 CONFIG REQUIRED)
-find_package(OpenMP)
+option(FASTOPT_OPENMP "Use OpenMP threads, if the compiler has them" ON)
+option(FASTOPT_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})
+option(FASTOPT_PYTHON "Build the Python extension modules" OFF)
 
 add_library(fastopt INTERFACE)
 add_library(fastopt::fastopt ALIAS fastopt)
 target_compile_features(fastopt INTERFACE cxx_std_20)
 target_include_directories(fastopt INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
-target_link_libraries(fastopt INTERFACE Eigen3::Eigen $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
+
+# Dependencies are linked for this build only: the installed package looks for them afresh.
+include(cmake/eigen.cmake)
+if(FASTOPT_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+  if(OpenMP_CXX_FOUND)
+    target_link_libraries(fastopt INTERFACE $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
+  endif()
+endif()
 
 if(FASTOPT_PYTHON)
   add_subdirectory(cpp/bindings)
+endif()
+if(FASTOPT_INSTALL)
+  include(cmake/install.cmake)
 endif()

@@ -1,6 +1,14 @@
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 3 CONFIG REQUIRED)
 
+option(FASTOPT_AVX2 "On x86-64, build the AVX2 module beside the baseline one" ON)
+
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+find_program(FASTOPT_CCACHE ccache)
+if(FASTOPT_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  set(CMAKE_CXX_COMPILER_LAUNCHER ${FASTOPT_CCACHE})
+endif()
+
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/cpu.cpp$")
 
@@ -22,7 +30,8 @@ Python_add_library(_cpu MODULE WITH_SOABI cpu.cpp)
 install(TARGETS _cpu LIBRARY DESTINATION fastopt)
 
 fastopt_add_variant(_core_baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+if(FASTOPT_AVX2 AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64"
+   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   fastopt_add_variant(_core_avx2 -mavx2 -mfma)
   target_compile_definitions(_cpu PRIVATE FASTOPT_HAS_AVX2_MODULE)
 endif()
