@@ -1,5 +1,9 @@
 #include "settings.hpp"
 
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "fastopt/methods/adagrad.hpp"
 #include "fastopt/methods/bfgs.hpp"
 #include "fastopt/methods/gradient_descent.hpp"
@@ -17,11 +21,22 @@ namespace {
 
 class Reader {
  public:
-  explicit Reader(const py::dict& options) : options_(options) {}
+  /// Few options are set and many are sought, so a list of those that are beats hashing each name.
+  explicit Reader(const py::dict& options) {
+    options_.reserve(options.size());
+    for (const auto& [name, value] : options) {
+      const char* text = PyUnicode_AsUTF8(name.ptr());
+      if (text == nullptr) throw py::error_already_set();
+      options_.emplace_back(text, value);
+    }
+  }
 
   /// Null if the option is absent.
-  [[nodiscard]] py::handle find(const char* name) const {
-    return options_.empty() ? nullptr : PyDict_GetItemString(options_.ptr(), name);
+  [[nodiscard]] py::handle find(std::string_view name) const {
+    for (const auto& [key, value] : options_) {
+      if (key == name) return value;
+    }
+    return {};
   }
 
   template <class Value>
@@ -75,7 +90,7 @@ class Reader {
   }
 
  private:
-  const py::dict& options_;
+  std::vector<std::pair<std::string_view, py::handle>> options_;
 };
 
 template <class Settings>

@@ -17,7 +17,7 @@ def as_numbers(values: object, name: str) -> NDArray[Any]:
     except ValueError as error:
         raise ValueError(f"{name} is not an array of numbers: {error}") from None
     if array.dtype.kind in "fiub":
-        if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        if array is not values and isinstance(values, np.ndarray) and hasattr(values, "mask"):
             return np.where(values.mask, np.nan, array)
         return array
     if array.dtype.kind == "c":
@@ -32,6 +32,8 @@ def as_numbers(values: object, name: str) -> NDArray[Any]:
 
 def as_floats(values: object, name: str) -> Array:
     """Return a C-ordered, aligned float64 array, with no copy if it is one already."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray:
+        return values
     array = np.asarray(as_numbers(values, name), dtype=np.float64, order="C")
     return array if array.flags.aligned else array.copy()
 

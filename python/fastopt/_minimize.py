@@ -89,7 +89,7 @@ def minimize(
         x0 = x0["x"]
     start = np.zeros(fun.n) if x0 is None and isinstance(fun, Objective) else as_start(x0)
     box = as_bounds(bounds, start.size)
-    if constraints is not None and (not isinstance(constraints, tuple | list) or constraints):
+    if constraints is not None and (not isinstance(constraints, (tuple, list)) or constraints):
         raise ValueError(
             "fastopt cannot honour constraints; give bounds to l-bfgs-b, a projection to "
             "subgradient, or use SciPy's SLSQP or trust-constr"
@@ -165,7 +165,7 @@ def _make_problem(
     settings: dict[str, Any],
     n: int,
 ) -> core.Problem:
-    if isinstance(fun, Objective | Compiled):
+    if isinstance(fun, (Objective, Compiled)):
         if args:
             raise TypeError(f"a {type(fun).__name__} takes no args")
         if isinstance(fun, Objective) or (hess is None and hessp is None):
@@ -180,7 +180,7 @@ def _make_problem(
         if jac not in _SCHEMES:
             raise ValueError(f"jac cannot be {jac!r}; the difference schemes are {_SCHEMES}")
         absolute = None
-    elif not callable(jac):
+    elif jac is not True and not callable(jac):
         if not isinstance(jac, bool | int | np.bool_ | None):
             raise TypeError(f"jac must be a function, True, None or one of {_SCHEMES}")
         jac = True if jac else "2-point"

@@ -33,7 +33,7 @@ def as_count(value: Any, name: str) -> int:
         value = as_number(value, name)
         if math.isnan(value):
             raise ValueError(f"{name} must be a whole number, not nan")
-    return int(max(-unlimited, min(value, unlimited)))
+    return int(value) if abs(value) < unlimited else unlimited if value > 0 else -unlimited
 
 
 def _as_flag(value: Any, name: str) -> bool:
@@ -95,7 +95,7 @@ def read_options(options: Mapping[str, Any] | None, method: str) -> dict[str, An
     """Return the options that are set, in plain types. Call this from the public function."""
     if options is None:
         return {}
-    if not isinstance(options, Mapping):
+    if type(options) is not dict and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not a {type(options).__name__}")
     known = _methods.OPTIONS[method]
     read = {}

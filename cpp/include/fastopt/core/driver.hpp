@@ -23,7 +23,7 @@ class Driver {
   template <class Settings>
   Driver(const VectorView<Scalar>& x0, const Settings& settings, Options<Scalar> options,
          Oracle<Scalar>& oracle)
-      : run_(make_run(x0, options, oracle)),
+      : run_(make_run<Scalar>(x0, options, oracle)),
         stopping_(options, oracle),
         inspection_(x0.size()),
         best_(x0.size()),
@@ -76,10 +76,8 @@ class Driver {
 
   /// Ends the run for a reason that leaves it able to go on.
   void cut_short(Reason reason) {
-    outcome_ = {reason, run_.budget.describe(reason)};
-    if (phase_ != Phase::start) outcome_.explanation += "; " + stopping_.standing();
-    outcome_.explanation +=
-        status(reason) == 1 ? ". Raise the limit, or continue from this result." : ".";
+    const std::string standing = phase_ == Phase::start ? "" : stopping_.standing();
+    outcome_ = outcomes::cut_short(reason, run_.budget.describe(reason), standing);
   }
 
   void resume() {
@@ -155,29 +153,6 @@ class Driver {
   /// Why the current point is inspected.
   enum class Occasion : std::uint8_t { start, suspicion, stuck };
 
-  static Run<Scalar> make_run(const VectorView<Scalar>& x0, Options<Scalar>& options,
-                              Oracle<Scalar>& oracle) {
-    const Index n = x0.size();
-    validate(options);
-    require(n > 0, "x0 is empty");
-    require(x0.allFinite(), "x0 is not finite: it holds NaN or infinity");
-    // High enough for gradient descent on a hard problem; faster methods end long before.
-    constexpr Index default_iterations = 100'000;
-    Run<Scalar> run{
-        Point<Scalar>(n),
-        Point<Scalar>(n),
-        Region<Scalar>(n, std::move(options.bounds), std::move(options.project)),
-        Budget(options.max_iterations.value_or(default_iterations), options.max_evaluations,
-               options.max_seconds, std::move(options.interrupt)),
-        &oracle,
-        std::move(options.preconditioner)};
-    run.current.x.setZero();
-    run.current.g.setZero();
-    run.trial.x = x0;
-    run.trial.g.setConstant(not_a_number<Scalar>);
-    return run;
-  }
-
   void count_evaluation() {
     ++run_.budget.values;
     ++run_.budget.gradients;
@@ -231,9 +206,7 @@ class Driver {
   void absorb_start() {
     if (!run_.trial.finite()) {
       if (!std::isfinite(run_.trial.f)) run_.trial.g.setConstant(not_a_number<Scalar>);
-      outcome_ = {Reason::non_finite, text(std::isfinite(run_.trial.f) ? "The gradient" : "f",
-                                           " is not finite at x0 (f = ", run_.trial.f,
-                                           "). Start inside the function's domain.")};
+      outcome_ = outcomes::non_finite_start(run_.trial.f);
       return;
     }
     run_.current.swap(run_.trial);
@@ -260,11 +233,7 @@ class Driver {
     }
     best_.discard_trial(run_);
     if (verdict == Verdict::stuck) reach_standstill(Occasion::stuck);
-    if (verdict == Verdict::blew_up && !done()) {
-      outcome_ = {std::isinf(f) ? Reason::diverged : Reason::non_finite,
-                  text("The step led to a point where f or its gradient is not finite (f = ", f,
-                       "). Use a shorter step, or leave step unset.")};
-    }
+    if (verdict == Verdict::blew_up && !done()) outcome_ = outcomes::non_finite_step(f);
   }
 
   void absorb_sharper_gradient() {
@@ -327,9 +296,7 @@ class Driver {
     if (proof_of_no_minimum() != nullptr) {
       outcome_ = {Reason::unbounded, proof_of_no_minimum()};
     } else if (at_saddle_) {
-      outcome_ = {Reason::not_a_minimum,
-                  "The gradient vanishes at x0, but f is lower nearby: this is a saddle or a "
-                  "maximum. Start elsewhere, or use newton."};
+      outcome_ = outcomes::saddle_at_start();
     } else {
       outcome_ = stopping_.convergence(run_);
     }
@@ -391,20 +358,11 @@ class Driver {
     }
     phase_ = Phase::begin;
     if (found.at_precision) {
-      outcome_ = {Reason::precision_limit,
-                  text("Converged as far as precision allows: ", stopping_.standing(),
-                       ", but is no larger than its own rounding error.")};
+      outcome_ = outcomes::precision_limit(stopping_.standing());
     } else if (found.bad_gradient) {
-      outcome_ = {Reason::bad_gradient,
-                  text("The gradient does not match f: it gives a slope of ", found.claimed_slope,
-                       " where differences of f give ", found.measured_slope,
-                       ". Find the wrong entries with check_gradient.")};
+      outcome_ = outcomes::bad_gradient(found.claimed_slope, found.measured_slope);
     } else if (!try_remedy(found.noise)) {
-      outcome_ = {Reason::stalled,
-                  text("No step lowers f, though ", stopping_.standing(),
-                       found.met_non_finite
-                           ? ". f is not finite nearby: give bounds that keep x inside its domain."
-                           : ". f may be noisy, badly scaled or not smooth here.")};
+      outcome_ = outcomes::stalled(stopping_.standing(), found.met_non_finite);
     }
   }
 

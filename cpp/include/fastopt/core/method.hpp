@@ -1,69 +1,12 @@
 // The contract between the driver and a method.
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
-#include <span>
-#include <utility>
 
 #include "fastopt/core/archive.hpp"
-#include "fastopt/core/budget.hpp"
-#include "fastopt/core/options.hpp"
-#include "fastopt/core/oracle.hpp"
-#include "fastopt/core/region.hpp"
+#include "fastopt/core/run.hpp"
 
 namespace fastopt::detail {
-
-/// The state of a run that the driver and the method both see.
-template <class Scalar>
-struct Run {
-  Point<Scalar> current;
-  Point<Scalar> trial;
-  Region<Scalar> region;
-  Budget budget;
-  Oracle<Scalar>* oracle;
-  Operator<Scalar> preconditioner;  // the caller's, which takes the place of the objective's
-  Scalar step = 0;                  // the length of the last accepted step, set by the method
-  Scalar measured_noise = 0;
-
-  [[nodiscard]] Index size() const { return current.x.size(); }
-
-  /// Changes in f up to this size may be rounding error. Until it is measured, it is taken to be
-  /// that of a long sum.
-  [[nodiscard]] Scalar noise() const {
-    return std::max(measured_noise, 100 * epsilon<Scalar> * std::abs(current.f));
-  }
-
-  /// The objective's own preconditioner serves only methods that are left `adaptive`.
-  [[nodiscard]] bool preconditioned(bool adaptive) const {
-    return preconditioner || (adaptive && oracle->can.preconditioner);
-  }
-
-  /// out = P^-1 v, or v where there is no preconditioner.
-  void precondition(bool adaptive, const Vector<Scalar>& v, Vector<Scalar>& out) const {
-    if (preconditioner) {
-      preconditioner(v, out);
-      const Scalar form = dot(v, out);
-      require(form > 0 || !std::isnormal(dot(v, v)),
-              "the preconditioner is not positive definite: v' P^-1 v = ", form,
-              " for a nonzero v");
-    } else if (preconditioned(adaptive)) {
-      oracle->precondition(v, out);
-    } else {
-      out = v;
-    }
-  }
-
-  /// A guess at the step along d = -P^-1 g, before any curvature has been seen.
-  [[nodiscard]] Scalar first_step(bool adaptive, const Vector<Scalar>& d) const {
-    return preconditioned(adaptive) ? 1 : unit_step(d);
-  }
-
-  /// For methods that can use a different preconditioner in each iteration.
-  void adapt_preconditioner(bool adaptive) const {
-    if (adaptive && !preconditioner) oracle->adapt_preconditioner(current.x);
-  }
-};
 
 /// What a method, or a line search, makes of a trial point.
 enum class Verdict : std::uint8_t {

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "fastopt/core/outcomes.hpp"
 #include "fastopt/core/reason.hpp"
 #include "fastopt/core/types.hpp"
 
@@ -18,18 +19,6 @@ struct Trace {
   std::vector<double> evaluations;
   std::vector<double> seconds;
 };
-
-namespace detail {
-
-/// A reason, and its explanation with the figure that decided it.
-struct Outcome {
-  Reason reason = Reason::running;
-  std::string explanation;
-
-  explicit operator bool() const { return reason != Reason::running; }
-};
-
-}  // namespace detail
 
 template <class Scalar>
 struct Result {

@@ -19,7 +19,7 @@ namespace fastopt::detail {
 inline constexpr int max_threads = 64;
 
 /// Work is counted in numbers read. Starting a spinning thread costs about as much as 4,000.
-inline constexpr Index work_per_thread = Index{1} << 15;
+inline constexpr Index work_per_thread = Index{1} << 14;
 
 /// Starting a released thread costs about a hundred times more.
 inline constexpr Index work_to_wake = Index{1} << 20;

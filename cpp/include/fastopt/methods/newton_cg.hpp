@@ -32,7 +32,7 @@ class NewtonCgDirection final : public Direction<Scalar> {
     // Rounding can keep CG from ending in n steps.
     const Index max_steps = distrusted_ ? 0 : 10 * run.size();
     curvature_.prepare_products(run);
-    const bool impatient = adaptive_ && run.oracle->can.line && !run.oracle->can.quadratic;
+
     Scalar total_gain = 0;
     while (steps < max_steps && cg_.energy() > target) {
       const Scalar curvature = multiply(run);
@@ -42,7 +42,7 @@ class NewtonCgDirection final : public Direction<Scalar> {
       // Where a new iteration is cheap, stop when a step lowers the model by less than half of what
       // the average one has (Nash and Sofer, 1990).
       total_gain += gain;
-      if (impatient && 2 * static_cast<Scalar>(steps) * gain <= total_gain) break;
+      if (impatient(run) && 2 * static_cast<Scalar>(steps) * gain <= total_gain) break;
     }
     if (steps > 0) return {dot(run.current.g, d)};
     d = cg_.direction;
@@ -86,7 +86,13 @@ class NewtonCgDirection final : public Direction<Scalar> {
   /// makes convergence superlinear. On a quadratic, stopping early would only restart CG.
   [[nodiscard]] Scalar forcing(const Run<Scalar>& run, Scalar energy) const {
     if (adaptive_ && run.oracle->can.quadratic) return std::sqrt(epsilon<Scalar>);
-    return std::min(Scalar{0.25}, std::sqrt(energy / first_energy_));
+    return std::min(static_cast<Scalar>(impatient(run) ? 0.02 : 0.25),
+                    std::sqrt(energy / first_energy_));
+  }
+
+  /// Whether the model's decrease, more than the residual, decides when CG stops.
+  [[nodiscard]] bool impatient(const Run<Scalar>& run) const {
+    return adaptive_ && run.oracle->can.line && !run.oracle->can.quadratic;
   }
 
   Operator<Scalar> preconditioner_of(Run<Scalar>& run) const {

@@ -252,7 +252,7 @@ class LinearModel {
     if (row_norms_.size() == 0)
       row_norms_ = A().squared_row_norms().array() + (data_->intercept ? 1 : 0);
     const Scalar average = curvatures_.dot(row_norms_) / static_cast<Scalar>(A().rows());
-    const Scalar negligible = std::min(data_->l2, average) / 4;
+    const Scalar negligible = std::min(data_->l2, average) / 8;
     for (Index i = 0; i < A().rows(); ++i) {
       if (curvatures_[i] * row_norms_[i] < negligible) curvatures_[i] = 0;
     }

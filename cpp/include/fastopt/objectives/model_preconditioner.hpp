@@ -61,7 +61,7 @@ class ModelPreconditioner {
     factor_.resize(0, 0);
     // Scaling would scatter the eigenvalues that cluster at l2, which CG gets for one step. So
     // there only a column that is far out of scale is scaled (as in Hsia, Chiang and Lin, 2018).
-    const Scalar share = data.is_wide() ? scale / 1000 : scale;
+    const Scalar share = data.is_wide() ? scale / 100'000 : scale;
     if (data.intercept) {
       total_ = scale * moments.total;
       means_ = moments.sums.col(0) / moments.total;
