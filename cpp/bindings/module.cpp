@@ -4,6 +4,10 @@
 #include "python.hpp"
 
 namespace fastopt::bindings {
+
+void bind_root(py::module_& module);
+void bind_online(py::module_& module);
+
 namespace {
 
 py::dict build_facts() {
@@ -39,6 +43,8 @@ PYBIND11_MODULE(FASTOPT_MODULE, module) {
   bind_objectives(module);
   bind_solver(module);
   bind_batch(module);
+  bind_root(module);
+  bind_online(module);
 }
 
 }  // namespace fastopt::bindings

@@ -13,6 +13,7 @@ from ._minimize import minimize
 from ._objectives import LeastSquares, Logistic, Quadratic
 from ._optimizer import Optimizer
 from ._result import Result
+from ._root import root
 from ._scipy_method import scipy_method
 
 __all__ = [
@@ -30,11 +31,13 @@ __all__ = [
     "get_include",
     "minimize",
     "minimize_batch",
+    "root",
     "scipy_method",
     "show_config",
 ]
 
 if _TYPE_CHECKING:
+    from . import online as online
     from . import plot as plot
     from . import theory as theory
 else:

@@ -113,3 +113,30 @@ def solve_batch(
     results: dict[str, Any],
     /,
 ) -> None: ...
+def root(
+    fun: Callable[[_Array], Any],
+    jac: Callable[[_Array], Any] | None,
+    paired: bool,
+    x0: _Array,
+    callback: Callable[[_Array, _Array], bool] | None,
+    tol: float | None,
+    step: float | None,
+    maxiter: int | None,
+    maxfun: int | None,
+    maxtime: float | None,
+    return_all: bool,
+    /,
+) -> tuple[_Array, _Array, int, str, int, int, int, list[_Array], BaseException | None]: ...
+
+class Learner:
+    @staticmethod
+    def adagrad(
+        x0: _Array, step: float, full_matrix: bool, lower: _Array, upper: _Array, /
+    ) -> Learner: ...
+    @staticmethod
+    def leader(x0: _Array, step: float, /) -> Learner: ...
+    def x(self) -> _Array: ...
+    def update_dense(self, gradient: _Array, /) -> None: ...
+    def update_sparse(self, indices: NDArray[np.intp], values: _Array, /) -> None: ...
+    def save(self) -> dict[str, _Array]: ...
+    def load(self, state: dict[str, _Array], /) -> None: ...

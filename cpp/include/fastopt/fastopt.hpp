@@ -13,6 +13,8 @@
 #include "fastopt/methods/newton.hpp"
 #include "fastopt/methods/newton_cg.hpp"
 #include "fastopt/methods/nonlinear_cg.hpp"
+#include "fastopt/methods/online.hpp"
+#include "fastopt/methods/root.hpp"
 #include "fastopt/methods/subgradient.hpp"
 #include "fastopt/objectives/finite_differences.hpp"
 #include "fastopt/objectives/least_squares.hpp"

@@ -1,0 +1,67 @@
+// Online learners. They keep the GIL, so an update is atomic among Python's threads.
+#include "fastopt/methods/online.hpp"
+
+#include "python.hpp"
+
+namespace fastopt::bindings {
+namespace {
+
+using Learner = online::Learner<double>;
+using Positions = py::array_t<Index, py::array::c_style | py::array::forcecast>;
+
+std::unique_ptr<Learner> make_online_adagrad(const Array& x0, double step, bool full_matrix,
+                                             const Array& lower, const Array& upper) {
+  return std::make_unique<online::AdaGrad<double>>(view(x0), step, full_matrix,
+                                                   Bounds<double>{view(lower), view(upper)});
+}
+
+std::unique_ptr<Learner> make_leader(const Array& x0, double step) {
+  return std::make_unique<online::FollowTheRegularizedLeader<double>>(view(x0), step);
+}
+
+/// A view, which keeps the learner alive.
+py::array_t<double> point_played(py::handle learner) {
+  const Vec& x = learner.cast<const Learner&>().x();
+  return py::array_t<double>(x.size(), x.data(), learner);
+}
+
+void update_dense(Learner& learner, const Array& gradient) { learner.update(view(gradient)); }
+
+void update_sparse(Learner& learner, const Positions& indices, const Array& values) {
+  learner.update({indices.data(), static_cast<std::size_t>(indices.size())},
+                 {values.data(), static_cast<std::size_t>(values.size())});
+}
+
+py::dict save_learner(Learner& learner) {
+  detail::Archive archive;
+  learner.archive(archive);
+  py::dict fields;
+  for (const auto& [name, values] : archive.fields())
+    fields[name.c_str()] = py::array_t<double>(std::ssize(values), values.data());
+  return fields;
+}
+
+void load_learner(Learner& learner, const py::dict& stored) {
+  detail::Archive::Fields fields;
+  for (const auto& [name, values] : stored) {
+    const auto array = values.cast<Array>();
+    fields[name.cast<std::string>()].assign(array.data(), array.data() + array.size());
+  }
+  detail::Archive archive(std::move(fields));
+  learner.archive(archive);
+}
+
+}  // namespace
+
+void bind_online(py::module_& module) {
+  py::class_<Learner>(module, "Learner", py::module_local())
+      .def_static("adagrad", &make_online_adagrad)
+      .def_static("leader", &make_leader)
+      .def("x", &point_played)
+      .def("update_dense", &update_dense)
+      .def("update_sparse", &update_sparse)
+      .def("save", &save_learner)
+      .def("load", &load_learner);
+}
+
+}  // namespace fastopt::bindings

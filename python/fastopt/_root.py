@@ -1,0 +1,171 @@
+"""Roots of equations, with the interface of ``scipy.optimize.root``."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Array, as_floats, as_start
+from ._matrices import is_sparse
+from ._methods import nearest
+from ._native import core
+from ._options import as_count, as_number, warn
+from ._result import Result
+
+_NUMBERS = {
+    "tol": as_number,
+    "step": as_number,
+    "maxiter": as_count,
+    "maxfun": as_count,
+    "maxtime": as_number,
+}
+
+
+def root(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    method: str = "newton",
+    jac: Callable[..., Any] | bool | None = None,
+    tol: float | None = None,
+    callback: Callable[[Array, Array], object] | None = None,
+    options: dict[str, Any] | None = None,
+) -> Result:
+    """Solve n equations ``fun(x) = 0`` in n unknowns by Newton's method, damped on ``|fun(x)|``.
+
+    Success means that each residual is zero, or tiny beside what a small move of x changes it by.
+    So scaling an equation changes nothing, and a function that only tends to zero has no root.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns the residuals. `x` is a vector, also for a single unknown.
+    x0 : array_like or float
+        The start.
+    args : tuple
+        Further arguments of `fun` and `jac`.
+    method : {"newton"}
+        The only method.
+    jac : callable or bool, optional
+        ``jac(x, *args)`` returns the Jacobian, dense or SciPy sparse, with a row for each equation.
+        True: `fun` returns ``(residuals, jacobian)``. By default, forward differences.
+    tol : float, optional
+        Stop near a root once no residual exceeds this. By default, go on to rounding error.
+    callback : callable, optional
+        ``callback(x, f)`` follows each iteration. Raising StopIteration ends the run.
+    options : dict, optional
+        `maxiter` (500), `maxfun` and `maxtime` (seconds) are limits. `step` is a fixed share of
+        each Newton step, 1 for the pure method. `return_all` keeps the iterates in `allvecs`.
+
+    Returns
+    -------
+    Result
+        `x` is the root, or else the iterate with the smallest residual, and `fun` the residuals
+        there; also `success`, `status`, `reason`, `message`, `method`, `nit`, `nfev` and `njev`.
+        After Ctrl-C it is the `result` attribute of the KeyboardInterrupt.
+    """
+    if not isinstance(method, str) or method.lower() != "newton":
+        raise ValueError(f"Unknown solver {method!r}: fastopt finds roots by 'newton'")
+    if not callable(fun):
+        raise TypeError(f"fun must be a function, not a {type(fun).__name__}")
+    if not (jac is None or callable(jac) or isinstance(jac, bool | np.bool_)):
+        raise TypeError(f"jac must be a function, True or None, not {jac!r}")
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback must be a function, not a {type(callback).__name__}")
+    given = _read({"tol": tol} | (options or {}))
+
+    equations = _Equations(fun, jac, args if isinstance(args, tuple) else (args,))
+    x, residual, code, message, nit, nfev, njev, iterates, interruption = core.root(
+        equations.residual,
+        equations.jacobian if callable(jac) or jac else None,
+        equations.paired,
+        as_start(x0),
+        None if callback is None else lambda x, f: _stops(callback, x, f),
+        given.get("tol"),
+        given.get("step"),
+        given.get("maxiter"),
+        given.get("maxfun"),
+        given.get("maxtime"),
+        bool(given.get("return_all")),
+    )
+    reason, status = core.reasons[code]
+    result = Result(x=x, fun=residual, success=status == 0, status=status, reason=reason)
+    result.update(message=message, method="newton", nit=nit, nfev=nfev, njev=njev)
+    result["allvecs"] = iterates if given.get("return_all") else None
+    if interruption is not None:
+        vars(interruption)["result"] = result
+        raise interruption
+    return result
+
+
+def _read(options: dict[str, Any]) -> dict[str, Any]:
+    known = [*_NUMBERS, "return_all"]
+    for name in sorted(options.keys() - known):
+        hint = f"The nearest that root knows is {nearest(name, known)!r}."
+        warn(f"Unknown solver options: {name}. {hint}", stacklevel=3)
+    given = {name: value for name, value in options.items() if value is not None}
+    return given | {
+        name: read(given[name], name) for name, read in _NUMBERS.items() if name in given
+    }
+
+
+def _stops(callback: Callable[[Array, Array], object], x: Array, f: Array) -> bool:
+    try:
+        callback(x, f)
+    except StopIteration:
+        return True
+    return False
+
+
+class _Equations:
+    def __init__(self, fun: Callable[..., Any], jac: Any, args: tuple[Any, ...]) -> None:
+        self.fun, self.jac, self.args = fun, jac, args
+        self.paired = not callable(jac) and bool(jac)
+        self.last_jacobian: Any = None
+
+    def residual(self, x: Array) -> Any:
+        returned = self.fun(x, *self.args)
+        if not self.paired:
+            return returned
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
+            raise TypeError("with jac=True, fun must return (residuals, jacobian)")
+        residuals, self.last_jacobian = returned
+        return residuals
+
+    def jacobian(self, x: Array) -> "Array | _SparseJacobian":
+        n = x.size
+        J = self.last_jacobian if self.paired else self.jac(x, *self.args)
+        sparse = is_sparse(J)
+        if not sparse:
+            J = as_floats(J, "the Jacobian")
+        if J.shape != (n, n) and (sparse or not n == J.size == 1):
+            raise ValueError(f"the Jacobian must have the shape {(n, n)}, not {J.shape}")
+        return _SparseJacobian(J) if sparse else J
+
+
+class _SparseJacobian:
+    """What the native loop asks of a Jacobian, done by SciPy."""
+
+    def __init__(self, J: Any) -> None:
+        # A copy, as fun may write to its matrix again, and SuperLU sorts the entries in place.
+        self.J = J.tocsc(copy=True)
+        self.J.data = as_floats(self.J.data, "the Jacobian")
+        self.finite = bool(np.isfinite(self.J.data).all())
+
+    def solve(self, v: Array) -> Any:
+        from scipy.sparse.linalg import splu
+
+        try:
+            return splu(self.J).solve(v)
+        except RuntimeError:  # singular
+            return np.zeros_like(v)
+
+    def times(self, v: Array) -> Any:
+        return self.J @ v
+
+    def transpose_times(self, v: Array) -> Any:
+        return self.J.T @ v
+
+    def magnitude_times(self, v: Array) -> Any:
+        return abs(self.J) @ v
