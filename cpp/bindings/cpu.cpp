@@ -1,8 +1,7 @@
 // A tiny module that says which variant of the real one this processor can run.
 #include <Python.h>
 
-// NOLINTNEXTLINE(readability-identifier-naming, bugprone-reserved-identifier): Python fixes the
-// name.
+// NOLINTNEXTLINE(bugprone-reserved-identifier): Python fixes the name.
 PyMODINIT_FUNC PyInit__cpu() {
   static PyModuleDef definition{
       PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, nullptr, nullptr, nullptr, nullptr, nullptr};

@@ -8,7 +8,7 @@ namespace {
 std::atomic<std::size_t> allocations{0};
 }
 
-// NOLINTBEGIN(*-reserved-identifier, readability-identifier-naming, *-parameter-name)
+// NOLINTBEGIN(bugprone-reserved-identifier)
 #ifdef FASTOPT_SANITIZE
 // AddressSanitizer owns malloc, and calls this from it.
 extern "C" void __sanitizer_malloc_hook(const volatile void* /*block*/, std::size_t /*size*/) {
@@ -34,7 +34,7 @@ void* realloc(void* block, std::size_t size) noexcept {
 }
 }
 #endif
-// NOLINTEND(*-reserved-identifier, readability-identifier-naming, *-parameter-name)
+// NOLINTEND(bugprone-reserved-identifier)
 
 #if defined(FASTOPT_SANITIZE) || defined(__GLIBC__)
 namespace test {
