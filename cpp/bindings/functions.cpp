@@ -146,6 +146,10 @@ class PythonOracle final : public detail::Oracle<double> {
 
   bool sharpen_gradient() override { return differences_ && differences_->sharpen(); }
 
+  bool refit_gradient(const Point<double>& point, double noise) override {
+    return differences_ && differences_->refit(point, noise);
+  }
+
   void gradient_error(const Point<double>& point, Vec& out, Budget& budget,
                       const Region<double>& region) override {
     if (differences_) differences_->estimate_error(point, out, budget, region);

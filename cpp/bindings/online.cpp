@@ -32,25 +32,6 @@ void update_sparse(Learner& learner, const Positions& indices, const Array& valu
                  {values.data(), static_cast<std::size_t>(values.size())});
 }
 
-py::dict save_learner(Learner& learner) {
-  detail::Archive archive;
-  learner.archive(archive);
-  py::dict fields;
-  for (const auto& [name, values] : archive.fields())
-    fields[name.c_str()] = py::array_t<double>(std::ssize(values), values.data());
-  return fields;
-}
-
-void load_learner(Learner& learner, const py::dict& stored) {
-  detail::Archive::Fields fields;
-  for (const auto& [name, values] : stored) {
-    const auto array = values.cast<Array>();
-    fields[name.cast<std::string>()].assign(array.data(), array.data() + array.size());
-  }
-  detail::Archive archive(std::move(fields));
-  learner.archive(archive);
-}
-
 }  // namespace
 
 void bind_online(py::module_& module) {
@@ -60,8 +41,8 @@ void bind_online(py::module_& module) {
       .def("x", &point_played)
       .def("update_dense", &update_dense)
       .def("update_sparse", &update_sparse)
-      .def("save", &save_learner)
-      .def("load", &load_learner);
+      .def("save", &save_state<Learner>)
+      .def("load", &load_state<Learner>);
 }
 
 }  // namespace fastopt::bindings

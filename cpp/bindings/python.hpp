@@ -8,6 +8,7 @@
 #include <optional>
 #include <utility>
 
+#include "fastopt/core/archive.hpp"
 #include "fastopt/core/vector_ops.hpp"
 
 namespace fastopt::bindings {
@@ -86,6 +87,28 @@ inline Operator<double> operator_hook(py::handle function, const char* name) {
     const PythonCall call;
     read_vector(function(copy_to_numpy(v)), name, out);
   };
+}
+
+/// The fields that `archive(Archive&)` lists, as a dictionary of arrays.
+template <class Stateful>
+py::dict save_state(Stateful& stateful) {
+  detail::Archive archive;
+  stateful.archive(archive);
+  py::dict fields;
+  for (const auto& [name, values] : archive.fields())
+    fields[name.c_str()] = py::array_t<double>(std::ssize(values), values.data());
+  return fields;
+}
+
+template <class Stateful>
+void load_state(Stateful& stateful, const py::dict& stored) {
+  detail::Archive::Fields fields;
+  for (const std::pair<py::handle, py::handle> field : stored) {
+    const auto array = field.second.cast<Array>();
+    fields[field.first.cast<std::string>()].assign(array.data(), array.data() + array.size());
+  }
+  detail::Archive archive(std::move(fields));
+  stateful.archive(archive);
 }
 
 /// Lets Ctrl-C raise KeyboardInterrupt from inside a native loop.

@@ -78,22 +78,6 @@ class Solver {
     return out;
   }
 
-  py::dict save() {
-    detail::Archive archive;
-    driver().archive(archive);
-    py::dict out;
-    for (const auto& [name, values] : archive.fields()) out[py::str(name)] = numbers(values);
-    return out;
-  }
-
-  void load(const std::map<std::string, Array>& stored) {
-    detail::Archive::Fields fields;
-    for (const auto& [name, values] : stored)
-      fields[name].assign(values.data(), values.data() + values.size());
-    detail::Archive archive(std::move(fields));
-    driver().archive(archive);
-  }
-
   detail::Driver<double>& driver() {
     if (busy_)
       throw std::runtime_error(
@@ -140,8 +124,8 @@ void bind_solver(py::module_& module) {
       .def("trial", &Solver::trial)
       .def("tell", &Solver::tell)
       .def("result", [](py::handle self) { return self.cast<Solver&>().result(self); })
-      .def("save", &Solver::save)
-      .def("load", &Solver::load)
+      .def("save", [](Solver& self) { return save_state(self.driver()); })
+      .def("load", [](Solver& self, const py::dict& stored) { load_state(self.driver(), stored); })
       .def("resume", [](Solver& self) { self.driver().resume(); })
       .def("interrupt", [](Solver& self) {
         if (!self.driver().done()) self.driver().cut_short(Reason::interrupted);

@@ -37,12 +37,13 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
+    from . import dask as dask
     from . import online as online
     from . import plot as plot
     from . import theory as theory
 else:
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         # These load on first use, as some need packages that are slow to import or not installed.
         if name in ("dask", "online", "plot", "theory"):
             return _import_module(f".{name}", __name__)

@@ -69,7 +69,7 @@ def _inspect(function: Any) -> tuple[int, str | None, int]:
         arguments = ", ".join(map(_c_name, function.argtypes))
         return address, f"{_c_name(function.restype)} ({arguments})", 0
     if type(function).__module__ == "_cffi_backend":
-        from cffi import FFI
+        from cffi import FFI  # type: ignore[import-untyped, unused-ignore]
 
         ffi = FFI()
         return int(ffi.cast("uintptr_t", function)), ffi.typeof(function).cname, 0

@@ -52,7 +52,7 @@ def _view_sparse(A: Any, name: str) -> core.Matrix:
             f"{A.indptr.size} entries, not {count + 1}"
         )
     index = np.int32 if A.indices.dtype == A.indptr.dtype == np.int32 else np.int64
-    indices, starts = (np.require(part, index, "CA") for part in (A.indices, A.indptr))
+    indices, starts = (np.require(part, index, ["C", "A"]) for part in (A.indices, A.indptr))
     values = _readable(as_numbers(A.data, name))
     return core.view_sparse(values, indices, starts, length, A.format == "csr")
 

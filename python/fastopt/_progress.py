@@ -70,7 +70,7 @@ def _wants_result(callback: Callable[..., Any]) -> bool:
 
 def _make_bar(total: int | None) -> Any:
     try:
-        from tqdm.auto import tqdm
+        from tqdm.auto import tqdm  # type: ignore[import-untyped, unused-ignore]
     except ImportError as error:
         raise ImportError("disp='bar' needs tqdm: pip install tqdm") from error
     return tqdm(total=total, desc="fastopt")

@@ -21,14 +21,12 @@ def scipy_method(name: str | None) -> Callable[..., Any]:
     Returns
     -------
     callable
-        A custom method, which returns SciPy's ``OptimizeResult`` with fastopt's fields.
+        A custom method, which returns a `Result`.
     """
     return partial(_minimize_for_scipy, None if name is None else _methods.canonical(name))
 
 
 def _minimize_for_scipy(method: str | None, fun: Any, x0: Any, **keywords: Any) -> Any:
-    from scipy.optimize import OptimizeResult
-
     names = ("args", "jac", "hess", "hessp", "bounds", "constraints", "tol", "callback")
     arguments = {name: keywords.pop(name) for name in names if name in keywords}
-    return OptimizeResult(minimize(fun, x0, method=method, options=keywords, **arguments))
+    return minimize(fun, x0, method=method, options=keywords, **arguments)

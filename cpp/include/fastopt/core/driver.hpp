@@ -25,6 +25,7 @@ class Driver {
          Oracle<Scalar>& oracle)
       : run_(make_run<Scalar>(x0, options, oracle)),
         stopping_(options, oracle),
+        sides_(x0.size()),
         inspection_(x0.size()),
         best_(x0.size()),
         journal_(options),
@@ -96,15 +97,7 @@ class Driver {
 
   Result<Scalar> result() {
     const Point<Scalar>& point = answer();
-    Result<Scalar> result;
-    result.x = point.x;
-    result.value = point.f;
-    result.gradient = point.g;
-    run_.region.restore_slopes(result.gradient);
-    result.iterations = run_.budget.iterations;
-    result.evaluations = run_.budget.values;
-    result.gradient_evaluations = run_.budget.gradients;
-    result.hessian_evaluations = run_.budget.hessians;
+    Result<Scalar> result = report_point(run_, point);
     result.reason = outcome_.reason;
     result.explanation = done() ? outcome_.explanation : "The run has not ended.";
     result.gap_bound = stopping_.gap_bound(run_, point);
@@ -117,20 +110,19 @@ class Driver {
   void archive(Archive& archive) {
     archive.bounded("phase", phase_, Phase::average);
     archive("placed", placed_);
-    archive.bounded("occasion", occasion_, Occasion::stuck);
+    archive("stuck", stuck_);
     archive("doubted", doubted_);
     archive("at_saddle", at_saddle_);
+    archive("probed", probed_);
     archive("averaged_at", averaged_at_);
     archive("retries", retries_);
     archive.bounded("reason", outcome_.reason, Reason::interrupted);
     archive("explanation", outcome_.explanation);
-    archive("current", run_.current);
-    archive("trial", run_.trial);
-    archive("step", run_.step);
-    archive("noise", run_.measured_noise);
-    run_.budget.archive(archive);
+    run_.archive(archive);
     stopping_.archive(archive);
+    sides_.archive(archive);
     inspection_.archive(archive);
+    found_.archive(archive);
     best_.archive(archive);
     journal_.archive(archive);
     method_->archive(archive);
@@ -142,6 +134,7 @@ class Driver {
     start,       // evaluate x0
     record,      // measure a new iterate, and show it to the callback
     judge,       // is it the last?
+    probe,       // evaluate to the sides of a point that seems stationary
     begin,       // start an iteration
     search,      // evaluate for the method
     standstill,  // progress has ended: find out why
@@ -149,9 +142,6 @@ class Driver {
     sharpen,     // evaluate the current point again, with a better gradient estimate
     average,     // evaluate the method's average, before ending on the iteration limit
   };
-
-  /// Why the current point is inspected.
-  enum class Occasion : std::uint8_t { start, suspicion, stuck };
 
   void count_evaluation() {
     ++run_.budget.values;
@@ -173,6 +163,9 @@ class Driver {
         break;
       case Phase::search:
         method_->place(run_);
+        break;
+      case Phase::probe:
+        sides_.place(run_);
         break;
       case Phase::inspect:
         inspection_.place(run_);
@@ -198,7 +191,9 @@ class Driver {
     if (phase_ == Phase::average) {
       averaged_at_ = run_.budget.iterations;
       phase_ = Phase::begin;
-    } else if (!inspection_.observe(run_)) {
+    } else if (phase_ == Phase::probe) {
+      if (!sides_.observe(run_, found_)) conclude_probes();
+    } else if (!inspection_.observe(run_, found_)) {
       conclude_inspection();
     }
   }
@@ -216,8 +211,8 @@ class Driver {
   void absorb_trial() {
     const Verdict verdict = method_->observe(run_);
     const Scalar f = run_.trial.f;
-    if (!stopping_.fixed_length() && proof_of_no_minimum() != nullptr) {
-      outcome_ = {Reason::unbounded, proof_of_no_minimum()};
+    if (!stopping_.fixed_length() && run_.proof_of_no_minimum() != nullptr) {
+      outcome_ = {Reason::unbounded, run_.proof_of_no_minimum()};
     } else if (stopping_.has_plunged(run_, f) && run_.trial.finite()) {
       outcome_ = stopping_.plunge(f);
     }
@@ -227,12 +222,12 @@ class Driver {
       ++run_.budget.iterations;
       method_->advance(run_);
       doubted_ = verdict == Verdict::doubt;
-      at_saddle_ = false;
+      at_saddle_ = probed_ = false;
       phase_ = Phase::record;
       return;
     }
     best_.discard_trial(run_);
-    if (verdict == Verdict::stuck) reach_standstill(Occasion::stuck);
+    if (verdict == Verdict::stuck) reach_standstill(true);
     if (verdict == Verdict::blew_up && !done()) outcome_ = outcomes::non_finite_step(f);
   }
 
@@ -261,11 +256,24 @@ class Driver {
     if (run_.budget.iterations > 0 || !stopping_.start_is_ambiguous()) return;
     if (run_.oracle->sharpen_gradient()) {
       phase_ = Phase::sharpen;
-    } else if (stopping_.gradient_norm() > 0 || !run_.oracle->can.convex) {
-      inspection_.begin_at_start();
-      occasion_ = Occasion::start;
-      phase_ = Phase::inspect;
+    } else if (!probed_ && (stopping_.gradient_norm() > 0 || !run_.oracle->can.convex)) {
+      probe_sides();
     }
+  }
+
+  void probe_sides() {
+    found_ = {};
+    sides_.begin();
+    phase_ = Phase::probe;
+  }
+
+  void conclude_probes() {
+    if (run_.budget.iterations == 0) stopping_.widen_scale(found_.gradient_scale);
+    if (found_.bad_gradient)
+      outcome_ = outcomes::bad_gradient(found_.claimed_slope, found_.measured_slope);
+    at_saddle_ = found_.saddle;
+    probed_ = true;
+    phase_ = Phase::judge;
   }
 
   void judge() {
@@ -275,17 +283,20 @@ class Driver {
       confirm_minimum();
     } else if (Outcome small = stopping_.small_change(run_)) {
       outcome_ = std::move(small);
-    } else if (doubted_ || has_idled()) {
-      reach_standstill(Occasion::suspicion);
+    } else if (doubted_ || stopping_.has_idled(method_->descends())) {
+      reach_standstill(false);
     } else {
       phase_ = Phase::begin;
     }
   }
 
   void confirm_minimum() {
+    const bool unchecked = !probed_ && !run_.oracle->can.convex && run_.budget.hessians == 0;
     if (run_.oracle->sharpen_gradient()) {
       phase_ = Phase::sharpen;
-    } else if (method_->leave_saddle(run_) || (at_saddle_ && stopping_.gradient_norm() > 0)) {
+    } else if (unchecked && stopping_.arrived_abruptly(run_)) {
+      probe_sides();
+    } else if (method_->leave_saddle(run_) || (at_saddle_ && stopping_.gradient_can_lead(run_))) {
       phase_ = Phase::begin;
     } else {
       end_at_stationary_point();
@@ -293,25 +304,13 @@ class Driver {
   }
 
   void end_at_stationary_point() {
-    if (proof_of_no_minimum() != nullptr) {
-      outcome_ = {Reason::unbounded, proof_of_no_minimum()};
+    if (run_.proof_of_no_minimum() != nullptr) {
+      outcome_ = {Reason::unbounded, run_.proof_of_no_minimum()};
     } else if (at_saddle_) {
-      outcome_ = outcomes::saddle_at_start();
+      outcome_ = outcomes::saddle();
     } else {
       outcome_ = stopping_.convergence(run_);
     }
-  }
-
-  [[nodiscard]] const char* proof_of_no_minimum() const {
-    return run_.region.is_everything() ? run_.oracle->proof_of_no_minimum() : nullptr;
-  }
-
-  /// Steps judged by slope alone could wander in the rounding error for ever. The point is
-  /// inspected each time the idle stretch has doubled. Momentum idles for long in a healthy run.
-  [[nodiscard]] bool has_idled() const {
-    const Index idle = stopping_.idle();
-    return idle >= (method_->descends() ? 8 : 1024) && (idle & (idle - 1)) == 0 &&
-           !stopping_.fixed_length();
   }
 
   void begin() {
@@ -319,7 +318,7 @@ class Driver {
       if (method_->begin(run_)) {
         phase_ = Phase::search;
       } else {
-        reach_standstill(Occasion::stuck);
+        reach_standstill(true);
       }
     } else if (method_->average() != nullptr && averaged_at_ < run_.budget.iterations &&
                run_.budget.poll_evaluation() == Reason::running) {
@@ -331,8 +330,9 @@ class Driver {
     }
   }
 
-  void reach_standstill(Occasion occasion) {
-    occasion_ = occasion;
+  /// `stuck` is for a method that found no step, as against one whose steps achieve nothing.
+  void reach_standstill(bool stuck) {
+    stuck_ = stuck;
     doubted_ = false;
     phase_ = Phase::standstill;
   }
@@ -340,29 +340,25 @@ class Driver {
   void meet_standstill() {
     if (run_.oracle->sharpen_gradient()) {
       phase_ = Phase::sharpen;
-    } else if (occasion_ == Occasion::stuck && stopping_.gradient_is_small()) {
+    } else if (stuck_ && stopping_.gradient_is_small()) {
       end_at_stationary_point();
     } else {
-      inspection_.begin_at_standstill(run_, stopping_.tolerance());
+      found_ = {};
+      inspection_.begin(run_, stopping_.tolerance());
       phase_ = Phase::inspect;
     }
   }
 
   void conclude_inspection() {
-    const auto& found = inspection_.findings();
-    if (occasion_ == Occasion::start) {
-      stopping_.widen_scale(found.gradient_scale);
-      at_saddle_ = found.saddle;
-      phase_ = Phase::judge;
-      return;
-    }
     phase_ = Phase::begin;
-    if (found.at_precision) {
+    if (run_.oracle->refit_gradient(run_.current, found_.noise)) {
+      phase_ = Phase::sharpen;
+    } else if (found_.at_precision) {
       outcome_ = outcomes::precision_limit(stopping_.standing());
-    } else if (found.bad_gradient) {
-      outcome_ = outcomes::bad_gradient(found.claimed_slope, found.measured_slope);
-    } else if (!try_remedy(found.noise)) {
-      outcome_ = outcomes::stalled(stopping_.standing(), found.met_non_finite);
+    } else if (found_.bad_gradient) {
+      outcome_ = outcomes::bad_gradient(found_.claimed_slope, found_.measured_slope);
+    } else if (!try_remedy(found_.noise)) {
+      outcome_ = outcomes::stalled(stopping_.standing(), found_.met_non_finite);
     }
   }
 
@@ -371,7 +367,7 @@ class Driver {
     // The largest of a few samples falls well short of the largest error.
     const bool noisier = 4 * noise > run_.noise();
     if (noisier) run_.measured_noise = 10 * noise;
-    if (occasion_ == Occasion::suspicion) {
+    if (!stuck_) {
       return !method_->descends() || stopping_.idle() < std::max<Index>(256, 4 * run_.size());
     }
     // Remedies that keep being needed are not working.
@@ -381,7 +377,9 @@ class Driver {
 
   Run<Scalar> run_;
   Stopping<Scalar> stopping_;
+  SideProbes<Scalar> sides_;
   Inspection<Scalar> inspection_;
+  Findings<Scalar> found_;
   BestPoint<Scalar> best_;
   Journal<Scalar> journal_;
   std::function<bool(const Iteration<Scalar>&)> callback_;
@@ -390,7 +388,8 @@ class Driver {
 
   Phase phase_ = Phase::start;
   bool placed_ = false;
-  Occasion occasion_ = Occasion::start;
+  bool stuck_ = false;
+  bool probed_ = false;
   bool doubted_ = false;
   bool at_saddle_ = false;
   Index averaged_at_ = 0;

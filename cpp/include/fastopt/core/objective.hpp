@@ -158,6 +158,11 @@ class ObjectiveOracle final : public Oracle<Scalar> {
     return false;
   }
 
+  bool refit_gradient(const Point<Scalar>& point, Scalar noise) override {
+    if constexpr (requires { f_.refit(point, noise); }) return f_.refit(point, noise);
+    return false;
+  }
+
   void gradient_error(const Point<Scalar>& point, V& out, Budget& budget,
                       const Region<Scalar>& region) override {
     if constexpr (estimated) f_.estimate_error(point, out, budget, region);

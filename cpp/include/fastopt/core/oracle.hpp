@@ -81,6 +81,9 @@ class Oracle {
 
   /// Makes an estimated gradient more accurate from now on. False if it is at its best.
   virtual bool sharpen_gradient() { return false; }
+  /// After `gradient_error`: suits the estimate to what that showed, and to the noise in f. False
+  /// if nothing changes.
+  virtual bool refit_gradient(const Point<Scalar>& /*point*/, Scalar /*noise*/) { return false; }
   /// A bound on the error of each entry of the estimated gradient at `point`.
   virtual void gradient_error(const Point<Scalar>& /*point*/, Vector<Scalar>& out,
                               Budget& /*budget*/, const Region<Scalar>& /*region*/) {

@@ -36,9 +36,9 @@ inline Outcome non_finite_step(double f) {
                "). Use a shorter step, or leave step unset.")};
 }
 
-inline Outcome saddle_at_start() {
+inline Outcome saddle() {
   return {Reason::not_a_minimum,
-          "The gradient vanishes at x0, but f is lower nearby: this is a saddle or a maximum. "
+          "The gradient vanishes here, but f is lower nearby: this is a saddle or a maximum. "
           "Start elsewhere, or use newton."};
 }
 

@@ -86,4 +86,19 @@ class Journal {
   std::vector<Scalar> iterates_;
 };
 
+/// The point and the counts.
+template <class Scalar>
+Result<Scalar> report_point(const Run<Scalar>& run, const Point<Scalar>& point) {
+  Result<Scalar> result;
+  result.x = point.x;
+  result.value = point.f;
+  result.gradient = point.g;
+  run.region.restore_slopes(result.gradient);
+  result.iterations = run.budget.iterations;
+  result.evaluations = run.budget.values;
+  result.gradient_evaluations = run.budget.gradients;
+  result.hessian_evaluations = run.budget.hessians;
+  return result;
+}
+
 }  // namespace fastopt::detail

@@ -59,6 +59,18 @@ struct Run {
   void adapt_preconditioner(bool adaptive) const {
     if (adaptive && !preconditioner) oracle->adapt_preconditioner(current.x);
   }
+
+  [[nodiscard]] const char* proof_of_no_minimum() const {
+    return region.is_everything() ? oracle->proof_of_no_minimum() : nullptr;
+  }
+
+  void archive(Archive& archive) {
+    archive("current", current);
+    archive("trial", trial);
+    archive("step", step);
+    archive("noise", measured_noise);
+    budget.archive(archive);
+  }
 };
 
 /// Checks the start and the options, and takes from those what the run keeps.

@@ -89,6 +89,18 @@ class Stopping {
            gradient_norm_ * std::max(Scalar{1}, max_norm(run.current.x)) <= decisive * tolerance();
   }
 
+  /// Whether one long step has landed on a stationary point. That happens on quadratics, but also
+  /// where symmetry or a wrong gradient leads to one that is no minimum.
+  [[nodiscard]] bool arrived_abruptly(const Run<Scalar>& run) const {
+    return adapts_to_scale() && run.budget.iterations > 0 &&
+           change_ > std::abs(first_value_ - run.current.f) / 1000;
+  }
+
+  /// Whether a small gradient is worth following off a saddle.
+  [[nodiscard]] bool gradient_can_lead(const Run<Scalar>& run) const {
+    return gradient_norm_ > 0 && run.budget.iterations == 0;
+  }
+
   [[nodiscard]] Outcome convergence(Run<Scalar>& run) const {
     if (gap_ && gap_bound(run, run.current) <= *gap_) {
       return {Reason::converged,
@@ -148,6 +160,12 @@ class Stopping {
 
   /// Iterations since f or the gradient norm last reached a new low.
   [[nodiscard]] Index idle() const { return idle_; }
+
+  /// Steps judged by slope alone could wander in the rounding error for ever, so this holds each
+  /// time the idle stretch has doubled. Momentum idles for long in a healthy run.
+  [[nodiscard]] bool has_idled(bool descends) const {
+    return idle_ >= (descends ? 8 : 1024) && (idle_ & (idle_ - 1)) == 0 && !fixed_length_;
+  }
 
   /// |x - x*| <= |g| / mu. On a box the blocked entries of g can be left out.
   [[nodiscard]] std::optional<Scalar> distance_bound(Run<Scalar>& run,

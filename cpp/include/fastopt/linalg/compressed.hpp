@@ -62,6 +62,16 @@ struct Compressed {
 
   [[nodiscard]] Index work() const { return entries() + line_cost * count; }
 
+  /// Starts to fetch line j. The processor cannot foresee which line follows one that is skipped.
+  void prefetch(Index j) const {
+    constexpr Index per_cache_line = 64 / sizeof(Stored);
+    const Index end = std::min<Index>(starts[j + 1], starts[j] + 8 * per_cache_line);
+    for (Index k = starts[j]; k < end; k += per_cache_line) {
+      __builtin_prefetch(values + k);
+      __builtin_prefetch(indices + k);
+    }
+  }
+
   /// line j . x
   template <class Scalar>
   [[gnu::always_inline]] Scalar dot(Index j, const Scalar* x) const {
@@ -69,6 +79,9 @@ struct Compressed {
     Scalar odd = 0;
     Index k = starts[j];
     const Index end = starts[j + 1];
+    // Short lines leave the processor too busy to look this far ahead by itself.
+    __builtin_prefetch(values + k + 128);
+    __builtin_prefetch(indices + k + 256);
     for (; k + 1 < end; k += 2) {
       even += static_cast<Scalar>(values[k]) * x[indices[k]];
       odd += static_cast<Scalar>(values[k + 1]) * x[indices[k + 1]];

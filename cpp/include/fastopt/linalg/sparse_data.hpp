@@ -81,6 +81,9 @@ class SparseData final : public DataMatrix<Scalar> {
         RowBlock<Scalar> values(block.size);
         for (Index i = 0; i < block.size; ++i) {
           const Index row = block.first + i;
+          constexpr Index lead = 6;
+          if (used != nullptr && row + lead < rows() && used[row + lead] != 0)
+            lines_.prefetch(row + lead);
           values[i] = used == nullptr || used[row] != 0 ? lines_.dot(row, x) : 0;
         }
         const Sums sums = map(block, values);

@@ -37,6 +37,9 @@ class NewtonCgDirection final : public Direction<Scalar> {
     while (steps < max_steps && cg_.energy() > target) {
       const Scalar curvature = multiply(run);
       const Scalar gain = cg_.energy() * (cg_.energy() / curvature);
+      // The model falls for ever along a flat direction, which is then better than the steps so
+      // far.
+      if (curvature == 0) steps = 0;
       if (!(curvature > 0) || !cg_.advance(curvature, preconditioner, d)) break;
       ++steps;
       // Where a new iteration is cheap, stop when a step lowers the model by less than half of what
@@ -46,7 +49,7 @@ class NewtonCgDirection final : public Direction<Scalar> {
     }
     if (steps > 0) return {dot(run.current.g, d)};
     d = cg_.direction;
-    return {-energy, run.first_step(adaptive_, d)};
+    return {dot(run.current.g, d), run.first_step(adaptive_, d)};
   }
 
   void update(Run<Scalar>& /*run*/) override { distrusted_ = false; }

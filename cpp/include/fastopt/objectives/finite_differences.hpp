@@ -57,10 +57,31 @@ class FiniteDifferences {
     Stencil stencil{*this, point, budget, region};
     differentiate(stencil, 2, out);
     for (Index i = 0; i < out.size(); ++i) {
-      const Scalar error =
-          std::abs(out[i] - point.g[i]) / 3 + noise(point) / step(i, point.x[i]) / 2;
-      out[i] = std::isfinite(error) ? error : 0;
+      const Scalar error = std::abs(out[i] - point.g[i]) / 3;
+      truncation_[i] = std::isfinite(error) ? error : 0;
+      out[i] = truncation_[i] + noise(point) / step(i, point.x[i]) / 2;
     }
+  }
+
+  /// Shortens the steps whose truncation error far exceeds their rounding error, and lets the
+  /// others widen to suit the noise that has been measured.
+  bool refit(const Point& point, Scalar measured_noise) {
+    constexpr int max_refits = 4;
+    if (!adapts() || refits_ == max_refits || truncation_.size() == 0) return false;
+    bool changed = measured_noise > 100 * noise(point);
+    if (changed) measured_noise_ = measured_noise;
+    for (Index i = 0; i < truncation_.size(); ++i) {
+      const Scalar h = step(i, point.x[i]);
+      const Scalar rounding = std::max(noise(point), measured_noise) / h;
+      const Scalar shortest = 100 * precision_ * std::max(typical_[i], std::abs(point.x[i]));
+      const Scalar factor =
+          std::max({std::cbrt(rounding / truncation_[i]), shortest / h, static_cast<Scalar>(1e-3)});
+      if (!(factor < static_cast<Scalar>(0.4))) continue;
+      widening_[i] *= factor;
+      changed = true;
+    }
+    refits_ += int{changed};
+    return changed;
   }
 
  private:
@@ -132,12 +153,15 @@ class FiniteDifferences {
     // A small start tells of a small variable. If it was merely near zero, the step will widen.
     typical_ = (x0.array() == 0).select(1, x0.cwiseAbs().cwiseMin(1));
     widening_.setOnes(x0.size());
+    truncation_.setZero(x0.size());
   }
 
   [[nodiscard]] bool adapts() const {
     return options_.absolute_steps.size() + options_.relative_steps.size() == 0;
   }
-  [[nodiscard]] Scalar noise(const Point& point) const { return precision_ * std::abs(point.f); }
+  [[nodiscard]] Scalar noise(const Point& point) const {
+    return std::max(precision_ * std::abs(point.f), measured_noise_);
+  }
 
   [[nodiscard]] Scalar step(Index i, Scalar x) const {
     const Scalar size = std::abs(x);
@@ -185,6 +209,9 @@ class FiniteDifferences {
   Scalar precision_ = detail::epsilon<Scalar>;
   Vector<Scalar> typical_;
   Vector<Scalar> widening_;
+  Vector<Scalar> truncation_;
+  Scalar measured_noise_ = 0;
+  int refits_ = 0;
   Vector<Scalar> x_;
 };
 

@@ -1,0 +1,1 @@
+"""Pickles written by each released format, which every later version must still load."""

@@ -1,0 +1,150 @@
+"""Stored state opens whole, and state that is damaged or too new is refused with the cause."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fastopt
+from fastopt import _stored
+
+from .samples import RUNS, bowl, observe, plain
+
+HERE = Path(__file__).parent
+
+
+def samples(kind):
+    paths = sorted(HERE.glob(f"format*/{kind}-*.pickle"))
+    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}-{p.stem}")
+
+
+def load(path):
+    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
+    return pickle.loads(path.read_bytes()), expected
+
+
+def finish(optimizer):
+    while not optimizer.done:
+        optimizer.tell(*bowl(optimizer.ask()))
+    return optimizer.result
+
+
+def test_every_format_has_samples():
+    for version in range(1, _stored.FORMAT + 1):
+        assert list(HERE.glob(f"format{version}/*.pickle"))
+
+
+@samples("optimizer")
+def test_a_stored_optimizer_goes_on(path):
+    optimizer, expected = load(path)
+    assert optimizer.result.nfev == 4
+    assert plain(observe(optimizer)) == expected
+    result = finish(optimizer)
+    assert result.success, result.message
+    assert_allclose(result.x, 0.5, atol=1e-4)
+
+
+@samples("result")
+def test_a_stored_result_opens_whole_and_goes_on(path):
+    result, expected = load(path)
+    assert {name: plain(result[name]) for name in expected} == expected
+    continued = fastopt.minimize(bowl, result, jac=True, options={"maxiter": 10_000})
+    assert (continued.success, continued.method) == (True, result.method)
+    assert result.success or continued.nit > result.nit
+    assert_allclose(continued.x, 0.5, atol=1e-4)
+
+
+@samples("learner")
+def test_a_stored_learner_goes_on(path):
+    learner, expected = load(path)
+    assert_allclose(observe(learner), expected, rtol=1e-12)
+
+
+def state_of(name="l-bfgs"):
+    path = HERE / f"format{_stored.FORMAT}" / f"optimizer-{name}.pickle"
+    return load(path)[0].__getstate__()
+
+
+def restore(state):
+    optimizer = fastopt.Optimizer.__new__(fastopt.Optimizer)
+    optimizer.__setstate__(state)
+    return optimizer
+
+
+def with_fields(state, fields):
+    """Return the state with other native fields, under a checksum that fits them."""
+    return state | {"run": state["run"] | {"state": _stored.pack(fields)}}
+
+
+def test_a_newer_format_is_refused():
+    newer = {"format": _stored.FORMAT + 1}
+    with pytest.raises(ValueError, match="upgrade"):
+        restore(state_of() | newer)
+    with pytest.raises(ValueError, match="upgrade"):
+        fastopt.Result().__setstate__(fastopt.Result(x=1).__reduce__()[2] | newer)
+
+
+@pytest.mark.parametrize("state", [None, b"", (), {}, {"format": "1"}])
+def test_state_with_no_version_is_refused(state):
+    with pytest.raises(ValueError, match="format version"):
+        restore(state)
+
+
+def test_state_with_a_part_missing_is_refused():
+    state = state_of()
+    for name in state["run"]:
+        rest = {key: value for key, value in state["run"].items() if key != name}
+        with pytest.raises(ValueError, match=f"{name}.*missing"):
+            restore(state | {"run": rest})
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-8], lambda data: b"\x01" + data[1:]])
+def test_truncated_or_altered_numbers_are_refused(damage):
+    state = state_of()
+    arrays = state["run"]["state"]["arrays"]
+    arrays["history.pairs"] = damage(arrays["history.pairs"])
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        restore(state)
+
+
+@pytest.mark.parametrize(
+    "change", [{"n": 10**12}, {"method": "bfgs"}, {"method": "?"}, {"options": {"maxcor": 7}}]
+)
+def test_settings_that_do_not_fit_the_state_are_refused(change):
+    state = state_of()
+    with pytest.raises(ValueError, match="stored state"):
+        restore(state | {"run": state["run"] | change})
+
+
+@pytest.mark.parametrize("name", [name for name, (n, *_) in RUNS.items() if n < 100])
+def test_no_value_in_any_field_crashes_or_hangs(name):
+    state = state_of(name)
+    fields = _stored.unpack(state["run"]["state"])
+    refused = 0
+    for field, values in fields.items():
+        for spoilt in (values[:-1], *(np.full_like(values, v) for v in (-1, 2, 1e18, np.nan))):
+            try:
+                optimizer = restore(with_fields(state, fields | {field: spoilt}))
+            except ValueError as error:
+                assert "stored state" in str(error)
+                refused += 1
+                continue
+            for _ in range(5):
+                if not optimizer.done:
+                    with np.errstate(all="ignore"):
+                        optimizer.tell(*bowl(optimizer.ask()))
+            assert optimizer.result.x.shape == (state["run"]["n"],)
+    assert refused >= len(fields)
+
+
+def test_a_result_pickles_without_the_functions_among_its_options():
+    options = {"step": lambda iteration: 0.1, "maxiter": 2}
+    stopped = fastopt.minimize(bowl, [2.0, 1.0], jac=True, method="gd", options=options)
+    loaded = pickle.loads(pickle.dumps(stopped))
+    with pytest.raises(ValueError, match="step was not stored"):
+        fastopt.minimize(bowl, loaded, jac=True)
+    again = fastopt.minimize(bowl, loaded, jac=True, options=options)
+    assert again.x.tolist() == fastopt.minimize(bowl, stopped, jac=True).x.tolist()
