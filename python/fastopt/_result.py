@@ -67,7 +67,7 @@ class Result(dict[str, Any]):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "_run":
-            super().__setattr__(name, value)
+            object.__setattr__(self, name, value)
         else:
             self[name] = value
 
