@@ -242,3 +242,27 @@ def test_minimize_and_an_optimizer_hand_a_run_to_each_other():
     result = VALLEY.solve("l-bfgs", bounds=BOX, maxiter=4)
     result = resume(finish(fastopt.Optimizer(result)))
     assert_same_run(result, VALLEY.solve("l-bfgs", bounds=BOX, maxiter=12))
+
+
+@pytest.mark.parametrize(
+    ("method", "n", "options"),
+    [("gd", 5, {"step": "1/L"}), ("nesterov", 5, {"step": "optimal"}), ("l-bfgs", 1000, {})],
+)
+def test_a_result_that_relies_on_its_objective_pickles(method, n, options):
+    A = np.random.default_rng(0).normal(size=(20, n))
+    objective = fastopt.Logistic(A, np.arange(20) % 2, l2=0.1)
+    stopped = fastopt.minimize(objective, method=method, options=options | {"maxiter": 2})
+    result = fastopt.minimize(objective, reloaded(reloaded(stopped)))
+    assert result.nit == 4
+    assert_same_run(result, fastopt.minimize(objective, stopped))
+
+
+@pytest.mark.parametrize(("first", "second"), [({"mu": 0.05}, {}), ({}, {"gap": 1e-9})])
+def test_a_run_goes_on_when_the_source_of_mu_changes(first, second):
+    A = np.random.default_rng(0).normal(size=(150, 130))
+    objective = fastopt.LeastSquares(A, np.ones(150), l2=0.1)
+    stopped = fastopt.minimize(objective, options=first | {"maxiter": 2, "maxcor": 5})
+    assert stopped.reason == "max_iterations"
+    result = fastopt.minimize(objective, stopped, options=second | {"maxiter": 10_000})
+    assert result.success
+    assert result.gap_bound < 1e-6

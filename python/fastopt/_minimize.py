@@ -16,7 +16,7 @@ from ._objectives import Objective
 from ._options import as_number, read_options
 from ._progress import Progress
 from ._result import Result
-from ._run import Run
+from ._run import Checkpoint, Run
 
 _SCHEMES = ("2-point", "3-point", "cs")
 
@@ -84,7 +84,7 @@ def minimize(
     KeyboardInterrupt
         On Ctrl-C. Its attribute `result` holds the run so far.
     """
-    earlier: Run | None = getattr(x0, "_run", None) if isinstance(x0, Result) else None
+    earlier: Checkpoint | None = getattr(x0, "_run", None) if isinstance(x0, Result) else None
     if isinstance(x0, Result):
         x0 = x0["x"]
     start = np.zeros(fun.n) if x0 is None and isinstance(fun, Objective) else as_start(x0)

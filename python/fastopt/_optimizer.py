@@ -10,7 +10,7 @@ from ._bounds import as_bounds
 from ._options import read_options
 from ._progress import Progress
 from ._result import Result
-from ._run import Run
+from ._run import Checkpoint, Run
 from ._stored import seal, unseal
 
 
@@ -47,7 +47,7 @@ class Optimizer:
         bounds: Any = None,
         options: dict[str, Any] | None = None,
     ) -> None:
-        earlier: Run | None = getattr(x0, "_run", None) if isinstance(x0, Result) else None
+        earlier: Checkpoint | None = getattr(x0, "_run", None) if isinstance(x0, Result) else None
         start = as_start(x0["x"] if isinstance(x0, Result) else x0)
         box = as_bounds(bounds, start.size)
         if earlier is not None:
@@ -105,5 +105,5 @@ class Optimizer:
 
     def __setstate__(self, stored: object) -> None:
         run, asked = unseal(stored, "run", "asked")
-        self._run = Run.from_plain(run)
+        self._run = Checkpoint.from_plain(run).reopened()
         self._asked = bool(asked) and not self._run.solver.done()

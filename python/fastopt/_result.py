@@ -10,7 +10,7 @@ from ._inverse_hessian import LbfgsInverseHessian
 from ._stored import seal, unseal
 
 if TYPE_CHECKING:
-    from ._run import Run
+    from ._run import Checkpoint
 
 
 class Result(dict[str, Any]):
@@ -52,7 +52,7 @@ class Result(dict[str, Any]):
     __module__ = "fastopt"
     __slots__ = ("_run",)
 
-    _run: "Run"  # set only if the run can go on
+    _run: "Checkpoint"  # set only if the run can go on
 
     def __new__(cls, *_: Any, **__: Any) -> "Result":
         # Only a program that has imported SciPy's class can ask whether this is one.
@@ -97,14 +97,14 @@ class Result(dict[str, Any]):
         return Result, (), seal({"fields": fields, "run": run})
 
     def __setstate__(self, stored: object) -> None:
-        from ._run import Run
+        from ._run import Checkpoint
 
         fields, run = unseal(stored, "fields", "run")
         self.update(fields)
         if isinstance(fields.get("hess_inv"), dict):
             self["hess_inv"] = LbfgsInverseHessian._from_plain(fields["hess_inv"])
         if run is not None:
-            self._run = Run.from_plain(run)
+            self._run = Checkpoint.from_plain(run)
 
 
 @cache

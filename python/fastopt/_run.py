@@ -1,5 +1,7 @@
 """A native solver together with the arguments that would build it again."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,79 @@ from ._stored import pack, take, unpack
 Bounds = tuple[Array, Array]
 
 _TRACE = ("fun", "grad_norm", "step", "nfev", "time")
+_MAY_CHANGE = _methods.SHARED | {"known_mu"}
 
 
-class Run:
+class Checkpoint:
+    """Where a run stands. It holds no solver, as building one may need the objective."""
+
+    def __init__(
+        self,
+        n: int,
+        method: str,
+        bounds: Bounds | None,
+        options: dict[str, Any],
+        fields: dict[str, Array],
+    ) -> None:
+        self.n, self.method, self.bounds, self.options = n, method, bounds, options
+        self._fields = fields
+
+    def _state(self) -> dict[str, Array]:
+        return self._fields
+
+    def check_continuation(self, method: object, bounds: Bounds | None) -> None:
+        if method is not None and _methods.canonical(method) != self.method:
+            raise ValueError(
+                f"this run goes on by {self.method}; for {method}, start from result.x"
+            )
+        if bounds is not None and (self.bounds is None or not np.array_equal(bounds, self.bounds)):
+            raise ValueError("a run goes on within its own bounds; for others, start from result.x")
+
+    def continued(
+        self, options: dict[str, Any], problem: core.Problem | None = None, callback: Any = None
+    ) -> "Run":
+        """Return a new run that goes on from this one's state, with its limits afresh."""
+        merged = self.options | options
+        for name, value in merged.items():
+            if value is _left_out:
+                raise ValueError(f"the function {name} was not stored: give it again in options")
+            if name not in _MAY_CHANGE and _kind(value) != _kind(self.options.get(name)):
+                raise ValueError(f"{name} cannot change when a run goes on; start from result.x")
+        run = Run(np.zeros(self.n), self.method, self.bounds, merged, problem, callback)
+        run.solver.load(self._state())
+        run.solver.resume()
+        return run
+
+    def to_plain(self, with_functions: bool) -> dict[str, Any]:
+        """Return plain data. A Result must always pickle, so it leaves the user's functions out."""
+        options = {name: _store(value, with_functions) for name, value in self.options.items()}
+        state = pack(self._state())
+        return {"n": self.n, "method": self.method, "bounds": self.bounds} | {
+            "options": options,
+            "state": state,
+        }
+
+    @staticmethod
+    def from_plain(plain: object) -> "Checkpoint":
+        n, method, bounds, options, state = take(plain, "n", "method", "bounds", "options", "state")
+        fields = unpack(state)
+        with _blaming_the_state():
+            if n != fields["current.x"].size:
+                raise ValueError(f"it is for {fields['current.x'].size} variables, not {n}")
+            options = {name: _restore(value) for name, value in options.items()}
+            return Checkpoint(n, _methods.canonical(method), bounds, options, fields)
+
+    def reopened(self) -> "Run":
+        """Return the run exactly as it was stored, for a caller who evaluates."""
+        with _blaming_the_state():
+            run = Run(np.zeros(self.n), self.method, self.bounds, self.options)
+        run.solver.load(self._state())
+        return run
+
+
+class Run(Checkpoint):
+    """A checkpoint that moves, since its state is that of a live solver."""
+
     def __init__(
         self,
         x0: Array,
@@ -29,7 +101,7 @@ class Run:
         problem: core.Problem | None = None,
         callback: Any = None,
     ) -> None:
-        self.n, self.method, self.bounds, self.options = x0.size, method, bounds, options
+        super().__init__(x0.size, method, bounds, options, {})
         self._borrowed = native = to_native(options)
         if bounds is not None:
             native["bounds"] = bounds
@@ -54,51 +126,16 @@ class Run:
             result._run = self
         return result
 
-    def check_continuation(self, method: object, bounds: Bounds | None) -> None:
-        if method is not None and _methods.canonical(method) != self.method:
-            raise ValueError(
-                f"this run goes on by {self.method}; for {method}, start from result.x"
-            )
-        if bounds is not None and (self.bounds is None or not np.array_equal(bounds, self.bounds)):
-            raise ValueError("a run goes on within its own bounds; for others, start from result.x")
+    def _state(self) -> dict[str, Array]:
+        return self.solver.save()
 
-    def continued(
-        self, options: dict[str, Any], problem: core.Problem | None = None, callback: Any = None
-    ) -> "Run":
-        """Return a new run that goes on from this one's state, with its limits afresh."""
-        merged = self.options | options
-        for name, value in merged.items():
-            if value is _left_out:
-                raise ValueError(f"the function {name} was not stored: give it again in options")
-            if name not in _methods.SHARED and _kind(value) != _kind(self.options.get(name)):
-                raise ValueError(f"{name} cannot change when a run goes on; start from result.x")
-        run = Run(np.zeros(self.n), self.method, self.bounds, merged, problem, callback)
-        run.solver.load(self.solver.save())
-        run.solver.resume()
-        return run
 
-    def to_plain(self, with_functions: bool) -> dict[str, Any]:
-        """Return plain data. A Result must always pickle, so it leaves the user's functions out."""
-        options = {name: _store(value, with_functions) for name, value in self.options.items()}
-        state = pack(self.solver.save())
-        return {"n": self.n, "method": self.method, "bounds": self.bounds} | {
-            "options": options,
-            "state": state,
-        }
-
-    @classmethod
-    def from_plain(cls, plain: object) -> "Run":
-        n, method, bounds, options, state = take(plain, "n", "method", "bounds", "options", "state")
-        fields = unpack(state)
-        try:
-            if n != fields["current.x"].size:
-                raise ValueError(f"it is for {fields['current.x'].size} variables, not {n}")
-            options = {name: _restore(value) for name, value in options.items()}
-            run = cls(np.zeros(n), method, bounds, options)
-        except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
-            raise ValueError(f"the stored state is inconsistent: {error}") from error
-        run.solver.load(fields)
-        return run
+@contextmanager
+def _blaming_the_state() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise ValueError(f"the stored state is inconsistent: {error}") from error
 
 
 def _left_out(*_: object) -> None:
