@@ -8,7 +8,16 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import fastopt
-from reference import directions, first, lbfgsb, linear_cg, momentum, objectives, online, subgradient
+from reference import (
+    directions,
+    first,
+    lbfgsb,
+    linear_cg,
+    momentum,
+    objectives,
+    online,
+    subgradient,
+)
 from reference.line_search import descend
 
 ROWS, N = 67, 13  # Odd sizes leave a remainder in every vectorized loop.

@@ -266,3 +266,11 @@ def test_a_run_goes_on_when_the_source_of_mu_changes(first, second):
     result = fastopt.minimize(objective, stopped, options=second | {"maxiter": 10_000})
     assert result.success
     assert result.gap_bound < 1e-6
+
+
+def test_a_long_preconditioned_run_can_be_handed_to_an_optimizer():
+    objective = fastopt.Logistic(*classification(50, 1000), l2=1e-3)
+    stopped = fastopt.minimize(objective, method="l-bfgs", options={"maxiter": 3})
+    result = finish(fastopt.Optimizer(stopped, options={"maxiter": 500}), objective)
+    assert result.success, result.message
+    assert result.fun == pytest.approx(fastopt.minimize(objective).fun)

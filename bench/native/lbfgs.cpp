@@ -55,7 +55,8 @@ void lbfgs(benchmark::State& state) {
     const auto objective_before = problem.objective_time();
     const auto start = Clock::now();
     outcome = solve(problem);
-    const auto elapsed = Clock::now() - start - (problem.objective_time() - objective_before);
+    const std::chrono::duration<double> elapsed =
+        Clock::now() - start - (problem.objective_time() - objective_before);
     fastest_seconds = std::min(fastest_seconds, elapsed.count());
   }
   std::ptrdiff_t pairs_read = 0;

@@ -36,7 +36,7 @@ class Batch {
   void solve_compiled(const CompiledProblem& problem) {
     const py::gil_scoped_release release;
     const detail::ThreadScope scope(options_.threads, false);
-    const detail::Team team(count() * detail::work_per_thread);
+    const detail::Team team(count() * detail::always_parallel);
     std::atomic<int> helping = 0;
     team.run([&](int part) {
       const detail::ThreadScope serial(team.size() > 1 ? 1 : 0);

@@ -65,7 +65,7 @@ struct Functions {
 
 class PythonOracle final : public detail::Oracle<double> {
  public:
-  explicit PythonOracle(const Functions& functions) : f_(functions), call_(functions.args) {
+  PythonOracle(const Functions& functions, Index n) : n_(n), f_(functions), call_(functions.args) {
     can.hessian = !f_.hess.is_none();
     can.hessian_product = can.hessian || !f_.hessp.is_none();
     can.preconditioner = !f_.precondition.is_none();
@@ -150,6 +150,10 @@ class PythonOracle final : public detail::Oracle<double> {
     return differences_ && differences_->refit(point, noise);
   }
 
+  void archive(detail::Archive& archive) override {
+    if (differences_) differences_->archive(archive, n_);
+  }
+
   void gradient_error(const Point<double>& point, Vec& out, Budget& budget,
                       const Region<double>& region) override {
     if (differences_) differences_->estimate_error(point, out, budget, region);
@@ -176,6 +180,7 @@ class PythonOracle final : public detail::Oracle<double> {
     return py::module_::import("fastopt._matrices").attr(function)(call_(f_.hess, x), x.size());
   }
 
+  Index n_;
   const Functions& f_;
   Caller call_;
   std::optional<FiniteDifferences<Value>> differences_;
@@ -188,8 +193,8 @@ class PythonProblem final : public Problem {
  public:
   explicit PythonProblem(Functions functions) : functions_(std::move(functions)) {}
 
-  [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index /*n*/) const override {
-    return std::make_unique<PythonOracle>(functions_);
+  [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index n) const override {
+    return std::make_unique<PythonOracle>(functions_, n);
   }
   [[nodiscard]] bool calls_python() const override { return true; }
 

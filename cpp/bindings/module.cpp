@@ -5,9 +5,6 @@
 
 namespace fastopt::bindings {
 
-void bind_root(py::module_& module);
-void bind_online(py::module_& module);
-
 namespace {
 
 py::dict build_facts() {

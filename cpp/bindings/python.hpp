@@ -124,5 +124,7 @@ void bind_functions(py::module_& module);
 void bind_objectives(py::module_& module);
 void bind_solver(py::module_& module);
 void bind_batch(py::module_& module);
+void bind_root(py::module_& module);
+void bind_online(py::module_& module);
 
 }  // namespace fastopt::bindings

@@ -26,12 +26,20 @@ class Solver {
     });
   }
 
-  /// Runs to the end, and lets go of the objective. Only `result` and `save` may follow.
+  /// Runs to the end. Only `release_objective`, `result` and `save` may follow.
   void solve() {
-    const auto oracle = std::move(oracle_);
-    detail::require(oracle != nullptr, "the run has ended");
+    oracle();
     work([&] { driver_->solve(); });
   }
+
+  /// Returns what the objective has learnt, which a later run can take in by `restore_objective`.
+  py::dict release_objective() {
+    py::dict state = save_state(oracle());
+    oracle_.reset();
+    return state;
+  }
+
+  void restore_objective(const py::dict& state) { load_state(oracle(), state); }
 
   bool done() {
     work([&] { driver_->prepare(); });
@@ -54,7 +62,7 @@ class Solver {
   py::dict result(py::handle self) {
     Result<double> result = driver().result();
     py::dict out;
-    out["message"] = result.explanation;
+    out["message"] = result.message;
     out["success"] = result.success();
     out["status"] = status(result.reason);
     out["reason"] = name(result.reason);
@@ -86,6 +94,11 @@ class Solver {
   }
 
  private:
+  detail::Oracle<double>& oracle() {
+    detail::require(oracle_ != nullptr, "the run has ended");
+    return *oracle_;
+  }
+
   static py::array_t<double> numbers(const std::vector<double>& values) {
     return py::array_t<double>(std::ssize(values), values.data());
   }
@@ -120,6 +133,8 @@ void bind_solver(py::module_& module) {
   py::class_<Solver>(module, "Solver", py::module_local())
       .def(py::init<const Array&, const std::string&, const py::dict&, const Problem*>())
       .def("solve", &Solver::solve)
+      .def("release_objective", &Solver::release_objective)
+      .def("restore_objective", &Solver::restore_objective)
       .def("done", &Solver::done)
       .def("trial", &Solver::trial)
       .def("tell", &Solver::tell)

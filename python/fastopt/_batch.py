@@ -98,6 +98,8 @@ def _objective(fun: Any, args: tuple[Any, ...], count: int) -> Any:
         shape = X.shape
         values, gradients = as_pair(fun(X, rows, *args))
         gradients = as_floats(gradients, "the gradients")
+        if gradients.ndim == 0 and shape[0] == 2:
+            raise TypeError("the objective must return (values, gradients), not two numbers")
         if gradients.shape != shape and not (shape[1] == 1 and gradients.shape == shape[:1]):
             raise ValueError(f"the gradients have shape {gradients.shape}, but X has {shape}")
         return as_vector(values, "the vector of values", shape[0], of="rows"), gradients

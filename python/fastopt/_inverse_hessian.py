@@ -66,6 +66,10 @@ class LbfgsInverseHessian:
         """Return the n x n matrix."""
         return self.dot(np.eye(self.shape[0]))
 
+    def diagonal(self) -> Array:
+        """Return the diagonal, which forms the whole matrix."""
+        return self.todense().diagonal()
+
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.asarray(self.todense(), dtype)
 

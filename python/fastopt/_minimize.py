@@ -113,23 +113,13 @@ def minimize(
             run = Run(start, method, box, settings, problem, progress)
         else:
             run = earlier.continued(settings, problem, progress)
-        result = _solve(run)
+        result = run.solve()
     finally:
         if progress is not None:
             progress.close()
     if progress is not None:
         progress.report(result)
     return result
-
-
-def _solve(run: Run) -> Result:
-    try:
-        run.solver.solve()
-    except KeyboardInterrupt as interrupt:
-        run.solver.interrupt()
-        interrupt.result = run.result()  # type: ignore[attr-defined]
-        raise
-    return run.result()
 
 
 def _preferred(fun: object, n: int, hess: object, hessp: object) -> str:

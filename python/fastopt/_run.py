@@ -58,7 +58,9 @@ class Checkpoint:
             if name not in _MAY_CHANGE and _kind(value) != _kind(self.options.get(name)):
                 raise ValueError(f"{name} cannot change when a run goes on; start from result.x")
         run = Run(np.zeros(self.n), self.method, self.bounds, merged, problem, callback)
-        run.solver.load(self._state())
+        run.solver.load(state := self._state())
+        if "differences.central" in state:
+            run.solver.restore_objective(state)
         run.solver.resume()
         return run
 
@@ -66,10 +68,8 @@ class Checkpoint:
         """Return plain data. A Result must always pickle, so it leaves the user's functions out."""
         options = {name: _store(value, with_functions) for name, value in self.options.items()}
         state = pack(self._state())
-        return {"n": self.n, "method": self.method, "bounds": self.bounds} | {
-            "options": options,
-            "state": state,
-        }
+        settings = {"n": self.n, "method": self.method, "bounds": self.bounds, "options": options}
+        return settings | {"state": state}
 
     @staticmethod
     def from_plain(plain: object) -> "Checkpoint":
@@ -108,6 +108,19 @@ class Run(Checkpoint):
         if callback is not None:
             native["callback"] = callback
         self.solver = core.Solver(x0, method, native, problem)
+        self._learnt: dict[str, Array] = {}  # by finite differences, of their steps
+
+    def solve(self) -> Result:
+        try:
+            try:
+                self.solver.solve()
+            finally:
+                self._learnt = self.solver.release_objective()
+        except KeyboardInterrupt as interrupt:
+            self.solver.interrupt()
+            interrupt.result = self.result()  # type: ignore[attr-defined]
+            raise
+        return self.result()
 
     def result(self) -> Result:
         result = Result(self.solver.result(), method=self.method)
@@ -127,7 +140,7 @@ class Run(Checkpoint):
         return result
 
     def _state(self) -> dict[str, Array]:
-        return self.solver.save()
+        return self.solver.save() | self._learnt
 
 
 @contextmanager

@@ -97,3 +97,8 @@ def test_an_operator_that_returns_nan_gives_a_finite_x_and_a_cause():
     result = fastopt.cg(broken, np.ones(3), full_output=True)
     assert (result.success, result.reason) == (False, "non_finite")
     assert np.isfinite(result.x).all()
+
+
+def test_a_right_side_whose_norm_overflows_is_refused():
+    with pytest.raises(ValueError, match="overflows"):
+        fastopt.cg(np.eye(4), np.full(4, 1.7e308))

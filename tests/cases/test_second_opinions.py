@@ -1,13 +1,14 @@
 """Points at which the gradient alone would mislead, and differences that must adapt."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import fastopt
-from problems import ROSENBROCK
+from problems import ADAPTIVE, ROSENBROCK
 
 
 line_searching = pytest.mark.parametrize("method", ["cg", "bfgs", "l-bfgs"])
@@ -87,3 +88,87 @@ def test_newton_cg_follows_a_direction_with_no_curvature():
     objective = fastopt.Quadratic(np.diag([1.0, 0.0]), [1, 1])
     result = fastopt.minimize(objective, method="newton-cg", options={"maxiter": 100})
     assert result.reason == "unbounded", result.message
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+@pytest.mark.parametrize("error", [lambda g: g * [1, 0, 1], lambda g: g + np.array([1, 0, 0])])
+def test_a_gradual_approach_to_the_zero_of_a_wrong_gradient_is_named(method, error):
+    weights, center = np.array([1, 4, 9]), np.array([1, -2, 3])
+
+    def bowl(x):
+        return weights @ np.cosh(x - center), error(weights * np.sinh(x - center))
+
+    result = fastopt.minimize(bowl, np.zeros(3), jac=True, method=method)
+    assert result.reason == "bad_gradient", result.message
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_tiny_answer_is_found_from_zero(method):
+    A, answer = np.random.default_rng(0).standard_normal((60, 3)), [1e-8, 2e-8, 3e-8]
+    result = fastopt.minimize(fastopt.LeastSquares(A, A @ answer), method=method)
+    assert result.success, result.message
+    assert_allclose(result.x, answer, rtol=1e-3)
+
+
+def test_differences_keep_their_steps_when_a_run_goes_on():
+    def value(x):
+        return 1e8 * ROSENBROCK.value(x)
+
+    unbroken = fastopt.minimize(value, ROSENBROCK.x0)
+    result = fastopt.minimize(value, ROSENBROCK.x0, options={"maxiter": 1})
+    while result.reason == "max_iterations":
+        result = fastopt.minimize(value, pickle.loads(pickle.dumps(result)))
+    assert (result.x.tolist(), result.nfev) == (unbroken.x.tolist(), unbroken.nfev)
+
+
+def test_a_badly_scaled_model_in_a_box_is_no_false_success():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((200, 4))
+    y = A[:, 0] + rng.logistic(size=200) > 0
+    objective = fastopt.Logistic(A * [1e4, 1, 1e-4, 1] + [0, 1e4, 0, 0], y, intercept=True)
+    result = fastopt.minimize(objective, bounds=[(-1e9, 1e9)] * 5)
+    assert not result.success or result.fun == pytest.approx(fastopt.minimize(objective).fun)
+
+
+@pytest.mark.parametrize(
+    ("x0", "project"),
+    [(1e14, fastopt.Ball(1e16)), (1.0, lambda x: np.where(x < 1.0001, x, np.nan))],
+    ids=["rounds the gradient away", "gives NaN"],
+)
+def test_a_projection_cannot_hide_the_gradient(x0, project):
+    options = {"project": project, "maxiter": 20}
+    result = fastopt.minimize(
+        lambda x: (-1e-3 * x[0], [-1e-3]), [x0], jac=True, method="subgradient", options=options
+    )
+    assert not result.success, result.message
+
+
+@pytest.mark.parametrize("method", [None, "l-bfgs"])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_floor_of_a_flat_valley_is_followed_to_its_end(method, seed):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((200, 4))
+    y = A.sum(axis=1) + rng.logistic(size=200) > 0
+    objective = fastopt.Logistic(A * [1e4, 1, 1, 1] + [0, 1e4, 0, 0], y, intercept=True)
+    result = fastopt.minimize(lambda x: objective(x), np.zeros(5), jac=True, method=method)
+    assert result.success, result.message
+    assert result.fun == pytest.approx(fastopt.minimize(objective).fun)
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_value_in_single_precision_does_not_stall_an_accurate_gradient(method):
+    weights, center = np.float32([1, 4, 9]), np.array([1, -2, 3])
+
+    def bowl(x):
+        offset = (x - center).astype(np.float32)
+        return weights @ np.cosh(offset), weights * np.sinh(offset)
+
+    result = fastopt.minimize(bowl, np.zeros(3), jac=True, method=method)
+    assert result.success, result.message
+    assert_allclose(result.x, center, atol=1e-4)
+
+
+def test_differences_end_promptly_where_f_is_exactly_zero():
+    result = fastopt.minimize(lambda x: np.sum(np.maximum(0, 1 - x) ** 2), [0, -3])
+    assert result.success and result.fun < 1e-15
+    assert result.nfev < 150

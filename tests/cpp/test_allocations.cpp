@@ -81,8 +81,10 @@ TEST(iterations_on_a_linear_model_allocate_nothing) {
   const Vector y = random_matrix(70, 1, 4).cwiseSign();
   for (auto objective :
        {fastopt::Logistic(dense, y, {.l2 = 1e-4}), fastopt::Logistic(sparse, y, {.l2 = 1e-4})}) {
-    for (const AnyMethod& method : first_order_methods())
-      check_no_allocations(objective, 30, method);
+    // By default L-BFGS rebuilds its preconditioner from a Hessian, which is second-order work.
+    auto methods = first_order_methods();
+    methods.back() = {"l-bfgs", fastopt::Lbfgs{.memory = 10}};
+    for (const AnyMethod& method : methods) check_no_allocations(objective, 30, method);
   }
 }
 

@@ -58,6 +58,7 @@ def test_impossible_momenta(method, momentum):
         pytest.param(np.array([1.0, 0.0]), id="singular"),
         pytest.param(np.array([1.0, np.nan]), id="nan"),
         pytest.param(np.ones(3), id="wrong size"),
+        pytest.param(sparse.csc_array((0, 0)), id="empty"),
         pytest.param(INDEFINITE, id="indefinite"),
         pytest.param(sparse.csr_array(INDEFINITE), id="sparse indefinite"),
         pytest.param(np.array([[2.0, 1.0], [0.0, 2.0]]), id="not symmetric"),

@@ -71,6 +71,7 @@ def make_samples():
     }.items():
         learner.update([1.0, 2.0])
         yield f"learner-{name}", learner
+    yield "result-differences", fastopt.minimize(lambda x: bowl(x)[0], [2, 3], options=limited)
     yield "result-converged", fastopt.minimize(bowl, [2, 3], jac=True)
 
 

@@ -9,6 +9,6 @@ int main() {
     return gradient.squaredNorm() / 2;
   };
   const auto result = fastopt::minimize(distance, Eigen::Vector2f(0, 0), fastopt::NonlinearCg{});
-  std::cout << result.message() << '\n';
+  std::cout << result.message << '\n';
   return result.success() && (result.x - target).norm() < 1e-4 ? 0 : 1;
 }

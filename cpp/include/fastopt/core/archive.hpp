@@ -26,6 +26,9 @@ class Archive {
 
   [[nodiscard]] const Fields& fields() const { return fields_; }
   [[nodiscard]] bool loading() const { return loading_; }
+  [[nodiscard]] bool lacks(const std::string& name) const {
+    return loading_ && !fields_.contains(name);
+  }
 
   template <std::floating_point Number>
   void operator()(const std::string& name, Number& value) {

@@ -97,9 +97,9 @@ class Driver {
 
   Result<Scalar> result() {
     const Point<Scalar>& point = answer();
-    Result<Scalar> result = report_point(run_, point);
+    Result<Scalar> result = report_point(run_, best_.copy_of(point));
     result.reason = outcome_.reason;
-    result.explanation = done() ? outcome_.explanation : "The run has not ended.";
+    result.message = done() ? outcome_.explanation : "The run has not ended.";
     result.gap_bound = stopping_.gap_bound(run_, point);
     result.distance_bound = stopping_.distance_bound(run_, point);
     journal_.report(run_.size(), result);
@@ -109,13 +109,14 @@ class Driver {
 
   void archive(Archive& archive) {
     archive.bounded("phase", phase_, Phase::average);
+    archive.bounded("after_probes", after_probes_, Phase::standstill);
     archive("placed", placed_);
     archive("stuck", stuck_);
     archive("doubted", doubted_);
     archive("at_saddle", at_saddle_);
     archive("probed", probed_);
     archive("averaged_at", averaged_at_);
-    archive("retries", retries_);
+
     archive.bounded("reason", outcome_.reason, Reason::interrupted);
     archive("explanation", outcome_.explanation);
     run_.archive(archive);
@@ -222,7 +223,9 @@ class Driver {
       ++run_.budget.iterations;
       method_->advance(run_);
       doubted_ = verdict == Verdict::doubt;
-      at_saddle_ = probed_ = false;
+      // A saddle has been left once the run is lower than the probe that found it.
+      at_saddle_ = at_saddle_ && best_.get(run_).f < run_.current.f;
+      probed_ = false;
       phase_ = Phase::record;
       return;
     }
@@ -263,17 +266,18 @@ class Driver {
 
   void probe_sides() {
     found_ = {};
-    sides_.begin();
+    after_probes_ = phase_ == Phase::standstill ? phase_ : Phase::judge;
+    sides_.begin(stopping_.arrived_abruptly(run_));
     phase_ = Phase::probe;
   }
 
   void conclude_probes() {
-    if (run_.budget.iterations == 0) stopping_.widen_scale(found_.gradient_scale);
+    stopping_.widen_scale(run_, found_.gradient_scale);
     if (found_.bad_gradient)
       outcome_ = outcomes::bad_gradient(found_.claimed_slope, found_.measured_slope);
-    at_saddle_ = found_.saddle;
+    at_saddle_ = at_saddle_ || found_.saddle;
     probed_ = true;
-    phase_ = Phase::judge;
+    phase_ = after_probes_;
   }
 
   void judge() {
@@ -291,10 +295,9 @@ class Driver {
   }
 
   void confirm_minimum() {
-    const bool unchecked = !probed_ && !run_.oracle->can.convex && run_.budget.hessians == 0;
     if (run_.oracle->sharpen_gradient()) {
       phase_ = Phase::sharpen;
-    } else if (unchecked && stopping_.arrived_abruptly(run_)) {
+    } else if (!probed_ && stopping_.wants_second_opinion(run_)) {
       probe_sides();
     } else if (method_->leave_saddle(run_) || (at_saddle_ && stopping_.gradient_can_lead(run_))) {
       phase_ = Phase::begin;
@@ -323,7 +326,7 @@ class Driver {
     } else if (method_->average() != nullptr && averaged_at_ < run_.budget.iterations &&
                run_.budget.poll_evaluation() == Reason::running) {
       phase_ = Phase::average;
-    } else if (stopping_.gradient_is_small() && !at_saddle_ && !method_->descends()) {
+    } else if (!at_saddle_ && !method_->descends() && stopping_.nearly_stationary(run_)) {
       end_at_stationary_point();  // f may take such a method for ever to settle.
     } else {
       cut_short(Reason::max_iterations);
@@ -340,11 +343,12 @@ class Driver {
   void meet_standstill() {
     if (run_.oracle->sharpen_gradient()) {
       phase_ = Phase::sharpen;
-    } else if (stuck_ && stopping_.gradient_is_small()) {
+    } else if (stopping_.nearly_stationary(run_)) {
+      if (!probed_ && stopping_.wants_second_opinion(run_)) return probe_sides();
       end_at_stationary_point();
     } else {
       found_ = {};
-      inspection_.begin(run_, stopping_.tolerance());
+      inspection_.begin(run_, stopping_.model_agrees(run_) ? stopping_.tolerance() : 0);
       phase_ = Phase::inspect;
     }
   }
@@ -357,22 +361,9 @@ class Driver {
       outcome_ = outcomes::precision_limit(stopping_.standing());
     } else if (found_.bad_gradient) {
       outcome_ = outcomes::bad_gradient(found_.claimed_slope, found_.measured_slope);
-    } else if (!try_remedy(found_.noise)) {
+    } else if (!inspection_.remedy(run_, *method_, found_, stuck_, stopping_.idle())) {
       outcome_ = outcomes::stalled(stopping_.standing(), found_.met_non_finite);
     }
-  }
-
-  /// Whether there is cause to go on from a point that is not a minimum.
-  bool try_remedy(Scalar noise) {
-    // The largest of a few samples falls well short of the largest error.
-    const bool noisier = 4 * noise > run_.noise();
-    if (noisier) run_.measured_noise = 10 * noise;
-    if (!stuck_) {
-      return !method_->descends() || stopping_.idle() < std::max<Index>(256, 4 * run_.size());
-    }
-    // Remedies that keep being needed are not working.
-    constexpr Index max_retries = 50;
-    return ++retries_ <= max_retries && (noisier || method_->restart());
   }
 
   Run<Scalar> run_;
@@ -387,13 +378,14 @@ class Driver {
   std::unique_ptr<Method<Scalar>> method_;
 
   Phase phase_ = Phase::start;
+  Phase after_probes_ = Phase::judge;
   bool placed_ = false;
   bool stuck_ = false;
   bool probed_ = false;
   bool doubted_ = false;
   bool at_saddle_ = false;
   Index averaged_at_ = 0;
-  Index retries_ = 0;
+
   Outcome outcome_;
 };
 

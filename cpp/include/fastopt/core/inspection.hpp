@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "fastopt/core/method.hpp"
 #include "fastopt/core/side_probes.hpp"
 
 namespace fastopt::detail {
@@ -53,7 +54,21 @@ class Inspection {
     return true;
   }
 
+  /// Whether there is cause to go on from a point that is not a minimum. The method is either
+  /// `stuck`, or has taken `idle` steps that achieved nothing.
+  bool remedy(Run<Scalar>& run, Method<Scalar>& method, const Findings<Scalar>& found, bool stuck,
+              Index idle) {
+    // The largest of a few samples falls well short of the largest error.
+    const bool noisier = 4 * found.noise > run.noise();
+    if (noisier) run.measured_noise = 10 * found.noise;
+    if (!stuck) return !method.descends() || idle < std::max<Index>(256, 4 * run.size());
+    // Remedies that keep being needed are not working.
+    constexpr Index max_retries = 50;
+    return ++retries_ <= max_retries && (noisier || method.restart());
+  }
+
   void archive(Archive& archive) {
+    archive("inspection.retries", retries_);
     archive.bounded("inspection.nudges_left", nudges_left_, nudges);
     archive("inspection.size", size_);
     archive("inspection.tolerance", tolerance_);
@@ -94,6 +109,10 @@ class Inspection {
 
   bool observe_stride(const Run<Scalar>& run, const Change<Scalar>& change,
                       Findings<Scalar>& found) {
+    // A value that is rounded coarsely does not answer a nudge at all.
+    if (size_ == first_stride && fits_float(run.current.f) && fits_float(run.trial.f)) {
+      found.noise = std::max(found.noise, epsilon<float> * std::abs(run.current.f));
+    }
     // At a kink a nudge changes the gradient as much as a stride does, and proves nothing.
     if (within_error_ && change.gradient > 30 * nudged_) {
       found.at_precision = true;
@@ -113,6 +132,7 @@ class Inspection {
     return size_ > first_nudge;
   }
 
+  Index retries_ = 0;
   Index nudges_left_ = 0;
   Scalar size_ = 0;
   Scalar tolerance_ = 0;

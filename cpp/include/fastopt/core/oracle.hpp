@@ -1,7 +1,6 @@
 // What methods and the driver can ask of an objective, whatever its type.
 #pragma once
 
-#include <Eigen/SparseCore>
 #include <optional>
 
 #include "fastopt/core/budget.hpp"
@@ -9,9 +8,6 @@
 #include "fastopt/core/types.hpp"
 
 namespace fastopt {
-
-template <class Scalar>
-using SparseMatrix = Eigen::SparseMatrix<Scalar>;
 
 namespace detail {
 
@@ -84,6 +80,8 @@ class Oracle {
   /// After `gradient_error`: suits the estimate to what that showed, and to the noise in f. False
   /// if nothing changes.
   virtual bool refit_gradient(const Point<Scalar>& /*point*/, Scalar /*noise*/) { return false; }
+  /// What an estimated gradient has learnt of its steps.
+  virtual void archive(Archive& /*archive*/) {}
   /// A bound on the error of each entry of the estimated gradient at `point`.
   virtual void gradient_error(const Point<Scalar>& /*point*/, Vector<Scalar>& out,
                               Budget& /*budget*/, const Region<Scalar>& /*region*/) {

@@ -1,6 +1,7 @@
 // What the driver remembers of a run: the best point, the trace and the iterates.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "fastopt/core/archive.hpp"
@@ -32,6 +33,14 @@ class BestPoint {
     } else if (!is_saved_) {
       save(run.current);
     }
+  }
+
+  /// A copy of `point`, in memory that this has touched and no longer needs, if there is such.
+  Point<Scalar> copy_of(const Point<Scalar>& point) {
+    Point<Scalar> copy(point.x.size());
+    if (!is_saved_) copy.swap(saved_);
+    copy = point;
+    return copy;
   }
 
   void archive(Archive& archive) {
@@ -67,6 +76,9 @@ class Journal {
 
   void report(Index n, Result<Scalar>& result) const {
     result.trace = trace_;
+    // The evaluations that confirmed the last iterate count as its own.
+    if (result.success() && !trace_.evaluations.empty())
+      result.trace.evaluations.back() = static_cast<double>(result.evaluations);
     result.iterates = Matrix<Scalar>::Map(iterates_.data(), n, std::ssize(iterates_) / n);
   }
 
@@ -88,11 +100,11 @@ class Journal {
 
 /// The point and the counts.
 template <class Scalar>
-Result<Scalar> report_point(const Run<Scalar>& run, const Point<Scalar>& point) {
+Result<Scalar> report_point(const Run<Scalar>& run, Point<Scalar> point) {
   Result<Scalar> result;
-  result.x = point.x;
+  result.x = std::move(point.x);
   result.value = point.f;
-  result.gradient = point.g;
+  result.gradient = std::move(point.g);
   run.region.restore_slopes(result.gradient);
   result.iterations = run.budget.iterations;
   result.evaluations = run.budget.values;

@@ -88,7 +88,12 @@ class Region {
     if (project_) {
       scratch_ = point.x - point.g;
       project_(scratch_);
-      scratch_ = point.x - scratch_;
+      // Where the projection moved nothing, g is kept: x - (x - g) may round it away.
+      for (Index i = 0; i < scratch_.size(); ++i) {
+        const bool unmoved = scratch_[i] == point.x[i] - point.g[i];
+        const Scalar entry = unmoved ? point.g[i] : point.x[i] - scratch_[i];
+        scratch_[i] = std::isnan(entry) ? infinity<Scalar> : entry;  // A norm may drop a NaN.
+      }
       return scratch_;
     }
     for_shares(point.x.size(), 5, [&](Range range) {

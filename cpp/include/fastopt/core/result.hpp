@@ -5,7 +5,6 @@
 #include <string>
 #include <vector>
 
-#include "fastopt/core/outcomes.hpp"
 #include "fastopt/core/reason.hpp"
 #include "fastopt/core/types.hpp"
 
@@ -32,7 +31,7 @@ struct Result {
   Index gradient_evaluations = 0;
   Index hessian_evaluations = 0;
   Reason reason = Reason::running;
-  std::string explanation;
+  std::string message;
 
   /// Proven bounds on f(x) - f* and |x - x*|, where mu is known and the gradient is exact.
   std::optional<Scalar> gap_bound;
@@ -45,7 +44,6 @@ struct Result {
   Vector<Scalar> average;
 
   [[nodiscard]] bool success() const { return status(reason) == 0; }
-  [[nodiscard]] const std::string& message() const { return explanation; }
 };
 
 }  // namespace fastopt

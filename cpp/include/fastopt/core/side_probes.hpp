@@ -1,4 +1,4 @@
-// A second opinion on a point whose small gradient was not earned by a gradual approach.
+// A second opinion on a point where the gradient is small.
 #pragma once
 
 #include <algorithm>
@@ -67,7 +67,9 @@ class SideProbes {
  public:
   explicit SideProbes(Index n) : third_(n) {}
 
-  void begin() {
+  /// Unless `thorough`, a first probe that shows nothing amiss is the last.
+  void begin(bool thorough) {
+    thorough_ = thorough;
     count_ = 0;
     mismatch_ = 0;
   }
@@ -92,14 +94,15 @@ class SideProbes {
     if (run.oracle->can.convex || found.saddle) return false;
 
     // The error of a wrong gradient is proportional to the move, and noise is not.
-    const bool inconsistent =
-        !run.oracle->can.estimated_gradient && change.is_inconsistent(run.noise());
+    // An error that moves the minimum by less than ten such moves is let pass.
+    const Scalar slack = run.noise() + 10 * std::abs(change.last_slope - change.first_slope);
+    const bool inconsistent = !run.oracle->can.estimated_gradient && change.is_inconsistent(slack);
     const Scalar expected = (count_ == 1 ? -1 : shorter) * mismatch_;
     const bool confirms =
         inconsistent && std::abs(change.unexplained() - expected) < std::abs(expected) / 20;
     if (++count_ == 1) {
       if (inconsistent) mismatch_ = change.unexplained();
-      return true;
+      return inconsistent || thorough_;
     }
     if (count_ == 3) {
       if (confirms) found.blame_gradient(run, change);
@@ -117,6 +120,7 @@ class SideProbes {
   void archive(Archive& archive) {
     archive.bounded("sides.count", count_, Index{3});
     archive("sides.mismatch", mismatch_);
+    archive("sides.thorough", thorough_);
     if (count_ == 2) archive("sides.third", third_);
   }
 
@@ -147,6 +151,7 @@ class SideProbes {
            gradient <= 1000 * epsilon<Scalar> * found.gradient_scale;
   }
 
+  bool thorough_ = false;
   Index count_ = 0;
   Scalar mismatch_ = 0;   // what the first probe left unexplained, while that is suspect
   Vector<Scalar> third_;  // the last probe's direction

@@ -7,7 +7,7 @@
 
 #include "fastopt/core/archive.hpp"
 #include "fastopt/core/method.hpp"
-#include "fastopt/core/result.hpp"
+#include "fastopt/core/outcomes.hpp"
 #include "fastopt/core/vector_ops.hpp"
 
 namespace fastopt::detail {
@@ -54,7 +54,13 @@ class Stopping {
     return gradient_norm_ == 0 || (adapts_to_scale() && gradient_norm_ <= default_gtol);
   }
 
-  void widen_scale(Scalar gradient) { gradient_scale_ = std::max(gradient_scale_, gradient); }
+  /// Takes in how much the gradient changes around the start. A start of all zeros is no earlier
+  /// answer, so there a small gradient, unless it is mere rounding, means that x is small too.
+  void widen_scale(const Run<Scalar>& run, Scalar gradient) {
+    const bool cold =
+        max_norm(run.current.x) == 0 && gradient_norm_ > 1000 * epsilon<Scalar> * gradient;
+    if (run.budget.iterations == 0 && !cold) gradient_scale_ = std::max(gradient_scale_, gradient);
+  }
 
   /// Takes in the start, a new iterate (run.trial is then the one before), or a sharper gradient.
   void measure(Run<Scalar>& run, bool moved) {
@@ -81,19 +87,42 @@ class Stopping {
     if (gap_ && gap_bound(run, run.current) <= *gap_) return true;
     if (!gradient_is_small()) return false;
     if (!adapts_to_scale() || run.budget.iterations == 0) return true;
-    const Scalar f = run.current.f;
-    const Scalar drop = std::abs(first_value_ - f);
-    // The second term is for a minimum of zero, towards which no digit ever settles.
-    const Scalar scale = std::min(drop, std::abs(f) + std::min(drop, Scalar{1}) / 10'000);
-    return change_ <= std::max(settled * scale, run.noise()) ||
-           gradient_norm_ * std::max(Scalar{1}, max_norm(run.current.x)) <= decisive * tolerance();
+    const Scalar scale = std::min(std::abs(first_value_ - run.current.f), value_size(run));
+    const Scalar far_below =
+        (run.oracle->can.estimated_gradient ? 10 * decisive : decisive) * tolerance();
+    const bool has_settled = change_ <= std::max(settled * scale, run.noise()) &&
+                             (gradient_norm_ <= far_below || !polishes(run));
+    const Scalar reach = std::max(Scalar{1}, max_norm(run.current.x));
+    return (has_settled || gradient_norm_ * reach <= far_below) && nearly_stationary(run);
   }
 
-  /// Whether one long step has landed on a stationary point. That happens on quadratics, but also
-  /// where symmetry or a wrong gradient leads to one that is no minimum.
+  /// The gradient test, for a run that cannot wait for f to settle.
+  [[nodiscard]] bool nearly_stationary(Run<Scalar>& run) const {
+    return gradient_is_small() && model_agrees(run);
+  }
+
+  /// Where the objective has a model of its curvature, the default test also asks whether that
+  /// expects any gain, as it sees through bad scaling. Overwrites run.trial.g.
+  [[nodiscard]] bool model_agrees(Run<Scalar>& run) const {
+    if (!adapts_to_scale() || !run.oracle->can.preconditioner) return true;
+    const Vector<Scalar>& g = run.region.free_gradient(run.current);
+    run.oracle->precondition(g, run.trial.g);
+    return dot(g, run.trial.g) / 2 <= std::max(100 * settled * value_size(run), run.noise());
+  }
+
+  /// Whether a stationary point should be probed. The user's own gradient may be wrong; an
+  /// estimated one makes probes dear.
+  [[nodiscard]] bool wants_second_opinion(const Run<Scalar>& run) const {
+    const Abilities& can = run.oracle->can;
+    return adapts_to_scale() && run.budget.iterations > 0 && !can.convex &&
+           run.budget.hessians == 0 &&
+           (!can.estimated_gradient || (run.size() <= 10 && arrived_abruptly(run)));
+  }
+
+  /// Whether the run started here, or landed here in one long step. That happens on quadratics, but
+  /// also where symmetry leads to a saddle.
   [[nodiscard]] bool arrived_abruptly(const Run<Scalar>& run) const {
-    return adapts_to_scale() && run.budget.iterations > 0 &&
-           change_ > std::abs(first_value_ - run.current.f) / 1000;
+    return change_ > std::abs(first_value_ - run.current.f) / 1000;
   }
 
   /// Whether a small gradient is worth following off a saddle.
@@ -211,6 +240,20 @@ class Stopping {
   static constexpr auto far = static_cast<Scalar>(1e20);
   /// Momentum can raise f by about the condition number before it falls.
   static constexpr auto soaring = static_cast<Scalar>(1e10);
+
+  /// f also settles on the floor of a valley so flat that a model has yet to notice it. In few
+  /// variables, pressing on until the gradient is far below the tolerance costs little.
+  [[nodiscard]] static bool polishes(const Run<Scalar>& run) {
+    const Abilities& can = run.oracle->can;
+    return run.size() <= 100 && !can.estimated_gradient && !can.preconditioner &&
+           run.budget.hessians == 0;
+  }
+
+  /// |f|, with a floor for a minimum of zero, towards which no digit ever settles.
+  [[nodiscard]] Scalar value_size(const Run<Scalar>& run) const {
+    return std::abs(run.current.f) +
+           std::min(std::abs(first_value_ - run.current.f), Scalar{1}) / 10'000;
+  }
 
   void track_progress(const Run<Scalar>& run) {
     ++idle_;

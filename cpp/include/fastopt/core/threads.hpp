@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <chrono>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -24,10 +25,14 @@ inline constexpr Index work_per_thread = Index{1} << 14;
 /// Starting a released thread costs about a hundred times more.
 inline constexpr Index work_to_wake = Index{1} << 20;
 
+/// Work that takes ten milliseconds or more can afford to wait for a core.
+inline constexpr Index always_parallel = Index{1} << 25;
+
 struct ThreadState {
   int limit = 0;         // 0: OpenMP's default
   bool sharing = false;  // user code, which may have threads of its own, runs between our loops
   bool awake = false;    // our threads may be spinning
+  std::chrono::steady_clock::time_point serial_until{};
 };
 
 inline thread_local ThreadState thread_state;
@@ -95,22 +100,14 @@ class Team {
 
   /// Calls body(part) for each part. `body` must not throw.
   template <class Body>
-  void run(Body&& body) const {
-#ifdef _OPENMP
-    if (size_ > 1 && worth_starting()) {
-      thread_state.awake = true;
-#pragma omp parallel for num_threads(size_) schedule(static, 1)
-      for (int part = 0; part < size_; ++part) body(part);
-      return;
-    }
-#endif
-    for (int part = 0; part < size_; ++part) body(part);
+  void run(const Body& body) const {
+    run_parts(
+        {&body, [](const void* erased, int part) { (*static_cast<const Body*>(erased))(part); }});
   }
 
   /// Folds body(part) over the parts, in order.
   template <class Body, class Fold = std::plus<>>
   auto reduce(Body&& body, Fold fold = {}) const {
-    if (size_ == 1) return body(0);
     std::array<decltype(body(0)), max_threads> results{};
     run([&](int part) { results[part] = body(part); });
     auto total = results[0];
@@ -119,6 +116,46 @@ class Team {
   }
 
  private:
+  /// With its type erased, a body is compiled once, and so is the code that starts threads.
+  struct Task {
+    const void* body;
+    void (*call)(const void*, int);
+
+    void operator()(int part) const { call(body, part); }
+  };
+
+  void run_parts(Task body) const {
+#ifdef _OPENMP
+    if (size_ > 1 && worth_starting() && run_in_parallel(body)) return;
+#endif
+    for (int part = 0; part < size_; ++part) body(part);
+  }
+
+#ifdef _OPENMP
+  /// When other processes hold the cores, a thread can keep the rest waiting for milliseconds.
+  /// After such a loss, work stays on one thread for ten times as long, and this returns false.
+  [[nodiscard, gnu::noinline]] bool run_in_parallel(Task body) const {
+    using Clock = std::chrono::steady_clock;
+    const auto start = Clock::now();
+    if (start < thread_state.serial_until && work_ < always_parallel) return false;
+    thread_state.awake = true;
+    Clock::duration first_part{};
+#pragma omp parallel for num_threads(size_) schedule(static, 1)
+    for (int part = 0; part < size_; ++part) {
+      const auto begin = part == 0 ? Clock::now() : start;
+      body(part);
+      if (part == 0) first_part = Clock::now() - begin;
+    }
+    const auto end = Clock::now();
+    const auto loss = end - start - size_ * first_part;
+    if (loss > std::chrono::milliseconds(2) && work_ < always_parallel) {
+      thread_state.serial_until =
+          end + 10 * std::min<Clock::duration>(loss, std::chrono::milliseconds(20));
+    }
+    return true;
+  }
+#endif
+
   [[nodiscard]] bool worth_starting() const {
     return !in_forked_child &&
            (!thread_state.sharing || thread_state.awake || work_ >= work_to_wake);

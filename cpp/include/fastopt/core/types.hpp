@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <Eigen/SparseCore>
 #include <cmath>
 #include <cstdint>
 #include <functional>
@@ -25,6 +26,9 @@ using VectorView = Eigen::Ref<const Vector<Scalar>>;
 template <class Scalar>
 using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
 
+template <class Scalar>
+using SparseMatrix = Eigen::SparseMatrix<Scalar>;
+
 /// Writes the image of its first argument to its second, which is already sized and never the same.
 template <class Scalar>
 using Operator = std::function<void(const Vector<Scalar>&, Vector<Scalar>&)>;
@@ -46,6 +50,12 @@ inline constexpr Scalar infinity = std::numeric_limits<Scalar>::infinity();
 
 template <class Scalar>
 inline constexpr Scalar not_a_number = std::numeric_limits<Scalar>::quiet_NaN();
+
+/// Several such values are a sign that they were computed in single precision.
+template <class Scalar>
+bool fits_float(Scalar value) {
+  return std::abs(value) <= std::numeric_limits<float>::max() && static_cast<float>(value) == value;
+}
 
 inline constexpr Index unlimited = std::numeric_limits<Index>::max();
 

@@ -77,6 +77,7 @@ class CgSolver {
   CgResult<Scalar> solve() {
     cg_.residual = b_;
     Scalar residual = norm(cg_.residual, 2);
+    require(std::isfinite(residual), "b is so large that its norm overflows; scale it down");
     tolerance_ =
         std::max(static_cast<Scalar>(options_.rtol) * residual, static_cast<Scalar>(options_.atol));
     if (x_.size() == 0 || residual == 0) {

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "fastopt/core/oracle.hpp"
+#include "fastopt/core/threads.hpp"
 #include "fastopt/core/types.hpp"
 #include "fastopt/linalg/kernels.hpp"
 

@@ -32,6 +32,7 @@ template <class Scalar, class Source>
 Operator<Scalar> cholesky_preconditioner(Source&& source) {
   const auto matrix = detail::view<Scalar>(std::forward<Source>(source));
   const Index n = matrix->rows();
+  detail::require(n > 0, "the preconditioner has no rows");
   detail::require_symmetric(matrix, "the preconditioner", n);
   const auto factor = std::make_shared<detail::ShiftedCholesky<Scalar>>();
   detail::Hessian<Scalar>& copy = factor->matrix();

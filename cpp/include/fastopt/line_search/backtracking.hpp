@@ -35,7 +35,8 @@ class Backtracking final : public Search<Scalar> {
       return credible ? Verdict::accept : Verdict::stuck;
     }
     this->step /= 2;
-    return trials_<max_trials_&& this->step> line.resolution ? Verdict::again : Verdict::stuck;
+    const bool exhausted = trials_ >= max_trials_ || !(this->step > line.resolution);
+    return exhausted ? Verdict::stuck : Verdict::again;
   }
 
   void archive(Archive& archive) override {

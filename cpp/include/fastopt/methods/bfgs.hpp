@@ -53,7 +53,8 @@ class BfgsDirection final : public Direction<Scalar> {
       ratio = 1;
     }
     u_ = rho * ((1 + ratio) / 2 * s_ - u_);
-    h_.template selfadjointView<Eigen::Lower>().rankUpdate(s_, u_);
+    // Eigen would copy whole vectors, but not views of them.
+    h_.template selfadjointView<Eigen::Lower>().rankUpdate(s_.head(s_.size()), u_.head(u_.size()));
     ++updates_;
   }
 

@@ -29,13 +29,6 @@ class ComplexStep {
     }
   }
 
-  static bool sharpen() { return false; }
-
-  static void estimate_error(const Point<Scalar>& /*point*/, Vector<Scalar>& out,
-                             Budget& /*budget*/, const Region<Scalar>& /*region*/) {
-    out.setZero();
-  }
-
  private:
   Real real_;
   Complex complex_;

@@ -41,9 +41,10 @@ class FiniteDifferences {
     Stencil stencil{*this, point, budget, region};
     differentiate(stencil, 1, point.g);
     // Values that all fit in a float were computed in one, and need longer steps.
-    const Scalar precision = stencil.fits_float ? detail::epsilon<float> : detail::epsilon<Scalar>;
+    Scalar precision = stencil.fits_float ? detail::epsilon<float> : detail::epsilon<Scalar>;
+    if (point.f == 0) precision = precision_;  // Zero fits either.
     const bool coarser = std::exchange(precision_, precision) < precision;
-    const bool drowned = stencil.signal <= resolved * noise(point) && sharpen();
+    const bool drowned = stencil.signal < resolved * noise(point) && sharpen();
     if (coarser || drowned) differentiate(stencil, 1, point.g);
   }
 
@@ -66,7 +67,6 @@ class FiniteDifferences {
   /// Shortens the steps whose truncation error far exceeds their rounding error, and lets the
   /// others widen to suit the noise that has been measured.
   bool refit(const Point& point, Scalar measured_noise) {
-    constexpr int max_refits = 4;
     if (!adapts() || refits_ == max_refits || truncation_.size() == 0) return false;
     bool changed = measured_noise > 100 * noise(point);
     if (changed) measured_noise_ = measured_noise;
@@ -84,7 +84,24 @@ class FiniteDifferences {
     return changed;
   }
 
+  void archive(detail::Archive& archive, Index n) {
+    if (typical_.size() != n) {
+      if (!archive.loading()) return;
+      start(Vector<Scalar>::Zero(n));
+    }
+    archive("differences.central", options_.central);
+    archive("differences.precision", precision_);
+    archive("differences.typical", typical_);
+    archive("differences.widening", widening_);
+    archive("differences.truncation", truncation_);
+    archive("differences.noise", measured_noise_);
+    archive.bounded("differences.refits", refits_, max_refits);
+    detail::Archive::check("differences", precision_ > 0 && (typical_.array() > 0).all() &&
+                                              (widening_.array() > 0).all());
+  }
+
  private:
+  static constexpr int max_refits = 4;
   /// A difference is resolved when it is this many times the rounding error in f.
   static constexpr Scalar resolved = sizeof(Scalar) > 4 ? 1000 : 100;
 
@@ -94,7 +111,7 @@ class FiniteDifferences {
     const Point& point;
     detail::Budget& budget;
     const detail::Region<Scalar>& region;
-    bool fits_float = static_cast<float>(point.f) == point.f;
+    bool fits_float = detail::fits_float(point.f);
     Scalar signal = 0;  // the largest change in f
 
     struct Secant {
@@ -118,7 +135,7 @@ class FiniteDifferences {
       const auto value = static_cast<Scalar>(owner.f_(std::as_const(x)));
       x[i] = point.x[i];
       if (std::isfinite(value)) {
-        fits_float = fits_float && static_cast<float>(value) == value;
+        fits_float = fits_float && detail::fits_float(value);
         signal = std::max(signal, std::abs(value - point.f));
       }
       return {offset, (value - point.f) / offset};
@@ -184,7 +201,8 @@ class FiniteDifferences {
         const Scalar h = stretch * step(i, x_[i]);
         stencil.signal = 0;
         out[i] = options_.central ? stencil.central(i, h) : stencil.forward(i, h);
-      } while (stretch == 1 && stencil.signal <= resolved * noise(point) && widen(i));
+      } while (stretch == 1 && stencil.signal < resolved * noise(point) &&
+               widen(i, stencil.signal == 0 ? 32 : 4));
       largest_signal = std::max(largest_signal, stencil.signal);
     }
     stencil.signal = largest_signal;
@@ -192,15 +210,15 @@ class FiniteDifferences {
 
   /// Lengthens a step whose effect is lost in rounding: first to that for a variable of size 1,
   /// and for central differences up to a hundredth of the variable's size.
-  bool widen(Index i) {
+  bool widen(Index i, Scalar factor) {
     if (!adapts()) return false;
     const Scalar size = std::abs(x_[i]);
     if (std::max(typical_[i], size) < 1) {
       typical_[i] = std::min(Scalar{1}, 100 * std::max(typical_[i], size));
       return true;
     }
-    if (!options_.central || 400 * step(i, size) > std::max(Scalar{1}, size)) return false;
-    widening_[i] *= 4;
+    if (!options_.central || 100 * factor * step(i, size) > std::max(Scalar{1}, size)) return false;
+    widening_[i] *= factor;
     return true;
   }
 

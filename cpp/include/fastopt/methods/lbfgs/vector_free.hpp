@@ -60,12 +60,23 @@ class VectorFreeDirection final : public LimitedMemoryDirection<Scalar> {
 
   void archive(Archive& archive) override {
     Base::archive(archive);
+    if (archive.lacks("lbfgs.with_y")) return take_over_history();
     archive("lbfgs.with_y", with_y_);
     archive("lbfgs.with_g", with_g_);
     archive("lbfgs.stale", stale_);
   }
 
  private:
+  /// From a run that was preconditioned, and so kept no inner products.
+  void take_over_history() {
+    for (Index k = 0; 2 * k < history_.columns(); ++k) {
+      with_y_.col(k).setZero();
+      add_dots(history_.panel({0, history_.pairs().rows()}), std::array{history_.y(k).data()},
+               &with_y_(0, k));
+    }
+    stale_ = true;
+  }
+
   /// Finds the weights for which -H g = -gamma g + the weighted sum of the history's columns.
   void recurse() {
     const Index size = history_.size();
