@@ -11,8 +11,6 @@ import fastopt
 from reference import (
     directions,
     first,
-    lbfgsb,
-    linear_cg,
     momentum,
     objectives,
     online,

@@ -1,5 +1,6 @@
 """Peak memory, measured in a fresh process so that no freed block can hide an allocation."""
 
+import ctypes
 import multiprocessing
 import re
 from collections.abc import Callable
@@ -28,6 +29,8 @@ def _peak_bytes() -> int:
 
 def _measure_here(prepare: Prepare, size: int, runs: int) -> Usage:
     work = prepare(size)
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)  # Blocks that making the inputs has freed would be used again unseen.
     (PROCESS / "clear_refs").write_text("5")  # Lowers the recorded peak to the present use.
     before = _peak_bytes()
     seconds, figure = timed(work)

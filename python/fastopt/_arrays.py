@@ -32,8 +32,10 @@ def as_numbers(values: object, name: str) -> NDArray[Any]:
 
 def as_floats(values: object, name: str) -> Array:
     """Return a C-ordered, aligned float64 array, with no copy if it is one already."""
-    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray:
-        return values
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        flags = values.flags
+        if flags.c_contiguous and flags.aligned:
+            return values
     array = np.asarray(as_numbers(values, name), dtype=np.float64, order="C")
     return array if array.flags.aligned else array.copy()
 

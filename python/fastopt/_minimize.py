@@ -94,15 +94,18 @@ def minimize(
             "fastopt cannot honour constraints; give bounds to l-bfgs-b, a projection to "
             "subgradient, or use SciPy's SLSQP or trust-constr"
         )
+    defaults: dict[str, Any] = {}
     if earlier is not None:
         earlier.check_continuation(method, box)
         method = earlier.method
     elif method is None:
         method = _methods.choose(_preferred(fun, start.size, hess, hessp), box is not None, options)
+        if isinstance(fun, Objective) and method == fun._preferred_method():
+            defaults = fun._preferred_options()
     else:
         method = _methods.canonical(method)
 
-    settings = read_options(options, method)
+    settings = defaults | read_options(options, method)
     _add_defaults(settings, fun, method, tol)
     args = args if isinstance(args, tuple) else (args,)
     problem = _make_problem(fun, args, jac, hess, hessp, method, settings, start.size)

@@ -56,6 +56,10 @@ class Objective:
     def _preferred_method(self) -> str:
         raise NotImplementedError
 
+    def _preferred_options(self) -> dict[str, Any]:
+        """Return the defaults that go with the preferred method."""
+        return {}
+
 
 # An eigenvalue decomposition this size takes about a millisecond.
 _SMALL = 128
@@ -120,6 +124,7 @@ class _LinearModel(Objective):
             weights = as_vector(weights, "weights", rows, of="each column of A")
         l2, intercept = as_number(l2, "l2"), bool(intercept)
         self._problem = self._build(self._matrix, self._targets(y, weights), l2, weights, intercept)
+        self._l2, self._weights = l2, weights
         self._penalty_mu = l2 if l2 > 0 and not intercept else None
         self.n = columns + intercept
 
@@ -210,6 +215,29 @@ class Logistic(_LinearModel):
     """
 
     _build = staticmethod(core.logistic)
+
+    @cached_property
+    def _is_wide_and_in_scale(self) -> bool:
+        """Such data are nearly separable, and their curvature changes too fast for Newton's model.
+
+        Most of it is that of the penalty, which scaling the columns would only disturb.
+        """
+        rows, columns = self._matrix.shape
+        if columns <= rows or self._l2 == 0:
+            return False
+        squares = core.column_moments(self._matrix, self._weights)[1]
+        total = rows if self._weights is None else self._weights.sum()
+        return bool(squares.max() / total / 4 <= 1e6 * self._l2)
+
+    def _preferred_method(self) -> str:
+        method = super()._preferred_method()
+        return "l-bfgs" if method != "newton" and self._is_wide_and_in_scale else method
+
+    def _preferred_options(self) -> dict[str, Any]:
+        """More pairs save passes over A, and pay until reading them takes as long as a pass."""
+        if self._preferred_method() != "l-bfgs" or not self._is_wide_and_in_scale:
+            return {}
+        return {"maxcor": min(max(self._matrix.entries // self.n, 10), 30)}
 
     def _targets(self, y: ArrayLike, weights: Array | None) -> Array:
         labels = as_labels(y)

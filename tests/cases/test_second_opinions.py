@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 import fastopt
 from problems import ADAPTIVE, ROSENBROCK
 
-
 line_searching = pytest.mark.parametrize("method", ["cg", "bfgs", "l-bfgs"])
 
 
