@@ -171,3 +171,13 @@ def test_differences_end_promptly_where_f_is_exactly_zero():
     result = fastopt.minimize(lambda x: np.sum(np.maximum(0, 1 - x) ** 2), [0, -3])
     assert result.success and result.fun < 1e-15
     assert result.nfev < 150
+
+
+def test_a_limit_met_while_pressing_on_says_so():
+    def quartic(x):
+        return np.sum(x**4), 4 * x**3
+
+    whole = fastopt.minimize(quartic, [1.0, 2.0], jac=True)
+    cut = fastopt.minimize(quartic, [1.0, 2.0], jac=True, options={"maxiter": whole.nit - 1})
+    assert cut.reason == "max_iterations" and np.abs(cut.jac).max() < 1e-5
+    assert "not yet confirmed" in cut.message

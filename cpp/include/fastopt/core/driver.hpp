@@ -77,7 +77,7 @@ class Driver {
 
   /// Ends the run for a reason that leaves it able to go on.
   void cut_short(Reason reason) {
-    const std::string standing = phase_ == Phase::start ? "" : stopping_.standing();
+    const std::string standing = phase_ == Phase::start ? "" : stopping_.unfinished_standing();
     outcome_ = outcomes::cut_short(reason, run_.budget.describe(reason), standing);
   }
 

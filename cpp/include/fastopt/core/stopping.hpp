@@ -216,6 +216,11 @@ class Stopping {
     return text("the gradient norm is ", gradient_norm_, " against a tolerance of ", tolerance());
   }
 
+  /// The same for a run that is cut short, perhaps while it presses on.
+  [[nodiscard]] std::string unfinished_standing() const {
+    return standing() + (gradient_is_small() ? ", but the minimum is not yet confirmed" : "");
+  }
+
   void archive(Archive& archive) {
     archive("stopping.gradient_norm", gradient_norm_);
     archive("stopping.gradient_scale", gradient_scale_);
