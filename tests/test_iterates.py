@@ -208,6 +208,26 @@ def test_newton_steps(case, step):
     case.compare_descent("newton", directions.newton(case.f.hess), step, maxiter=maxiter)
 
 
+def test_newton_cg(stored):
+    stored.compare_descent("newton-cg", directions.newton_cg(stored.f.hess), 0.5)
+
+
+@pytest.mark.parametrize("form", ["diagonal", "dense", "sparse", "function"])
+@pytest.mark.parametrize("method", ["gd", "cg", "l-bfgs", "newton-cg"])
+def test_preconditioners(case, method, form):
+    diagonal = np.linspace(1, 3, N) * case.L
+    matrix = np.diag(diagonal) + 0.2 * case.L * (np.eye(N, k=1) + np.eye(N, k=-1))
+    P = diagonal if form == "diagonal" else matrix
+    given = {"sparse": sparse.csr_array(matrix), "function": partial(np.linalg.solve, matrix)}
+    direction, step, options = {
+        "gd": (directions.steepest(P), 0.5, {}),
+        "cg": (directions.nonlinear_cg("hz", P), "wolfe", {"beta": "hz"}),
+        "l-bfgs": (directions.lbfgs(3, P), "wolfe", {"maxcor": 3}),
+        "newton-cg": (directions.newton_cg(case.f.hess, P), 0.5, {}),
+    }[method]
+    case.compare_descent(method, direction, step, preconditioner=given.get(form, P), **options)
+
+
 @pytest.mark.parametrize("full_matrix", [False, True])
 def test_adagrad(stored, full_matrix):
     result = stored.solve("adagrad", step=0.1, full_matrix=full_matrix)

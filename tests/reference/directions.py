@@ -85,14 +85,20 @@ def newton(hess):
     return lambda x, g: np.linalg.solve(hess(x), -g)
 
 
-def newton_cg(hess, forcing, preconditioner=None):
-    """Solve H d = -g by CG, until the residual is at most forcing(g) |g|."""
+def newton_cg(hess, preconditioner=None):
+    """Solve H d = -g by CG, to a residual of min(1/2, sqrt(|g|/|g0|)) |g| in the norm of P^-1."""
+    solve = inverse_of(preconditioner)
+    sizes = []
+
+    def norm(v):
+        return np.sqrt(v @ solve(v))
 
     def direction(x, g):
         H = hess(x)
-        tolerance = forcing(g) * np.linalg.norm(g)
+        sizes.append(norm(g))
+        tolerance = min(0.5, np.sqrt(sizes[-1] / sizes[0])) * sizes[-1]
         for d in conjugate_gradients(H, -g, np.zeros_like(g), preconditioner):
-            if np.linalg.norm(H @ d + g) <= tolerance:
+            if norm(H @ d + g) <= tolerance:
                 return d
 
     return direction
