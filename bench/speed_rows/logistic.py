@@ -102,25 +102,30 @@ def _loosest_tolerance(solve: Solve, patience: float = math.inf) -> tuple[float 
 
 
 def _contenders(task: Task) -> tuple[list[Side], list[str]]:
-    """Return the scikit-learn solvers that might win, tuned, and a note on each of the others."""
+    """Return the scikit-learn solvers that might win, tuned, and a note on each of the others.
+
+    The notes give the number of threads in brackets.
+    """
     tuned, notes = [], []
-    # The search runs on one thread. More could close a gap of at most this factor.
-    margin = max(CORES, 1.5)
+    margin = 1.5  # A solver that was this much slower than the best is not just unlucky.
     patience = math.inf
     for solver in SOLVERS:
         if solver == "newton-cholesky" and task.features.shape[1] > MOST_CHOLESKY_COLUMNS:
             notes.append(f"{solver} left out: too many columns")
             continue
         solve = partial(task.run_sklearn, solver)
-        with threadpool_limits(1):
-            tolerance, sample = _loosest_tolerance(solve, patience)
-        if tolerance is None:
-            notes.append(f"{solver} still short after {duration(sample.seconds)}")
-            continue
-        serial = solver.startswith("liblinear")
-        tuned.append((Side(solver, partial(solve, tolerance), serial), sample.seconds))
-        patience = min(patience, margin * sample.seconds)
-    notes += [f"{side.name} {duration(seconds)}" for side, seconds in tuned if seconds > patience]
+        # Threads change the rounding, and with it the tolerance that is needed.
+        for threads in [1] if solver.startswith("liblinear") else sorted({1, CORES}):
+            with threadpool_limits(threads):
+                tolerance, sample = _loosest_tolerance(solve, patience)
+            if tolerance is None:
+                notes.append(f"{solver} ({threads}) still short after {duration(sample.seconds)}")
+                continue
+            tuned.append((Side(solver, partial(solve, tolerance), threads), sample.seconds))
+            patience = min(patience, margin * sample.seconds)
+    for side, seconds in tuned:
+        if seconds > patience:
+            notes.append(f"{side.name} ({side.threads}) {duration(seconds)}")
     return [side for side, seconds in tuned if seconds <= patience], notes
 
 

@@ -70,7 +70,7 @@ def _sample(entry: dict) -> Sample:
     )
 
 
-def side(name: str, program: str, pattern: str = ".", serial: bool = False) -> Side:
+def side(name: str, program: str, pattern: str = ".", threads: int | None = None) -> Side:
     """Return the side that runs the benchmarks matching `pattern` and keeps the fastest.
 
     The program is built when the side first runs, so that a peer left out costs nothing.
@@ -79,7 +79,7 @@ def side(name: str, program: str, pattern: str = ".", serial: bool = False) -> S
     def run() -> Sample:
         return min(map(_sample, _run(_build(program), pattern)), key=lambda sample: sample.each)
 
-    return Side(name, run, serial)
+    return Side(name, run, threads)
 
 
 ONE_READ = side("one read", "stream")
@@ -123,7 +123,7 @@ def lbfgs(race: Race, n: int, target: float) -> Iterator[Line]:
     pattern = f"/{n}/"
     missing = _configure()
     sides = [
-        side(name, program, pattern, serial=True)
+        side(name, program, pattern, threads=1)
         for name, program in LBFGS_PEERS.items()
         if program not in missing
     ]

@@ -115,8 +115,8 @@ def small_lbfgs(race: Race) -> Iterator[Line]:
         problem = rosenbrock(n)
         targets = {
             _scipy_side(problem, "l-bfgs"): 20,
-            Side("NLopt", partial(_run_nlopt, problem), serial=True): 1,
-            Side("PyLBFGS", partial(_run_pylbfgs, problem), serial=True): 1,
+            Side("NLopt", partial(_run_nlopt, problem), threads=1): 1,
+            Side("PyLBFGS", partial(_run_pylbfgs, problem), threads=1): 1,
         }
         [ours], peers = race.run([_fastopt_side(problem, "l-bfgs")], list(targets), tolerance=GAP)
         work = f"L-BFGS, n = {n}: solver time per evaluation"

@@ -41,11 +41,11 @@ class Sample:
 
 @dataclass(frozen=True)
 class Side:
-    """One contender. A serial one is not tried with more threads."""
+    """One contender. If `threads` is set, it is tried with no other number."""
 
     name: str
     run: Callable[[], Sample]
-    serial: bool = False
+    threads: int | None = None
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,8 @@ class Race:
         samples: dict[Side, list[tuple[Sample, int]]] = {side: [] for side in sides}
         for _ in range(self.rounds or rounds):
             for side in sides:
-                choices = {1} if side.serial else {CORES} if side in ours else {1, CORES}
-                for threads in sorted(choices):
+                choices = {CORES} if side in ours else {1, CORES}
+                for threads in [side.threads] if side.threads else sorted(choices):
                     samples[side] += [(sample, threads) for sample in _take_turn(side, threads)]
 
         timings = []
