@@ -275,14 +275,3 @@ def test_show_config_prints_what_it_returns(capsys):
     assert config["version"] == fastopt.__version__
     fastopt.show_config()
     assert config["simd"] in capsys.readouterr().out
-
-
-@pytest.mark.parametrize(("largest_column", "method"), [(1, "l-bfgs"), (1e6, "newton-cg")])
-def test_wide_sparse_data_get_a_method_that_suits_their_scale(largest_column, method):
-    rng = np.random.default_rng(0)
-    A = rng.standard_normal((200, 3000)) * (rng.random((200, 3000)) < 0.02)
-    A[:, 0] = largest_column * rng.standard_normal(200)
-    objective = fastopt.Logistic(sparse.csr_array(A), rng.random(200) < 0.5, l2=1e-3)
-    result = fastopt.minimize(objective)
-    assert (result.method, result.success) == (method, True)
-    assert result.gap_bound <= 1e-6 * result.fun

@@ -41,7 +41,10 @@ void bind_matrices(py::module_& module) {
       .def_property_readonly("entries",
                              [](const MatrixHandle& self) { return self.matrix->entries(); })
       .def_property_readonly("is_sparse",
-                             [](const MatrixHandle& self) { return self.matrix->is_sparse(); });
+                             [](const MatrixHandle& self) { return self.matrix->is_sparse(); })
+      .def_property_readonly("has_sparse_rows", [](const MatrixHandle& self) {
+        return self.matrix->has_sparse_rows();
+      });
 
   // The caller has made each array contiguous, and of one of the two types that it can have.
   module.def(

@@ -100,8 +100,8 @@ def minimize(
         method = earlier.method
     elif method is None:
         method = _methods.choose(_preferred(fun, start.size, hess, hessp), box is not None, options)
-        if isinstance(fun, Objective) and method == fun._preferred_method():
-            defaults = fun._preferred_options()
+        if isinstance(fun, Objective):
+            defaults = fun._preferred_options(method)
     else:
         method = _methods.canonical(method)
 

@@ -56,8 +56,8 @@ class Objective:
     def _preferred_method(self) -> str:
         raise NotImplementedError
 
-    def _preferred_options(self) -> dict[str, Any]:
-        """Return the defaults that go with the preferred method."""
+    def _preferred_options(self, method: str) -> dict[str, Any]:
+        """Return the defaults that go with a method that was chosen for the caller."""
         return {}
 
 
@@ -231,11 +231,14 @@ class Logistic(_LinearModel):
 
     def _preferred_method(self) -> str:
         method = super()._preferred_method()
-        return "l-bfgs" if method != "newton" and self._is_wide_and_in_scale else method
+        # With CSR rows, Newton-CG starts from a fit by the dual, near which its model holds.
+        if method == "newton" or self._matrix.has_sparse_rows:
+            return method
+        return "l-bfgs" if self._is_wide_and_in_scale else method
 
-    def _preferred_options(self) -> dict[str, Any]:
+    def _preferred_options(self, method: str) -> dict[str, Any]:
         """More pairs save passes over A, and pay until reading them takes as long as a pass."""
-        if self._preferred_method() != "l-bfgs" or not self._is_wide_and_in_scale:
+        if method != "l-bfgs" or not self._is_wide_and_in_scale:
             return {}
         return {"maxcor": min(max(self._matrix.entries // self.n, 10), 30)}
 

@@ -100,6 +100,22 @@ TEST(logistic_follows_its_formula_and_is_solved) {
   check_every_method(fastopt::Logistic(data.A, data.y, data.options()));
 }
 
+TEST(wide_logistic_data_are_nearly_fitted_by_the_first_step) {
+  const Matrix dense =
+      random_matrix(40, 300, 8).unaryExpr([](Scalar a) { return std::abs(a) < 0.8 ? 0 : a; });
+  const Eigen::SparseMatrix<Scalar, Eigen::RowMajor> A = dense.sparseView();
+  const Vector y = random_matrix(40, 1, 9).cwiseSign();
+  for (const bool intercept : {false, true}) {
+    const fastopt::Logistic objective(A, y, {.l2 = 0.01, .intercept = intercept});
+    const Vector x0 = Vector::Zero(objective.size());
+    const auto exact = fastopt::minimize(objective, x0, fastopt::Newton{});
+    const auto first = fastopt::minimize(objective, x0, fastopt::NewtonCg{}, {.max_iterations = 1});
+    CHECK(exact.success());
+    CHECK(first.value <= 1.01 * exact.value);
+    CHECK(fastopt::minimize(objective, x0, fastopt::NewtonCg{}).success());
+  }
+}
+
 TEST(logistic_does_not_overflow_at_large_margins) {
   const Matrix A = Matrix::Ones(2, 1);
   fastopt::Logistic objective(A, Vector{{1, -1}});

@@ -121,6 +121,11 @@ class ObjectiveOracle final : public Oracle<Scalar> {
     }
   }
 
+  bool shortcut(const Point<Scalar>& start, V& d, Budget& budget) override {
+    if constexpr (requires { f_.shortcut(start, d, budget); }) return f_.shortcut(start, d, budget);
+    return false;
+  }
+
   void precondition(const V& v, V& out) override {
     if constexpr (scaled) f_.precondition(v, out);
   }

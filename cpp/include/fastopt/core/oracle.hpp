@@ -59,6 +59,12 @@ class Oracle {
     hessian_product(x, v, out, budget);
   }
 
+  /// Writes a step from `start` to a lower point, found in a way of the objective's own that is
+  /// faster than a method's first iterations. False if there is none.
+  virtual bool shortcut(const Point<Scalar>& /*start*/, Vector<Scalar>& /*d*/, Budget& /*budget*/) {
+    return false;
+  }
+
   /// Applies the inverse of a positive definite approximation to the Hessian.
   virtual void precondition(const Vector<Scalar>& /*v*/, Vector<Scalar>& /*out*/) {}
   /// Lets that approximation follow the curvature at x. Unless this is called, it stays fixed.

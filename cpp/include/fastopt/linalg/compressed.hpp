@@ -90,6 +90,12 @@ struct Compressed {
     return even + odd;
   }
 
+  template <class Scalar>
+  [[nodiscard]] Scalar squared_norm(Index j) const {
+    const auto line = Vector<Stored>::Map(values + starts[j], starts[j + 1] - starts[j]);
+    return line.template cast<Scalar>().squaredNorm();
+  }
+
   /// Calls body(index, value) for the entries of line j.
   template <class Scalar, class Body>
   void for_entries(Index j, const Body& body) const {

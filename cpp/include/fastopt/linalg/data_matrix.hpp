@@ -1,7 +1,9 @@
 // The operations that objectives and linear CG need of a matrix, whatever its layout.
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <span>
 
 #include "fastopt/core/threads.hpp"
 #include "fastopt/core/types.hpp"
@@ -108,6 +110,13 @@ class DataMatrix {
   /// gives zero for each row at which it is zero, and those rows need not be read.
   virtual RowSums<Scalar> sweep(const Scalar* x, RowMap<Scalar> map, const Scalar* used,
                                 Scalar* out, Workspace& workspace) const = 0;
+
+  /// Whether single rows can be read fast, in any order. `relax_rows` needs that.
+  [[nodiscard]] virtual bool has_sparse_rows() const { return false; }
+  /// For the k-th row a of `order`, one after another: x += step(k, a'x) a.
+  virtual void relax_rows(std::span<const Index> /*order*/,
+                          const std::function<Scalar(Index, Scalar)>& /*step*/,
+                          Scalar* /*x*/) const {}
 
   // In these, `weigh` writes each row's weight w, which is not negative.
 

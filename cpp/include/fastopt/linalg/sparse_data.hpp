@@ -100,6 +100,20 @@ class SparseData final : public DataMatrix<Scalar> {
     return sums;
   }
 
+  [[nodiscard]] bool has_sparse_rows() const override { return by_rows_; }
+
+  void relax_rows(std::span<const Index> order, const std::function<Scalar(Index, Scalar)>& step,
+                  Scalar* x) const override {
+    const Index count = std::ssize(order);
+    for (Index k = 0; k < count; ++k) {
+      // Where a row starts must be known before the row can be fetched.
+      if (k + 12 < count) __builtin_prefetch(lines_.starts + order[k + 12]);
+      if (k + 4 < count) lines_.prefetch(order[k + 4]);
+      const Scalar amount = step(k, lines_.dot(order[k], x));
+      if (amount != 0) lines_.add(order[k], amount, x);
+    }
+  }
+
   Sums moments(RowMap<Scalar> weigh, Matrix<Scalar>& out, Workspace& workspace) const override {
     const Index n = cols();
     const auto add = [n](Scalar* sum, Index j, Scalar w, Scalar value) {
@@ -166,9 +180,13 @@ class SparseData final : public DataMatrix<Scalar> {
 
   [[nodiscard]] Vector<Scalar> squared_row_norms() const override {
     Vector<Scalar> norms = Vector<Scalar>::Zero(rows());
+    if (by_rows_) {
+      for_lines([&](Index j) { norms[j] = lines_.template squared_norm<Scalar>(j); });
+      return norms;
+    }
     for (Index j = 0; j < lines_.count; ++j) {
       lines_.template for_entries<Scalar>(
-          j, [&](Index i, Scalar value) { norms[by_rows_ ? j : i] += value * value; });
+          j, [&](Index i, Scalar value) { norms[i] += value * value; });
     }
     return norms;
   }

@@ -19,6 +19,10 @@ class NewtonCgDirection final : public Direction<Scalar> {
       : adaptive_(adaptive), curvature_(n, adaptive), cg_(n) {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
+    const bool at_start = run.budget.iterations == 0 && !distrusted_;
+    if (adaptive_ && at_start && run.oracle->shortcut(run.current, d, run.budget))
+      return {dot(run.current.g, d)};
+
     run.adapt_preconditioner(adaptive_);
     const Operator<Scalar> preconditioner = preconditioner_of(run);
     cg_.residual = -run.current.g;
@@ -42,17 +46,27 @@ class NewtonCgDirection final : public Direction<Scalar> {
       if (curvature == 0) steps = 0;
       if (!(curvature > 0) || !cg_.advance(curvature, preconditioner, d)) break;
       ++steps;
-      // Where a new iteration is cheap, stop when a step lowers the model by less than half of what
-      // the average one has (Nash and Sofer, 1990).
+      // Where a new iteration is cheap, stop when a step lowers the model by much less than the
+      // average one has (Nash and Sofer, 1990).
       total_gain += gain;
-      if (impatient(run) && 2 * static_cast<Scalar>(steps) * gain <= total_gain) break;
+      if (impatient(run) && patience_ * static_cast<Scalar>(steps) * gain <= total_gain) break;
     }
+    promised_ = total_gain / 2;
     if (steps > 0) return {dot(run.current.g, d)};
     d = cg_.direction;
     return {dot(run.current.g, d), run.first_step(adaptive_, d)};
   }
 
-  void update(Run<Scalar>& /*run*/) override { distrusted_ = false; }
+  /// Where the model was right and progress is still slow, CG was stopped on a plateau that it
+  /// would have crossed.
+  void update(Run<Scalar>& run) override {
+    distrusted_ = false;
+    const Scalar decrease = run.trial.f - run.current.f;
+    const bool foreseen = std::abs(decrease - promised_) < promised_ / 10;
+    const bool slow = decrease > last_decrease_ / 10;
+    patience_ = foreseen && slow ? 4 * patience_ : least_patience;
+    last_decrease_ = decrease;
+  }
 
   /// The Hessian may be wrong, or nearly singular: take one gradient step.
   bool restart() override { return !std::exchange(distrusted_, true); }
@@ -82,9 +96,14 @@ class NewtonCgDirection final : public Direction<Scalar> {
   void archive(Archive& archive) override {
     archive("newton.first_energy", first_energy_);
     archive("newton.distrusted", distrusted_);
+    archive("newton.patience", patience_);
+    archive("newton.promised", promised_);
+    archive("newton.last_decrease", last_decrease_);
   }
 
  private:
+  static constexpr Scalar least_patience = 2;
+
   /// The square of the factor by which the residual must shrink: min(1/2, sqrt(|g|/|g0|)), which
   /// makes convergence superlinear. On a quadratic, stopping early would only restart CG.
   [[nodiscard]] Scalar forcing(const Run<Scalar>& run, Scalar energy) const {
@@ -115,6 +134,9 @@ class NewtonCgDirection final : public Direction<Scalar> {
   CgRecurrence<Scalar> cg_;
   Scalar first_energy_ = 0;
   bool distrusted_ = false;
+  Scalar patience_ = least_patience;
+  Scalar promised_ = 0;  // the model's decrease along the last direction
+  Scalar last_decrease_ = infinity<Scalar>;
 };
 
 }  // namespace detail

@@ -8,6 +8,8 @@
 #include <optional>
 #include <utility>
 
+#include "fastopt/core/vector_ops.hpp"
+#include "fastopt/objectives/dual_ascent.hpp"
 #include "fastopt/objectives/model_data.hpp"
 #include "fastopt/objectives/model_preconditioner.hpp"
 
@@ -18,6 +20,7 @@ namespace fastopt::detail {
 ///                            their sum, and a mark unless every loss falls as z is scaled up
 ///   curvature(z)             replaces z by the second derivatives
 /// and has `max_curvature`, which is that at 0, and the flags `quadratic` and `averaged`.
+/// It may also satisfy `HasDual`.
 template <class Scalar, class Loss>
 class LinearModel {
   using V = Vector<Scalar>;
@@ -87,6 +90,20 @@ class LinearModel {
   void rough_hessian_product(const V& x, const V& v, V& out) {
     store_curvatures(x, !quadratic && data_->is_wide() ? Curvatures::trimmed : Curvatures::exact);
     multiply_stored(v, out);
+  }
+
+  /// The step to a rough fit by the dual. Newton's model does badly on wide data until it is known
+  /// which rows are fitted well.
+  bool shortcut(const Point<Scalar>& start, V& d, Budget& budget)
+    requires HasDual<Loss, Scalar>
+  {
+    if (!data_->is_wide() || !A().has_sparse_rows()) return false;
+    // The dual starts from nothing, so a start that is within a hundredth of the minimum is kept.
+    if (dot(start.g, start.g) / (2 * data_->l2) < start.f / 100) return false;
+    DualAscent<Scalar, Loss>(*data_, scale_, row_norms()).fit(d, budget);
+    d -= start.x;
+    restrict_to_line(start.x, d);
+    return along_line(1).value < start.f;
   }
 
   void precondition(const V& v, V& out) {
@@ -246,15 +263,18 @@ class LinearModel {
     stored_ = kind;
   }
 
+  const V& row_norms() {
+    if (row_norms_.size() == 0) row_norms_ = A().squared_row_norms();
+    return row_norms_;
+  }
+
   /// A row adds w |a|^2 to the Hessian's trace. It is dropped if that is small beside both the
   /// penalty and what the average row adds.
   void trim_curvatures() {
-    if (row_norms_.size() == 0)
-      row_norms_ = A().squared_row_norms().array() + (data_->intercept ? 1 : 0);
-    const Scalar average = curvatures_.dot(row_norms_) / static_cast<Scalar>(A().rows());
-    const Scalar negligible = std::min(data_->l2, average) / 8;
+    const auto norms = row_norms().array() + static_cast<Scalar>(data_->intercept);
+    const Scalar negligible = std::min(data_->l2, (curvatures_.array() * norms).mean()) / 4;
     for (Index i = 0; i < A().rows(); ++i) {
-      if (curvatures_[i] * row_norms_[i] < negligible) curvatures_[i] = 0;
+      if (curvatures_[i] * norms[i] < negligible) curvatures_[i] = 0;
     }
   }
 
@@ -292,8 +312,8 @@ class LinearModel {
   Curvatures stored_ = Curvatures::none;
   Index anchors_ = 1;
 
-  V row_norms_;
-  V along_;  // [A 1] d
+  V row_norms_;  // squared
+  V along_;      // [A 1] d
   std::array<Scalar, 3> line_penalty_{};
 
   Preconditioner preconditioner_;

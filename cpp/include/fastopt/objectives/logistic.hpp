@@ -59,6 +59,32 @@ struct LogisticLoss {
     z = e / (1 + e).square();
   }
 
+  /// Solves t = margin + stiffness (pull(t) - row.pull), where pull(t) = 1 / (1 + exp(t)).
+  template <class Scalar>
+  static void settle(DualVariable<Scalar>& row, Scalar margin, Scalar stiffness) {
+    const Scalar low = margin - stiffness * row.pull;
+    // The only inflection is at t = 0. Kept on the root's side of it, Newton's method converges.
+    const bool positive = low + stiffness / 2 > 0;
+    const Scalar first = positive ? std::max(low, Scalar{0}) : low;
+    const Scalar last = positive ? low + stiffness : std::min(low + stiffness, Scalar{0});
+    Scalar t = row.pull > 0 ? row.margin : margin;
+    for (int trial = 0; trial < 50; ++trial) {
+      t = std::min(std::max(t, first), last);
+      const Scalar e = std::exp(-std::min(std::abs(t), Scalar{60}));
+      const Scalar larger = 1 / (1 + e);
+      row.pull = positive ? e * larger : larger;
+      row.curvature = e * larger * larger;
+      const Scalar step = (low + stiffness * row.pull - t) / (1 + stiffness * row.curvature);
+      t += step;
+      // The rest of a short step is taken along the tangent, which saves an exponential.
+      if (std::abs(step) < Scalar{0.25}) {
+        row.pull -= step * row.curvature;
+        break;
+      }
+    }
+    row.margin = t;
+  }
+
   /// exp(-|z|), or zero where that would be subnormal: processors crawl on those numbers.
   template <class Block>
   static Block decay(const Block& z) {

@@ -63,8 +63,11 @@ class ModelPreconditioner {
     // there only a column that is far out of scale is scaled (as in Hsia, Chiang and Lin, 2018).
     const Scalar share = data.is_wide() ? scale / 100'000 : scale;
     if (data.intercept) {
-      total_ = scale * moments.total;
       means_ = moments.sums.col(0) / moments.total;
+      // On wide data the columns can stand in for the intercept, at the cost of their penalty.
+      total_ = scale * moments.total;
+      if (data.is_wide())
+        total_ = std::min(total_, share * moments.total + data.l2 / means_.squaredNorm());
       inverse_ = share * variances(moments) + data.l2;
     } else {
       inverse_ = share * moments.sums.col(1).array() + data.l2;
