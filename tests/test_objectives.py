@@ -85,6 +85,13 @@ def test_values_and_derivatives(name, storage):
         assert_agrees(objective, reference)
 
 
+@pytest.mark.parametrize("storage", ["C-float64", "C-float32"])
+@pytest.mark.parametrize("shape", [(2048, 1), (2049, 4), (9001, 7), (2500, 15), (7, 600), (9, 600)])
+@pytest.mark.parametrize("name", ["LeastSquares+extras", "Logistic"])
+def test_rows_that_are_read_in_overlapping_blocks(name, shape, storage):
+    assert_agrees(*make_pair(name, shape, storage))
+
+
 @pytest.mark.parametrize("storage", ["C-float64", "F-float32", "csr32-float64", "csc64-float32"])
 @pytest.mark.parametrize(
     ("name", "shape"),

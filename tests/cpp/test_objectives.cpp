@@ -124,6 +124,13 @@ TEST(logistic_does_not_overflow_at_large_margins) {
   CHECK(gradient[0] == 0.5);
 }
 
+TEST(logistic_does_not_overflow_on_many_undecided_rows) {
+  const Index rows = 1023;
+  fastopt::Logistic objective(Matrix(Matrix::Ones(rows, 1)), random_matrix(rows, 1, 3).cwiseSign());
+  Vector gradient(1);
+  CHECK(std::abs(objective(Vector{{0}}, gradient) - std::log(2.0)) <= root_epsilon / 100);
+}
+
 TEST(quadratic_is_solved_in_every_layout) {
   const Matrix dense = tridiagonal(9, 3);
   const Vector solution = random_matrix(9, 1, 6);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <vector>
 
 #include "fastopt/core/threads.hpp"
@@ -13,6 +14,7 @@ template <class Scalar, class Stored>
 class DenseData final : public DataMatrix<Scalar> {
   using Base = DataMatrix<Scalar>;
   using Sums = RowSums<Scalar>;
+  using Totals = CompensatedSums<Scalar>;
   using Workspace = typename Base::Workspace;
 
  public:
@@ -50,18 +52,20 @@ class DenseData final : public DataMatrix<Scalar> {
 
   Sums sweep(const Scalar* x, RowMap<Scalar> map, const Scalar* /*used*/, Scalar* out,
              Workspace& workspace) const override {
-    return over_blocks(out, cols(), workspace, [&](Range block, Scalar* sum) {
-      RowBlock<Scalar> values(block.size);
-      multiply_block(panel(block), x, values.data());
-      const Sums sums = map(block, values);
-      add_transposed_block(panel(block), values.data(), sum);
-      return sums;
+    return over_shares(out, cols(), workspace, [&](Range share, Scalar* sum, Totals& totals) {
+      const Range rest = by_rows_ ? sweep_overlapped(share, x, map, sum, totals) : share;
+      for_blocks(rest, cached_rows(), [&](Range block) {
+        RowBlock<Scalar> values(block.size);
+        multiply_block(panel(block), x, values.data());
+        totals.add(map(block, values));
+        add_transposed_block(panel(block), values.data(), sum);
+      });
     });
   }
 
   Sums moments(RowMap<Scalar> weigh, Matrix<Scalar>& out, Workspace& workspace) const override {
     out.resize(cols(), 2);
-    return over_blocks(out.data(), out.size(), workspace, [&](Range block, Scalar* sum) {
+    const auto add_block = [&](Range block, Scalar* sum) {
       RowBlock<Scalar> w(block.size);
       const Sums sums = weigh(block, w);
       const Panel<Stored> lines = panel(block);
@@ -77,7 +81,11 @@ class DenseData final : public DataMatrix<Scalar> {
         }
       }
       return sums;
-    });
+    };
+    const auto add_share = [&](Range share, Scalar* sum, Totals& totals) {
+      for_blocks(share, cached_rows(), [&](Range block) { totals.add(add_block(block, sum)); });
+    };
+    return over_shares(out.data(), out.size(), workspace, add_share);
   }
 
   void gram(RowMap<Scalar> weigh, Index every, Matrix<Scalar>& out) const override {
@@ -143,9 +151,13 @@ class DenseData final : public DataMatrix<Scalar> {
   }
 
  private:
+  static constexpr Index cached_entries = 32768;
+
   [[nodiscard]] auto stored() const {
     return Matrix<Stored>::Map(data_, by_rows_ ? cols() : rows(), by_rows_ ? rows() : cols());
   }
+
+  [[nodiscard]] const Stored* row(Index i) const { return data_ + i * cols(); }
 
   [[nodiscard]] Panel<Stored> panel(Range block) const {
     if (by_rows_)
@@ -164,20 +176,54 @@ class DenseData final : public DataMatrix<Scalar> {
     add_dots(lines, std::array{weights}, out);
   }
 
-  /// Calls body(block, sum) on blocks of rows that stay in cache for a second reading.
-  template <class Body>
-  Sums over_blocks(Scalar* out, Index size, Workspace& workspace, const Body& body) const {
-    constexpr Index cached_entries = 32768;
+  /// How many rows stay in cache for a second reading.
+  [[nodiscard]] Index cached_rows() const {
     const Index fewest_rows = by_rows_ ? 8 : 128;
-    const Index height = std::clamp(cached_entries / cols() / 8 * 8, fewest_rows, row_block);
+    return std::clamp(cached_entries / cols() / 8 * 8, fewest_rows, row_block);
+  }
+
+  /// Sweeps row-major data as a few long streams. Each block's products are formed in the loop that
+  /// adds up the block before, so that memory never idles. Returns the rows that are left over.
+  Range sweep_overlapped(Range share, const Scalar* x, RowMap<Scalar> map, Scalar* sum,
+                         Totals& totals) const {
+    constexpr Index streams = 4;
+    constexpr Index ahead = 1024 / sizeof(Stored);
+    const Index n = cols();
+    // Two blocks of each stream are in cache at once.
+    const Index height =
+        std::clamp(cached_entries / (2 * streams * n) / 8 * 8, Index{2}, row_block);
+    const Index length = share.size / (streams * height) * height;
+    if (length == 0) return share;
+    std::array<RowBlock<Scalar>, streams> values;
+    values.fill(RowBlock<Scalar>::Zero(height));
+    Index before = share.first;  // At first, this is added with weights of zero.
+    for (Index first = share.first; first < share.first + length; first += height) {
+      for (Index i = 0; i < height; ++i) {
+        std::array<Scalar, streams> across{};
+#pragma GCC unroll 8
+        for (Index j = 0; j < streams; ++j) across[j] = values[j][i];
+        const Panel<Stored> fresh{row(first + i), n, streams, length * n, ahead};
+        dot_and_combine<streams>(fresh, x, row(before + i), across, sum);
+#pragma GCC unroll 8
+        for (Index j = 0; j < streams; ++j) values[j][i] = across[j];
+      }
+      for (Index j = 0; j < streams; ++j) totals.add(map({first + j * length, height}, values[j]));
+      before = first;
+    }
+    for (Index j = 0; j < streams; ++j)
+      add_combination(panel({before + j * length, height}), values[j].data(), sum);
+    return {share.first + streams * length, share.size - streams * length};
+  }
+
+  /// Calls body(share, sum, totals) on each thread's rows, and adds up the sums in `out`.
+  template <class Body>
+  Sums over_shares(Scalar* out, Index size, Workspace& workspace, const Body& body) const {
     const Team team(rows() * (cols() + 16));
     workspace.sums.prepare(team.size(), out, size);
     const Sums total = team.reduce([&](int part) {
-      Scalar* sum = workspace.sums.start(part);
-      CompensatedSums<Scalar> sums;
-      for_blocks(team.share(rows(), part), height,
-                 [&](Range block) { sums.add(body(block, sum)); });
-      return sums.get();
+      Totals totals;
+      body(team.share(rows(), part), workspace.sums.start(part), totals);
+      return totals.get();
     });
     workspace.sums.finish();
     return total;

@@ -27,7 +27,12 @@ struct Simd {
     using Loaded [[gnu::vector_size(width * sizeof(Stored))]] = Stored;
     Loaded loaded;
     std::memcpy(&loaded, from, sizeof loaded);
-    return __builtin_convertvector(loaded, Pack);
+    // GCC makes one instruction of this, and four of the general conversion.
+    if constexpr (width == 4 && sizeof(Stored) < sizeof(Scalar)) {
+      return Pack{loaded[0], loaded[1], loaded[2], loaded[3]};
+    } else {
+      return __builtin_convertvector(loaded, Pack);
+    }
   }
 
   static void store(Pack pack, Scalar* to) { std::memcpy(to, &pack, sizeof pack); }
@@ -155,6 +160,50 @@ void add_combination(const Panel<Stored>& panel, const Scalar* weights, Scalar* 
   for (Index j = 4 * groups; j < panel.count; ++j) add_lines<1>(panel, {j, 1}, weights, out);
 }
 
+/// Does `add_dots` on a fresh panel and `add_combination` on a cached one of the same shape, in one
+/// loop. `values` holds the weights of the cached lines, and receives the products of the fresh.
+template <Index Lines, class Stored, class Scalar>
+[[gnu::always_inline]] inline void dot_and_combine(const Panel<Stored> fresh, const Scalar* x,
+                                                   const Stored* cached,
+                                                   std::array<Scalar, Lines>& values,
+                                                   Scalar* __restrict out) {
+  using S = Simd<Scalar>;
+  typename S::Pack sums[Lines] = {};  // NOLINT(*-c-arrays): std::array drops the attribute
+  const std::array<Scalar, Lines> weights = values;
+  const auto add_at = [&](Index i) {
+    const auto factor = S::load(x + i);
+    auto total = S::load(out + i);
+#pragma GCC unroll 8
+    for (Index j = 0; j < Lines; ++j) {
+      sums[j] += factor * S::load(fresh.line(j) + i);
+      total += weights[j] * S::load(cached + j * fresh.stride + i);
+    }
+    S::store(total, out + i);
+  };
+  Index i = 0;
+  for (; i + 2 * S::width <= fresh.length; i += 2 * S::width) {
+#pragma GCC unroll 8
+    for (Index j = 0; j < Lines; ++j) __builtin_prefetch(fresh.line(j) + i + fresh.ahead);
+    add_at(i);
+    add_at(i + S::width);
+  }
+  if (i + S::width <= fresh.length) {
+    add_at(i);
+    i += S::width;
+  }
+#pragma GCC unroll 8
+  for (Index j = 0; j < Lines; ++j) values[j] = S::sum(sums[j]);
+  for (; i < fresh.length; ++i) {
+    Scalar total = out[i];
+#pragma GCC unroll 8
+    for (Index j = 0; j < Lines; ++j) {
+      values[j] += x[i] * static_cast<Scalar>(fresh.line(j)[i]);
+      total += weights[j] * static_cast<Scalar>(cached[j * fresh.stride + i]);
+    }
+    out[i] = total;
+  }
+}
+
 /// q += weight * v, and returns next . q: two links of a recursion in one pass.
 template <class Scalar>
 [[gnu::always_inline]] inline Scalar add_then_dot(Index n, Scalar weight, const Scalar* v,
@@ -187,35 +236,42 @@ template <class Scalar>
 template <class Scalar>
 class PartialSums {
  public:
-  /// Call before the threads start. Part 0 adds straight into `total`.
+  /// Call before the threads start.
   void prepare(int parts, Scalar* total, Index size) {
-    // A gap keeps the copies out of each other's cache lines.
-    constexpr Index gap = 32;
-    if (copies_.rows() < size + gap || copies_.cols() < parts - 1)
-      copies_.resize(size + gap, parts - 1);
+    // Part 0 adds straight into a long total. A short one is written so often that it would take
+    // the cache lines at its ends away from threads that read its neighbours.
+    first_copied_ = parts > 1 && size <= 4096 ? 0 : 1;
+    const Index height = (size / gap + 3) * gap;
+    if (copies_.rows() < height || copies_.cols() < parts - first_copied_)
+      copies_.resize(height, parts - first_copied_);
     parts_ = parts;
     total_ = total;
     size_ = size;
   }
 
   /// The part's copy, zeroed.
-  Scalar* start(int part) {
-    Scalar* copy = part == 0 ? total_ : &copies_(0, part - 1);
-    Vector<Scalar>::Map(copy, size_).setZero();
-    return copy;
-  }
+  Scalar* start(int part) { return copy(part).setZero().data(); }
 
   void finish() {
-    for (int part = 1; part < parts_; ++part) {
-      Vector<Scalar>::Map(total_, size_) += copies_.col(part - 1).head(size_);
-    }
+    auto total = Vector<Scalar>::Map(total_, size_);
+    if (first_copied_ == 0) total = copy(0);
+    for (int part = 1; part < parts_; ++part) total += copy(part);
   }
 
  private:
+  /// Left before and after each copy, so that it shares a cache line with nothing.
+  static constexpr Index gap = 32;
+
+  auto copy(int part) {
+    Scalar* first = part < first_copied_ ? total_ : &copies_(gap, part - first_copied_);
+    return Vector<Scalar>::Map(first, size_);
+  }
+
   Matrix<Scalar> copies_;
   Scalar* total_ = nullptr;
   Index size_ = 0;
   int parts_ = 1;
+  int first_copied_ = 1;
 };
 
 }  // namespace fastopt::detail

@@ -1,6 +1,9 @@
 // f(x) = sum of w log(1 + exp(-y a'x)) / sum of w + l2 |x|^2 / 2
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+#include <limits>
 #include <utility>
 
 #include "fastopt/objectives/linear_model.hpp"
@@ -41,6 +44,8 @@ struct LogisticLoss {
   template <class Scalar>
   static Scalar sum_of_log1p(const RowBlock<Scalar>& e) {
     constexpr Index lanes = 8;
+    constexpr Scalar roomy = std::numeric_limits<Scalar>::max() / Scalar{0x1p73};
+    static_assert(row_block / lanes + lanes < 73);
     Eigen::Array<Scalar, lanes, 1> excess = decltype(excess)::Zero();
     Index i = 0;
     for (; i + lanes <= e.size(); i += lanes) {
@@ -49,8 +54,12 @@ struct LogisticLoss {
     }
     for (; i < e.size(); ++i) excess[0] = excess[0] * (1 + e[i]) + e[i];
     Scalar total = 0;
-    for (const Scalar lane : excess) total += std::log1p(lane);
-    return total;
+    Scalar merged = 0;
+    for (const Scalar lane : excess) {
+      if (merged > roomy) total += std::log1p(std::exchange(merged, 0));
+      merged = merged * (1 + lane) + lane;
+    }
+    return total + std::log1p(merged);
   }
 
   template <class Block>
