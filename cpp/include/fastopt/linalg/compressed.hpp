@@ -75,19 +75,19 @@ struct Compressed {
   /// line j . x
   template <class Scalar>
   [[gnu::always_inline]] Scalar dot(Index j, const Scalar* x) const {
-    Scalar even = 0;
-    Scalar odd = 0;
+    using Pair [[gnu::vector_size(2 * sizeof(Scalar))]] = Scalar;
+    Pair sums{};
     Index k = starts[j];
     const Index end = starts[j + 1];
     // Short lines leave the processor too busy to look this far ahead by itself.
     __builtin_prefetch(values + k + 128);
     __builtin_prefetch(indices + k + 256);
     for (; k + 1 < end; k += 2) {
-      even += static_cast<Scalar>(values[k]) * x[indices[k]];
-      odd += static_cast<Scalar>(values[k + 1]) * x[indices[k + 1]];
+      sums += Pair{static_cast<Scalar>(values[k]), static_cast<Scalar>(values[k + 1])} *
+              Pair{x[indices[k]], x[indices[k + 1]]};
     }
-    if (k < end) even += static_cast<Scalar>(values[k]) * x[indices[k]];
-    return even + odd;
+    const Scalar sum = sums[0] + sums[1];
+    return k < end ? sum + static_cast<Scalar>(values[k]) * x[indices[k]] : sum;
   }
 
   template <class Scalar>
