@@ -67,6 +67,15 @@ TEST(bounded_methods_end_at_the_clipped_centre) {
   }
 }
 
+TEST(an_exception_in_any_thread_reaches_the_caller) {
+  const fastopt::detail::ThreadScope two_threads(2);
+  const fastopt::detail::Team team(fastopt::detail::always_parallel);
+  for (int thrower = 0; thrower < team.size(); ++thrower) {
+    const auto body = [&](int part) { fastopt::detail::require(part != thrower, "no memory"); };
+    CHECK(refuses("no memory", [&] { team.run(body); }));
+  }
+}
+
 TEST(threads_give_the_same_bits_twice_and_the_serial_answer) {
   const Bowl bowl(40'000, 10);
   const auto run = [&](int threads) {

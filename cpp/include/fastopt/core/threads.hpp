@@ -5,6 +5,7 @@
 #include <array>
 #include <atomic>
 #include <chrono>
+#include <exception>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -98,7 +99,7 @@ class Team {
     return {edge(part), edge(part + 1) - edge(part)};
   }
 
-  /// Calls body(part) for each part. `body` must not throw.
+  /// Calls body(part) for each part. If some throw, the caller gets one of the exceptions.
   template <class Body>
   void run(const Body& body) const {
     run_parts(
@@ -140,12 +141,20 @@ class Team {
     if (start < thread_state.serial_until && work_ < always_parallel) return false;
     thread_state.awake = true;
     Clock::duration first_part{};
+    // An exception that left the parallel loop would abort the process.
+    std::atomic<bool> failed{false};
+    std::exception_ptr failure;
 #pragma omp parallel for num_threads(size_) schedule(static, 1)
     for (int part = 0; part < size_; ++part) {
       const auto begin = part == 0 ? Clock::now() : start;
-      body(part);
+      try {
+        body(part);
+      } catch (...) {
+        if (!failed.exchange(true)) failure = std::current_exception();
+      }
       if (part == 0) first_part = Clock::now() - begin;
     }
+    if (failure) std::rethrow_exception(failure);
     const auto end = Clock::now();
     const auto loss = end - start - size_ * first_part;
     if (loss > std::chrono::milliseconds(2) && work_ < always_parallel) {
