@@ -19,12 +19,12 @@ from functools import partial
 from pathlib import Path
 
 from cutest_problems import Problem
-from cutest_score import SCIPY_PEER, Outcome, mean_costs, run_fastopt, run_scipy
+from cutest_score import SCIPY_PEER, Outcome, mean_costs, run_fastopt, run_scipy, whole_run_ratio
 
 HEADING = """
 | method | SciPy's | problems | solved | SciPy | false successes | SciPy \
-| both solve | mean evaluations | SciPy | ratio |
-|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|"""
+| both solve | mean evaluations | SciPy | ratio | ratio to the end |
+|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|"""
 
 
 def compare(row: dict[str, str], method: str, recorded: bool) -> tuple[Outcome, Outcome]:
@@ -57,6 +57,7 @@ def table_line(method: str, ours: list[Outcome], theirs: list[Outcome]) -> str:
     cells += [sum(outcome.cost > 0 for outcome in side) for side in (ours, theirs)]
     cells += [sum(outcome.false_success for outcome in side) for side in (ours, theirs)]
     cells += [both, f"{our_mean:.1f}", f"{their_mean:.1f}", f"{our_mean / their_mean:.2f}"]
+    cells.append(f"{whole_run_ratio(ours, theirs):.2f}")
     return "| " + " | ".join(map(str, cells)) + " |"
 
 

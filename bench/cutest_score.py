@@ -111,6 +111,16 @@ def run_scipy(problem, method: str) -> Outcome:
     return _run(scipy.optimize.minimize, problem, SCIPY_PEER[method], None)
 
 
+def whole_run_ratio(ours: list[Outcome], theirs: list[Outcome]) -> float:
+    """Return the geometric mean ratio of all evaluations, on the problems that both solved."""
+    ratios = [
+        a.evaluations / b.evaluations
+        for a, b in zip(ours, theirs, strict=True)
+        if a.cost and b.cost and b.evaluations  # Recorded outcomes have no total.
+    ]
+    return statistics.geometric_mean(ratios) if ratios else math.nan
+
+
 def mean_costs(ours: list[Outcome], theirs: list[Outcome]) -> tuple[int, float, float]:
     """Return how many problems both solved, and each side's geometric mean cost on those."""
     pairs = [(a.cost, b.cost) for a, b in zip(ours, theirs, strict=True) if a.cost and b.cost]
