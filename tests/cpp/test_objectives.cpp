@@ -106,7 +106,7 @@ TEST(wide_logistic_data_are_nearly_fitted_by_the_first_step) {
   const Eigen::SparseMatrix<Scalar, Eigen::RowMajor> A = dense.sparseView();
   const Vector y = random_matrix(40, 1, 9).cwiseSign();
   for (const bool intercept : {false, true}) {
-    const fastopt::Logistic objective(A, y, {.l2 = 0.01, .intercept = intercept});
+    fastopt::Logistic objective(A, y, {.l2 = Scalar{1} / 100, .intercept = intercept});
     const Vector x0 = Vector::Zero(objective.size());
     const auto exact = fastopt::minimize(objective, x0, fastopt::Newton{});
     const auto first = fastopt::minimize(objective, x0, fastopt::NewtonCg{}, {.max_iterations = 1});

@@ -24,7 +24,8 @@ Result<typename Start::Scalar> minimize(F&& objective, const Eigen::MatrixBase<S
       Objective<Function, Argument> || detail::EstimatesGradient<Function, Scalar>;
   static_assert(callable,
                 "fastopt: the objective must be callable as `value = f(const Vector& x, Vector& "
-                "gradient)`; wrap a function without a gradient in fastopt::FiniteDifferences");
+                "gradient)`; wrap a function without a gradient in fastopt::FiniteDifferences, and "
+                "do not make a built-in objective const");
   if constexpr (callable) {
     detail::ObjectiveOracle<Function&, Scalar, Argument> oracle(objective, x0.size());
     detail::Driver<Scalar> driver(x0, method, std::move(options), oracle);

@@ -37,6 +37,7 @@ template <class Scalar, class Loss>
 class DualAscent {
  public:
   /// `scale` multiplies the loss. The data need sparse rows and a positive l2.
+  // NOLINTNEXTLINE(bugprone-random-generator-seed): runs must repeat exactly.
   DualAscent(const ModelData<Scalar>& data, Scalar scale, const Vector<Scalar>& squared_norms)
       : data_(data),
         rows_(data.A->rows()),
