@@ -43,7 +43,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_compile_options(common INTERFACE -mavx2 -mfma)
 endif()
 target_link_libraries(common INTERFACE
-  fastopt::fastopt benchmark::benchmark_main $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
+  fastopt::fastopt $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
 
 # add_program(name [NEEDS variable FROM package] [SOURCES ...] [LIBRARIES ...])
 # A program that cannot be built is listed in missing.txt with the Debian package that it lacks.
@@ -57,11 +57,14 @@ function(add_program name)
     file(APPEND ${missing} "${name} ${arg_FROM}\n")
   else()
     add_executable(${name} ${name}.cpp ${arg_SOURCES})
-    target_link_libraries(${name} PRIVATE common ${arg_LIBRARIES})
+    target_link_libraries(${name} PRIVATE common benchmark::benchmark_main ${arg_LIBRARIES})
   endif()
 endfunction()
 
-add_program(stream)
+add_library(stream MODULE stream.cpp)
+set_target_properties(stream PROPERTIES PREFIX "" SUFFIX "")
+target_link_libraries(stream PRIVATE common)
+
 add_program(kernels)
 add_program(cg_eigen)
 add_program(lbfgs_fastopt SOURCES lbfgs.cpp)

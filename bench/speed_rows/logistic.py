@@ -152,11 +152,13 @@ def gradient(race: Race) -> Iterator[Line]:
     expected = [np.append(*_loss(features, labels, x)) for x in points]
 
     def run() -> Sample:
-        seconds, answers = timed(lambda: [objective(x) for x in points])
+        # The fastest single pass, as for the read that it is compared with.
+        times, answers = zip(*(timed(objective, x) for x in points), strict=True)
         error = np.abs([np.append(*answer) for answer in answers] - np.array(expected)).max()
-        return Sample(seconds, error, len(points), len(points) * features.nbytes)
+        return Sample(min(times), error, traffic=features.nbytes)
 
-    [ours], peers = race.run([Side("fastopt", run)], [native.ONE_READ], tolerance=1e-12)
+    reads = native.one_read(features) if race.with_peers else []
+    [ours], peers = race.run([Side("fastopt", run)], reads, tolerance=1e-12)
     work = f"Dense logistic value and gradient, {features.nbytes / 1e6:.0f} MB"
     notes = ("the target is the time of 1.5 reads", native.bandwidth_share(ours))
-    yield compare(work, ours, peers[0] if peers else None, 1 / 1.5, *notes)
+    yield compare(work, ours, fastest(peers), 1 / 1.5, *notes)

@@ -1,17 +1,19 @@
 """Building and running the Google Benchmark programs in bench/native, and the rows made of them."""
 
+import ctypes
 import json
 import os
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_info
 
-from .race import Race, Sample, Side, Timing, UnavailableError, fastest
+from .race import Race, Sample, Side, Timing, UnavailableError, fastest, timed
 from .report import Line, compare, describe, duration
 
 SOURCE = Path(__file__).resolve().parents[1] / "native"
@@ -82,12 +84,23 @@ def side(name: str, program: str, pattern: str = ".", threads: int | None = None
     return Side(name, run, threads)
 
 
-ONE_READ = side("one read", "stream")
+def one_read(array: np.ndarray) -> list[Side]:
+    """Return the sides that add up a contiguous array, as one stream a thread and as several."""
+    sum_once = ctypes.CDLL(str(_build("stream"))).sum_once
+    sum_once.argtypes = ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_bool
+    sum_once.restype = ctypes.c_double
+    expected = array.sum()
+
+    def run(interleaved: bool) -> Sample:
+        seconds, total = timed(sum_once, array.ctypes.data, array.size, interleaved)
+        return Sample(seconds, abs(total - expected) / array.size, traffic=array.nbytes)
+
+    return [Side("one read", partial(run, interleaved)) for interleaved in (False, True)]
 
 
 @cache
 def _streaming_read() -> Timing:
-    return Race().run([], [ONE_READ], rounds=2)[1][0]
+    return fastest(Race().run([], one_read(np.ones(20_000_000)))[1])
 
 
 def _bandwidth(sample: Sample) -> float:
