@@ -1,0 +1,194 @@
+"""Penalized least squares: ridge, the elastic net and the lasso."""
+
+# mypy: disable-error-code="import-untyped, import-not-found"
+# mypy: allow-subclassing-any
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import Bounds
+from sklearn import linear_model
+from sklearn.utils.validation import check_array
+
+from .._inputs.arrays import Array
+from .._objectives.linear import LeastSquares
+from .._runs.result import Result
+from ._base import Estimator, read_weights, total_weight
+from ._solving import solve
+
+
+class _SquaredLoss(Estimator):
+    def _read_regression(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None
+    ) -> tuple[Any, Array, Array | None]:
+        X, y = self._read(X, y, multi_output=True, y_numeric=True)
+        targets = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+        return X, targets, read_weights(sample_weight, len(targets))
+
+    def _fit_targets(
+        self, X: Any, y: Array, weights: Array | None, l2: ArrayLike, l1: float
+    ) -> list[Result]:
+        """Fit each column of `y`, and set the coefficients. `l2` may differ between them."""
+        targets = y.reshape(len(y), -1).T
+        features = X.shape[1]
+        starts = self._last_fit(len(targets))
+        bounds = None
+        if self.positive:
+            lower = np.zeros(features + bool(self.fit_intercept))
+            lower[features:] = -np.inf
+            bounds = Bounds(lower, np.inf)
+
+        results = []
+        for k, strength in enumerate(np.broadcast_to(l2, len(targets))):
+            objective = LeastSquares(
+                X, targets[k], l2=strength, l1=l1, weights=weights, intercept=self.fit_intercept
+            )
+            start = None if starts is None else starts[k]
+            results.append(solve(self, objective, start, bounds=bounds))
+
+        fitted = np.array([result.x for result in results], X.dtype)
+        self.coef_ = _one_or_all(fitted[:, :features]).copy()
+        self.intercept_: Any = 0.0
+        if self.fit_intercept:
+            self.intercept_ = fitted[0, -1] if y.ndim == 1 else fitted[:, -1].copy()
+        return results
+
+
+class Ridge(_SquaredLoss, linear_model.Ridge):
+    """Least squares with an L2 penalty.
+
+    It minimizes ``sum(w (y - X coef - intercept)^2) + alpha |coef|^2``, for each target in turn.
+
+    Parameters
+    ----------
+    alpha : float or array_like of shape (targets,), default 1
+        The strength of the penalty.
+    fit_intercept : bool, default True
+    max_iter : int, optional
+        Under 100, the most iterations. Any other value allows at least 100,000.
+    tol : float, default 1e-4
+        Once converged, go on until no coefficient changes by more than this share of itself.
+    positive : bool, default False
+        Allow no negative coefficient. It goes with any `solver`.
+    copy_X, solver, random_state
+        They have no effect. X is never changed.
+
+    Attributes
+    ----------
+    coef_ : ndarray, shape (features,) or (targets, features)
+    intercept_ : float or ndarray of shape (targets,)
+    n_iter_ : ndarray, shape (targets,)
+    solver_ : str
+        The method of fastopt's that ran.
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+        Only if the columns of X have names.
+
+    Examples
+    --------
+    >>> from fastopt.sklearn import Ridge
+    >>> Ridge(alpha=2).fit([[0], [1], [2]], [1, 3, 5]).predict([[3]]).round(6).tolist()
+    [5.0]
+    """
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> "Ridge":
+        """Fit the model to the rows of `X` and their targets `y`, and return it."""
+        X, y, weights = self._read_regression(X, y, sample_weight)
+        alpha = np.asarray(self.alpha, np.float64).ravel()
+        if alpha.size not in (1, y[0].size):
+            raise ValueError(f"alpha has {alpha.size} entries, but y has {y[0].size} targets")
+        if not (alpha >= 0).all():
+            raise ValueError(f"alpha must be zero or more, not {self.alpha}")
+        results = self._fit_targets(X, y, weights, l2=alpha, l1=0.0)
+        self.n_iter_ = np.array([result.nit for result in results], np.int32)
+        self.solver_ = results[0].method
+        return self
+
+
+class ElasticNet(_SquaredLoss, linear_model.ElasticNet):
+    """Least squares with L1 and L2 penalties.
+
+    It minimizes half the weighted mean of the squared residuals, plus
+    ``alpha l1_ratio |coef|_1 + alpha (1 - l1_ratio) |coef|^2/2``, for each target in turn.
+
+    Parameters
+    ----------
+    alpha : float, default 1
+        The strength of the penalty. It may be zero.
+    l1_ratio : float, default 0.5
+        The share of the penalty that is L1.
+    fit_intercept : bool, default True
+    max_iter : int, default 1000
+        Under 100, the most iterations. Any other value allows at least 100,000.
+    tol : float, default 1e-4
+        Once converged, go on until no coefficient changes by more than this share of itself.
+    warm_start : bool, default False
+        Start from the last fit.
+    positive : bool, default False
+        Allow no negative coefficient.
+    precompute, copy_X, random_state, selection
+        They have no effect. X is never changed.
+
+    Attributes
+    ----------
+    coef_ : ndarray, shape (features,) or (targets, features)
+    sparse_coef_ : sparse matrix, shape (targets, features)
+    intercept_ : float or ndarray of shape (targets,)
+    n_iter_ : int, or a list with one for each target
+    dual_gap_ : float or ndarray of shape (targets,)
+        A bound on how far the objective is above its minimum, or NaN if none was proven.
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+        Only if the columns of X have names.
+
+    Examples
+    --------
+    >>> from fastopt.sklearn import ElasticNet
+    >>> X, y = [[-1, 1], [-1, -1], [1, 1], [1, -1]], [-1.9, -2.1, 2.1, 1.9]
+    >>> ElasticNet().fit(X, y).coef_.round(6).tolist()
+    [1.0, 0.0]
+    """
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        check_input: bool = True,
+    ) -> "ElasticNet":
+        """Fit the model to `X` and `y`, and return it. The input is always checked."""
+        X, y, weights = self._read_regression(X, y, sample_weight)
+        total = total_weight(weights, len(y))  # LeastSquares is a sum, and this a mean.
+        strength, l1_ratio = float(self.alpha) * total, float(self.l1_ratio)
+        results = self._fit_targets(X, y, weights, strength * (1 - l1_ratio), strength * l1_ratio)
+        gaps = [np.nan if each.gap_bound is None else each.gap_bound / total for each in results]
+        self.dual_gap_ = _one_or_all(np.array(gaps, X.dtype))
+        self.n_iter_ = _one_or_all(np.array([result.nit for result in results])).tolist()
+        return self
+
+
+class Lasso(ElasticNet, linear_model.Lasso):
+    """Least squares with an L1 penalty.
+
+    It minimizes half the weighted mean of the squared residuals, plus ``alpha |coef|_1``, for each
+    target in turn. It is `ElasticNet` with ``l1_ratio=1``, and has the same attributes.
+
+    Parameters
+    ----------
+    alpha : float, default 1
+        The strength of the penalty. It may be zero.
+    fit_intercept, precompute, copy_X, max_iter, tol, warm_start, positive, random_state, selection
+        As in `ElasticNet`.
+
+    Examples
+    --------
+    >>> from fastopt.sklearn import Lasso
+    >>> X, y = [[-1, 1], [-1, -1], [1, 1], [1, -1]], [-1.9, -2.1, 2.1, 1.9]
+    >>> Lasso(alpha=0.5).fit(X, y).coef_.round(6).tolist()
+    [1.5, 0.0]
+    """
+
+
+def _one_or_all(by_target: NDArray[Any]) -> Any:
+    return by_target[0] if len(by_target) == 1 else by_target
