@@ -345,6 +345,13 @@ def test_defaults_reach_the_optimum_of_unscaled_data(name, model, change):
     assert_allclose(model.intercept_, intercept, rtol=1e-3)
 
 
+def test_defaults_reach_the_optimum_of_many_classes():
+    X, y = load("digits")
+    X = X[:, X.std(axis=0) > 1]  # Pixels that are nearly always blank have vanishing coefficients.
+    model = LogisticRegression().fit(X, y)
+    assert_allclose(model.coef_, optimum(model, X, y)[0], rtol=1e-3)
+
+
 # Data
 
 

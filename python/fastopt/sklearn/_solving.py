@@ -21,6 +21,10 @@ _MANY_ITERATIONS = 100_000
 _MOST_REFINEMENTS = 10
 # The share of the value that a sum over many rows loses to rounding.
 _ROUNDING = 1e-14
+# Newton-CG needs fewer iterations than this unless the problem is ill-conditioned.
+_FEW_NEWTON_STEPS = 10
+# Factoring a Hessian of this order takes about a billion operations.
+_LARGEST_HESSIAN = 1500
 
 
 def solve(estimator: Any, objective: Any, start: Array | None, **arguments: Any) -> Result:
@@ -34,13 +38,22 @@ def solve(estimator: Any, objective: Any, start: Array | None, **arguments: Any)
         # That test is on the value, to which a small coefficient hardly matters.
         options |= {"gtol": 0, "maxiter": min(_MOST_REFINEMENTS, limit - result.nit)}
         stop = _stop_when_settled(result.x, estimator.tol)
-        refined = minimize(objective, result.x, options=options, callback=stop, **arguments)
+        method = "newton" if _needs_exact_steps(result) else None
+        refined = minimize(
+            objective, result.x, method=method, options=options, callback=stop, **arguments
+        )
         result.update(x=refined.x, nit=result.nit + refined.nit)
     return result
 
 
 def _is_exact(result: Result) -> bool:
     return result.gap_bound is not None and bool(result.gap_bound <= _ROUNDING * result.fun)
+
+
+def _needs_exact_steps(result: Result) -> bool:
+    """Whether conjugate gradients were slow on a problem whose Hessian is small enough to form."""
+    slow = result.method == "newton-cg" and result.nit > _FEW_NEWTON_STEPS
+    return bool(slow and result.x.size <= _LARGEST_HESSIAN)
 
 
 def _stop_when_settled(x: Array, tol: float) -> Callable[[Array], None]:
