@@ -28,6 +28,8 @@ nav:
       - Choosing a method: methods.md
       - Fitting: fitting.md
       - Constraints: constraints.md
+      - Regression: regression.md
+      - scikit-learn: sklearn.md
       - Your data: data.md
       - Dask: dask.md
       - C++: cpp.md

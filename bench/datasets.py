@@ -28,13 +28,13 @@ def _locate(name: str) -> Path:
     raise MissingDataError(f"needs {name}: it is not under FASTOPT_DATA ({root})")
 
 
-def load_libsvm(name: str) -> tuple[scipy.sparse.csr_matrix, np.ndarray]:
+def load_libsvm(name: str, *, binary: bool = True) -> tuple[scipy.sparse.csr_matrix, np.ndarray]:
     """Return a LIBSVM set's features, as CSR with 32-bit indices, and its targets.
 
-    The twenty classes of news20 become two: labels over 10 (+1) against the rest (-1).
+    If `binary`, the twenty classes of news20 become two: labels over 10 (+1) against the rest (-1).
     """
     features, targets = load_svmlight_file(str(_locate(f"libsvm/{name}")), zero_based=False)
-    if name == "news20":
+    if name == "news20" and binary:
         targets = np.where(targets > 10, 1.0, -1.0)
     # The reader gives 64-bit indices, which LIBLINEAR refuses.
     features.indices = features.indices.astype(np.int32)

@@ -29,7 +29,7 @@ PYTHON_LAYERS = [
     ["_runs"],
     ["_fitting"],
     ["_scipy"],
-    ["dask", "online", "plot"],
+    ["dask", "online", "plot", "sklearn"],
     ["__init__"],
 ]
 

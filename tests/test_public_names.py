@@ -1,7 +1,7 @@
 """The public names and signatures: those of a release keep working, and new ones are deliberate.
 
 public_names.json lists them. Add to it by hand; an entry of a release is never changed or removed,
-though a signature may gain parameters with defaults at its end.
+though a signature may gain parameters with defaults, at its end or among its keyword-only ones.
 """
 
 import importlib
@@ -11,7 +11,14 @@ from pathlib import Path
 
 import pytest
 
-MODULES = ["fastopt", "fastopt.dask", "fastopt.online", "fastopt.plot", "fastopt.theory"]
+MODULES = [
+    "fastopt",
+    "fastopt.dask",
+    "fastopt.online",
+    "fastopt.plot",
+    "fastopt.sklearn",
+    "fastopt.theory",
+]
 LISTED = Path(__file__).with_name("public_names.json")
 
 

@@ -1,4 +1,4 @@
-"""The baseline module passes the same numerical tests as the AVX2 one, and shares its pickles."""
+"""Every instruction set that this processor has passes the numerical tests, and shares pickles."""
 
 import pickle
 from pathlib import Path
@@ -6,18 +6,21 @@ from pathlib import Path
 import pytest
 
 import fastopt
+from fastopt._native import core, simd
 from problems import assert_reaches
 from test_optimizer import SETUPS, VALLEY, resume, start
 
-pytestmark = pytest.mark.skipif(
-    fastopt.show_config("dicts")["simd"] != "avx2", reason="only the baseline module runs here"
+OTHERS = [name for name in core.instruction_sets if name != simd]
+pytestmark = pytest.mark.skipif(not OTHERS, reason="only the baseline kernels run here")
+
+
+@pytest.mark.parametrize("instructions", OTHERS)
+@pytest.mark.parametrize(
+    "name", ["test_iterates.py", "test_objectives.py", "regression/test_losses.py"]
 )
-
-
-@pytest.mark.parametrize("name", ["test_iterates.py", "test_objectives.py"])
-def test_the_baseline_module(python, name):
-    path = Path(__file__).with_name(name)
-    python("-m", "pytest", "-q", "-p", "no:cacheprovider", path, FASTOPT_SIMD="baseline")
+def test_the_other_instruction_sets(python, name, instructions):
+    path = Path(__file__).parent / name
+    python("-m", "pytest", "-q", "-p", "no:cacheprovider", path, FASTOPT_SIMD=instructions)
 
 
 def advance(optimizer):

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from . import batch, footprint, linear_cg, logistic, native, newton, overhead
+from . import batch, footprint, linear_cg, logistic, models, native, newton, overhead
 
 ROWS = {
     "stream": native.stream,
@@ -18,10 +18,9 @@ ROWS = {
     "cg-1138_bus": partial(linear_cg.real_matrix, name="1138_bus", target=4),
     "cg-bodyy6": partial(linear_cg.real_matrix, name="bodyy6", target=2),
     "cg-laplacian": linear_cg.large_laplacian,
-    "logistic-a9a": partial(logistic.fit, name="a9a"),
-    "logistic-news20": partial(logistic.fit, name="news20"),
-    "logistic-dense": partial(logistic.fit, name="dense"),
+    **{name: partial(models.fit, name=name) for name in models.TASKS},
     "gradient": logistic.gradient,
+    "hessian": logistic.hessian,
     "cholesky": newton.cholesky,
     "batch-compiled": batch.compiled,
     "batch-numpy": batch.vectorized,

@@ -1,7 +1,7 @@
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 3 CONFIG REQUIRED)
 
-option(FASTOPT_AVX2 "On x86-64, build the AVX2 module beside the baseline one" ON)
+option(FASTOPT_AVX2 "On x86-64, build kernels for AVX2 and AVX-512 beside the baseline ones" ON)
 
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 find_program(FASTOPT_CCACHE ccache)
@@ -10,28 +10,35 @@ if(FASTOPT_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
 endif()
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-list(FILTER sources EXCLUDE REGEX "/cpu.cpp$")
+pybind11_add_module(_core NO_EXTRAS ${sources})
+install(TARGETS _core LIBRARY DESTINATION fastopt)
+target_link_libraries(_core PRIVATE fastopt::fastopt)
+# Threads are ours to start, and without errno or traps simple loops vectorize. No result changes.
+target_compile_definitions(_core PRIVATE FASTOPT_CHOOSES_KERNELS EIGEN_DONT_PARALLELIZE)
+target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno -fno-trapping-math)
+# -O3 takes half as long again to compile, for no gain beyond its vectorizer's cost model.
+target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O2> $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)
+set_target_properties(_core PROPERTIES VISIBILITY_INLINES_HIDDEN ON UNITY_BUILD_MODE GROUP)
 
-# Each instruction set is a module of its own. In one binary the linker would keep a single copy of
-# every inline Eigen function, and that might be the AVX one.
-function(fastopt_add_variant name)
-  pybind11_add_module(${name} NO_EXTRAS ${sources})
+# A unity build has two translation units of about equal cost, whose files share the most templates.
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP minimizing)
+set_source_files_properties(constrained.cpp fitting.cpp root.cpp PROPERTIES UNITY_GROUP fitting)
+
+# Only the kernels are compiled for each instruction set. They include neither Eigen nor anything
+# else with inline code, of which the linker might keep a copy that this processor cannot run.
+function(fastopt_add_kernels name)
+  add_library(${name} OBJECT kernels/install.cpp)
   target_link_libraries(${name} PRIVATE fastopt::fastopt)
-  # Threads are ours to start, and without errno or traps simple loops vectorize. No result changes.
-  target_compile_definitions(${name} PRIVATE FASTOPT_MODULE=${name} EIGEN_DONT_PARALLELIZE)
-  target_compile_options(${name} PRIVATE -Wall -Wextra -fno-math-errno -fno-trapping-math ${ARGN})
-  # -O3 takes half as long again to compile, for no gain beyond its vectorizer's cost model.
-  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2> $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)
-  set_target_properties(${name} PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
-  install(TARGETS ${name} LIBRARY DESTINATION fastopt)
+  target_compile_definitions(${name} PRIVATE FASTOPT_INSTRUCTIONS=${name})
+  target_compile_options(${name} PRIVATE -Wall -Wextra -O2 ${ARGN})
+  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+  target_link_libraries(_core PRIVATE ${name})
 endfunction()
 
-Python_add_library(_cpu MODULE WITH_SOABI cpu.cpp)
-install(TARGETS _cpu LIBRARY DESTINATION fastopt)
-
-fastopt_add_variant(_core_baseline)
+fastopt_add_kernels(baseline)
 if(FASTOPT_AVX2 AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64"
    AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  fastopt_add_variant(_core_avx2 -mavx2 -mfma)
-  target_compile_definitions(_cpu PRIVATE FASTOPT_HAS_AVX2_MODULE)
+  fastopt_add_kernels(avx2 -mavx2 -mfma)
+  fastopt_add_kernels(avx512 -mavx2 -mfma -mavx512f -mavx512vl -mavx512dq)
+  target_compile_definitions(_core PRIVATE FASTOPT_HAS_WIDE_KERNELS)
 endif()

@@ -2,10 +2,10 @@
 #include <complex>
 #include <string>
 
+#include "block_oracle.hpp"
 #include "caller.hpp"
 #include "fastopt/derivatives/complex_step.hpp"
 #include "fastopt/derivatives/finite_differences.hpp"
-#include "fastopt/objectives/linear/costs.hpp"
 #include "matrices.hpp"
 #include "problem.hpp"
 
@@ -28,17 +28,12 @@ struct Functions {
   py::object model = py::none();
 };
 
-class PythonOracle final : public detail::Oracle<double> {
+class PythonOracle : public detail::Oracle<double> {
  public:
   PythonOracle(const Functions& functions, Index n) : n_(n), f_(functions), call_(functions.args) {
     can.hessian = !f_.hess.is_none();
     can.hessian_product = can.hessian || !f_.hessp.is_none();
-    can.free_products = can.hessian && !is_model();
-    can.preconditioner = can.convex = is_model();
-    if (is_model()) {
-      can.quadratic = f_.model.attr("quadratic").cast<bool>();
-      scaling_ = read_preconditioner(f_.model.attr("scaling"));
-    }
+    can.free_products = can.hessian;
     can.estimated_gradient = py::isinstance<py::str>(f_.jac);
     if (!can.estimated_gradient) return;
     if (f_.jac.cast<std::string>() == "cs") {
@@ -82,7 +77,7 @@ class PythonOracle final : public detail::Oracle<double> {
   void hessian_product(const Vec& x, const Vec& v, Vec& out, Budget& budget) override {
     const PythonCall call;
     // As in SciPy, hess comes before hessp.
-    if (!can.hessian || (is_model() && !f_.hessp.is_none())) {
+    if (!can.free_products) {
       ++budget.hessians;
       return read_vector(call_.with(f_.hessp, {copy_to_numpy(x), copy_to_numpy(v)}),
                          "the result of hessp", out);
@@ -97,49 +92,6 @@ class PythonOracle final : public detail::Oracle<double> {
     product_.cast<const MatrixHandle&>().matrix->multiply_symmetric(v.data(), out.data());
   }
 
-  void precondition(const Vec& v, Vec& out) override { scaling_(v, out); }
-
-  std::optional<double> lipschitz() override {
-    if (!is_model()) return {};
-    const PythonCall call;
-    return read_value(call_python(f_.model.attr("lipschitz")));
-  }
-
-  std::optional<double> strong_convexity(detail::Effort effort) override {
-    if (!is_model()) return {};
-    const PythonCall call;
-    const bool may_compute = effort == detail::Effort::any || n_ <= detail::cheap_spectrum_size;
-    return call_python(f_.model.attr("strong_convexity"), may_compute)
-        .cast<std::optional<double>>();
-  }
-
-  detail::GradientError gradient_error() override {
-    if (!is_model()) return {};
-    const PythonCall call;
-    const auto factors = f_.model.attr("gradient_error").cast<std::pair<Array, double>>();
-    return {view(factors.first), factors.second};
-  }
-
-  detail::Objection objection(const Point<double>& /*point*/, bool /*claims_minimum*/,
-                              Budget& /*budget*/) override {
-    if (!is_model()) return {};
-    const PythonCall call;
-    return {Reason::unbounded, call_python(f_.model.attr("partly_separated")).cast<std::string>()};
-  }
-
-  [[nodiscard]] detail::MethodChoice default_method(Index n) const override {
-    if (!is_model()) return Oracle::default_method(n);
-    const WithGil gil;
-    return detail::cheapest_method_for_blocks(n, f_.model.attr("most_rows").cast<Index>(),
-                                              can.quadratic);
-  }
-
-  [[nodiscard]] const char* proof_of_no_minimum() const override {
-    if (!is_model()) return nullptr;
-    const WithGil gil;
-    return py::bool_(call_python(f_.model.attr("separated"))) ? detail::separable_data : nullptr;
-  }
-
   bool refine_gradient() override { return differences_ && differences_->refine(); }
 
   void archive(detail::Archive& archive) override {
@@ -147,8 +99,6 @@ class PythonOracle final : public detail::Oracle<double> {
   }
 
  private:
-  [[nodiscard]] bool is_model() const { return !f_.model.is_none(); }
-
   struct Value {
     PythonOracle* oracle;
 
@@ -174,7 +124,6 @@ class PythonOracle final : public detail::Oracle<double> {
   Index n_;
   const Functions& f_;
   Caller call_;
-  Operator<double> scaling_;
   std::optional<FiniteDifferences<Value>> differences_;
   std::optional<detail::ComplexStep<Value, Value>> complex_step_;
   py::object product_;
@@ -186,7 +135,8 @@ class PythonProblem final : public Problem {
   explicit PythonProblem(Functions functions) : functions_(std::move(functions)) {}
 
   [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index n) const override {
-    return std::make_unique<PythonOracle>(functions_, n);
+    if (functions_.model.is_none()) return std::make_unique<PythonOracle>(functions_, n);
+    return std::make_unique<BlockOracle<PythonOracle>>(functions_, n);
   }
   [[nodiscard]] bool calls_python() const override { return true; }
 

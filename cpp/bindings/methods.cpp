@@ -13,6 +13,7 @@
 #include "fastopt/methods/newton.hpp"
 #include "fastopt/methods/newton_cg.hpp"
 #include "fastopt/methods/nonlinear_cg.hpp"
+#include "fastopt/methods/proximal_newton.hpp"
 #include "fastopt/methods/subgradient.hpp"
 #include "fastopt/methods/trust_newton.hpp"
 
@@ -45,7 +46,7 @@ struct NamedMethod {
 };
 
 /// In the order in which they are considered when the options must decide.
-constexpr std::array<NamedMethod, 16> named_methods{{
+constexpr std::array<NamedMethod, 17> named_methods{{
     {"l-bfgs", [](const Settings& s) { return erase(Lbfgs{s.memory, s.step, s.search}); }},
     {"bfgs", [](const Settings& s) { return erase(Bfgs{s.inverse_hessian, s.step, s.search}); }},
     {"newton", with_search<Newton>},
@@ -61,6 +62,7 @@ constexpr std::array<NamedMethod, 16> named_methods{{
     {"trust-krylov", with_region<TrustKrylov>},
     {"trust-ncg", with_region<TrustNcg>},
     {"dogleg", with_region<Dogleg>},
+    {"proximal-newton", [](const Settings& /*s*/) { return erase(ProximalNewton{}); }},
     {"slsqp", read_slsqp},
     {"trust-constr", read_trust_constr},
 }};

@@ -1,4 +1,4 @@
-// The extension module. It is built once for each instruction set, under the name FASTOPT_MODULE.
+// The extension module.
 #include <string>
 
 #include "python.hpp"
@@ -9,11 +9,6 @@ namespace {
 
 py::dict build_facts() {
   py::dict facts;
-#if defined(__AVX2__) && defined(__FMA__)
-  facts["simd"] = "avx2";
-#else
-  facts["simd"] = "baseline";
-#endif
 #ifdef _OPENMP
   facts["openmp"] = true;
 #else
@@ -32,7 +27,8 @@ py::dict build_facts() {
 
 }  // namespace
 
-PYBIND11_MODULE(FASTOPT_MODULE, module) {
+PYBIND11_MODULE(_core, module) {
+  bind_instructions(module);
   module.def("build_facts", &build_facts);
   module.def("require_room", [](double bytes, const std::string& what, const std::string& advice) {
     detail::require_room(bytes, advice.c_str(), what);
@@ -41,6 +37,7 @@ PYBIND11_MODULE(FASTOPT_MODULE, module) {
   bind_cg(module);
   bind_functions(module);
   bind_objectives(module);
+  bind_blocks(module);
   bind_options(module);
   bind_methods(module);
   bind_solver(module);

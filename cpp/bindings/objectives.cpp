@@ -1,12 +1,9 @@
 // The built-in objectives.
-#include <string>
-#include <variant>
-
 #include "fastopt/objectives/linear/model.hpp"
-#include "fastopt/objectives/losses/logistic.hpp"
-#include "fastopt/objectives/losses/squared.hpp"
+#include "fastopt/objectives/multinomial/model.hpp"
 #include "fastopt/objectives/quadratic.hpp"
 #include "fastopt/run/objective.hpp"
+#include "losses.hpp"
 #include "matrices.hpp"
 #include "problem.hpp"
 
@@ -27,15 +24,6 @@ class BuiltIn final : public Problem {
   F objective_;
 };
 
-/// Calls use(oracle, budget) without the GIL.
-template <class Use>
-auto consult(const Problem& problem, Index n, const Use& use) {
-  const auto oracle = problem.make_oracle(n);
-  detail::Budget budget(0, {}, {}, raise_signals);
-  const WithoutGil release;
-  return use(*oracle, budget);
-}
-
 /// L or mu, whose search Ctrl-C can end.
 template <class Find>
 std::optional<double> curvature_bound(const Problem& problem, Index n, const Find& find) {
@@ -47,28 +35,19 @@ std::optional<double> curvature_bound(const Problem& problem, Index n, const Fin
   });
 }
 
-/// The value, the gradient, and whether x separates the data.
+/// The value, the gradient, and whether x proves that there is no minimum: without any penalty, and
+/// despite one.
 py::tuple evaluate_block(const Problem& problem, const Array& x) {
   detail::Point<double> point(x.size());
   point.x = view(x);
-  const bool separated = consult(problem, x.size(), [&](auto& oracle, auto& budget) {
+  const auto [without, despite] = consult(problem, x.size(), [&](auto& oracle, auto& budget) {
     detail::Context<double> context{{point.x.size(), {}}, budget};
     oracle.evaluate(point, detail::Need::both, context);
-    return oracle.proof_of_no_minimum() != nullptr;
+    point.f += detail::add_l1(oracle.l1, point.x, point.g);
+    return std::pair(oracle.proof_of_no_minimum(false) != nullptr,
+                     oracle.proof_of_no_minimum(true) != nullptr);
   });
-  return py::make_tuple(point.f, move_to_numpy(std::move(point.g)), separated);
-}
-
-py::array_t<double> column_moments(const MatrixHandle& a, const std::optional<Array>& weights) {
-  const Vec copy = weights ? Vec(view(*weights)) : Vec();
-  detail::require(!weights || copy.size() == a.matrix->rows(),
-                  "there must be a weight for each row");
-  Matrix<double> sums;
-  {
-    const WithoutGil release;
-    sums = detail::ColumnMoments<double>::of(*a.matrix, copy).sums;
-  }
-  return move_to_numpy(std::move(sums));
+  return py::make_tuple(point.f, move_to_numpy(std::move(point.g)), without, despite);
 }
 
 /// A dense array, or the three arrays of a CSC matrix.
@@ -94,75 +73,27 @@ py::array_t<double> hessian_product_at(const Problem& problem, const Array& x, c
   return move_to_numpy(std::move(out));
 }
 
-struct AnyLoss {
-  std::variant<detail::SquaredLoss, detail::LogisticLoss> loss;
-
-  explicit AnyLoss(const std::string& name) {
-    if (name == "logistic") {
-      loss = detail::LogisticLoss{};
-    } else {
-      detail::require(name == "squared", "there is no loss named ", name);
-    }
-  }
-
-  [[nodiscard]] bool quadratic() const {
-    return std::visit([]<class Loss>(const Loss&) { return Loss::quadratic; }, loss);
-  }
-  [[nodiscard]] bool averaged() const {
-    return std::visit([]<class Loss>(const Loss&) { return Loss::averaged; }, loss);
-  }
-  [[nodiscard]] double max_curvature() const {
-    return std::visit([](const auto& each) { return each.max_curvature(); }, loss);
-  }
-};
-
 std::unique_ptr<Problem> make_model(const AnyLoss& any, const MatrixHandle& a, const Array& y,
-                                    double l2, const std::optional<Array>& weights,
-                                    bool intercept) {
+                                    double l2, const std::optional<Array>& weights, bool intercept,
+                                    double l1, const std::optional<Array>& offset) {
   Vec targets = view(y);
-  ModelOptions<double> options{l2, weights ? Vec(view(*weights)) : Vec(), intercept};
+  ModelOptions<double> options{l2, weights ? Vec(view(*weights)) : Vec(), intercept, l1,
+                               offset ? Vec(view(*offset)) : Vec()};
   const WithoutGil release;
   return std::visit(
       [&]<class Loss>(const Loss& loss) -> std::unique_ptr<Problem> {
-        using Model = detail::LinearModel<double, Loss>;
-        return std::make_unique<BuiltIn<Model>>(
-            Model(a.matrix, std::move(targets), std::move(options), loss));
+        const auto hold = []<class Model>(Model model) {
+          return std::make_unique<BuiltIn<Model>>(std::move(model));
+        };
+        if constexpr (std::is_same_v<Loss, detail::MultinomialLoss>) {
+          return hold(detail::MultinomialModel<double>(a.matrix, std::move(targets),
+                                                       std::move(options), loss));
+        } else {
+          return hold(detail::LinearModel<double, Loss>(a.matrix, std::move(targets),
+                                                        std::move(options), loss));
+        }
       },
       any.loss);
-}
-
-/// From what `column_moments` gave, summed over blocks of rows whose weights sum to `total`.
-PreconditionerHandle column_scaling(const AnyLoss& loss, const Array& sums, double total, double l2,
-                                    bool intercept) {
-  const detail::ColumnMoments<double> moments{Matrix<double>::Map(sums.data(), sums.size() / 2, 2),
-                                              total};
-  detail::ColumnScaling<double> scaling;
-  scaling.set(moments, loss.max_curvature() / (loss.averaged() ? total : 1), l2, intercept, false);
-  return {scaling};
-}
-
-/// The factors of a GradientError, from the same sums over blocks that have so many rows in all.
-py::tuple gradient_error(const AnyLoss& loss, const Array& sums, double total, Index rows,
-                         double l2, bool intercept) {
-  const detail::ColumnMoments<double> moments{Matrix<double>::Map(sums.data(), sums.size() / 2, 2),
-                                              total};
-  const double curvature = loss.max_curvature() / (loss.averaged() ? total : 1);
-  detail::GradientError error = detail::model_gradient_error<double>(
-      detail::column_lengths(moments, rows, curvature, intercept),
-      detail::row_sum_error<double>(rows, loss.averaged()), l2);
-  return py::make_tuple(move_to_numpy(std::move(error.per_variable)), error.per_residual);
-}
-
-/// Bounds on the exact eigenvalues of a Hessian that was summed over so many rows.
-std::pair<double, double> gram_interval(const AnyLoss& loss, const MatrixHandle& gram, Index rows) {
-  detail::Budget budget(0, {}, {}, raise_signals);
-  const WithoutGil release;
-  Matrix<double> copy;
-  gram.matrix->copy_symmetric_to(copy);
-  const auto [lower, upper] =
-      detail::gram_interval(std::move(copy), detail::row_sum_error<double>(rows, loss.averaged()),
-                            [&] { budget.check(); });
-  return {lower, upper};
 }
 
 std::unique_ptr<Problem> make_quadratic(const MatrixHandle& a, const Array& b) {
@@ -177,27 +108,29 @@ std::unique_ptr<Problem> make_quadratic(const MatrixHandle& a, const Array& b) {
 void bind_objectives(py::module_& module) {
   module.def("quadratic", &make_quadratic, py::keep_alive<0, 1>());
   py::class_<AnyLoss>(module, "Loss", py::module_local())
-      .def(py::init<const std::string&>())
+      .def(py::init<const std::string&, double>())
       .def_property_readonly("quadratic", &AnyLoss::quadratic)
-      .def_property_readonly("averaged", &AnyLoss::averaged);
+      .def_property_readonly("averaged", &AnyLoss::averaged)
+      .def_property_readonly("is_convex", &AnyLoss::is_convex)
+      .def_property_readonly("outputs", &AnyLoss::outputs)
+      .def_property_readonly("max_curvature", &AnyLoss::max_curvature);
   module.def("linear_model", &make_model, py::keep_alive<0, 2>());
-  module.def("column_scaling", &column_scaling);
-  module.def("gradient_error", &gradient_error);
-  module.def("gram_interval", &gram_interval);
-  module.def("partly_separable_data", &detail::partly_separable_data);
-  module.attr("max_size_for_block_hessians") = detail::max_size_for_block_hessians;
-  module.def("method_for", [](const Problem& problem, Index n) {
-    const detail::MethodChoice choice = problem.make_oracle(n)->default_method(n);
+  module.def("method_for", [](const Problem& problem, Index n, bool is_nonsmooth) {
+    const auto oracle = problem.make_oracle(n);
+    const detail::MethodChoice choice =
+        oracle->default_method(n, is_nonsmooth || oracle->l1.size() > 0);
     return py::make_tuple(choice.name, choice.memory);
+  });
+  module.def("null_model", [](const Problem& problem, Index n) {
+    Vec x = Vec::Zero(n);
+    consult(problem, n, [&](auto& oracle, auto& /*budget*/) { oracle.null_model(x); });
+    return move_to_numpy(std::move(x));
   });
 
   module.def("evaluate", [](const Problem& problem, const Array& x) -> py::object {
     return evaluate_block(problem, x)[py::slice(0, 2, 1)];
   });
   module.def("evaluate_block", &evaluate_block);
-  module.def("column_moments", &column_moments);
-  module.def("set_thread_limit",
-             [](int limit) { return std::exchange(detail::thread_state.limit, limit); });
   module.def("hessian", &hessian_at);
   module.def("hessian_product", &hessian_product_at);
   module.def("lipschitz", [](const Problem& problem, Index n) {

@@ -146,6 +146,19 @@ void set_x_scale(Settings& settings, py::handle value) {
   detail::require(settings.shared.x_scale.size() > 0, "x_scale is empty");
 }
 
+void set_l1(Settings& settings, py::handle value) {
+  settings.shared.l1 = view(value.cast<Array>());
+  detail::require(settings.shared.l1.size() > 0, "l1 is empty");
+}
+
+void set_prox(Settings& settings, py::handle function) {
+  settings.shared.prox = [function](Vec& x, double step) {
+    const PythonCall call;
+    read_vector(call_python(function, copy_to_numpy(x), step), "the result of prox", x);
+    detail::require(x.allFinite(), "the result of prox is not finite: it holds NaN or infinity");
+  };
+}
+
 void set_callback(Settings& settings, py::handle callback) {
   settings.shared.callback = [callback](const Iteration<double>& at) {
     const PythonCall call;
@@ -269,6 +282,12 @@ const std::vector<Option> declarations{
      "Use the whole matrix, not its diagonal."},
     {"project", "projection", "subgradient", set_projection, "none",
      "A function that returns the nearest point of a convex set, or a `Ball`."},
+    {"l1", "numbers", "l-bfgs nesterov gd proximal-newton", set_l1, "none",
+     "Add the [penalty](regression.md#penalties-on-any-function) sum(`l1` abs(x)) to f. It is one "
+     "weight for all variables, or one for each."},
+    {"prox", "function", "nesterov gd", set_prox, "none",
+     "Add any convex [penalty](regression.md#penalties-on-any-function) h. `prox(v, step)` returns "
+     "the x that minimizes h(x) + ‖x - v‖²/(2 `step`)."},
 
     {"initial_trust_radius", "number", trusting, set<&Settings::first_radius>, "adapts",
      "The first radius. With this or the next option, the region is a ball in the units of x."},

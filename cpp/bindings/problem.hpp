@@ -22,6 +22,15 @@ class Problem {
   [[nodiscard]] virtual bool calls_python() const { return false; }
 };
 
+/// Calls use(oracle, budget) without the GIL.
+template <class Use>
+auto consult(const Problem& problem, Index n, const Use& use) {
+  const auto oracle = problem.make_oracle(n);
+  detail::Budget budget(0, {}, {}, raise_signals);
+  const WithoutGil release;
+  return use(*oracle, budget);
+}
+
 /// A C function, and the array of which one row goes with each problem of a batch.
 class CompiledProblem final : public Problem {
  public:

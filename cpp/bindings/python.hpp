@@ -101,10 +101,12 @@ void load_state(Stateful& stateful, const py::dict& stored) {
   stateful.archive(archive);
 }
 
+void bind_instructions(py::module_& module);
 void bind_matrices(py::module_& module);
 void bind_cg(py::module_& module);
 void bind_functions(py::module_& module);
 void bind_objectives(py::module_& module);
+void bind_blocks(py::module_& module);
 void bind_options(py::module_& module);
 void bind_methods(py::module_& module);
 void bind_solver(py::module_& module);

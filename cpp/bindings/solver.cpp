@@ -1,10 +1,31 @@
 // One run, which Python either hands an objective or steps by ask and tell.
 #include "fastopt/driver/driver.hpp"
+#include "fastopt/fitting/path.hpp"
 #include "methods.hpp"
 #include "problem.hpp"
 
 namespace fastopt::bindings {
 namespace {
+
+/// Takes x and the gradient out of the result.
+py::dict common_fields(Result<double>& result) {
+  py::dict out;
+  out["message"] = result.message;
+  out["success"] = result.success();
+  out["status"] = status(result.reason);
+  out["reason"] = name(result.reason);
+  out["fun"] = result.value;
+  out["x"] = move_to_numpy(std::move(result.x));
+  out["jac"] = move_to_numpy(std::move(result.gradient));
+  out["nit"] = result.iterations;
+  out["nfev"] = result.evaluations;
+  out["njev"] = result.gradient_evaluations;
+  out["nhev"] = result.hessian_evaluations;
+  out["hess_inv"] = py::none();
+  out["gap_bound"] = result.gap_bound;
+  out["distance_bound"] = result.distance_bound;
+  return out;
+}
 
 class Solver {
  public:
@@ -23,7 +44,7 @@ class Solver {
     Options<double>& shared = given.shared;
     if (!shared.mu && !oracle_->can.convex && !oracle_->can.quadratic) shared.mu = given.known_mu;
     if (problem != nullptr) shared.interrupt = raise_signals;
-    native_ = native_ && shared.constraints.empty();
+    native_ = native_ && shared.constraints.empty() && !shared.prox;
     sharing_ = !native_ || shared.callback;
     const VectorView<double> start(view(x0));
     work([&] {
@@ -67,21 +88,8 @@ class Solver {
 
   py::dict result(py::handle self) {
     Result<double> result = driver().result();
-    py::dict out;
-    out["message"] = result.message;
-    out["success"] = result.success();
-    out["status"] = status(result.reason);
-    out["reason"] = name(result.reason);
-    out["fun"] = result.value;
-    out["x"] = move_to_numpy(std::move(result.x));
-    out["jac"] = move_to_numpy(std::move(result.gradient));
-    out["nit"] = result.iterations;
-    out["nfev"] = result.evaluations;
-    out["njev"] = result.gradient_evaluations;
-    out["nhev"] = result.hessian_evaluations;
+    py::dict out = common_fields(result);
     out["hess_inv"] = inverse_hessian(driver_->method(), self);
-    out["gap_bound"] = result.gap_bound;
-    out["distance_bound"] = result.distance_bound;
     if (driver_->method().is_constrained()) {
       out["constr_violation"] = result.constraint_violation;
       out["optimality"] = result.lagrangian_gradient.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
@@ -143,9 +151,27 @@ class Solver {
   std::unique_ptr<detail::Driver<double>> driver_;
 };
 
+/// The values of l1, and the fields of each fit.
+py::tuple follow_path(const Problem& problem, Index n, const std::optional<Array>& l1,
+                      const py::dict& options) {
+  Settings given = read_settings(options, "proximal-newton");
+  given.shared.interrupt = raise_signals;
+  Path<double> path{l1 ? Vec(view(*l1)) : Vec(), {}};
+  consult(problem, n, [&](auto& oracle, auto& /*budget*/) {
+    const HearingSignals hearing;
+    detail::PathFollower<double> follower(oracle, n, std::move(given.shared));
+    if (path.l1.size() == 0) path.l1 = follower.default_sequence();
+    for (const double each : path.l1) path.fits.push_back(follower.fit(each));
+  });
+  py::list fits;
+  for (Result<double>& fit : path.fits) fits.append(common_fields(fit));
+  return py::make_tuple(move_to_numpy(std::move(path.l1)), fits);
+}
+
 }  // namespace
 
 void bind_solver(py::module_& module) {
+  module.def("path", &follow_path);
   py::class_<Solver>(module, "Solver", py::module_local())
       .def(py::init<const Array&, const std::string&, const py::dict&, const Problem*>())
       .def("solve", &Solver::solve)

@@ -11,8 +11,10 @@ from ._moved import keep_paths as _keep_paths
 from ._objectives import LeastSquares, Logistic, Quadratic
 from ._objectives.check_gradient import check_gradient
 from ._objectives.compiled import Compiled
+from ._objectives.linear import Huber, Multinomial, Poisson, Tweedie
 from ._runs.batch import minimize_batch
 from ._runs.optimizer import Optimizer
+from ._runs.path import path
 from ._runs.result import Result
 from ._scipy.cg import cg
 from ._scipy.curve_fit import curve_fit
@@ -25,11 +27,15 @@ from ._scipy.root import root
 __all__ = [
     "Ball",
     "Compiled",
+    "Huber",
     "LeastSquares",
     "Logistic",
+    "Multinomial",
     "Optimizer",
+    "Poisson",
     "Quadratic",
     "Result",
+    "Tweedie",
     "__version__",
     "cg",
     "check_gradient",
@@ -42,6 +48,7 @@ __all__ = [
     "leastsq",
     "minimize",
     "minimize_batch",
+    "path",
     "root",
     "scipy_method",
     "show_config",
@@ -53,11 +60,12 @@ if _TYPE_CHECKING:
     from . import dask as dask
     from . import online as online
     from . import plot as plot
+    from . import sklearn as sklearn
     from . import theory as theory
 else:
 
     def __getattr__(name: str) -> object:
         # These load on first use, as some need packages that are slow to import or not installed.
-        if name in ("dask", "online", "plot", "theory"):
+        if name in ("dask", "online", "plot", "sklearn", "theory"):
             return _import_module(f".{name}", __name__)
         raise AttributeError(f"module 'fastopt' has no attribute {name!r}")

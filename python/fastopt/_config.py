@@ -3,7 +3,7 @@
 import os
 from typing import Any, Literal
 
-from ._native import core
+from ._native import core, simd
 
 __version__ = "0.1.0"
 
@@ -19,10 +19,10 @@ def show_config(mode: Literal["stdout", "dicts"] = "stdout") -> dict[str, Any] |
     Returns
     -------
     dict or None
-        For ``"dicts"``: `version`, `simd` (``"avx2"`` or ``"baseline"``), `openmp`, `threads`,
-        `eigen` and `compiler`.
+        For ``"dicts"``: `version`, `simd` (``"avx512"``, ``"avx2"`` or ``"baseline"``),
+        `openmp`, `threads`, `eigen` and `compiler`.
     """
-    facts = {"version": __version__, **core.build_facts()}
+    facts = {"version": __version__, "simd": simd, **core.build_facts()}
     if mode == "dicts":
         return facts
     if mode != "stdout":

@@ -1,22 +1,20 @@
-"""Loads the variant of the extension module that suits this processor."""
+"""Loads the extension module, with the kernels that suit this processor."""
 
 import os
-from importlib import import_module
-from typing import TYPE_CHECKING
 
-__all__ = ["core"]
+from . import _core as core
+
+__all__ = ["core", "simd"]
 
 
-def _choose_variant() -> str:
-    best = "avx2" if import_module("fastopt._cpu").avx2 else "baseline"
-    wanted = os.environ.get("FASTOPT_SIMD", "").lower() or best
-    if wanted not in (best, "baseline"):
-        choices = " or ".join(sorted({best, "baseline"}))
+def _choose_instructions() -> str:
+    usable = list(core.instruction_sets)
+    wanted = os.environ.get("FASTOPT_SIMD", "").lower() or usable[-1]
+    if wanted not in usable:
+        choices = " or ".join(sorted(usable))
         raise ImportError(f"FASTOPT_SIMD is {wanted!r}, but on this processor it must be {choices}")
     return wanted
 
 
-if TYPE_CHECKING:
-    from . import _core as core
-else:
-    core = import_module(f"fastopt._core_{_choose_variant()}")
+simd = _choose_instructions()
+core.instruction_sets[simd]()

@@ -16,13 +16,14 @@ try:
 except ImportError as error:
     raise ImportError("fastopt.plot needs Matplotlib: pip install matplotlib") from error
 
-__all__ = ["convergence", "fit", "paths"]
+__all__ = ["convergence", "fit", "path", "paths"]
 
 _Array = NDArray[np.float64]
 _Results = Result | Iterable[Result] | Mapping[str, Result]
 
 _COST_LABELS = {"iteration": "iteration", "evaluation": "evaluations", "time": "time (s)"}
 _CURVE_POINTS = 400  # about one to a pixel
+_NAMED = 10  # as many as Matplotlib has colours
 _GRID_POINTS = 100  # a side: smooth contours for 10,000 evaluations
 
 
@@ -174,6 +175,54 @@ def fit(
     bottom.errorbar(x, (y - f(x, *parameters)) / (1 if errors is None else errors), **dots)
     bottom.set(xlabel="x", ylabel="residual" if errors is None else "residual / sigma")
     return top, bottom
+
+
+def path(fits: Result, *, names: Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
+    """Plot each coefficient against the L1 penalty, which falls from left to right.
+
+    Parameters
+    ----------
+    fits : Result
+        What `fastopt.path` returned.
+    names : list of str, optional
+        One for each coefficient. The legend names the first ten that leave zero.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Coefficients that are always zero are left out.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> fits = fastopt.path(fastopt.LeastSquares([[1, 0], [0, 1]], [3, 1]))
+    >>> len(fastopt.plot.path(fits, names=["age", "dose"]).lines)
+    2
+    """
+    if not isinstance(fits, Result) or "coefficients" not in fits:
+        raise TypeError("plot.path draws the result of fastopt.path; for iterates use plot.paths")
+    count = fits.coefficients.shape[1]
+    labels = [f"x[{j}]" for j in range(count)] if names is None else list(map(str, names))
+    if len(labels) != count:
+        raise ValueError(f"there are {len(labels)} names for {count} coefficients")
+    order = np.argsort(-fits.l1)
+    l1, values = fits.l1[order], fits.coefficients[order]
+    used = np.flatnonzero(values.any(axis=0))
+    ax = _axes(ax)
+    for rank, j in enumerate(
+        used[np.argsort((values[:, used] != 0).argmax(axis=0), kind="stable")]
+    ):
+        style: dict[str, Any] = (
+            {"label": labels[j]} if rank < _NAMED else {"color": "0.7", "lw": 0.7, "zorder": 1}
+        )
+        ax.plot(l1, values[:, j], **style)
+    ax.set(xscale="log" if l1.any() else "linear", xlabel="l1", ylabel="coefficient")
+    ax.xaxis.set_inverted(True)
+    if used.size:
+        ax.legend(loc="upper left", fontsize="small")
+    return ax
 
 
 def _stacked_axes() -> tuple[Axes, Axes]:

@@ -49,6 +49,8 @@ def canonical(method: object) -> str:
 def choose(preferred: str, bounded: bool, options: dict[str, Any] | None) -> str:
     """Return the preferred method, or the first that can honour the bounds and options."""
     candidates = BOUNDED if bounded else (preferred, *OPTIONS)
+    if preferred == "proximal-newton":
+        candidates = (preferred, "l-bfgs", *candidates)
     given = {name for name, value in (options or {}).items() if value is not None} & ALL_OPTIONS
     return next((name for name in candidates if given <= OPTIONS[name]), candidates[0])
 
@@ -58,7 +60,7 @@ def for_stepping(method: object, n: int, bounded: bool, options: dict[str, Any] 
     if method is None:
         method = choose(core.default_method(n, False, False), bounded, options)
     name = canonical(method)
-    if name in SECOND_ORDER:
+    if name in SECOND_ORDER or name == "proximal-newton":
         raise ValueError(f"{name} needs Hessians, which cannot be given here; use l-bfgs or bfgs")
     if name in CONSTRAINED:
         raise ValueError(f"{name} runs only through minimize; for bounds here, use l-bfgs-b")

@@ -18,6 +18,8 @@ from .precision import as_dtype
 
 # SciPy's, which change no result, or tune the insides of a solver that works otherwise here.
 _IGNORED = ("iprint", "workers", "inexact", "subproblem_maxiter")
+# To ignore one of these would be to solve another problem.
+_CHANGE_THE_PROBLEM = ("project", "l1", "prox")
 _IGNORED_BY_TRUST_CONSTR = (
     *("barrier_tol", "sparse_jacobian", "factorization_method", "initial_tr_radius"),
     *("initial_constr_penalty", "initial_barrier_parameter", "initial_barrier_tolerance"),
@@ -60,6 +62,12 @@ def _as_square(value: Any, name: str) -> Any:
     return matrix.copy()
 
 
+def _as_function(value: Any, name: str) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function, not a {type(value).__name__}")
+    return value
+
+
 def _as_projection(value: Any, name: str) -> Any:
     if not callable(value) and not isinstance(value, Ball):
         raise TypeError(f"{name} must be a function or a fastopt.Ball")
@@ -85,6 +93,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     "matrix": _as_square,
     "dtype": as_dtype,
     "step": _as_step,
+    "function": _as_function,
     "projection": _as_projection,
     "preconditioner": _as_preconditioner,
 }
@@ -122,8 +131,9 @@ def read_options(options: Mapping[str, Any] | None, solver: str) -> dict[str, An
         if name in readers:
             if value is not None:
                 read[name] = readers[name](value, name)
-        elif name == "project" and value is not None and solver in methods.OPTIONS:
-            raise ValueError(f"{solver} cannot honour project; use subgradient")
+        elif name in _CHANGE_THE_PROBLEM and value is not None:
+            able = " or ".join(each for each, known in methods.OPTIONS.items() if name in known)
+            raise ValueError(f"{solver} cannot honour {name}; use {able}")
         elif solver == "trust-constr" and name == "verbose":
             read["disp"] = read.get("disp") or bool(value)
         elif solver == "trust-constr" and name in _IGNORED_BY_TRUST_CONSTR:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._inputs.arrays import Array, as_vector
 from .._native import core
 
-_REBUILT = ("n", "L", "mu", "_problem", "_arguments", "_model")
+_REBUILT = ("n", "L", "mu", "_problem", "_arguments", "_model", "_loss", "_intercepts")
 
 
 class Objective:
@@ -16,6 +16,7 @@ class Objective:
 
     n: int
     _problem: core.Problem
+    _intercepts = 0  # so many of the last variables
 
     def __call__(self, x: ArrayLike) -> tuple[float, Array]:
         """Return the value and the gradient at `x`."""
@@ -36,7 +37,7 @@ class Objective:
 
     @cached_property
     def L(self) -> float:
-        """An upper bound on the curvature; beyond 256 variables, about 2% above the least one."""
+        """An upper bound on the curvature, or infinity. Beyond 256 variables it is 2% loose."""
         return core.lipschitz(self._problem, self.n)
 
     @cached_property

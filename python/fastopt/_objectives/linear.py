@@ -2,13 +2,22 @@
 
 from typing import Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from .._inputs.arrays import as_vector
+from .._inputs.arrays import Array, as_vector
 from .._inputs.matrices import hold_matrix
 from .._inputs.options import as_number
 from .base import Objective
-from .losses import LOGISTIC, SQUARED, Loss, binary_targets
+from .losses import (
+    LOGISTIC,
+    MULTINOMIAL,
+    POISSON,
+    SQUARED,
+    Loss,
+    as_offset,
+    binary_targets,
+    class_targets,
+)
 
 
 class _LinearModel(Objective):
@@ -20,7 +29,9 @@ class _LinearModel(Objective):
         y: ArrayLike,
         *,
         l2: float = 0.0,
+        l1: float = 0.0,
         weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         intercept: bool = False,
     ) -> None:
         A, matrix = hold_matrix(A, "A")
@@ -29,29 +40,45 @@ class _LinearModel(Objective):
             raise ValueError("A has no rows")
         if weights is not None:
             weights = as_vector(weights, "weights", rows, of="each column of A", given=True).copy()
-        l2, intercept = as_number(l2, "l2"), bool(intercept)
+        l2, l1, intercept = as_number(l2, "l2"), as_number(l1, "l1"), bool(intercept)
+        targets, y = self._read_targets(y, rows, weights)
+        outputs = self._loss.native.outputs
+        if offset is not None:
+            offset = as_offset(offset, rows, outputs)
+        self._problem = self._loss.model(
+            matrix, targets, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept
+        )
+        self.n = (columns + intercept) * outputs
+        self._intercepts = intercept * outputs
+        # What was read, and not what was passed, which its owner may change.
+        more = {"l1": l1, "offset": None if offset is None else offset.reshape(rows, -1)}
+        self._arguments = (A, y, l2, weights, intercept, more)
+
+    def _read_targets(self, y: ArrayLike, rows: int, weights: Array | None) -> tuple[Array, Any]:
+        """Return the numbers that the loss takes, and a y that would give them again."""
         if self._loss.takes_labels:
             targets = binary_targets(y, rows, weights)
         else:
             targets = as_vector(y, "y", given=True).copy()
-        self._problem = self._loss.model(matrix, targets, l2, weights, intercept)
-        self.n = columns + intercept
-        # What was read, and not what was passed, which its owner may change.
-        self._arguments = (A, targets, l2, weights, intercept)
+        return targets, targets
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return *self._arguments, self._additions()
+        return *self._arguments[:5], self._additions(), self._arguments[5], tuple(self._loss)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        A, y, l2, weights, intercept, *additions = state  # Version 0.1 stored no additions.
-        _LinearModel.__init__(self, A, y, l2=l2, weights=weights, intercept=intercept)
-        vars(self).update(*additions)
+        # Version 0.1 stored only the first five.
+        A, y, l2, weights, intercept, *rest = state
+        additions, more, loss = rest or ({}, {}, self._loss)
+        self._loss = Loss(*loss)
+        _LinearModel.__init__(self, A, y, l2=l2, weights=weights, intercept=intercept, **more)
+        vars(self).update(additions)
 
 
 class LeastSquares(_LinearModel):
-    """The function ``sum(w (A x - y)^2)/2 + l2 |x|^2/2``.
+    """Linear regression, with ridge and lasso: ``sum(w (z - y)^2)/2`` plus the penalty.
 
-    Call it for the value and gradient. It also has ``hess(x)`` and ``hessp(x, v)``.
+    Pass it to `minimize`, or call it for the value and the gradient. It also has ``hess(x)`` and
+    ``hessp(x, v)``. Under `l1` the gradient is the shortest subgradient.
 
     Parameters
     ----------
@@ -59,9 +86,13 @@ class LeastSquares(_LinearModel):
         Dense, CSR and CSC matrices of float64 or float32 are read in place, so do not change it
         while the objective is in use.
     y : array_like, shape (rows,)
-    l2 : float, default 0
+    l2, l1 : float, default 0
+        The penalty is ``l2 |x|^2/2 + l1 sum(abs(x))``. The second part makes some coefficients
+        exactly zero.
     weights : array_like, shape (rows,), optional
         The w, which must not be negative. The default is 1.
+    offset : array_like, shape (rows,), optional
+        A known part of each row's prediction z, which is ``A x + offset``.
     intercept : bool, default False
         Add a last variable to every row's prediction. It is not penalized.
 
@@ -73,30 +104,31 @@ class LeastSquares(_LinearModel):
         An upper bound on the curvature.
     mu : float or None
         A positive lower bound on it. Beyond 2000 variables only `l2` can give one.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> line = fastopt.LeastSquares([[0], [1], [2]], [1, 3, 5], intercept=True)
+    >>> fastopt.minimize(line).x.round(6)
+    array([2., 1.])
     """
 
     _loss = SQUARED
 
 
 class Logistic(_LinearModel):
-    """The function ``sum(w log(1 + exp(-y A x)))/sum(w) + l2 |x|^2/2``.
+    """Logistic regression: ``sum(w log(1 + exp(-y z)))/sum(w)`` plus the penalty.
 
-    Call it for the value and gradient. It also has ``hess(x)`` and ``hessp(x, v)``.
+    It is used as `LeastSquares` is. scikit-learn's ``C`` corresponds to ``l2 = 1/(C sum(w))``.
 
     Parameters
     ----------
     A : array_like or sparse matrix, shape (rows, columns)
-        Dense, CSR and CSC matrices of float64 or float32 are read in place, so do not change it
-        while the objective is in use.
     y : array_like, shape (rows,)
         Labels with exactly two values, of which the larger counts as +1. Text is in the order of
         Python's ``<``, and categories go by their values.
-    l2 : float, default 0
-        scikit-learn's ``C`` corresponds to ``l2 = 1/(C sum(w))``.
-    weights : array_like, shape (rows,), optional
-        The w, which must not be negative. The default is 1.
-    intercept : bool, default False
-        Add a last variable to every row's prediction. It is not penalized.
+    l2, l1, weights, offset, intercept
+        As for `LeastSquares`.
 
     Attributes
     ----------
@@ -106,6 +138,175 @@ class Logistic(_LinearModel):
         An upper bound on the curvature.
     mu : float or None
         `l2`, if that is positive and there is no intercept.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> odds = fastopt.Logistic([[1], [1], [1], [1]], ["yes", "yes", "yes", "no"])
+    >>> fastopt.minimize(odds).x.round(4)  # the logarithm of 3
+    array([1.0986])
     """
 
     _loss = LOGISTIC
+
+
+class Multinomial(_LinearModel):
+    """Logistic regression with several classes: the weighted mean of ``-log(softmax(z)[y])``.
+
+    It is used as `LeastSquares` is. ``x.reshape(-1, len(classes))`` has a row for each column of
+    `A`, then one for the intercepts, and a column for each class.
+
+    Parameters
+    ----------
+    A : array_like or sparse matrix, shape (rows, columns)
+    y : array_like, shape (rows,)
+        Labels of any type that can be sorted.
+    l2, l1, weights, intercept
+        As for `LeastSquares`.
+    offset : array_like, shape (rows, classes), optional
+
+    Attributes
+    ----------
+    classes : ndarray
+        The labels, in order.
+    n, L, mu
+        As for `Logistic`.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> model = fastopt.Multinomial([[-1], [0], [1]], ["low", "mid", "top"], l2=0.1, intercept=True)
+    >>> slopes, intercepts = fastopt.minimize(model).x.reshape(-1, 3)
+    >>> print(model.classes[(0.9 * slopes + intercepts).argmax()])
+    top
+    """
+
+    _loss = MULTINOMIAL
+    classes: NDArray[Any]
+
+    def _read_targets(self, y: ArrayLike, rows: int, weights: Array | None) -> tuple[Array, Any]:
+        numbers, self.classes = class_targets(y, rows, weights)
+        self._loss = MULTINOMIAL._replace(parameter=self.classes.size)
+        return numbers, numbers
+
+
+class Poisson(_LinearModel):
+    """Regression on counts with a mean of ``exp(z)``: the weighted mean of half the deviance.
+
+    It is used as `LeastSquares` is. A row's loss is ``exp(z) - y - y (z - log(y))``.
+
+    Parameters
+    ----------
+    A : array_like or sparse matrix, shape (rows, columns)
+    y : array_like, shape (rows,)
+        Counts or rates, none of them negative.
+    l2, l1, weights, offset, intercept
+        As for `LeastSquares`. The logarithm of an exposure belongs in `offset`.
+
+    Attributes
+    ----------
+    L : float
+        Infinity, as the curvature has no bound.
+    n, mu
+        As for `Logistic`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastopt
+    >>> counts = fastopt.Poisson([[0], [0], [1], [1]], [1, 3, 5, 7], intercept=True)
+    >>> np.exp(fastopt.minimize(counts).x).round(4)  # the ratio of the rates, and the first
+    array([3., 2.])
+    """
+
+    _loss = POISSON
+
+
+class Tweedie(_LinearModel):
+    """Regression with a mean of ``exp(z)``, and a variance that goes with a power of the mean.
+
+    It is used as `LeastSquares` is. The loss is the weighted mean of half the deviance.
+
+    Parameters
+    ----------
+    A : array_like or sparse matrix, shape (rows, columns)
+    y : array_like, shape (rows,)
+        From a power of 1 it must not be negative, and from 2 it must be positive.
+    power : float, default 1.5
+        1 gives Poisson regression and 2 gamma regression. Those between suit amounts that are often
+        exactly zero, such as claims. Above 2, and at 0 or below, the loss is not convex.
+    l2, l1, weights, offset, intercept
+        As for `LeastSquares`.
+
+    Attributes
+    ----------
+    n, L, mu
+        As for `Poisson`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastopt
+    >>> claims = fastopt.Tweedie([[0], [0], [1], [1]], [0, 400, 0, 1000], intercept=True)
+    >>> np.exp(fastopt.minimize(claims).x).round(2)
+    array([  2.5, 200. ])
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        y: ArrayLike,
+        *,
+        power: float = 1.5,
+        l2: float = 0.0,
+        l1: float = 0.0,
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        intercept: bool = False,
+    ) -> None:
+        self._loss = Loss("tweedie", parameter=as_number(power, "power"))
+        super().__init__(A, y, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept)
+
+
+class Huber(_LinearModel):
+    """Linear regression that resists outliers: the weighted mean of Huber's loss of ``z - y``.
+
+    It is used as `LeastSquares` is. A residual r costs ``r^2/2`` up to `delta`, and
+    ``delta (abs(r) - delta/2)`` beyond.
+
+    Parameters
+    ----------
+    A : array_like or sparse matrix, shape (rows, columns)
+    y : array_like, shape (rows,)
+    delta : float, default 1
+        In the units of `y`. A common choice is 1.35 times the standard deviation of the noise.
+    l2, l1, weights, offset, intercept
+        As for `LeastSquares`.
+
+    Attributes
+    ----------
+    n, L, mu
+        As for `Logistic`.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> level = fastopt.Huber([[1]] * 5, [2, 2, 2, 2, 900], delta=0.1)
+    >>> fastopt.minimize(level).x.round(4)
+    array([2.025])
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        y: ArrayLike,
+        *,
+        delta: float = 1.0,
+        l2: float = 0.0,
+        l1: float = 0.0,
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        intercept: bool = False,
+    ) -> None:
+        self._loss = Loss("huber", parameter=as_number(delta, "delta"))
+        super().__init__(A, y, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._inputs.arrays import Array, as_array, as_vector, find_missing, missing_values
+from .._inputs.arrays import Array, as_array, as_floats, as_vector, find_missing, missing_values
 from .._native import core
 
 
@@ -14,19 +14,43 @@ class Loss(NamedTuple):
 
     name: str
     takes_labels: bool = False
+    parameter: float = 0.0  # the number of classes, Tweedie's power or Huber's delta
 
     @property
     def native(self) -> core.Loss:
-        return core.Loss(self.name)
+        return core.Loss(self.name, self.parameter)
 
     def model(
-        self, A: core.Matrix, targets: Array, l2: float, weights: Array | None, intercept: bool
+        self,
+        A: core.Matrix,
+        targets: Array,
+        *,
+        weights: Array | None,
+        offset: Array | None,
+        intercept: bool,
+        l2: float = 0.0,
+        l1: float = 0.0,
     ) -> core.Problem:
-        return core.linear_model(self.native, A, targets, l2, weights, intercept)
+        return core.linear_model(self.native, A, targets, l2, weights, intercept, l1, offset)
 
 
 SQUARED = Loss("squared")
 LOGISTIC = Loss("logistic", takes_labels=True)
+MULTINOMIAL = Loss("multinomial", takes_labels=True)
+POISSON = Loss("poisson")
+
+
+def as_offset(offset: ArrayLike, rows: int, outputs: int) -> Array:
+    """Return a copy, with the outputs of each row adjacent."""
+    if outputs == 1:
+        return as_vector(offset, "offset", rows, of="each column of A", given=True).copy()
+    array = as_floats(offset, "offset", given=True)
+    if array.shape != (rows, outputs):
+        raise ValueError(
+            f"offset has shape {array.shape}, but needs a row for each of A's and a column for "
+            f"each class: {(rows, outputs)}"
+        )
+    return array.flatten()
 
 
 def as_labels(y: ArrayLike) -> NDArray[Any]:
@@ -59,6 +83,40 @@ def larger_label(first: Any, second: Any) -> Any:
         raise TypeError(
             f"the labels {first!r} and {second!r} in y have no order; give them the same type"
         ) from None
+
+
+def sorted_classes(labels: NDArray[Any]) -> NDArray[Any]:
+    try:
+        # Sorting all rows' Python objects would take longer than the fit.
+        few = np.fromiter(set(labels.flat), object) if labels.dtype == object else labels
+        return np.unique(few)
+    except TypeError:
+        raise TypeError("the labels in y have no order; give them the same type") from None
+
+
+def class_numbers(labels: NDArray[Any], classes: NDArray[Any]) -> Array:
+    return np.searchsorted(classes, labels.reshape(-1)).astype(np.float64)
+
+
+def require_weighted(classes: Any, weighted: Any) -> None:
+    if missing := [label for label in classes.tolist() if label not in weighted]:
+        raise ValueError(f"the weights leave no row of the class {missing[0]!r}; drop its rows")
+
+
+def class_targets(y: ArrayLike, rows: int, weights: Array | None) -> tuple[Array, NDArray[Any]]:
+    """Return the number of each row's class, and the classes in order."""
+    labels = as_labels(y)
+    if labels.size != rows:
+        raise ValueError(f"y has {labels.size} entries, but A has {rows} rows")
+    if labels.dtype.kind == "f" and (labels % 1).any() and 2 * np.unique(labels).size > rows:
+        raise ValueError("y holds measurements, but must hold the labels of classes")
+    classes = sorted_classes(labels)
+    numbers = class_numbers(labels, classes)
+    if weights is not None and weights.any():
+        require_weighted(
+            classes, set(classes[np.unique(numbers[weights != 0]).astype(int)].tolist())
+        )
+    return numbers, classes
 
 
 def binary_targets(y: ArrayLike, rows: int, weights: Array | None) -> Array:

@@ -75,7 +75,9 @@ def _require_same_problem(run: Run, state: dict[str, Array], problem: core.Probl
 
     def evaluate() -> float:
         options = {"gtol": 0.0, "maxiter": 0, "maxfun": 1, "step": 1.0}
-        return float(Run(state["current.x"], "gd", run.bounds, options, problem).solve()["fun"])
+        x = state["current.x"]
+        value = Run(x, "gd", None, options, problem).solve()["fun"]
+        return float(value + np.sum(run.options.get("l1", 0) * np.abs(x)))
 
     stored, value = state["current.f"].item(), evaluate()
     # The same function may have been written in another way, even in single precision.

@@ -119,6 +119,6 @@ def _kind(name: str, value: Any) -> object:
     """Return what must stay the same in a method's own option, for its state to make sense."""
     if callable(value):
         return "function"
-    if name == "x_scale" and value is not None:
+    if name in ("x_scale", "l1") and value is not None:
         return value.tobytes()
     return value if isinstance(value, str | int | float | None) else "data"

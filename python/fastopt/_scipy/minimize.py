@@ -1,13 +1,12 @@
 """The main entry point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs import methods
-from .._inputs.arrays import as_start
+from .._inputs.arrays import Array, as_start
 from .._inputs.constraints import as_constraints, has_sparse_parts
 from .._inputs.options import as_number, read_options
 from .._native import core
@@ -40,7 +39,7 @@ def minimize(
     fun : callable, Compiled or built-in objective
         ``fun(x, *args)`` returns the value, or with ``jac=True`` the value and the gradient.
     x0 : array_like or Result
-        The start; zeros by default for a built-in objective. A `Result` that ended on a limit, the
+        The start, which a built-in objective does not need. A `Result` that ended on a limit, the
         callback or Ctrl-C continues that run, with its method, bounds, options and memory. Any
         other `Result` gives its x, and its bounds unless `bounds` is given.
     args : tuple
@@ -48,8 +47,8 @@ def minimize(
     method : str, optional
         ``gd``, ``heavy-ball``, ``nesterov``, ``adagrad``, ``subgradient``, ``cg``, ``bfgs``,
         ``l-bfgs`` (or ``l-bfgs-b``), ``newton``, ``newton-cg``, ``trust-exact``, ``trust-krylov``,
-        ``trust-ncg``, ``dogleg``, ``slsqp`` or ``trust-constr``, in any letter case. The default
-        is the one that should finish first.
+        ``trust-ncg``, ``dogleg``, ``proximal-newton``, ``slsqp`` or ``trust-constr``, in any letter
+        case. The default is the one that should finish first.
     jac : callable, True, "2-point", "3-point" or "cs", optional
         The gradient, or how to estimate it. The default is by differences.
     hess : callable, optional
@@ -58,8 +57,8 @@ def minimize(
     hessp : callable, optional
         ``hessp(x, v, *args)`` returns the Hessian's product with `v`.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
-        None stands for no limit. For ``l-bfgs``, ``slsqp``, ``trust-constr``, ``subgradient`` and
-        ``adagrad``. No function is ever called outside them.
+        None stands for no limit. For ``l-bfgs``, ``proximal-newton``, ``slsqp``, ``trust-constr``,
+        ``subgradient`` and ``adagrad``. No function is ever called outside them.
     constraints : dict, LinearConstraint or NonlinearConstraint, or a list of them
         For ``slsqp`` and ``trust-constr``. A dict has the keys `type`, which is "eq" for
         ``fun(x) == 0`` or "ineq" for ``fun(x) >= 0``, `fun`, and optionally `jac` and `args`.
@@ -75,7 +74,7 @@ def minimize(
         `finite_diff_rel_step`, `dtype`.
         By method: `step`, `L`, `momentum`, `restart`, `preconditioner`, `beta`, `maxcor`,
         `hess_inv0`, `c1`, `c2`, `maxls`, `full_matrix`, `project`, `initial_trust_radius`,
-        `max_trust_radius`, `eta`.
+        `max_trust_radius`, `eta`, `l1`, `prox`.
 
     Returns
     -------
@@ -91,7 +90,7 @@ def minimize(
     """
     earlier = earlier_run(x0)
     point = x0["x"] if isinstance(x0, Result) else x0
-    start = np.zeros(fun.n) if point is None and isinstance(fun, Objective) else as_start(point)
+    start = _default_start(fun) if point is None and isinstance(fun, Objective) else as_start(point)
     box = bounds_for(x0, bounds, start.size)
     blocks = as_constraints(constraints, start.size)
     defaults: dict[str, Any] = {}
@@ -102,7 +101,10 @@ def minimize(
         method = core.default_constrained_method(start.size, has_sparse_parts(blocks))
         method = "trust-constr" if callable(hess) else method
     elif method is None:
-        preferred, memory = _preferred(fun, start.size, hess, hessp)
+        is_nonsmooth = box is not None or (
+            isinstance(options, Mapping) and options.get("l1") is not None
+        )
+        preferred, memory = _preferred(fun, start.size, hess, hessp, is_nonsmooth)
         method = methods.choose(preferred, box is not None, options)
         if method == "l-bfgs" and memory is not None:
             defaults = {"maxcor": memory}
@@ -138,9 +140,15 @@ def minimize(
     return result
 
 
-def _preferred(fun: object, n: int, hess: object, hessp: object) -> tuple[str, int | None]:
+def _default_start(objective: Objective) -> Array:
+    return core.null_model(objective._problem, objective.n)
+
+
+def _preferred(
+    fun: object, n: int, hess: object, hessp: object, is_nonsmooth: bool
+) -> tuple[str, int | None]:
     if isinstance(fun, Objective) and is_native(fun):
-        return core.method_for(fun._problem, n)
+        return core.method_for(fun._problem, n, is_nonsmooth)
     return core.default_method(n, callable(hess), hess is not None or hessp is not None), None
 
 

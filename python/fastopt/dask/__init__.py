@@ -5,6 +5,6 @@ try:
 except ImportError as error:
     raise ImportError('fastopt.dask needs Dask: pip install "dask[array,distributed]"') from error
 
-from ._objectives import LeastSquares, Logistic
+from ._objectives import Huber, LeastSquares, Logistic, Multinomial, Poisson, Tweedie
 
-__all__ = ["LeastSquares", "Logistic"]
+__all__ = ["Huber", "LeastSquares", "Logistic", "Multinomial", "Poisson", "Tweedie"]

@@ -11,7 +11,7 @@ from .._inputs.arrays import Array, as_vector
 from .._inputs.matrices import as_matrix, hold_matrix, is_sparse
 from .._native import core
 from .._objectives.base import Objective
-from .._objectives.losses import Loss, as_labels
+from .._objectives.losses import LOGISTIC, Loss, as_labels, as_offset, class_numbers
 
 # A block that has nothing to add gives no terms.
 Terms = tuple[Any, ...]
@@ -23,7 +23,7 @@ class Context:
 
     loss: Loss
     intercept: bool
-    positive: Any  # the label that counts as +1, if the loss takes labels
+    classes: Any  # the labels in order, if the loss takes labels
     total_weight: float
 
 
@@ -31,6 +31,7 @@ class Summary(NamedTuple):
     rows: int
     columns: int
     weight: float
+    total_size: float  # of y
     labels: set[Any]
     weighted_labels: set[Any]
 
@@ -38,14 +39,17 @@ class Summary(NamedTuple):
 class Block:
     """Rows of A with their targets and weights. Native handles are rebuilt after pickling."""
 
-    def __init__(self, pieces: list[Any], y: Any, weights: Any, labelled: bool) -> None:
+    def __init__(self, pieces: list[Any], y: Any, weights: Any, offset: Any, loss: Loss) -> None:
         _check_same_order(pieces[0], y, "y")
         _check_same_order(pieces[0], weights, "weights")
+        _check_same_order(pieces[0], offset, "offset")
+        labelled = loss.takes_labels
         # In the form that the kernels read in place, so that a worker holds it only once.
         self._A = _join([hold_matrix(piece, "A")[0] for piece in pieces])
         self._y = as_labels(y).reshape(-1) if labelled else as_vector(y, "y", given=True)
         self._weights = None if weights is None else as_vector(weights, "weights", given=True)
-        self._labelled = labelled
+        self._offset = np.hstack(offset) if isinstance(offset, list) else offset
+        self._loss = loss
         self._kernel: _Kernel | None = None
         rows = self._A.shape[0]
         for name, vector in (("y", self._y), ("weights", self._weights)):
@@ -63,37 +67,54 @@ class Block:
         return vars(self) | {"_kernel": None}
 
     def __sizeof__(self) -> int:
-        """Tell Dask how costly this is to move. The kernel has its own y and weights."""
-        return int(sizeof(self._A) + 2 * (sizeof(self._y) + sizeof(self._weights)))
+        """Tell Dask how costly this is to move. The kernel has its own vectors."""
+        return int(
+            sizeof(self._A) + 2 * (sizeof(self._y) + sizeof(self._weights) + sizeof(self._offset))
+        )
 
     def summarize(self) -> Terms:
         labels = weighted = set()
-        if self._labelled:
-            labels = weighted = _some_labels(self._y)
+        size = 0.0
+        if self._loss.takes_labels:
+            # Three are enough to show that there are more than two.
+            most = 3 if self._loss == LOGISTIC else None
+            labels = weighted = _some_labels(self._y, most)
             if self._weights is not None:
-                weighted = _some_labels(self._y[self._weights > 0])
+                weighted = _some_labels(self._y[self._weights > 0], most)
+        else:
+            size = float(np.abs(self._y).sum())
         rows, columns = self._A.shape
-        return ([Summary(rows, columns, self._weight, labels, weighted)],)
+        return ([Summary(rows, columns, self._weight, size, labels, weighted)],)
 
     def moments(self, context: Context) -> Terms:
-        """Check the data, and give the weighted sums of the columns and of their squares."""
+        """Check the data. Give the weighted moments of the columns, and a share of a start."""
         if self._y.size == 0:
             return ()
-        return (core.column_moments(self._prepared(context).matrix, self._weights),)
+        kernel = self._prepared(context)
+        start = core.null_model(kernel._problem, kernel.n) * (self._weight / context.total_weight)
+        return core.column_moments(kernel.matrix, self._weights), start
 
     def evaluate(self, context: Context, x: Array) -> Terms:
-        """Give the value, the gradient, and 1 unless x separates these rows."""
+        """Give the value, the gradient, and 1 for each proof of no minimum that fails here."""
         if self._weight == 0:
             return ()
         kernel = self._prepared(context)
-        value, gradient, separated = core.evaluate_block(kernel._problem, x)
-        return kernel.share * value, kernel.share * gradient, int(not separated)
+        value, gradient, *proofs = core.evaluate_block(kernel._problem, x)
+        return kernel.share * value, kernel.share * gradient, *(int(not each) for each in proofs)
 
     def hess(self, context: Context, x: Array) -> Terms:
         if self._weight == 0:
             return ()
         kernel = self._prepared(context)
         return (kernel.share * kernel.hess(x),)
+
+    def partial_hessian(
+        self, context: Context, x: Array, variables: list[int], caution: float
+    ) -> Terms:
+        if self._weight == 0:
+            return ()
+        kernel = self._prepared(context)
+        return (kernel.share * core.partial_hessian(kernel._problem, x, variables, caution),)
 
     def hessp(self, context: Context, x: Array, v: Array) -> Terms:
         if self._weight == 0:
@@ -102,18 +123,27 @@ class Block:
         return (kernel.share * kernel.hessp(x, v),)
 
     def signs(self, context: Context) -> Terms:
-        """Count each column's entries that have the sign of their label, and the opposite one."""
+        """Count the entries of each column whose rows a larger coefficient helps, and harms.
+
+        The counts have a row for each class, or a single one where y holds counts or amounts.
+        """
         if self._weight == 0:
             return ()
-        counts = np.ones(self._y.size, bool) if self._weights is None else self._weights > 0
-        positive = self._y == context.positive
-        ups, downs = counts & positive, counts & ~positive
+        used = np.ones(self._y.size, bool) if self._weights is None else self._weights > 0
         above, below = self._A > 0, self._A < 0
 
-        def count(entries: Any) -> Any:
-            return np.asarray(entries.sum(axis=0)).ravel()
+        def count(entries: Any, rows: Any) -> Any:
+            return np.asarray(entries[rows & used].sum(axis=0)).ravel()
 
-        return count(above[ups]) + count(below[downs]), count(above[downs]) + count(below[ups])
+        # The rows that are harmed in the end as z falls, and as it rises.
+        if self._loss.takes_labels:
+            sides = [(self._y == label, self._y != label) for label in context.classes]
+        else:
+            sides = [(self._y > 0, used)]
+        return (
+            np.array([count(above, ups) + count(below, downs) for ups, downs in sides]),
+            np.array([count(above, downs) + count(below, ups) for ups, downs in sides]),
+        )
 
     def lipschitz(self, context: Context) -> Terms:
         if self._weight == 0:
@@ -126,7 +156,7 @@ class Block:
         if self._kernel is None:
             # Rows of no weight are never evaluated, but their values are checked like the rest.
             weights = self._weights if self._weight > 0 else None
-            self._kernel = _Kernel(self._A, self._y, weights, self._weight, context)
+            self._kernel = _Kernel(self._A, self._y, weights, self._offset, self._weight, context)
         return self._kernel
 
 
@@ -134,13 +164,19 @@ class _Kernel(Objective):
     """A block's own objective, without the penalty. It counts `share` times in the whole."""
 
     def __init__(
-        self, A: Any, y: Any, weights: Array | None, weight: float, context: Context
+        self, A: Any, y: Any, weights: Array | None, offset: Any, weight: float, context: Context
     ) -> None:
         self.matrix = as_matrix(A, "A")
-        self.n = self.matrix.shape[1] + context.intercept
+        rows, columns = self.matrix.shape
         loss = context.loss
-        targets = as_vector(y == context.positive, "y") if loss.takes_labels else y
-        self._problem = loss.model(self.matrix, targets, 0.0, weights, context.intercept)
+        self.n = (columns + context.intercept) * loss.native.outputs
+        self._problem = loss.model(
+            self.matrix,
+            class_numbers(y, context.classes) if loss.takes_labels else y,
+            weights=weights,
+            offset=None if offset is None else as_offset(offset, rows, loss.native.outputs),
+            intercept=context.intercept,
+        )
         self.share = weight / context.total_weight if loss.native.averaged else 1.0
 
 
@@ -165,6 +201,5 @@ def _join(pieces: list[Any]) -> Any:
     return hstack(pieces, format="csr")
 
 
-def _some_labels(y: Any) -> set[Any]:
-    """Three are enough to show that there are too many."""
-    return set(islice(set(y), 3) if y.dtype == object else np.unique(y)[:3])
+def _some_labels(y: Any, most: int | None) -> set[Any]:
+    return set(islice(set(y), most) if y.dtype == object else np.unique(y)[:most])

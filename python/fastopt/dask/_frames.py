@@ -16,9 +16,9 @@ _da: Any = dask.array
 _SHUFFLES = ("diskshuffle-", "p2pshuffle-", "hashjoinp2p-")
 
 
-def from_frames(A: Any, y: Any, weights: Any) -> list[Any]:
-    """Return the three, with a Dask array in place of each data frame or series."""
-    parts = [A, _as_series(y), _as_series(weights)]
+def from_frames(A: Any, *vectors: Any) -> list[Any]:
+    """Return them all, with a Dask array in place of each data frame or series."""
+    parts = [A, *map(_as_series, vectors)]
     frames = {i: part for i, part in enumerate(parts) if _is_frame(part)}
     arrays = {i: _as_array(frame, optimize=True) for i, frame in frames.items()}
     # The optimizer reads only the columns in use, but may also join partitions as it sees fit.

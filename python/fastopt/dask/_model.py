@@ -10,36 +10,50 @@ from .._inputs.arrays import Array
 from .._inputs.matrices import as_matrix, is_sparse
 from .._native import core
 from .._objectives import Quadratic
-from .._objectives.losses import Loss, larger_label
+from .._objectives.losses import LOGISTIC, Loss, larger_label, require_weighted, sorted_classes
 from ._block import Block, Context, Summary
 from ._rows import Rows
 
 DENSE_LIMIT = core.max_size_for_block_hessians
+_SEPARATED_ROWS = {
+    "logistic": "the label",
+    "multinomial": "the absence of a class",
+    "poisson": "a zero in y",
+    "tweedie": "a zero in y",
+}
 
 
 class Model:
     """The members without an underscore are those that `PythonProblem.declare` reads."""
 
-    def __init__(self, rows: Rows, loss: Loss, l2: float, intercept: bool) -> None:
+    def __init__(self, rows: Rows, loss: Loss, l2: float, l1: float, intercept: bool) -> None:
         (summaries,) = rows.sum(Block.summarize)
         columns, weight = _columns_and_weight(summaries)
-        self.n = columns + intercept
-        self.quadratic = loss.native.quadratic
+        self.classes = _classes(summaries, loss) if loss.takes_labels else None
+        self._curves_most_at_zero = loss == LOGISTIC and not rows.has_offset
+        if self.classes is not None:
+            loss = loss._replace(parameter=self.classes.size)
+        native = loss.native
+        self.intercepts = intercept * native.outputs
+        self.n = columns * native.outputs + self.intercepts
+        self.quadratic, self.is_convex = native.quadratic, native.is_convex
         self.most_rows = max(block.rows for block in summaries)
         self._rows = rows
-        positive = _positive_label(summaries) if loss.takes_labels else None
-        self._context = Context(loss, intercept, positive, weight)
+        self._context = Context(loss, intercept, self.classes, weight)
         self._l2 = l2
-        self._penalties = np.append(np.full(columns, l2), np.zeros(int(intercept)))
+        is_penalized = np.arange(self.n) < self.n - self.intercepts
+        self._penalties: Array = np.where(is_penalized, l2, 0.0)
+        self.l1 = l1 * is_penalized if l1 > 0 else np.empty(0)
         self._last = threading.local()  # Runs in different threads may share the model.
-        (moments,) = rows.sum(Block.moments, self._context)
+        moments, start = rows.sum(Block.moments, self._context)
         if not np.isfinite(moments).all():
             raise ValueError("A has entries so large that their squares overflow; scale it down")
-        self.scaling = core.column_scaling(loss.native, moments, weight, l2, intercept)
         self._row_count = sum(block.rows for block in summaries)
-        self.gradient_error = core.gradient_error(
-            loss.native, moments, weight, self._row_count, l2, intercept
+        mean_size = sum(block.total_size for block in summaries) / self._row_count
+        self.scaling, self.diagonal, self.gradient_error = core.scales_of_blocks(
+            native, moments, weight, self._row_count, mean_size, l2, intercept
         )
+        self.null_model = (start, self._evaluate(start)[0]) if start.any() else None
 
     def as_problem(self) -> core.Problem:
         problem = core.PythonProblem(self._evaluate, (), True, self._hess, self._hessp, None, None)
@@ -47,13 +61,13 @@ class Model:
         return problem
 
     def lipschitz(self) -> float:
-        if self.n <= DENSE_LIMIT:
+        if self.n <= DENSE_LIMIT and (self.quadratic or self._curves_most_at_zero):
             return self._eigenvalues[1]
         # One round, where the Lanczos iteration on the whole would take a hundred.
         return float(self._rows.sum(Block.lipschitz, self._context)[0]) + self._l2
 
     def strong_convexity(self, may_compute: bool) -> float | None:
-        lower = 0.0 if self._context.intercept else self._l2
+        lower = 0.0 if self._context.intercept or not self.is_convex else self._l2
         if self.quadratic and self.n <= DENSE_LIMIT and (may_compute or self._knows_mu()):
             lower = max(lower, self._eigenvalues[0])
         return lower or None
@@ -68,26 +82,27 @@ class Model:
 
     @cached_property
     def _upper_model(self) -> Quadratic:
-        """The quadratic with the Hessian at 0, where the losses curve the most."""
+        """The quadratic with the Hessian at 0. Without an offset, the losses curve most there."""
         origin = np.zeros(self.n)
         return Quadratic(self._sum_hessians(origin), origin)
 
     def _evaluate(self, x: Array) -> tuple[float, Array]:
-        value, gradient, unseparated = self._rows.sum(Block.evaluate, self._context, x)
-        self._last.separated = unseparated == 0 and self._l2 == 0
+        value, gradient, *self._last.refuted = self._rows.sum(Block.evaluate, self._context, x)
         with np.errstate(over="ignore", invalid="ignore"):
             pull = self._penalties * x
             return value + (pull * x).sum() / 2, gradient + pull
 
-    def separated(self) -> bool:
-        return getattr(self._last, "separated", False)
+    def has_no_minimum(self, has_l1: bool) -> bool:
+        """Whether the last evaluation proves that."""
+        return not getattr(self._last, "refuted", (1, 1))[has_l1 or self._l2 > 0]
 
     def partly_separated(self) -> str:
-        """Name the columns whose sign, where it is not zero, always tells the label."""
-        if self._l2 > 0 or not self._context.loss.takes_labels:
+        """Name the columns whose coefficient helps some rows and harms none, however it grows."""
+        what = _SEPARATED_ROWS.get(self._context.loss.name)
+        if self._l2 > 0 or what is None:
             return ""
-        columns = np.flatnonzero((self._signs[0] > 0) != (self._signs[1] > 0))
-        return core.partly_separable_data(columns.tolist()) if columns.size else ""
+        columns = np.flatnonzero(((self._signs[0] > 0) != (self._signs[1] > 0)).any(axis=0))
+        return core.partly_separable_data(columns.tolist(), what) if columns.size else ""
 
     @cached_property
     def _signs(self) -> tuple[Any, ...]:
@@ -106,6 +121,10 @@ class Model:
             return H + dia_array((self._penalties, 0), shape=H.shape)
         return H + np.diag(self._penalties)
 
+    def partial_hessian(self, x: Array, variables: list[int], caution: float) -> Any:
+        (H,) = self._rows.sum(Block.partial_hessian, self._context, x, variables, caution)
+        return H + np.diag(self._penalties[variables])
+
     def _hessp(self, x: Array, v: Array) -> Array:
         product: Array = self._rows.sum(Block.hessp, self._context, x, v)[0]
         return product + self._penalties * v
@@ -123,11 +142,16 @@ def _columns_and_weight(summaries: list[Summary]) -> tuple[int, float]:
     return widths[0], weight
 
 
-def _positive_label(summaries: list[Summary]) -> Any:
+def _classes(summaries: list[Summary], loss: Loss) -> Any:
     labels = {label for block in summaries for label in block.labels}
-    if len(labels) != 2:
-        count = "1" if len(labels) == 1 else "3 or more"
-        raise ValueError(f"y must hold exactly two labels, but has {count}")
-    if len({label for block in summaries for label in block.weighted_labels}) == 1:
-        raise ValueError("the weights leave only one of the two labels")
-    return larger_label(*labels)
+    weighted = {label for block in summaries for label in block.weighted_labels}
+    if loss == LOGISTIC:
+        if len(labels) != 2:
+            count = "1" if len(labels) == 1 else "3 or more"
+            raise ValueError(f"y must hold exactly two labels, but has {count}")
+        if len(weighted) == 1:
+            raise ValueError("the weights leave only one of the two labels")
+        larger_label(*labels)
+    classes = sorted_classes(np.fromiter(labels, object))
+    require_weighted(classes, weighted)
+    return np.array(classes.tolist())

@@ -11,6 +11,7 @@ import dask.base
 import numpy as np
 
 from .._native import core
+from .._objectives.losses import Loss
 from ._block import Block, Terms
 from ._frames import check_same_shuffles, from_frames
 
@@ -25,23 +26,25 @@ _BRANCHES = 8
 class Rows:
     """The blocks are results of tasks, so Dask can build them again if their worker dies."""
 
-    def __init__(self, A: Any, y: Any, weights: Any, labelled: bool) -> None:
-        A, y, weights = from_frames(A, y, weights)
+    def __init__(self, A: Any, y: Any, weights: Any, offset: Any, loss: Loss) -> None:
+        A, y, weights, offset = from_frames(A, y, weights, offset)
         if not isinstance(A, _da.Array):
             raise TypeError(
                 f"A must be a Dask array, not a {type(A).__name__}; for data in memory, use "
-                "fastopt.Logistic or fastopt.LeastSquares"
+                "the class of the same name in fastopt itself"
             )
         if A.ndim != 2:
             raise ValueError(f"A must be a matrix, not of shape {A.shape}")
         blocks = _da.blockwise(
             *(Block, "i", A, "ij", _lined_up(y, "y", A), "i"),
             *((None, None) if weights is None else (_lined_up(weights, "weights", A), "i")),
-            labelled=labelled,
+            *_offset_argument(offset, A),
+            loss=loss,
             name=f"fastopt-block-{uuid4().hex}",
             meta=np.empty(0, object),
             align_arrays=False,
         ).persist()
+        self.has_offset = offset is not None
         self._graph = dict(blocks.__dask_graph__())
         self._keys = blocks.__dask_keys__()
         # The blocks stay with this scheduler, whichever is the default later.
@@ -80,6 +83,16 @@ def _add(*parts: Terms) -> Terms:
     # A trial step may overflow, which is for the solver to handle.
     with np.errstate(over="ignore", invalid="ignore"):
         return tuple(reduce(add, terms) for terms in zip(*filter(None, parts), strict=True))
+
+
+def _offset_argument(offset: Any, A: Any) -> tuple[Any, str | None]:
+    if offset is None:
+        return None, None
+    if np.ndim(offset) != 2:
+        return _lined_up(offset, "offset", A), "i"
+    offset = _da.asarray(offset)
+    columns = [_lined_up(offset[:, k], "offset", A) for k in range(offset.shape[1])]
+    return _da.stack(columns, axis=1, allow_unknown_chunksizes=True), "ik"
 
 
 def _lined_up(vector: Any, name: str, A: Any) -> Any:

@@ -79,7 +79,7 @@ inline void require_memory(double bytes, const char* what, Index n, const char* 
 
 /// The bytes in `count` vectors of n entries.
 template <class Scalar>
-double vector_bytes(Index n, double count) {
+double vector_bytes(Index n, double count = 1) {
   return static_cast<double>(n) * count * sizeof(Scalar);
 }
 

@@ -13,9 +13,9 @@
 #include <sys/mman.h>
 #endif
 
-namespace fastopt {
+#include "fastopt/base/index.hpp"
 
-using Index = Eigen::Index;
+namespace fastopt {
 
 template <class Scalar>
 using Vector = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
@@ -94,19 +94,6 @@ struct Point {
   }
 };
 
-/// The indices first, ..., first + size - 1.
-struct Range {
-  Index first;
-  Index size;
-
-  [[nodiscard]] Index end() const { return first + size; }
-
-  template <class Dense>
-  auto of(Dense&& vector) const {
-    return vector.segment(first, size);
-  }
-};
-
 /// Calls `body` on consecutive pieces of `range`, each of at most `block` indices.
 template <class Body>
 void for_blocks(Range range, Index block, Body&& body) {
@@ -127,6 +114,12 @@ inline double scatter(Index index, Index stream = 0) {
   const auto bits = (static_cast<std::uint64_t>(index) + 1) * 0x9e3779b97f4a7c15U +
                     static_cast<std::uint64_t>(stream) * 0xd1b54a32d192ed03U;
   return static_cast<double>(mix(bits) >> 11U) * 0x1p-53;
+}
+
+/// std::shuffle would give another order with each standard library.
+template <class Indices, class Random>
+void shuffle(Indices& order, Random& random) {
+  for (Index k = 1; k < std::ssize(order); ++k) std::swap(order[k], order[random() % (k + 1)]);
 }
 
 /// Long work calls this between its slices. It throws to end the work.

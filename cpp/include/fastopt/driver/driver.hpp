@@ -114,7 +114,7 @@ class Driver {
 
   [[nodiscard]] const Point<Scalar>& answer() const {
     if (phase_ == Phase::start) return run_.trial;
-    if (method_->is_constrained()) return run_.current;
+    if (method_->answers_with_iterate()) return run_.current;
     const bool stationary = outcome_.reason == Reason::converged ||
                             outcome_.reason == Reason::precision_limit ||
                             outcome_.reason == Reason::not_a_minimum;
@@ -130,12 +130,14 @@ class Driver {
     Result<Scalar> result = report_point(run_, best_.copy_of(point));
     result.reason = outcome_.reason;
     result.message = done() ? outcome_.explanation : "The run has not ended.";
-    result.gap_bound = termination_.tests().certificate().gap_bound(run_, point);
-    result.distance_bound = termination_.tests().certificate().distance_bound(run_, point);
-    if (method_->is_constrained()) {
-      result.gap_bound = result.distance_bound = std::nullopt;
-      method_->report(result);
+    // A point that was set aside may be of another orthant than the region is.
+    const bool is_saved = &point != &run_.current && &point != &run_.trial;
+    if (!is_saved) run_.orthant.to_least_subgradient(result.x, result.gradient);
+    if (!method_->is_constrained() && !(is_saved && run_.orthant.is_used())) {
+      result.gap_bound = termination_.tests().certificate().gap_bound(run_, point);
+      result.distance_bound = termination_.tests().certificate().distance_bound(run_, point);
     }
+    if (!is_saved) method_->report(result);
     journal_.report(run_.size(), result);
     if (const auto* average = method_->average()) result.average = *average;
     return result;
@@ -181,13 +183,15 @@ class Driver {
     const Abilities& can = run_.oracle->can;
     if (!can.estimated_gradient && !can.separate_value) run_.need = Need::both;
     count_evaluation();
-    run_.oracle->evaluate(run_.trial, run_.need, run_);
+    run_.orthant.without_penalty(run_.trial, run_.need,
+                                 [&] { run_.oracle->evaluate(run_.trial, run_.need, run_); });
     clean_trial();
   }
 
   /// From here on a wall is infinitely high, and no slope at a bound is.
   void clean_trial() {
     Point<Scalar>& trial = run_.trial;
+    run_.orthant.add_penalty(trial, run_.need);
     run_.region.clip_infinite_slopes(trial);
     const Scalar rise = method_->is_constrained() ? 0 : trial.f - run_.current.f;
     // Around a start where f is near zero, even noise would dwarf it.
@@ -245,7 +249,23 @@ class Driver {
     termination_.observe(run_, *method_);
   }
 
+  /// From far above its null model, a loss that grows exponentially takes hundreds of steps.
+  bool moves_to_null_model() {
+    if (!run_.may_change_start || run_.budget.values > 1 || run_.budget.out_of_iterations() ||
+        run_.budget.poll_evaluation() != Reason::running)
+      return false;
+    Vector<Scalar>& x = run_.current.x;
+    const std::optional<Scalar> value = run_.oracle->null_model(x);
+    if (!value || x == run_.trial.x || run_.trial.f <= 2 * (*value + run_.orthant.value(x)) ||
+        !run_.penalty().admits(x))
+      return false;
+    run_.trial.x = x;
+    run_.trial.f = not_a_number<Scalar>;
+    return true;
+  }
+
   void absorb_start() {
+    if (moves_to_null_model()) return;
     if (!run_.trial.finite()) {
       if (!std::isfinite(run_.trial.f)) run_.trial.g.setConstant(not_a_number<Scalar>);
       outcome_ = outcomes::non_finite_start(run_.trial.f);
@@ -253,8 +273,14 @@ class Driver {
     }
     run_.current.swap(run_.trial);
     run_.first_value = run_.current.f;
-    if (run_.lengths.has_started()) run_.lengths.see_first_gradient(run_.current);
     phase_ = Phase::record;
+    if (!run_.lengths.has_started()) return;
+    // In a box, the objective's preconditioner gives way to its diagonal.
+    if (run_.region.is_box() && run_.lengths.scales_steps() && !run_.lengths.is_given()) {
+      const Vector<Scalar> diagonal = run_.oracle->typical_curvature();
+      if (diagonal.size() > 0) run_.lengths.set_curvature(diagonal);
+    }
+    run_.lengths.see_first_gradient(run_.current);
   }
 
   void absorb_trial() {
@@ -288,6 +314,7 @@ class Driver {
   }
 
   void record() {
+    if (run_.orthant.follow(run_.current, run_.region)) method_->gradient_changed();
     termination_.measure(run_);
     const auto [gradient_norm, violation] =
         method_->is_constrained() ? method_->stationarity(run_)
@@ -321,7 +348,8 @@ class Driver {
   /// An objective may know better than its derivatives show.
   Outcome unless_refuted(const Outcome& outcome) {
     const bool has_settled = status(outcome.reason) == 0 || outcome.reason == Reason::stalled;
-    if (!has_settled || !run_.region.is_everything() || method_->is_constrained()) return outcome;
+    if (!has_settled || !run_.region.is_everything() || method_->answers_with_iterate())
+      return outcome;
     const bool claims_minimum =
         outcome.reason == Reason::precision_limit ||
         (outcome.reason == Reason::converged && !termination_.tests().is_callers());

@@ -23,7 +23,7 @@ class BestPoint {
 
   /// run.trial is about to be overwritten.
   void discard_trial(const Run<Scalar>& run) {
-    if (run.trial.f < get(run).f && run.trial.finite()) save(run.trial);
+    if (run.trial.f < get(run).f && run.trial.finite()) save(run, run.trial);
   }
 
   /// run.trial is about to replace run.current.
@@ -31,7 +31,7 @@ class BestPoint {
     if (run.trial.f <= get(run).f) {
       is_saved_ = false;
     } else if (!is_saved_) {
-      save(run.current);
+      save(run, run.current);
     }
   }
 
@@ -49,8 +49,9 @@ class BestPoint {
   }
 
  private:
-  void save(const Point<Scalar>& point) {
+  void save(const Run<Scalar>& run, const Point<Scalar>& point) {
     saved_ = point;
+    run.orthant.to_least_subgradient(saved_.x, saved_.g);
     is_saved_ = true;
   }
 

@@ -5,12 +5,15 @@
 #include <functional>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <span>
 
 #include "fastopt/base/checks.hpp"
+#include "fastopt/base/partial_sums.hpp"
 #include "fastopt/base/threads.hpp"
 #include "fastopt/base/types.hpp"
-#include "fastopt/kernels/panel.hpp"
+#include "fastopt/linalg/columns.hpp"
+#include "fastopt/linalg/panel_ops.hpp"
 
 namespace fastopt::detail {
 
@@ -23,6 +26,13 @@ inline constexpr double dense_gram_columns = 20;
 /// One number for each row of a block, on the stack.
 template <class Scalar>
 using RowBlock = Eigen::Array<Scalar, Eigen::Dynamic, 1, Eigen::ColMajor, row_block>;
+
+/// Several numbers for each row of a block, which has a column for each row.
+template <class Scalar>
+using WideBlock = Eigen::Map<Eigen::Array<Scalar, Eigen::Dynamic, Eigen::Dynamic>>;
+
+/// Some columns of a matrix, in rising order. Unset: all.
+using Chosen = std::optional<std::span<const Index>>;
 
 /// What a pass over the rows adds up.
 template <class Scalar>
@@ -65,24 +75,35 @@ RowSums<Scalar> sum_row_blocks(Index rows, Index cost, const Body& body) {
 }
 
 /// A reference to a function that rewrites a block of per-row numbers. Several threads call it.
-template <class Scalar>
+template <class Scalar, class Block = RowBlock<Scalar>>
 class RowMap {
  public:
   template <class F>
   RowMap(const F& f)  // NOLINT(google-explicit-constructor)
-      : f_(&f),
-        call_([](const void* target, Range rows, RowBlock<Scalar>& block) -> RowSums<Scalar> {
+      : f_(&f), call_([](const void* target, Range rows, Block& block) -> RowSums<Scalar> {
           return (*static_cast<const F*>(target))(rows, block);
         }) {}
 
-  RowSums<Scalar> operator()(Range rows, RowBlock<Scalar>& block) const {
-    return call_(f_, rows, block);
-  }
+  RowSums<Scalar> operator()(Range rows, Block& block) const { return call_(f_, rows, block); }
 
  private:
   const void* f_;
-  RowSums<Scalar> (*call_)(const void*, Range, RowBlock<Scalar>&);
+  RowSums<Scalar> (*call_)(const void*, Range, Block&);
 };
+
+template <class Scalar>
+using WideMap = RowMap<Scalar, WideBlock<Scalar>>;
+
+/// Applies the map to numbers that are held for all rows.
+template <class Scalar>
+RowSums<Scalar> map_rows(RowMap<Scalar> map, Vector<Scalar>& per_row) {
+  return sum_row_blocks<Scalar>(per_row.size(), 16, [&](Range block) {
+    RowBlock<Scalar> values = block.of(per_row);
+    const RowSums<Scalar> sums = map(block, values);
+    block.of(per_row) = values;
+    return sums;
+  });
+}
 
 /// Scratch space. A matrix is immutable and may be shared, so each of its users brings their own.
 template <class Scalar>
@@ -117,6 +138,14 @@ class DataMatrix {
   virtual RowSums<Scalar> sweep(const Scalar* x, RowMap<Scalar> map, const Scalar* used,
                                 Scalar* out, Workspace& workspace) const = 0;
 
+  /// The same for several vectors, whose entries for each column are adjacent in x and in `out`.
+  /// There are at least two. A null x stands for zeros, and a null `out` is not wanted.
+  virtual RowSums<Scalar> sweep_many(Index vectors, const Scalar* x, WideMap<Scalar> map,
+                                     const Scalar* used, Scalar* out,
+                                     Workspace& workspace) const = 0;
+
+  [[nodiscard]] virtual std::unique_ptr<Columns<Scalar>> columns() const = 0;
+
   /// Whether single rows can be read fast, in any order. `relax_rows` needs that.
   [[nodiscard]] virtual bool has_sparse_rows() const { return false; }
   /// For the k-th row a of `order`, one after another: x += step(k, a'x) a.
@@ -124,14 +153,22 @@ class DataMatrix {
                           const std::function<Scalar(Index, Scalar)>& /*step*/,
                           Scalar* /*x*/) const {}
 
+  /// The same for several vectors. step(k, z) replaces their products by their steps, and returns
+  /// false if there are none.
+  virtual void relax_rows_many(std::span<const Index> /*order*/, Index /*vectors*/,
+                               const std::function<bool(Index, Vector<Scalar>&)>& /*step*/,
+                               Scalar* /*x*/) const {}
+
   // In these, `weigh` writes each row's weight w, which is not negative.
 
   /// The sums of w a and of w a^2 in each column, as the two columns of `out`.
   virtual RowSums<Scalar> moments(RowMap<Scalar> weigh, Matrix<Scalar>& out,
                                   Workspace& workspace) const = 0;
-  /// out = [A 1]' diag(w) [A 1], from about one row in `every`. Only dense matrices skip rows.
+  /// out = [A 1]' diag(w) [A 1], from the chosen columns and about one row in `every`. Only dense
+  /// matrices skip rows, but rows without weight cost little in any.
   /// Once `weigh` marks blocks, the result is not wanted, and they are passed over.
-  virtual void gram(RowMap<Scalar> weigh, Index every, Matrix<Scalar>& out) const = 0;
+  virtual void gram(RowMap<Scalar> weigh, Index every, Chosen chosen,
+                    Matrix<Scalar>& out) const = 0;
   /// The time of a full `gram`, in units of one `sweep`.
   [[nodiscard]] virtual double gram_cost() const = 0;
 

@@ -7,6 +7,7 @@
 
 #include "fastopt/base/threads.hpp"
 #include "fastopt/linalg/data_matrix.hpp"
+#include "fastopt/linalg/rank_update.hpp"
 
 namespace fastopt::detail {
 
@@ -52,6 +53,7 @@ class DenseData final : public DataMatrix<Scalar> {
 
   Sums sweep(const Scalar* x, RowMap<Scalar> map, const Scalar* /*used*/, Scalar* out,
              Workspace& workspace) const override {
+    if (has_too_many_columns()) return sweep_by_columns(x, map, out, workspace);
     return over_shares(out, cols(), workspace, [&](Range share, Scalar* sum, Totals& totals) {
       const Range rest = by_rows_ ? sweep_overlapped(share, x, map, sum, totals) : share;
       for_blocks(rest, cached_rows(), [&](Range block) {
@@ -63,22 +65,51 @@ class DenseData final : public DataMatrix<Scalar> {
     });
   }
 
+  Sums sweep_many(Index vectors, const Scalar* x, WideMap<Scalar> map, const Scalar* /*used*/,
+                  Scalar* out, Workspace& workspace) const override {
+    const auto add_share = [&](Range share, Scalar* sum, Totals& totals) {
+      Vector<Scalar> buffer(vectors * cached_rows());
+      for_blocks(share, cached_rows(), [&](Range block) {
+        WideBlock<Scalar> z(buffer.data(), vectors, block.size);
+        const Strided<Stored> a = strided(block);
+        z.setZero();
+        if (x != nullptr) {
+          loops().add_product({x, vectors, cols(), vectors},
+                              {a.data, a.cols, a.rows, a.across, a.down}, z.data(), vectors);
+        }
+        totals.add(map(block, z));
+        if (out != nullptr)
+          loops().add_product({z.data(), vectors, block.size, vectors}, a, sum, vectors);
+      });
+    };
+    return over_shares(out, out != nullptr ? vectors * cols() : 0, workspace, add_share);
+  }
+
+  [[nodiscard]] std::unique_ptr<Columns<Scalar>> columns() const override {
+    return std::make_unique<DenseColumns<Scalar, Stored>>(strided({0, rows()}));
+  }
+
   Sums moments(RowMap<Scalar> weigh, Matrix<Scalar>& out, Workspace& workspace) const override {
-    out.resize(cols(), 2);
+    out.setZero(cols(), 2);
+    if (has_too_many_columns()) {
+      const Sums sums = map_rows(weigh, workspace.per_row.setZero(rows()));
+      const Scalar* w = workspace.per_row.data();
+      for_column_blocks([&](Index first, const Panel<Stored>& lines) {
+        loops().add_dots(lines, &w, &out(first, 0));
+        loops().add_dots_of_squares(lines, &w, &out(first, 1));
+      });
+      return sums;
+    }
     const auto add_block = [&](Range block, Scalar* sum) {
       RowBlock<Scalar> w(block.size);
       const Sums sums = weigh(block, w);
       const Panel<Stored> lines = panel(block);
       add_transposed_block(lines, w.data(), sum);
-      auto squares = Vector<Scalar>::Map(sum + cols(), cols()).array();
-      for (Index j = 0; j < lines.count; ++j) {
-        const auto line =
-            Vector<Stored>::Map(lines.line(j), lines.length).array().template cast<Scalar>();
-        if (by_rows_) {
-          squares += w[j] * line.square();
-        } else {
-          squares[j] += (w * line.square()).sum();
-        }
+      const Scalar* weights = w.data();
+      if (by_rows_) {
+        loops().add_combination_of_squares(lines, weights, sum + cols());
+      } else {
+        loops().add_dots_of_squares(lines, &weights, sum + cols());
       }
       return sums;
     };
@@ -88,30 +119,39 @@ class DenseData final : public DataMatrix<Scalar> {
     return over_shares(out.data(), out.size(), workspace, add_share);
   }
 
-  void gram(RowMap<Scalar> weigh, Index every, Matrix<Scalar>& out) const override {
-    // Rows are taken in runs of a cache line, and gathered until a rank update is efficient.
-    constexpr Index run = 8;
-    constexpr Index runs_per_update = 32;
-    const Index n = cols() + 1;
+  void gram(RowMap<Scalar> weigh, Index every, Chosen chosen, Matrix<Scalar>& out) const override {
+    // A sample is taken in runs of a cache line. Rows are gathered until a rank update is
+    // efficient.
+    const Index run = every > 1 ? 8 : 128;
+    const Index n = (chosen ? std::ssize(*chosen) : cols()) + 1;
+    const Index depth = n <= 100 ? 64 : 256;  // few columns then stay in the first-level cache
     const Index runs = (rows() - 1) / (run * every) + 1;
     const Team team(std::min(runs * run * n * n / 8, runs * run / n * work_per_thread));
     resize_gram(out, n, team);
-    std::vector<Matrix<Scalar>> gathered(team.size(), Matrix<Scalar>(n, run * runs_per_update));
     PartialSums<Scalar> sums;
     sums.prepare(team.size(), out.data(), out.size());
     team.run([&](int part) {
-      auto sum = Matrix<Scalar>::Map(sums.start(part), n, n);
+      Scalar* sum = sums.start(part);
+      RankUpdate<Scalar> update;
+      update.resize(n, depth);
+      Index filled = 0;
+      const auto flush = [&] {
+        const Team inner(team.size() == 1 ? n * n * filled / 32 : 0);
+        update.add_to(sum, n, std::exchange(filled, 0), 1, inner);
+      };
       WorkMeter meter;
-      for_blocks(team.share(runs, part), runs_per_update, [&](Range batch) {
-        Index filled = 0;
-        for (Index k = batch.first; k < batch.end(); ++k) {
-          const Index first = k * run * every;
-          const Range block{first, std::min(run, rows() - first)};
-          if (!gather(block, weigh, &gathered[part](0, filled))) return;
-          filled += block.size;
+      for (Index k = runs * part / team.size(); k < runs * (part + 1) / team.size(); ++k) {
+        const Range block{k * run * every, std::min(run, rows() - k * run * every)};
+        RowBlock<Scalar> w(block.size);
+        if (weigh(block, w).marked > 0) return;
+        meter.add(block.size * n);
+        for (Index i = 0; i < block.size; ++i) {
+          if (w[i] == 0) continue;
+          gather(block.first + i, std::sqrt(w[i]), chosen, update, filled);
+          if (++filled == depth) flush();
         }
-        add_outer_products(gathered[part].leftCols(filled), sum, meter);
-      });
+      }
+      if (filled > 0) flush();
     });
     sums.finish();
     if (every > 1) out *= static_cast<Scalar>(rows()) / static_cast<Scalar>(runs * run);
@@ -173,6 +213,13 @@ class DenseData final : public DataMatrix<Scalar> {
     return Matrix<Stored>::Map(data_, by_rows_ ? cols() : rows(), by_rows_ ? rows() : cols());
   }
 
+  static const auto& loops() { return kernels<DenseKernels<Scalar, Stored>>(); }
+
+  [[nodiscard]] Strided<Stored> strided(Range block) const {
+    if (by_rows_) return {row(block.first), block.size, cols(), cols(), 1};
+    return {data_ + block.first, block.size, cols(), 1, rows()};
+  }
+
   [[nodiscard]] const Stored* row(Index i) const { return data_ + i * cols(); }
 
   [[nodiscard]] Panel<Stored> panel(Range block) const {
@@ -198,11 +245,48 @@ class DenseData final : public DataMatrix<Scalar> {
     return std::clamp(cached_entries / cols() / 8 * 8, fewest_rows, row_block);
   }
 
+  /// For a block of rows of a column-major matrix to stay in cache.
+  [[nodiscard]] bool has_too_many_columns() const { return !by_rows_ && cols() > 1000; }
+
+  /// Calls body(first column, columns) on blocks of whole columns.
+  template <class Body>
+  void for_column_blocks(const Body& body) const {
+    for_shares(cols(), rows(), [&](Range share) {
+      for_blocks(share, std::max<Index>(8, cached_entries / rows() / 8 * 8), [&](Range some) {
+        body(some.first,
+             Panel<Stored>{data_ + some.first * rows(), rows(), some.size, rows(), 128});
+      });
+    });
+  }
+
+  /// Reads the matrix twice, but the first time only the columns that x uses.
+  Sums sweep_by_columns(const Scalar* x, RowMap<Scalar> map, Scalar* out,
+                        Workspace& workspace) const {
+    Vector<Scalar>& z = workspace.per_row;
+    z.resize(rows());
+    const Team team(entries());
+    workspace.sums.prepare(team.size(), z.data(), rows());
+    team.run([&](int part) {
+      Scalar* sum = workspace.sums.start(part);
+      const Range share = team.share(cols(), part);
+      for (Index j = share.first; j < share.end(); ++j) {
+        if (x[j] != 0) loops().add(rows(), x[j], data_ + j * rows(), nullptr, sum);
+      }
+    });
+    workspace.sums.finish();
+    const Sums sums = map_rows(map, z);
+    std::fill_n(out, cols(), Scalar{0});
+    for_column_blocks([&](Index first, const Panel<Stored>& lines) {
+      add_dots(lines, std::array<const Scalar*, 1>{z.data()}, out + first);
+    });
+    return sums;
+  }
+
   /// Sweeps row-major data as a few long streams. Each block's products are formed in the loop that
   /// adds up the block before, so that memory never idles. Returns the rows that are left over.
   Range sweep_overlapped(Range share, const Scalar* x, RowMap<Scalar> map, Scalar* sum,
                          Totals& totals) const {
-    constexpr Index streams = 4;
+    constexpr Index streams = sweep_streams;
     constexpr Index ahead = 1024 / sizeof(Stored);
     const Index n = cols();
     // Two blocks of each stream are in cache at once.
@@ -212,17 +296,12 @@ class DenseData final : public DataMatrix<Scalar> {
     if (length == 0) return share;
     std::array<RowBlock<Scalar>, streams> values;
     values.fill(RowBlock<Scalar>::Zero(height));
+    std::array<Scalar*, streams> starts{};
+    for (Index j = 0; j < streams; ++j) starts[j] = values[j].data();
     Index before = share.first;  // At first, this is added with weights of zero.
     for (Index first = share.first; first < share.first + length; first += height) {
-      for (Index i = 0; i < height; ++i) {
-        std::array<Scalar, streams> across{};
-#pragma GCC unroll 8
-        for (Index j = 0; j < streams; ++j) across[j] = values[j][i];
-        const Panel<Stored> fresh{row(first + i), n, streams, length * n, ahead};
-        dot_and_combine<streams>(fresh, x, row(before + i), across, sum);
-#pragma GCC unroll 8
-        for (Index j = 0; j < streams; ++j) values[j][i] = across[j];
-      }
+      loops().dots_and_combination({row(first), n, streams, length * n, ahead}, row(before), height,
+                                   x, starts.data(), sum);
       for (Index j = 0; j < streams; ++j) totals.add(map({first + j * length, height}, values[j]));
       before = first;
     }
@@ -245,41 +324,25 @@ class DenseData final : public DataMatrix<Scalar> {
     return total;
   }
 
-  /// sum += V V' in the lower triangle, in tiles between which it can be interrupted.
-  template <class Vectors, class Sum>
-  static void add_outer_products(const Vectors& v, Sum& sum, WorkMeter& meter) {
-    constexpr Index side = 2048;  // a tile is then a billion operations, a fraction of a second
-    for_blocks({0, v.rows()}, side, [&](Range cols) {
-      const auto right = v.middleRows(cols.first, cols.size);
-      for_blocks({cols.first, v.rows() - cols.first}, side, [&](Range rows) {
-        meter.add(rows.size * cols.size * v.cols());
-        auto tile = sum.block(rows.first, cols.first, rows.size, cols.size);
-        if (rows.first == cols.first) {
-          tile.template selfadjointView<Eigen::Lower>().rankUpdate(right);
-        } else {
-          tile.noalias() += v.middleRows(rows.first, rows.size) * right.transpose();
-        }
-      });
-    });
-  }
-
-  /// Writes sqrt(w) [a 1] for each row of the block, one after another, unless it is marked.
-  bool gather(Range block, RowMap<Scalar> weigh, Scalar* to) const {
-    RowBlock<Scalar> w(block.size);
-    if (weigh(block, w).marked > 0) return false;
-    w = w.sqrt();
-    auto out = Matrix<Scalar>::Map(to, cols() + 1, block.size);
-    out.row(cols()) = w.transpose();
-    if (by_rows_) {
-      for (Index i = 0; i < block.size; ++i) {
-        out.col(i).head(cols()) = w[i] * stored().col(block.first + i).template cast<Scalar>();
+  /// Makes factor [a 1] the update's column k, where a is the chosen part of row i.
+  void gather(Index i, Scalar factor, Chosen chosen, RankUpdate<Scalar>& update, Index k) const {
+    const Strided<Stored> a = strided({i, 1});
+    const Index count = chosen ? std::ssize(*chosen) : cols();
+    const auto write = [&](Range some, Scalar* __restrict to) {
+      if (some.end() > count) to[--some.size] = factor;
+      if (chosen) {
+        const Index* columns = chosen->data() + some.first;
+        for (Index j = 0; j < some.size; ++j)
+          to[j] = factor * static_cast<Scalar>(a.data[columns[j] * a.across]);
+      } else if (a.across == 1) {
+        const Stored* from = a.data + some.first;
+        for (Index j = 0; j < some.size; ++j) to[j] = factor * static_cast<Scalar>(from[j]);
+      } else {
+        for (Index j = 0; j < some.size; ++j)
+          to[j] = factor * static_cast<Scalar>(a.data[(some.first + j) * a.across]);
       }
-    } else {
-      for (Index j = 0; j < cols(); ++j) {
-        out.row(j) = w * block.of(stored().col(j)).array().template cast<Scalar>();
-      }
-    }
-    return true;
+    };
+    update.write_column(k, write, {0, update.strips()});
   }
 
   const Stored* data_;

@@ -4,8 +4,9 @@
 #include <algorithm>
 #include <vector>
 
-#include "fastopt/kernels/compressed.hpp"
+#include "fastopt/linalg/compressed.hpp"
 #include "fastopt/linalg/data_matrix.hpp"
+#include "fastopt/linalg/half_gram.hpp"
 
 namespace fastopt::detail {
 
@@ -100,6 +101,49 @@ class SparseData final : public DataMatrix<Scalar> {
     return sums;
   }
 
+  Sums sweep_many(Index vectors, const Scalar* x, WideMap<Scalar> map, const Scalar* used,
+                  Scalar* out, Workspace& workspace) const override {
+    const auto& loops = kernels<SparseKernels<Scalar, Stored, Int>>();
+    if (by_rows_) {
+      const auto add_block = [&](Range block, Scalar* sum) {
+        Vector<Scalar> buffer = Vector<Scalar>::Zero(vectors * block.size);
+        WideBlock<Scalar> z(buffer.data(), vectors, block.size);
+        for (Index i = 0; i < block.size && x != nullptr; ++i) {
+          if (used == nullptr || used[block.first + i] != 0)
+            loops.gather(lines_.line(block.first + i), vectors, x, &z(0, i));
+        }
+        const Sums sums = map(block, z);
+        for (Index i = 0; i < block.size && out != nullptr; ++i) {
+          if (!z.col(i).isZero(0))
+            loops.scatter(lines_.line(block.first + i), vectors, &z(0, i), sum);
+        }
+        return sums;
+      };
+      return scatter(out, out != nullptr ? vectors * cols() : 0, workspace, add_block, vectors);
+    }
+    Vector<Scalar>& all = workspace.per_row.setZero(vectors * rows());
+    const auto add_block = [&](Range block, Scalar* sum) {
+      for (Index j = block.first; j < block.end(); ++j)
+        loops.scatter(lines_.line(j), vectors, x + j * vectors, sum);
+      return Sums{};
+    };
+    if (x != nullptr) scatter(all.data(), all.size(), workspace, add_block, vectors);
+    const Sums sums = sum_row_blocks<Scalar>(rows(), 16 * vectors, [&](Range block) {
+      WideBlock<Scalar> z(&all[block.first * vectors], vectors, block.size);
+      return map(block, z);
+    });
+    if (out == nullptr) return sums;
+    for_lines([&](Index j) {
+      std::fill_n(out + j * vectors, vectors, Scalar{0});
+      loops.gather(lines_.line(j), vectors, all.data(), out + j * vectors);
+    });
+    return sums;
+  }
+
+  [[nodiscard]] std::unique_ptr<Columns<Scalar>> columns() const override {
+    return std::make_unique<SparseColumns<Scalar, Stored, Int>>(lines_, by_rows_);
+  }
+
   [[nodiscard]] bool has_sparse_rows() const override { return by_rows_; }
 
   void relax_rows(std::span<const Index> order, const std::function<Scalar(Index, Scalar)>& step,
@@ -111,6 +155,18 @@ class SparseData final : public DataMatrix<Scalar> {
       if (k + 4 < count) lines_.prefetch(order[k + 4]);
       const Scalar amount = step(k, lines_.dot(order[k], x));
       if (amount != 0) lines_.add(order[k], amount, x);
+    }
+  }
+
+  void relax_rows_many(std::span<const Index> order, Index vectors,
+                       const std::function<bool(Index, Vector<Scalar>&)>& step,
+                       Scalar* x) const override {
+    const auto& loops = kernels<SparseKernels<Scalar, Stored, Int>>();
+    Vector<Scalar> z(vectors);
+    for (Index k = 0; k < std::ssize(order); ++k) {
+      if (k + 1 < std::ssize(order)) lines_.prefetch(order[k + 1]);
+      loops.gather(lines_.line(order[k]), vectors, x, z.setZero().data());
+      if (step(k, z)) loops.scatter(lines_.line(order[k]), vectors, z.data(), x);
     }
   }
 
@@ -141,23 +197,25 @@ class SparseData final : public DataMatrix<Scalar> {
     return sums;
   }
 
-  void gram(RowMap<Scalar> weigh, Index /*every*/, Matrix<Scalar>& out) const override {
-    const Index n = cols() + 1;
+  void gram(RowMap<Scalar> weigh, Index /*every*/, Chosen chosen,
+            Matrix<Scalar>& out) const override {
+    const Index n = (chosen ? std::ssize(*chosen) : cols()) + 1;
+    std::vector<Index> places(chosen ? cols() : 0, -1);
+    for (Index k = 0; chosen && k < n - 1; ++k) places[(*chosen)[k]] = k;
     // Each thread needs a copy of the result, which must be worth adding up.
     const Team team(std::min(8 * lines_.work(), lines_.work() / n / n * work_per_thread));
     PartialSums<Scalar> sums;
     resize_gram(out, n, team);
     sums.prepare(team.size(), out.data(), out.size());
     team.run([&](int part) {
-      Scalar* half = sums.start(part);
-      if (by_rows_) return add_half_gram(lines_, lines_.share(team, part), 0, weigh, half);
+      HalfGram<Scalar> half(sums.start(part), n, places, weigh);
+      if (by_rows_) return half.add(lines_, lines_.share(team, part), 0);
       TransposedSlice<Stored, Int> slice;
       WorkMeter meter;
       for_blocks(team.share(rows(), part), rows() / (32 * team.size()) + row_block,
                  [&](Range some) {
                    meter.add(lines_.work());
-                   add_half_gram(slice.take(lines_, some, sorted_), {0, some.size}, some.first,
-                                 weigh, half);
+                   half.add(slice.take(lines_, some, sorted_), {0, some.size}, some.first);
                  });
     });
     sums.finish();
@@ -167,7 +225,13 @@ class SparseData final : public DataMatrix<Scalar> {
   }
 
   [[nodiscard]] double gram_cost() const override {
-    return 1 + static_cast<double>(entries()) / static_cast<double>(rows()) / 3;
+    // A few long rows can hold most of the pairs. In a CSC matrix they cannot be seen for free.
+    const auto all = static_cast<double>(std::max<Index>(entries(), 1));
+    double pairs = by_rows_ ? 0 : all * all / static_cast<double>(rows());
+    const Index every = rows() / 1000 + 1;
+    for (Index i = 0; by_rows_ && i < rows(); i += every)
+      pairs += static_cast<double>(every * lines_.line(i).size * lines_.line(i).size);
+    return 1 + pairs / all / 4;
   }
 
   [[nodiscard]] Vector<Scalar> diagonal() const override {
@@ -217,12 +281,14 @@ class SparseData final : public DataMatrix<Scalar> {
 
   /// Calls body(block, sum) on blocks of lines that stay in cache for a second reading.
   template <class Body>
-  Sums scatter(Scalar* out, Index size, Workspace& workspace, const Body& body) const {
+  Sums scatter(Scalar* out, Index size, Workspace& workspace, const Body& body,
+               Index vectors = 1) const {
     constexpr Index cached_entries = 2048;
     const Index height =
         std::clamp<Index>(cached_entries * lines_.count / lines_.work() / 8 * 8, 8, row_block);
     // Each thread needs a copy of the result, which must be worth adding up.
-    const Team team(std::min(2 * lines_.work(), lines_.work() / size * work_per_thread));
+    const Index work = vectors * lines_.work();
+    const Team team(std::min(2 * work, work / std::max<Index>(size, 1) * work_per_thread));
     workspace.sums.prepare(team.size(), out, size);
     const Sums total = team.reduce([&](int part) {
       Scalar* sum = workspace.sums.start(part);
@@ -233,39 +299,6 @@ class SparseData final : public DataMatrix<Scalar> {
     });
     workspace.sums.finish();
     return total;
-  }
-
-  Sums map_rows(RowMap<Scalar> map, Vector<Scalar>& per_row) const {
-    return sum_row_blocks<Scalar>(rows(), 16, [&](Range block) {
-      RowBlock<Scalar> values = block.of(per_row);
-      const Sums sums = map(block, values);
-      block.of(per_row) = values;
-      return sums;
-    });
-  }
-
-  /// Adds a matrix T, for which T + T' is the Gram matrix of some rows. Line i is row i + offset.
-  void add_half_gram(const Lines& lines, Range some, Index offset, RowMap<Scalar> weigh,
-                     Scalar* half) const {
-    const Index border = cols();
-    WorkMeter meter;
-    for_blocks(some, row_block, [&](Range block) {
-      RowBlock<Scalar> w(block.size);
-      if (weigh({block.first + offset, block.size}, w).marked > 0) return;
-      half[border * (border + 1) + border] += w.sum() / 2;
-      for (Index i = 0; i < block.size; ++i) {
-        const Index end = lines.starts[block.first + i + 1];
-        for (Index k = lines.starts[block.first + i]; k < end; ++k) {
-          meter.add(end - k);
-          Scalar* column = half + lines.indices[k] * (border + 1);
-          const Scalar scaled = w[i] * static_cast<Scalar>(lines.values[k]);
-          column[border] += scaled;
-          column[lines.indices[k]] += scaled * static_cast<Scalar>(lines.values[k]) / 2;
-          for (Index l = k + 1; l < end; ++l)
-            column[lines.indices[l]] += scaled * static_cast<Scalar>(lines.values[l]);
-        }
-      }
-    });
   }
 
   Lines lines_;

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "fastopt/methods/descent.hpp"
+#include "fastopt/methods/proximal_gradient.hpp"
 
 namespace fastopt {
 namespace detail {
@@ -56,6 +57,8 @@ struct GradientDescent {
   template <class Scalar>
   std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
     using namespace detail;
+    if (run.prox || run.orthant.is_used())
+      return make_proximal_gradient(run, "gd", Momentum{step, 0.0, L, mu, false});
     require_support(run, "gd", {.preconditioner = true});
     const Step rule = step.is_automatic() && L ? StepRule::inverse_lipschitz : step;
     run.scale_steps(automatic_if(rule.is_automatic()), Scaling::seldom);

@@ -58,8 +58,8 @@ struct Lbfgs {
   std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     const Index n = run.size();
-    require_support(run, run.region.is_box() ? "l-bfgs-b" : "l-bfgs",
-                    {.bounds = true, .preconditioner = !run.region.is_box()});
+    require_support(run, run.has_bounds() ? "l-bfgs-b" : "l-bfgs",
+                    {.bounds = true, .preconditioner = !run.region.is_box(), .l1 = true});
     require_positive("maxcor", memory);
     const Index pairs = memory.value_or(default_memory(n));
     LbfgsVariant variant;

@@ -19,8 +19,9 @@ struct MomentumParameters {
 /// Checks the settings of either method, and fetches L and mu where they are needed.
 template <class Scalar, class Settings>
 CurvatureBounds momentum_curvature(const Run<Scalar>& run, const char* name,
-                                   const Settings& settings) {
-  require_support(run, name, {.preconditioner = true});
+                                   const Settings& settings,
+                                   Supports supports = {.preconditioner = true}) {
+  require_support(run, name, supports);
   const StepRule rule = settings.step.rule();
   require(rule != StepRule::exact && rule != StepRule::wolfe, name,
           " makes no line search: its step is a number, a function, 1/L, optimal or backtracking");
@@ -33,6 +34,12 @@ CurvatureBounds momentum_curvature(const Run<Scalar>& run, const char* name,
     curvature.L = run.oracle->lipschitz();
   curvature.complete(rule, *run.oracle);
   return curvature;
+}
+
+/// Nesterov's schedule for convex functions. The momentum is next (1 / theta - 1).
+template <class Scalar>
+Scalar next_theta(Scalar theta) {
+  return (std::sqrt(theta * theta + 4) - theta) * theta / 2;
 }
 
 /// The step that the caller's settings fix, if they do. `from_curvature` is the method's own.

@@ -10,6 +10,7 @@
 #include <optional>
 
 #include "fastopt/methods/momentum.hpp"
+#include "fastopt/methods/proximal_gradient.hpp"
 
 namespace fastopt {
 namespace detail {
@@ -75,7 +76,7 @@ class NesterovMethod final : public Method<Scalar> {
     // O'Donoghue and Candès (2015): restart when the move has gone against the gradient at z.
     if (restart_ && beta_ != 0 && dot(z_.g, velocity_) > 0) return drop_momentum();
     const Scalar last = theta_;
-    theta_ = (std::sqrt(last * last + 4) - last) * last / 2;
+    theta_ = next_theta(last);
     beta_ = momentum_ ? static_cast<Scalar>(*momentum_) : theta_ * (1 / last - 1);
   }
 
@@ -137,6 +138,8 @@ struct Nesterov {
   template <class Scalar>
   std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
     using namespace detail;
+    if (run.prox || run.orthant.is_used())
+      return make_proximal_gradient(run, "nesterov", Momentum{step, momentum, L, mu, restart});
     const CurvatureBounds curvature = momentum_curvature(run, "nesterov", *this);
     MomentumParameters parameters{fixed_step(step, curvature, 1 / curvature.upper()), momentum,
                                   true};

@@ -60,7 +60,7 @@ struct Newton {
     using namespace detail;
     require_support(run, "newton", {});
     require_room_for_hessian(run, "newton");
-    run.may_solve_directly = step.is_automatic();
+    run.may_solve_directly = run.may_change_start = step.is_automatic();
     return make_newton_descent(run, *this, std::make_unique<NewtonDirection<Scalar>>(run.size()));
   }
 };

@@ -1,4 +1,4 @@
-// f(x) = sum of w (a'x - y)^2 / 2 + l2 |x|^2 / 2
+// f(x) = sum of w (a'x - y)^2 / 2 plus the penalties
 #pragma once
 
 #include <utility>
@@ -13,6 +13,8 @@ namespace fastopt {
 template <class Scalar = double>
 class LeastSquares : public detail::LinearModel<Scalar, detail::SquaredLoss> {
  public:
+  static constexpr bool convex = true;
+
   template <class Source>
   LeastSquares(Source&& A, Vector<Scalar> y, ModelOptions<Scalar> options = {})
       : detail::LinearModel<Scalar, detail::SquaredLoss>(

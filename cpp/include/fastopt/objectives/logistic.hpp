@@ -1,4 +1,4 @@
-// f(x) = sum of w log(1 + exp(-y a'x)) / sum of w + l2 |x|^2 / 2
+// f(x) = sum of w log(1 + exp(-y a'x)) / sum of w plus the penalties
 #pragma once
 
 #include <utility>
@@ -13,6 +13,8 @@ namespace fastopt {
 template <class Scalar = double>
 class Logistic : public detail::LinearModel<Scalar, detail::LogisticLoss> {
  public:
+  static constexpr bool convex = true;
+
   template <class Source>
   Logistic(Source&& A, Vector<Scalar> y, ModelOptions<Scalar> options = {})
       : detail::LinearModel<Scalar, detail::LogisticLoss>(

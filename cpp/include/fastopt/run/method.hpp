@@ -75,9 +75,15 @@ class Method {
   /// That test, at each new iterate and whenever the method was stuck. It can be cut short like
   /// `begin`.
   virtual Outcome own_test(Run<Scalar>& /*run*/) { return {}; }
+  /// Whether the caller's tests on the gradient and on small changes apply beside it.
+  [[nodiscard]] virtual bool shares_tests(const Run<Scalar>& /*run*/) const { return false; }
+  /// Whether it can meet the option `gap` without a mu.
+  [[nodiscard]] virtual bool proves_gap() const { return false; }
+  /// Whether the last iterate is the answer, even if f was lower elsewhere.
+  [[nodiscard]] virtual bool answers_with_iterate() const { return is_constrained(); }
 
   /// Under constraints a lower f is not a better point, and the gradient need not vanish. Such a
-  /// method has its own test, and its last iterate is the answer.
+  /// method has its own test.
   [[nodiscard]] virtual bool is_constrained() const { return false; }
   /// Of run.current. It may call user code.
   virtual Stationarity<Scalar> stationarity(Run<Scalar>& /*run*/) { return {}; }
@@ -93,13 +99,18 @@ struct Supports {
   bool projection = false;
   bool preconditioner = false;
   bool constraints = false;
+  bool l1 = false;
+  bool prox = false;
 };
 
 template <class Scalar>
 void require_support(const Run<Scalar>& run, const char* method, Supports supports) {
   require(supports.constraints || run.constraints.empty(), method,
           " cannot honour constraints; use slsqp or trust-constr");
-  require(supports.bounds || !run.region.is_box(), method, " cannot honour bounds; use l-bfgs-b");
+  require(supports.l1 || !run.orthant.is_used(), method,
+          " cannot honour l1; use l-bfgs or nesterov, or proximal-newton on a built-in objective");
+  require(supports.prox || !run.prox, method, " cannot honour prox; use nesterov or gd");
+  require(supports.bounds || !run.has_bounds(), method, " cannot honour bounds; use l-bfgs-b");
   require(supports.projection || !run.region.has_projection(), method,
           " cannot honour project; use subgradient");
   require(supports.preconditioner || !run.preconditioner, method,

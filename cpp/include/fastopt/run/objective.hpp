@@ -58,6 +58,7 @@ class ObjectiveOracle final : public Oracle<Scalar> {
       requires(F& f, const V& x, V& out) { f.hessian_product(x, x, out); };
   static constexpr bool scaled = requires(F& f, const V& v, V& out) { f.precondition(v, out); };
   static constexpr bool line = requires(F& f, const V& x) { f.restrict_to_line(x, x); };
+  static constexpr bool is_model = requires(F& f) { f.l1_weights(); };  // a built-in linear one
   static constexpr bool estimated = EstimatesGradient<F, Scalar>;
 
  public:
@@ -74,12 +75,20 @@ class ObjectiveOracle final : public Oracle<Scalar> {
                  .estimated_gradient = estimated};
     if constexpr (requires { F::convex; }) this->can.convex = F::convex;
     if constexpr (requires { F::quadratic; }) this->can.quadratic = F::quadratic;
+    if constexpr (is_model) {
+      this->can.convex = this->can.duality_gap = f_.is_convex();
+      this->can.partial_hessian = true;
+      this->intercepts = f_.intercepts();
+      this->l1 = f_.l1_weights();
+    }
   }
 
   void evaluate(Point<Scalar>& point, Need need, Context<Scalar>& context) override {
     const Index n = point.x.size();
     if constexpr (estimated) {
       f_.estimate(point, need, context);
+    } else if constexpr (is_model) {
+      point.f = f_.smooth_part(point.x, point.g);
     } else if constexpr (std::is_same_v<Argument, V>) {
       point.f = static_cast<Scalar>(f_(std::as_const(point.x), point.g));
     } else {
@@ -126,6 +135,29 @@ class ObjectiveOracle final : public Oracle<Scalar> {
     if constexpr (requires { f_.warm_start_step(start, d, budget); })
       return f_.warm_start_step(start, d, budget);
     return false;
+  }
+
+  std::optional<Scalar> null_model(V& x) override {
+    if constexpr (is_model) return f_.null_model(x);
+    return {};
+  }
+
+  V typical_curvature() override {
+    if constexpr (is_model) return f_.typical_curvature();
+    return {};
+  }
+
+  std::unique_ptr<PartialHessian<Scalar>> partial_hessian(const V& x,
+                                                          std::span<const Index> variables,
+                                                          Scalar caution, bool as_matrix) override {
+    if constexpr (is_model) return f_.partial_hessian(x, variables, caution, as_matrix);
+    return nullptr;
+  }
+
+  DualityGap duality_gap(const V& x, const V& gradient, const SeparablePenalty<Scalar>& penalty,
+                         double wanted) override {
+    if constexpr (is_model) return f_.duality_gap(x, gradient, penalty, wanted);
+    return {};
   }
 
   [[nodiscard]] std::optional<DirectCost<Scalar>> direct_cost() const override {
@@ -184,13 +216,14 @@ class ObjectiveOracle final : public Oracle<Scalar> {
     return {};
   }
 
-  [[nodiscard]] MethodChoice default_method(Index n) const override {
-    if constexpr (requires { f_.default_method(); }) return f_.default_method();
-    return Oracle<Scalar>::default_method(n);
+  [[nodiscard]] MethodChoice default_method(Index n, bool is_nonsmooth) const override {
+    if constexpr (is_model)
+      return is_nonsmooth ? MethodChoice{"proximal-newton"} : f_.default_method();
+    return Oracle<Scalar>::default_method(n, is_nonsmooth);
   }
 
-  [[nodiscard]] const char* proof_of_no_minimum() const override {
-    if constexpr (requires { f_.proof_of_no_minimum(); }) return f_.proof_of_no_minimum();
+  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const override {
+    if constexpr (is_model) return f_.proof_of_no_minimum(has_l1);
     return nullptr;
   }
 

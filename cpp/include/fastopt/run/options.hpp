@@ -78,6 +78,13 @@ struct Options {
 
   /// For Slsqp and TrustConstr.
   std::vector<Constraint<Scalar>> constraints{};
+
+  /// Adds the sum of l1 |x| to f, with a weight for each variable or one for all. For Lbfgs,
+  /// ProximalNewton, Nesterov and GradientDescent.
+  Vector<Scalar> l1{};
+  /// Adds a convex penalty h, which the result's value leaves out. prox(v, step) moves v, in place,
+  /// to the x that minimizes h(x) + |x - v|^2 / (2 step). For Nesterov and GradientDescent.
+  std::function<void(Vector<Scalar>&, Scalar)> prox{};
 };
 
 namespace detail {
@@ -97,6 +104,9 @@ void validate(const Options<Scalar>& options) {
   require_not_negative("noise", options.noise);
   require(std::isfinite(options.noise.value_or(0)), "noise must be finite");
   for (const Scalar length : options.x_scale) require_positive("x_scale", length);
+  for (const Scalar weight : options.l1)
+    require(weight >= 0 && std::isfinite(weight), "l1 must be finite and not negative, not ",
+            weight);
   require(std::isfinite(options.mu.value_or(0)), "mu must be finite");
   require(options.norm > 0 || options.norm == -infinity<double>,
           "norm must be a positive order or infinity, not ", options.norm);

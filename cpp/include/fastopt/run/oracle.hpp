@@ -2,15 +2,19 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
+#include <span>
 #include <string>
 
 #include "fastopt/base/types.hpp"
 #include "fastopt/linalg/hessian.hpp"
+#include "fastopt/linalg/partial_hessian.hpp"
 #include "fastopt/linalg/rounding.hpp"
 #include "fastopt/run/context.hpp"
 #include "fastopt/run/curvature_search.hpp"
 #include "fastopt/run/default_method.hpp"
+#include "fastopt/run/separable_penalty.hpp"
 
 namespace fastopt {
 
@@ -32,6 +36,14 @@ struct Abilities {
   bool estimated_gradient = false;
   /// The value and the gradient are asked for apart, however the gradient is found.
   bool separate_value = false;
+  bool partial_hessian = false;
+  bool duality_gap = false;
+};
+
+/// A bound on f - f*. Where it is clearly too large, it is only estimated.
+struct DualityGap {
+  double value = infinity<double>;
+  bool is_proven = false;
 };
 
 /// Why the point where a run ends is no minimum. Without an explanation there is no objection.
@@ -53,6 +65,10 @@ class Oracle {
  public:
   Abilities can;
   CurvatureSearch search;
+  /// So many of the last variables are the intercepts of a linear model.
+  Index intercepts = 0;
+  /// The weights of the objective's own L1 penalty, which all else here leaves out. Empty: none.
+  Vector<Scalar> l1;
 
   Oracle() = default;
   Oracle(const Oracle&) = delete;
@@ -83,6 +99,26 @@ class Oracle {
     return false;
   }
 
+  /// Writes a start that is reasonable whatever the data, and returns f there. Unset if it has
+  /// none.
+  virtual std::optional<Scalar> null_model(Vector<Scalar>& /*x*/) { return {}; }
+
+  /// Roughly the Hessian's diagonal, at no cost. Empty if it is not known.
+  virtual Vector<Scalar> typical_curvature() { return {}; }
+  /// A positive semidefinite model of the Hessian among some variables, which are in rising order
+  /// and include the intercepts. No row has much less than the share `caution` of the typical
+  /// curvature. It is a matrix if that is asked for, or is faster.
+  virtual std::unique_ptr<PartialHessian<Scalar>> partial_hessian(
+      const Vector<Scalar>& /*x*/, std::span<const Index> /*variables*/, Scalar /*caution*/,
+      bool /*as_matrix*/) {
+    return nullptr;
+  }
+  /// Of f plus the penalty, from the gradient of f alone. It is proved if it may be under `wanted`.
+  virtual DualityGap duality_gap(const Vector<Scalar>& /*x*/, const Vector<Scalar>& /*gradient*/,
+                                 const SeparablePenalty<Scalar>& /*penalty*/, double /*wanted*/) {
+    return {};
+  }
+
   /// What `solve_directly` costs. Unset if it cannot be called.
   [[nodiscard]] virtual std::optional<DirectCost<Scalar>> direct_cost() const { return {}; }
   /// Moves x to the minimum by a factorization. Returns how many variables that left as they were,
@@ -103,12 +139,13 @@ class Oracle {
   virtual std::optional<double> strong_convexity(Effort /*effort*/) { return {}; }
   virtual GradientError gradient_error() { return {}; }
 
-  [[nodiscard]] virtual MethodChoice default_method(Index n) const {
+  /// A problem is not smooth if it has bounds or an L1 penalty.
+  [[nodiscard]] virtual MethodChoice default_method(Index n, bool /*is_nonsmooth*/) const {
     return detail::default_method(n, can.hessian, can.hessian_product);
   }
 
   /// Why the last evaluation proves that f has no minimum; null if it does not.
-  [[nodiscard]] virtual const char* proof_of_no_minimum() const { return nullptr; }
+  [[nodiscard]] virtual const char* proof_of_no_minimum(bool /*has_l1*/) const { return nullptr; }
   /// Asked once, as a run without bounds ends. It may have met only a test of the caller's, and
   /// then does not claim the minimum.
   virtual Objection objection(const Point<Scalar>& /*point*/, bool /*claims_minimum*/,

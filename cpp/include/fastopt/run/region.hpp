@@ -55,6 +55,19 @@ class Region {
   [[nodiscard]] const Vector<Scalar>& lower() const { return box_.lower; }
   [[nodiscard]] const Vector<Scalar>& upper() const { return box_.upper; }
 
+  /// Makes this a box, whose sides `set_limits` may then move.
+  void open_box(Index n) {
+    if (is_box()) return;
+    box_ = {Vector<Scalar>::Constant(n, -infinity<Scalar>),
+            Vector<Scalar>::Constant(n, infinity<Scalar>)};
+    scratch_.resize(n);
+  }
+
+  void set_limits(Index i, Scalar lower, Scalar upper) {
+    box_.lower[i] = lower;
+    box_.upper[i] = upper;
+  }
+
   /// Whether x_i sits on a bound that keeps it from moving against the gradient entry g.
   [[nodiscard]] bool blocks(Index i, Scalar x, Scalar g) const {
     return (x <= box_.lower[i] && g >= 0) || (x >= box_.upper[i] && g <= 0);

@@ -10,6 +10,7 @@
 #include "fastopt/run/context.hpp"
 #include "fastopt/run/options.hpp"
 #include "fastopt/run/oracle.hpp"
+#include "fastopt/run/orthant.hpp"
 
 namespace fastopt::detail {
 
@@ -35,14 +36,23 @@ struct Run : Context<Scalar> {
   Need need = Need::both;           // of the trial point; whoever places it may ask for less
   Scalar step = 0;                  // the length of the last accepted step, set by the method
   bool may_solve_directly = false;  // whether the method lets the objective finish for it
+  bool may_change_start = false;    // whether it lets the objective's null model replace x0
   std::vector<Constraint<Scalar>> constraints{};
+  Orthant<Scalar> orthant{};
+  std::function<void(Vector<Scalar>&, Scalar)> prox{};
   /// The caller's tolerances, for a method that has its own test.
   struct {
     double ftol = 0;
     std::optional<double> gtol{};
+    std::optional<double> gap{};
   } given{};
 
   [[nodiscard]] Index size() const { return current.x.size(); }
+
+  /// Whether the caller gave any. Under an L1 penalty the region is a box even without them.
+  [[nodiscard]] bool has_bounds() const { return penalty().has_bounds(); }
+
+  [[nodiscard]] SeparablePenalty<Scalar> penalty() const { return orthant.penalty(region); }
 
   /// Changes in f up to this size may be noise.
   [[nodiscard]] Scalar noise_bound() const { return noise.bound(current.f); }
@@ -74,6 +84,7 @@ struct Run : Context<Scalar> {
 
   /// A method calls this once. Without a preconditioner, an automatic one follows the lengths.
   void scale_steps(Preconditioning source, Scaling scaling) {
+    may_change_start = source == Preconditioning::automatic;
     if (source == Preconditioning::automatic && !preconditioned(source)) lengths.use_for(scaling);
   }
 
@@ -105,7 +116,8 @@ struct Run : Context<Scalar> {
   }
 
   [[nodiscard]] const char* proof_of_no_minimum() const {
-    return region.is_everything() ? oracle->proof_of_no_minimum() : nullptr;
+    if (has_bounds() || region.has_projection() || prox) return nullptr;
+    return oracle->proof_of_no_minimum(orthant.is_used());
   }
 
   void archive(Archive& archive) {
@@ -117,8 +129,19 @@ struct Run : Context<Scalar> {
     noise.archive(archive);
     lengths.archive(archive, size());
     budget.archive(archive);
+    orthant.archive(archive, region);
   }
 };
+
+/// The caller's weights, of which one may stand for all, plus the objective's own.
+template <class Scalar>
+Vector<Scalar> total_l1(Index n, Vector<Scalar> given, const Vector<Scalar>& own) {
+  if (given.size() == 0) return own;
+  if (given.size() == 1) given.setConstant(n, Scalar{given[0]});
+  require(given.size() == n, "l1 has ", given.size(), " entries, but x0 has ", n);
+  if (own.size() > 0) given += own;
+  return given;
+}
 
 /// Checks the start and the options, and takes from those what the run keeps.
 template <class Scalar>
@@ -146,7 +169,10 @@ Run<Scalar> make_run(const VectorView<Scalar>& x0, Options<Scalar>& options,
     run.lengths.use_for(Scaling::measuring);
   require(options.constraints.empty() || !options.gap, "gap cannot be proved under constraints");
   run.constraints = std::move(options.constraints);
-  run.given = {options.ftol, options.gtol};
+  run.given = {options.ftol, options.gtol, options.gap};
+  run.orthant = Orthant<Scalar>(total_l1(n, std::move(options.l1), oracle.l1), run.region);
+  run.prox = std::move(options.prox);
+  require(!(run.prox && run.orthant.is_used()), "give either l1 or prox, not both");
   run.current.x.setZero();
   run.current.g.setZero();
   run.trial.x = x0;

@@ -98,6 +98,9 @@ struct CurvatureBounds {
               "the optimal step needs mu, a positive lower bound on the curvature: give "
               "the option mu");
     }
+    require(
+        L != infinity<double>,
+        "the curvature has no bound (L is infinite), so no step follows from L; leave step unset");
     require_positive("L", L);
     require_not_negative("mu", mu);
     if (L && mu)

@@ -14,10 +14,11 @@ namespace fastopt::detail {
 template <class Scalar>
 class Certificate {
  public:
-  Certificate(const Options<Scalar>& options, Oracle<Scalar>& oracle) : mu_(options.mu) {
-    if (!mu_) mu_ = oracle.strong_convexity(options.gap ? Effort::any : Effort::negligible);
+  Certificate(const Options<Scalar>& options, Oracle<Scalar>& oracle, bool is_needed)
+      : mu_(options.mu) {
+    if (!mu_) mu_ = oracle.strong_convexity(is_needed ? Effort::any : Effort::negligible);
     if (mu_ == 0.0 || oracle.can.estimated_gradient) mu_.reset();
-    if (options.gap) {
+    if (is_needed) {
       require(!oracle.can.estimated_gradient,
               "gap needs an exact gradient: one from differences certifies nothing");
       require(

@@ -16,14 +16,14 @@ namespace fastopt::detail {
 template <class Scalar>
 class ConvergenceTests {
  public:
-  ConvergenceTests(const Options<Scalar>& options, Oracle<Scalar>& oracle)
+  ConvergenceTests(const Options<Scalar>& options, Oracle<Scalar>& oracle, bool method_proves_gap)
       : gtol_(options.gtol),
         order_(options.norm),
         ftol_(options.ftol),
         xtol_(options.xtol),
         xrtol_(options.xrtol),
         gap_(options.gap),
-        certificate_(options, oracle),
+        certificate_(options, oracle, options.gap && !method_proves_gap),
         fixed_length_(options.gtol == 0.0 && options.max_iterations) {
     if (gap_ && !gtol_) gtol_ = 0;
   }
@@ -74,7 +74,7 @@ class ConvergenceTests {
       return {Reason::converged, text("Converged: f is provably within ", proven_gap(run),
                                       " of its minimum (gap = ", *gap_, ").")};
     }
-    if (gap_ && gtol_ == 0.0) {
+    if (gap_ && gtol_ == 0.0 && certificate_.mu()) {
       return {Reason::precision_limit,
               text("Converged as far as precision allows: rounding leaves f provably within ",
                    proven_gap(run), " of its minimum, but not within gap = ", *gap_, ".")};

@@ -33,7 +33,7 @@ class Termination {
   using Evaluator = typename Probes<Scalar>::Evaluator;
 
   Termination(const Options<Scalar>& options, Run<Scalar>& run, const Method<Scalar>& method)
-      : tests_(options, *run.oracle) {
+      : tests_(options, *run.oracle, method.proves_gap()) {
     if (!tests_.is_callers() && !method.has_own_test()) run.lengths.use_for(Scaling::measuring);
   }
 
@@ -75,7 +75,8 @@ class Termination {
 
   Next decide(Run<Scalar>& run, Method<Scalar>& method, const Evaluator& evaluate) {
     if (method.has_own_test()) {
-      outcome_ = method.own_test(run);
+      outcome_ = method.shares_tests(run) ? shared_tests(run) : Outcome{};
+      if (!outcome_) outcome_ = method.own_test(run);
       return outcome_ ? Next::end : Next::iterate;
     }
     while (!outcome_) {
@@ -109,6 +110,7 @@ class Termination {
   void observe(Run<Scalar>& run, Method<Scalar>& method) {
     if (state_ != State::refining) return probes_.record(run);
     if (run.trial.finite()) run.current.g.swap(run.trial.g);
+    run.orthant.follow(run.current, run.region);
     method.gradient_changed();
     // What the method has learnt from gradients that were mostly noise is worse than nothing.
     if (is_diagnosed_ && trouble_ != Trouble::none) {
@@ -162,6 +164,13 @@ class Termination {
     trouble_ = trouble;
     doubts_ = 0;
     enter(is_diagnosed_ ? State::confirming : State::diagnosing);
+  }
+
+  Outcome shared_tests(Run<Scalar>& run) const {
+    if (const char* proof = run.proof_of_no_minimum(); proof != nullptr && !tests_.fixed_length())
+      return {Reason::unbounded, proof};
+    if (Outcome diverged = tests_.divergence(run)) return diverged;
+    return tests_.is_met(run) ? tests_.convergence(run) : tests_.small_change(run);
   }
 
   void test(Run<Scalar>& run, Method<Scalar>& method) {

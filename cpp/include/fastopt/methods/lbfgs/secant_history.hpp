@@ -5,8 +5,9 @@
 #include <utility>
 
 #include "fastopt/base/archive.hpp"
+#include "fastopt/base/partial_sums.hpp"
 #include "fastopt/base/vector_ops.hpp"
-#include "fastopt/kernels/panel.hpp"
+#include "fastopt/linalg/panel_ops.hpp"
 
 namespace fastopt::detail {
 

@@ -30,14 +30,32 @@ class ColumnScaling {
     inverse_ = (inverse_.array() > 0).select(inverse_.cwiseInverse(), 1);
   }
 
-  void operator()(const Vector<Scalar>& v, Vector<Scalar>& out) const {
+  void operator()(const Vector<Scalar>& v, Vector<Scalar>& out) const { apply(v, out, 1); }
+
+  /// To each of several outputs, whose entries for a column are adjacent.
+  void apply(const Vector<Scalar>& v, Vector<Scalar>& out, Index outputs) const {
     const Index cols = inverse_.size();
-    if (cols == v.size()) {
+    const bool is_centred = cols * outputs < v.size();
+    if (outputs == 1 && !is_centred) {
       out = v.cwiseProduct(inverse_);
-    } else {
+    } else if (outputs == 1) {
       // In the variables of the centred columns the intercept is independent of the rest.
       out.head(cols) = (v.head(cols) - v[cols] * means_).cwiseProduct(inverse_);
       out[cols] = v[cols] / total_ - means_.dot(out.head(cols));
+    } else {
+      const Vector<Scalar> last =
+          is_centred ? Vector<Scalar>(v.tail(outputs)) : Vector<Scalar>::Zero(outputs);
+      for_shares(cols, 2 * outputs, [&](Range some) {
+        for (Index j = some.first; j < some.end(); ++j) {
+          const Range own{j * outputs, outputs};
+          own.of(out) = inverse_[j] * (own.of(v) - (is_centred ? means_[j] : 0) * last);
+        }
+      });
+      if (!is_centred) return;
+      Vector<Scalar> shift = Vector<Scalar>::Zero(outputs);
+      add_combination(Panel<Scalar>{out.data(), outputs, cols, outputs}, means_.data(),
+                      shift.data());
+      out.tail(outputs) = last / total_ - shift;
     }
   }
 

@@ -10,6 +10,10 @@ namespace fastopt::detail {
 
 // Work is counted in entries of A swept.
 
+/// So much takes about as long as a call from Python, and is never worth saving.
+inline constexpr double trivial_work = 2e4;
+inline constexpr double a_millisecond = 1e6;
+
 /// A Cholesky factorization's n^3/3 operations run from the cache, twenty to an entry swept.
 inline double factorization_work(Index n) { return std::pow(static_cast<double>(n), 3) / 60; }
 
@@ -27,14 +31,12 @@ Index row_sampling(const DataMatrix<Scalar>& A) {
 template <class Scalar>
 double sampled_hessian_cost(const DataMatrix<Scalar>& A) {
   const auto n = static_cast<double>(A.cols());
-  // So much work takes about as long as a call from Python, and is never worth saving.
-  constexpr double trivial = 2e4;
   constexpr double memory_share = 20;  // the matrix may add a twentieth to the memory that A takes
   const auto entries = static_cast<double>(A.entries());
-  if (n * n > entries / memory_share + trivial) return infinity<double>;
+  if (n * n > entries / memory_share + trivial_work) return infinity<double>;
   return (entries * A.gram_cost() / static_cast<double>(row_sampling(A)) +
           factorization_work(A.cols())) /
-         (entries + trivial);
+         (entries + trivial_work);
 }
 
 /// Whether the exact curvature bounds take no more than about a millisecond.
@@ -42,6 +44,25 @@ template <class Scalar>
 bool affords_spectrum(const DataMatrix<Scalar>& A, Index n) {
   constexpr Index most_products = 10'000'000;
   return n <= cheap_spectrum_size && A.entries() * n <= most_products;
+}
+
+/// Whether coordinate descent on some variables, which belong to so many columns, should have their
+/// Hessian as a matrix. It can then factor it, and needs no copy of A. Without it, the last solve
+/// took so many `sweeps`.
+template <class Scalar>
+bool prefers_gram(const DataMatrix<Scalar>& A, Index columns, Index variables, Index outputs,
+                  double sweeps) {
+  constexpr Index always = 300;  // a factorization then takes under a millisecond
+  constexpr Index most = 1000;   // 8 MB
+  const Index size = columns * outputs;
+  if (size > most || (size > always && variables > A.entries() / A.cols())) return false;
+  // Ten sweeps may do for wide data. A copy of tall data is worth avoiding.
+  sweeps = std::max(sweeps, A.rows() > 10 * size ? 50.0 : 10.0);
+  const double share = static_cast<double>(columns) / static_cast<double>(A.cols());
+  const double entries = share * static_cast<double>(A.entries());
+  const auto pairs = static_cast<double>(std::max<Index>(outputs * (outputs - 1) / 2, 1));
+  return pairs * entries * (1 + share * (A.gram_cost() - 1)) <=
+         sweeps * entries * static_cast<double>(outputs) + 2 * a_millisecond;
 }
 
 /// Such data are nearly separable, and their curvature changes too fast for Newton's model. Most
@@ -68,7 +89,6 @@ MethodChoice cheapest_method(const ModelTerms<Scalar, Loss>& terms) {
   // Newton needs the fewest passes over A, if the Hessian costs only a few. On dense data L-BFGS
   // gets much the same from a sample of the rows, so there it must cost less.
   const double affordable_passes = A.is_sparse() ? 6 : 1;
-  constexpr double a_millisecond = 1e6;
   const auto entries = static_cast<double>(A.entries());
   const double hessian_work = entries * (A.gram_cost() - 1) + factorization_work(n);
   if (hessian_work <= affordable_passes * entries + a_millisecond) choice.name = "newton";
@@ -80,7 +100,8 @@ inline constexpr Index max_size_for_block_hessians = 2000;
 
 /// For rows in blocks on other machines, where each round of evaluations is dear. Newton needs the
 /// fewest rounds. Newton-CG is no help, as it spends one on every inner step.
-inline MethodChoice cheapest_method_for_blocks(Index n, Index rows_in_a_block, bool quadratic) {
+inline MethodChoice cheapest_method_for_blocks(Index n, Index rows_in_a_block, bool quadratic,
+                                               bool is_nonsmooth) {
   const double hessians = quadratic ? 1 : 5;
   const auto size = static_cast<double>(n);
   // Hard problems take L-BFGS well over this many evaluations.
@@ -90,6 +111,7 @@ inline MethodChoice cheapest_method_for_blocks(Index n, Index rows_in_a_block, b
   constexpr double a_second = 1e10;
   const bool quick =
       hessians * size * size * static_cast<double>(rows_in_a_block + 1000) <= a_second;
+  if (is_nonsmooth) return {n <= max_size_for_block_hessians ? "proximal-newton" : "l-bfgs"};
   return {n <= max_size_for_block_hessians && (few_passes || quick) ? "newton" : "l-bfgs"};
 }
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "fastopt/linalg/matrix_view.hpp"
+#include "fastopt/objectives/losses/loss.hpp"
 
 namespace fastopt {
 
@@ -15,6 +16,11 @@ struct ModelOptions {
   Vector<Scalar> weights{};
   /// Adds a last variable, which is added to every row's a'x and is not penalized.
   bool intercept = false;
+  /// Adds l1 times the sum of |x|, which makes some coefficients exactly zero.
+  double l1 = 0;
+  /// A known part of each row's prediction, such as the logarithm of an exposure. For Multinomial,
+  /// one for each class of the first row, then of the next. Empty: none.
+  Vector<Scalar> offset{};
 };
 
 namespace detail {
@@ -22,6 +28,9 @@ namespace detail {
 inline constexpr const char* separable_data =
     "The data are separable, so the loss has no minimum: it falls for ever as x grows. Set l2 to a "
     "positive value.";
+
+inline constexpr const char* runaway_intercept =
+    "y is never positive, so the loss has no minimum: it falls for ever as the intercept does.";
 
 /// A generous share for the rounding error in a sum over the rows.
 template <class Scalar>
@@ -53,18 +62,43 @@ struct ColumnMoments {
   }
 };
 
+/// The Hessian's diagonal when a row of weight 1 weighs `curvature`. With an intercept, that of the
+/// centred columns.
+template <class Scalar>
+Vector<Scalar> typical_diagonal(const ColumnMoments<Scalar>& moments, Scalar curvature, Scalar l2,
+                                bool intercept, Index outputs) {
+  const Index cols = moments.sums.rows();
+  Vector<Scalar> diagonal =
+      Vector<Scalar>::Constant(cols + Index{intercept}, curvature * moments.total);
+  diagonal.head(cols) = curvature * moments.sums.col(1).array() + l2;
+  if (intercept) diagonal.head(cols) = curvature * moments.variances() + l2;
+  return diagonal.transpose().replicate(outputs, 1).reshaped();
+}
+
+/// The curvature that a loss may be expected to have, given the mean of |y|.
+template <class Loss>
+double typical_curvature_of(const Loss& loss, double mean_size) {
+  if constexpr (requires { loss.typical_curvature(mean_size); })
+    return loss.typical_curvature(mean_size);
+  return loss.max_curvature();
+}
+
 template <class Scalar>
 struct ModelData {
   SharedMatrix<Scalar> A;
   Vector<Scalar> y;
   Vector<Scalar> weights;
+  Vector<Scalar> offset;
+  Vector<Scalar> logs;  ///< Of y, for a loss that wants them.
   bool intercept;
   ColumnMoments<Scalar> moments;
 
-  ModelData(SharedMatrix<Scalar> matrix, Vector<Scalar> targets, ModelOptions<Scalar> options)
+  ModelData(SharedMatrix<Scalar> matrix, Vector<Scalar> targets, ModelOptions<Scalar> options,
+            Index outputs, bool takes_logs)
       : A(std::move(matrix)),
         y(std::move(targets)),
         weights(std::move(options.weights)),
+        offset(std::move(options.offset)),
         intercept(options.intercept) {
     require(A->rows() > 0, "A has no rows");
     require(A->cols() > 0, "A has no columns");
@@ -77,6 +111,15 @@ struct ModelData {
               "the weights must be finite and not negative");
       require(weights.maxCoeff() > 0, "the weights are all zero");
     }
+    require(offset.size() == 0 || offset.size() == A->rows() * outputs, "offset has ",
+            offset.size(), " entries, but must have ", outputs, " for each of the ", A->rows(),
+            " rows of A");
+    require(offset.allFinite(), "offset is not finite: it holds NaN or infinity");
+    logs.resize(takes_logs ? y.size() : 0);
+    for_shares(logs.size(), 8, [&](Range rows) {
+      for (Index i = rows.first; i < rows.end(); ++i)
+        logs[i] = y[i] == 0 ? 0 : std::log(std::abs(y[i]));
+    });
     // One pass over A serves both the preconditioner and the check of its values.
     moments = ColumnMoments<Scalar>::of(*A, weights);
     if (moments.sums.allFinite()) return;
@@ -88,6 +131,22 @@ struct ModelData {
 
   [[nodiscard]] Scalar intercept_of(const Vector<Scalar>& x) const {
     return intercept ? x[A->cols()] : 0;
+  }
+
+  [[nodiscard]] Scalar weight(Index i) const { return weights.size() > 0 ? weights[i] : 1; }
+
+  [[nodiscard]] RowData<Scalar> row_data(Range rows) const {
+    const auto from = [&](const Vector<Scalar>& v) {
+      return v.size() > 0 ? &v[rows.first] : nullptr;
+    };
+    return {from(y), from(logs), from(weights)};
+  }
+
+  /// The root mean square of each column of [A 1], or 1 if that is zero.
+  [[nodiscard]] Vector<Scalar> column_sizes() const {
+    Vector<Scalar> sizes = Vector<Scalar>::Ones(size());
+    sizes.head(A->cols()) = (moments.sums.col(1) / moments.total).cwiseSqrt();
+    return (sizes.array() > 0).select(sizes, 1);
   }
 
   void weigh(Range rows, RowBlock<Scalar>& block) const {

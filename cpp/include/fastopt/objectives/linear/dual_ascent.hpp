@@ -18,11 +18,48 @@
 
 namespace fastopt::detail {
 
+/// The intercept's column is shared by all rows. Kept this short, it hardly makes them parallel.
+inline constexpr float intercept_damping = 100;
+/// A step that moves its own margin by less than this is not worth writing to x.
+inline constexpr float least_dual_move = 1e-4F;
+
+/// Goes on while each round at least halves the gain. Rows that are nearly parallel end that, and
+/// are better left to a method that sees all the rows at once. `pass(order)` returns about twice
+/// the rise in the dual function, and `share(row)` is the part of its margin that its own pull
+/// makes.
+template <class Scalar, class Pass, class Share>
+void ascend(std::vector<Index>& all, const Pass& pass, const Share& share, Budget& budget) {
+  // A round that adds this share of the gain so far leaves little for Newton's steps to do.
+  constexpr auto enough = static_cast<Scalar>(1e-7);
+  std::minstd_rand random;  // NOLINT(bugprone-random-generator-seed): runs must repeat exactly.
+  const auto visit = [&](std::vector<Index>& order) {
+    budget.check();
+    detail::shuffle(order, random);
+    return pass(order);
+  };
+  std::vector<Index> active;
+  Scalar total = 0;
+  for (Scalar last = infinity<Scalar>;;) {
+    const Scalar gain = visit(all);
+    total += gain;
+    if (!(gain > enough * total && gain < last / 2)) return;
+    last = gain;
+    // Most rows soon fit so well that they hardly pull. The rest are worth extra visits.
+    Scalar sum = 0;
+    for (const Index i : all) sum += share(i);
+    const Scalar small = std::min(Scalar{1}, sum / static_cast<Scalar>(all.size())) / 2;
+    active.clear();
+    std::ranges::copy_if(all, std::back_inserter(active),
+                         [&](Index i) { return share(i) > small; });
+    for (int extra = 0; extra < 2 && 4 * active.size() <= 3 * all.size(); ++extra)
+      total += visit(active);
+  }
+}
+
 template <class Scalar, class Loss>
 class DualAscent {
  public:
   /// The data need sparse rows and a positive l2.
-  // NOLINTNEXTLINE(bugprone-random-generator-seed): runs must repeat exactly.
   DualAscent(const ModelTerms<Scalar, Loss>& terms, const Vector<Scalar>& squared_norms)
       : data_(terms.data),
         loss_(terms.loss),
@@ -39,22 +76,11 @@ class DualAscent {
     }
   }
 
-  /// Goes on while each round at least halves the gain. Rows that are nearly parallel end that,
-  /// and are better left to a method that sees all the rows at once.
   void fit(Vector<Scalar>& x, Budget& budget) {
     x.setZero();
-    Scalar total = 0;
-    Scalar last = infinity<Scalar>;
-    for (;;) {
-      const Scalar gain = pass(all_, x, budget);
-      total += gain;
-      if (!(gain > enough * total && gain < last / 2)) break;
-      last = gain;
-      // Most rows soon fit so well that they hardly pull. The rest are worth extra visits.
-      select_active();
-      if (4 * active_.size() > 3 * all_.size()) continue;
-      for (int extra = 0; extra < 2; ++extra) total += pass(active_, x, budget);
-    }
+    const auto share = [&](Index i) { return rows_[i].stiffness * rows_[i].dual.pull; };
+    ascend<Scalar>(
+        all_, [&](const std::vector<Index>& order) { return pass(order, x); }, share, budget);
     if (data_.intercept) x[data_.A->cols()] = intercept_;
   }
 
@@ -66,20 +92,8 @@ class DualAscent {
     Scalar stiffness = 0;
   };
 
-  /// The intercept's column is shared by all rows. Kept this short, it hardly makes them parallel.
-  static constexpr Scalar intercept_damping = 100;
-  /// A round that adds this share of the gain so far leaves little for Newton's steps to do.
-  static constexpr auto enough = static_cast<Scalar>(1e-7);
-  /// A step that moves its own margin by less than this is not worth writing to x.
-  static constexpr auto least_move = static_cast<Scalar>(1e-4);
-
-  /// Returns about twice the rise in the dual function.
-  Scalar pass(std::vector<Index>& order, Vector<Scalar>& x, Budget& budget) {
-    budget.check();
+  Scalar pass(const std::vector<Index>& order, Vector<Scalar>& x) {
     const Index count = std::ssize(order);
-    // std::shuffle would give another order with each standard library.
-    for (Index k = 1; k < count; ++k) std::swap(order[k], order[random_() % (k + 1)]);
-
     Scalar gain = 0;
     const auto step = [&](Index k, Scalar product) -> Scalar {
       if (k + 8 < count) __builtin_prefetch(&rows_[order[k + 8]]);
@@ -88,7 +102,7 @@ class DualAscent {
       loss_.dual_step(next, row.label * (product + intercept_), row.stiffness);
       const Scalar change = next.pull - row.dual.pull;
       // A short row moves little, but many of them add up.
-      if (std::abs(change) * std::max(row.stiffness, Scalar{1}) < least_move) return 0;
+      if (std::abs(change) * std::max(row.stiffness, Scalar{1}) < least_dual_move) return 0;
       const Scalar curvature = std::max({row.dual.curvature, next.curvature, std::abs(change)});
       gain += row.weight * change * change * (row.stiffness + 1 / curvature);
       row.dual = next;
@@ -104,26 +118,13 @@ class DualAscent {
     return gain;
   }
 
-  /// A row is active if its pull makes up much of its margin, or more than the average row's does.
-  void select_active() {
-    const auto share = [](const Row& row) { return row.stiffness * row.dual.pull; };
-    Scalar sum = 0;
-    for (const Row& row : rows_) sum += share(row);
-    const Scalar small = std::min(Scalar{1}, sum / static_cast<Scalar>(all_.size())) / 2;
-    active_.clear();
-    std::copy_if(all_.begin(), all_.end(), std::back_inserter(active_),
-                 [&](Index i) { return share(rows_[i]) > small; });
-  }
-
   const ModelData<Scalar>& data_;
   const Loss& loss_;
   std::vector<Row> rows_;
   std::vector<Index> all_;
-  std::vector<Index> active_;
   Scalar intercept_square_;  // of the constant column's entries
   Scalar intercept_ = 0;
   Scalar imbalance_ = 0;  // the sum of weight * label * pull, which is zero at the best intercept
-  std::minstd_rand random_;
 };
 
 }  // namespace fastopt::detail

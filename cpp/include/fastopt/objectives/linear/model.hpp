@@ -1,66 +1,82 @@
-// A linear model as an objective: its terms, with what one run caches of them.
+// A linear model with one prediction for each row: its terms, with what one run caches of them.
 #pragma once
 
 #include <algorithm>
-#include <array>
-#include <memory>
 #include <optional>
 #include <utility>
 
 #include "fastopt/base/vector_ops.hpp"
+#include "fastopt/objectives/linear/base.hpp"
 #include "fastopt/objectives/linear/collinearity.hpp"
 #include "fastopt/objectives/linear/dual_ascent.hpp"
 #include "fastopt/objectives/linear/preconditioner.hpp"
 #include "fastopt/objectives/linear/qr_solution.hpp"
 #include "fastopt/objectives/linear/separation.hpp"
-#include "fastopt/run/oracle.hpp"
 
 namespace fastopt::detail {
 
-/// Copies share the terms, and have caches of their own.
 template <class Scalar, LossFunction<Scalar> Loss>
-class LinearModel {
+class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Loss> {
+  using Base = LinearModelBase<LinearModel, Scalar, Loss>;
   using V = Vector<Scalar>;
   using Block = RowBlock<Scalar>;
   using Sums = RowSums<Scalar>;
-  using Terms = ModelTerms<Scalar, Loss>;
+  using Base::A;
+  using Base::terms_;
 
  public:
-  static constexpr bool convex = true;
   static constexpr bool quadratic = Loss::quadratic;
 
   LinearModel(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss loss = {})
-      : terms_(std::make_shared<const Terms>(A, std::move(y), std::move(options), loss)) {}
+      : Base(A, std::move(y), std::move(options), loss) {}
 
-  [[nodiscard]] Index size() const { return terms_->data.size(); }
-
-  Scalar operator()(const V& x, V& gradient) {
+  /// All but the L1 penalty.
+  Scalar smooth_part(const V& x, V& gradient) {
     V& predictions = cache_.start_predictions(*terms_);
     const auto slopes = [&](Range rows, Block& z) {
       z += terms_->data.intercept_of(x);
+      if (terms_->data.offset.size() > 0) z += rows.of(terms_->data.offset).array();
       rows.of(predictions) = z;
       return terms_->evaluate(rows, z);
     };
     const Sums sums = A().sweep(x.data(), slopes, nullptr, gradient.data(), cache_.workspace);
     cache_.finish_predictions(x);
-    separates_ = std::isfinite(sums.value) && sums.marked == 0;
+    this->separates_ = std::isfinite(sums.value) && sums.marked == 0;
     preconditioner_.count_pass();
     terms_->finish(x, terms_->scale, sums, gradient);
     return terms_->scale * sums.value + terms_->penalty.value(x);
   }
 
+  /// The fit of the intercept alone, for a loss that knows it.
+  std::optional<Scalar> null_model(V& x) const {
+    if (!terms_->null_intercept) return {};
+    const ModelData<Scalar>& data = terms_->data;
+    x.setZero();
+    if (data.intercept && std::isfinite(*terms_->null_intercept))
+      x[A().cols()] = *terms_->null_intercept;
+    const Sums sums = sum_row_blocks<Scalar>(A().rows(), cost_of_a_row, [&](Range rows) {
+      Block z = Block::Constant(rows.size, data.intercept_of(x));
+      if (data.offset.size() > 0) z += rows.of(data.offset).array();
+      return terms_->evaluate(rows, z);
+    });
+    return terms_->scale * sums.value;
+  }
+
   /// A dense Hessian is faster unless it would be large, and nine tenths zero.
   [[nodiscard]] bool has_sparse_hessian() const {
     const double per_row = static_cast<double>(A().entries()) / static_cast<double>(A().rows());
-    const auto n = static_cast<double>(size());
-    return A().is_sparse() && size() > quick_cholesky_size &&
+    const auto n = static_cast<double>(this->size());
+    return A().is_sparse() && this->size() > quick_cholesky_size &&
            10 * per_row * static_cast<double>(A().entries()) < n * n;
   }
 
   void hessian(const V& x, Matrix<Scalar>& out) {
-    const V& predictions = cache_.predictions(*terms_, x);
-    terms_->gram([&](Range rows, Block& w) { return terms_->curvatures(predictions, rows, w); },
-                 out);
+    const V& w = cache_.curvatures(*terms_, x, Curvatures::exact);
+    terms_->gram(positive_part(w, 1), out);
+    if (this->is_convex() || w.minCoeff() >= 0) return;
+    Matrix<Scalar> negative;
+    A().gram(positive_part(w, -1), 1, {}, negative);
+    out -= negative.topLeftCorner(out.rows(), out.cols());
   }
 
   void hessian(const V& x, SparseMatrix<Scalar>& out) {
@@ -70,7 +86,57 @@ class LinearModel {
   void hessian_product(const V& x, const V& v, V& out) { multiply(x, Curvatures::exact, v, out); }
 
   void rough_hessian_product(const V& x, const V& v, V& out) {
-    multiply(x, !quadratic && terms_->is_wide() ? Curvatures::trimmed : Curvatures::exact, v, out);
+    const bool trims = !quadratic && terms_->is_wide();
+    multiply(x, trims ? Curvatures::trimmed : Curvatures::positive, v, out);
+  }
+
+  std::unique_ptr<PartialHessian<Scalar>> partial_hessian(const V& x,
+                                                          std::span<const Index> variables,
+                                                          Scalar caution, bool as_matrix) {
+    V w = cache_.curvatures(*terms_, x, Curvatures::positive);
+    for (Index i = 0; i < w.size() && caution > 0; ++i)
+      w[i] = std::max(w[i], caution * terms_->typical_weight() * terms_->data.weight(i));
+    std::vector<Index> columns = this->columns_of(variables);
+    const bool is_known =
+        quadratic && gram_.size() > 0 && std::ranges::includes(gram_columns_, columns);
+    if (!is_known) {
+      if (!as_matrix && !this->prefers_matrix(std::ssize(columns), std::ssize(variables)))
+        return this->by_columns({w}, variables);
+      gram_.resize(0, 0);
+      Matrix<Scalar> gram;
+      A().gram(positive_part(w, 1), 1,
+               std::ssize(columns) < A().cols() ? Chosen(columns) : Chosen(), gram);
+      gram_ = std::move(gram);
+      gram_columns_ = std::move(columns);
+    }
+    return this->part_of(gram_, gram_columns_, variables);
+  }
+
+  DualityGap duality_gap(const V& x, const V& gradient, const SeparablePenalty<Scalar>& rest,
+                         double wanted) {
+    if (!this->is_convex()) return {};
+    // The slopes are balanced as a Newton step of the intercept would change them.
+    Scalar shift = 0;
+    const auto balance = [&](V& correlations) {
+      Matrix<Scalar> sums;
+      const V& w = cache_.curvatures(*terms_, x, Curvatures::exact);
+      const ColumnMoments<Scalar>& known = terms_->data.moments;
+      const Scalar total =
+          quadratic ? known.total : A().moments(positive_part(w, 1), sums, cache_.workspace).total;
+      shift = gradient[A().cols()] / total;
+      correlations -= shift * (quadratic ? known.sums : sums).col(0);
+    };
+    const auto row_gaps = [&](Scalar scale) {
+      const V& predictions = cache_.predictions(*terms_, x);
+      return sum_row_blocks<Scalar>(A().rows(), cost_of_a_row,
+                                    [&](Range rows) {
+                                      return terms_->conjugate_gaps(predictions, rows, scale,
+                                                                    shift);
+                                    })
+          .value;
+    };
+    return bound_by_duality<Scalar>({terms_->penalty, rest}, x, gradient, wanted, balance,
+                                    row_gaps);
   }
 
   /// The step to a rough fit by the dual. Newton's model does badly on wide data until it is known
@@ -78,7 +144,8 @@ class LinearModel {
   bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget)
     requires HasDual<Loss, Scalar>
   {
-    if (!terms_->is_wide() || !A().has_sparse_rows()) return false;
+    if (!terms_->is_wide() || !A().has_sparse_rows() || terms_->data.offset.size() > 0)
+      return false;
     // The dual starts from nothing, so a start that is within a hundredth of the minimum is kept.
     if (dot(start.g, start.g) / (2 * terms_->penalty.l2) < start.f / 100) return false;
     DualAscent<Scalar, Loss>(*terms_, cache_.squared_norms(*terms_)).fit(d, budget);
@@ -107,50 +174,23 @@ class LinearModel {
     along_.resize(A().rows());
     A().multiply(d.data(), along_.data(), cache_.workspace);
     along_.array() += terms_->data.intercept_of(d);
-    const Ridge<Scalar>& penalty = terms_->penalty;
-    line_penalty_ = {penalty.form(x, x), penalty.form(x, d), penalty.form(d, d)};
+    this->restrict_penalty_to_line(x, d);
   }
 
   [[nodiscard]] LineValue<Scalar> along_line(Scalar t) const {
-    constexpr Index cost_of_a_row = 16;  // an exponential and a logarithm, in numbers read
-    const Sums sums = sum_row_blocks<Scalar>(A().rows(), cost_of_a_row, [&](Range rows) {
-      Block z = rows.of(cache_.predictions()) + t * rows.of(along_);
-      const Scalar value = terms_->evaluate(rows, z).value;
-      return Sums{value, (z * rows.of(along_).array()).sum()};
-    });
-    const auto [x_x, x_d, d_d] = line_penalty_;
-    return {terms_->scale * sums.value + x_x / 2 + t * (x_d + t * d_d / 2),
-            terms_->scale * sums.total + x_d + t * d_d};
-  }
-
-  [[nodiscard]] double lipschitz(const Poll& poll = never_stop) const {
-    MatrixWorkspace<Scalar> workspace;
-    const auto weigh = [&](Range rows, Block& z) { terms_->weigh_by_max_curvature(rows, z); };
-    return terms_->spectrum.upper(
-        size(), [&] { return terms_->eigenvalues(poll); },
-        [&](const V& v, V& out) { terms_->multiply(weigh, nullptr, v, out, workspace); }, poll);
-  }
-
-  [[nodiscard]] std::optional<double> strong_convexity(Effort effort = Effort::any,
-                                                       const Poll& poll = never_stop) const {
-    double lower = terms_->data.intercept ? 0 : terms_->penalty.l2;
-    if constexpr (quadratic) {
-      const Spectrum<Scalar>& spectrum = terms_->spectrum;
-      if (effort == Effort::any || spectrum.is_known() || affords_spectrum(A(), size()))
-        lower = std::max(lower, spectrum.lower(size(), [&] { return terms_->eigenvalues(poll); }));
-    }
-    return lower > 0 ? std::optional(lower) : std::nullopt;
-  }
-
-  [[nodiscard]] GradientError gradient_error() const {
-    return model_gradient_error<Scalar>(terms_->column_lengths(), terms_->row_error(),
-                                        terms_->penalty.l2);
+    return this->line_value(t, sum_row_blocks<Scalar>(A().rows(), cost_of_a_row, [&](Range rows) {
+                              Block z = rows.of(cache_.predictions()) + t * rows.of(along_);
+                              const Scalar value = terms_->evaluate(rows, z).value;
+                              return Sums{value, (z * rows.of(along_).array()).sum()};
+                            }));
   }
 
   [[nodiscard]] MethodChoice default_method() const { return cheapest_method(*terms_); }
 
-  [[nodiscard]] const char* proof_of_no_minimum() const {
-    return separates_ && terms_->penalty.l2 == 0 ? separable_data : nullptr;
+  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const {
+    if (terms_->has_runaway_intercept()) return runaway_intercept;
+    const bool is_plain = terms_->penalty.l2 == 0 && !has_l1 && terms_->data.offset.size() == 0;
+    return this->separates_ && is_plain ? separable_data : nullptr;
   }
 
   Objection objection(const Point<Scalar>& point, bool claims_minimum, Budget& budget) {
@@ -158,18 +198,27 @@ class LinearModel {
     if constexpr (Separable<Loss>) {
       if (terms_->penalty.l2 == 0) {
         const auto columns = SeparationSearch<Scalar, Loss>(*terms_, latest).columns(point);
-        if (!columns.empty()) return {Reason::unbounded, partly_separable_data(columns)};
+        if (!columns.empty())
+          return {Reason::unbounded, partly_separable_data(columns, Loss::separated_rows)};
       }
     }
     if (!claims_minimum) return {};
     const CollinearityCheck<Scalar, Loss> check(*terms_, point);
-    if (!check.is_due(latest, strong_convexity(Effort::negligible))) return {};
+    if (!check.is_due(latest, this->strong_convexity(Effort::negligible))) return {};
     return {Reason::stalled,
             check.objection(cache_.predictions(*terms_, point.x), [&] { budget.check(); })};
   }
 
  private:
-  [[nodiscard]] const DataMatrix<Scalar>& A() const { return terms_->A(); }
+  static constexpr Index cost_of_a_row = 16;  // an exponential and a logarithm, in numbers read
+
+  /// Writes the positive entries of sign w.
+  static auto positive_part(const V& w, Scalar sign) {
+    return [&w, sign](Range rows, Block& block) {
+      block = (sign * rows.of(w).array()).max(Scalar{0});
+      return Sums{.total = block.sum()};
+    };
+  }
 
   void multiply(const V& x, Curvatures kind, const V& v, V& out) {
     const V& curvatures = cache_.curvatures(*terms_, x, kind);
@@ -178,13 +227,13 @@ class LinearModel {
     terms_->multiply(weigh, curvatures.data(), v, out, cache_.workspace);
   }
 
-  std::shared_ptr<const Terms> terms_;
   RowCache<Scalar, Loss> cache_;
   ModelPreconditioner<Scalar, Loss> preconditioner_;
-  bool separates_ = false;  // whether the last point evaluated does
+  V along_;  // [A 1] d
 
-  V along_;                               // [A 1] d
-  std::array<Scalar, 3> line_penalty_{};  // the penalty's form on x and d
+  // The last partial Hessian, which stays valid if the loss is quadratic.
+  Matrix<Scalar> gram_;
+  std::vector<Index> gram_columns_;
 };
 
 }  // namespace fastopt::detail

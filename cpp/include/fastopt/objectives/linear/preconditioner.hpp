@@ -1,10 +1,10 @@
 // An approximation to a linear model's Hessian, [A 1]' diag(w) [A 1] + l2 I.
 #pragma once
 
-#include "fastopt/linalg/cholesky.hpp"
 #include "fastopt/objectives/linear/column_scaling.hpp"
 #include "fastopt/objectives/linear/costs.hpp"
 #include "fastopt/objectives/linear/row_cache.hpp"
+#include "fastopt/objectives/linear/sampled_gram.hpp"
 
 namespace fastopt::detail {
 
@@ -22,9 +22,10 @@ class ModelPreconditioner {
   void apply(const Terms& terms, const Vector<Scalar>& v, Vector<Scalar>& out) {
     if (!is_built_) {
       const auto weigh = [&](Range rows, Block& w) {
-        return terms.weigh_by_max_curvature(rows, w.setOnes());
+        return terms.weigh_by_typical_curvature(rows, w.setOnes());
       };
-      if (!(affords_matrix(terms) && set_matrix(terms, weigh))) set_first_scaling(terms);
+      if (!(affords_matrix(terms) && factor_sampled_gram(terms, weigh, factor_)))
+        set_first_scaling(terms);
       is_built_ = true;
     }
     if (factor_.size() == 0) return scaling_(v, out);
@@ -38,7 +39,7 @@ class ModelPreconditioner {
     };
     if (affords_matrix(terms) && !(Loss::quadratic && has_adapted_matrix_)) {
       cache.predictions(terms, x);
-      has_adapted_matrix_ = set_matrix(terms, weigh);
+      has_adapted_matrix_ = factor_sampled_gram(terms, weigh, factor_);
       if (!has_adapted_matrix_) set_first_scaling(terms);
     } else if (affords_scaling(terms) && !has_adapted_matrix_) {
       cache.predictions(terms, x);
@@ -67,36 +68,13 @@ class ModelPreconditioner {
     return !Loss::quadratic && !terms.is_wide() && passes_ >= 3;
   }
 
-  /// `weigh` gives w. False if rounding has left the matrix indefinite.
-  bool set_matrix(const Terms& terms, RowMap<Scalar> weigh) {
-    const ColumnMoments<Scalar>& moments = terms.data.moments;
-    const Index cols = terms.A().cols();
-    const Index every = row_sampling(terms.A());
-    terms.A().gram(weigh, every, factor_);
-    auto diagonal = factor_.diagonal().head(cols).array();
-    if (every > 1) {
-      // A rare feature may be missing from the sample, but its variance is known.
-      const Scalar total = factor_(cols, cols);
-      const auto sampled =
-          (diagonal - factor_.col(cols).head(cols).array().square() / total).eval();
-      diagonal += (moments.variances() * (total / moments.total / 4) - sampled).max(Scalar{0});
-    }
-    diagonal += terms.penalty.l2;
-    // Columns may be zero, or depend on each other.
-    factor_.diagonal() = (factor_.diagonal().array() > 0)
-                             .select(factor_.diagonal() * (1 + long_sum_error<Scalar>), 1);
-    if (!terms.data.intercept) factor_.conservativeResize(cols, cols);
-    if (!factor_cholesky(factor_)) factor_.resize(0, 0);
-    return factor_.size() > 0;
-  }
-
   void set_scaling(const Terms& terms, const ColumnMoments<Scalar>& moments, Scalar scale) {
     factor_.resize(0, 0);
     scaling_.set(moments, scale, terms.penalty.l2, terms.data.intercept, terms.is_wide());
   }
 
   void set_first_scaling(const Terms& terms) {
-    set_scaling(terms, terms.data.moments, terms.max_curvature());
+    set_scaling(terms, terms.data.moments, terms.typical_weight());
   }
 
   Matrix<Scalar> factor_;

@@ -27,11 +27,13 @@ Vector<double> column_lengths(const ColumnMoments<Scalar>& moments, Index rows, 
 /// loss that is never negative exceeds sqrt(2 loss curvature). And errors of a share e in the terms
 /// of the predictions move that entry by at most c_j e c'|x|.
 template <class Scalar>
-GradientError model_gradient_error(const Vector<double>& lengths, double row_error, double l2) {
+GradientError model_gradient_error(const Vector<double>& lengths, double row_error, double l2,
+                                   Index outputs) {
   // f and the lengths are rounded too.
-  const double length = lengths.stableNorm() * (1 + row_error);
-  return {.per_variable = sum_error<Scalar>(lengths.size()) * length * lengths.array() +
-                          sum_error<Scalar>(0) * l2,
+  const double length = lengths.stableNorm() * (1 + row_error) * std::sqrt(outputs);
+  const Vector<double> each = lengths.transpose().replicate(outputs, 1).reshaped();
+  return {.per_variable =
+              sum_error<Scalar>(lengths.size()) * length * each.array() + sum_error<Scalar>(0) * l2,
           .per_residual = row_error * length};
 }
 

@@ -9,8 +9,8 @@
 namespace fastopt::detail {
 
 /// Wide data are nearly separable, so most rows are fitted too well to matter to the Hessian.
-/// `trimmed` curvatures leave them out.
-enum class Curvatures : std::uint8_t { none, exact, trimmed };
+/// `trimmed` curvatures leave them out. `positive` ones are the loss's stand-in, if it has one.
+enum class Curvatures : std::uint8_t { none, exact, positive, trimmed };
 
 /// The predictions [A 1] x at the last point, and each row's weight in the Hessian there.
 template <class Scalar, class Loss>
@@ -43,22 +43,25 @@ class RowCache {
     if (at_.size() == x.size() && at_ == x) return predictions_;
     terms.A().multiply(x.data(), start_predictions(terms).data(), workspace);
     predictions_.array() += terms.data.intercept_of(x);
+    if (terms.data.offset.size() > 0) predictions_ += terms.data.offset;
     finish_predictions(x);
     return predictions_;
   }
 
   const V& curvatures(const Terms& terms, const V& x, Curvatures kind) {
     predictions(terms, x);
+    if (kind == Curvatures::positive && !HasStandIn<Loss, Scalar>) kind = Curvatures::exact;
     if (stored_ == kind) return curvatures_;
     curvatures_.resize(terms.A().rows());
     constexpr Index cost_of_a_row = 8;  // an exponential, in numbers read
     sum_row_blocks<Scalar>(terms.A().rows(), cost_of_a_row, [&](Range rows) {
       RowBlock<Scalar> w(rows.size);
-      const RowSums<Scalar> sums = terms.curvatures(predictions_, rows, w);
+      const RowSums<Scalar> sums =
+          terms.curvatures(predictions_, rows, w, kind == Curvatures::exact);
       rows.of(curvatures_) = w;
       return sums;
     });
-    if (kind == Curvatures::trimmed) trim(terms);
+    if (kind == Curvatures::trimmed) terms.trim(squared_norms(terms), curvatures_);
     stored_ = kind;
     return curvatures_;
   }
@@ -69,16 +72,6 @@ class RowCache {
   }
 
  private:
-  /// A row adds w |a|^2 to the Hessian's trace. It is dropped if that is small beside both the
-  /// penalty and what the average row adds.
-  void trim(const Terms& terms) {
-    const auto norms = squared_norms(terms).array() + static_cast<Scalar>(terms.data.intercept);
-    const Scalar negligible = std::min(terms.penalty.l2, (curvatures_.array() * norms).mean()) / 4;
-    for (Index i = 0; i < curvatures_.size(); ++i) {
-      if (curvatures_[i] * norms[i] < negligible) curvatures_[i] = 0;
-    }
-  }
-
   V at_;
   V predictions_;
   V curvatures_;

@@ -11,7 +11,8 @@
 
 namespace fastopt::detail {
 
-inline std::string partly_separable_data(const std::vector<Index>& columns) {
+inline std::string partly_separable_data(const std::vector<Index>& columns,
+                                         const std::string& what) {
   constexpr std::size_t most_names = 8;  // a line's worth
   std::string names;
   for (std::size_t k = 0; k < std::min(columns.size(), most_names); ++k)
@@ -19,8 +20,8 @@ inline std::string partly_separable_data(const std::vector<Index>& columns) {
   if (columns.size() > most_names) names += text(" and ", columns.size() - most_names, " more");
   const bool one = columns.size() == 1;
   return text("The data are partly separable: ", one ? "column " : "columns ", names, " of A ",
-              one ? "predicts" : "predict",
-              " the label of some rows without fail, so the loss has no minimum and ",
+              one ? "predicts " : "predict ", what,
+              " in some rows without fail, so the loss has no minimum and ",
               one ? "that coefficient grows" : "those coefficients grow",
               " for ever. Set l2 to a positive value, or drop or merge columns.");
 }
@@ -59,16 +60,12 @@ class SeparationSearch {
   static constexpr Scalar good_margin = 3;
 
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return terms_.A(); }
-  [[nodiscard]] Scalar weight(Index i) const {
-    return terms_.data.weights.size() > 0 ? terms_.data.weights[i] : 1;
-  }
+  [[nodiscard]] Scalar weight(Index i) const { return terms_.data.weight(i); }
+  [[nodiscard]] V column_sizes() const { return terms_.data.column_sizes(); }
 
-  /// The root mean square of each column of [A 1], or 1 if that is zero.
-  [[nodiscard]] V column_sizes() const {
-    const ColumnMoments<Scalar>& moments = terms_.data.moments;
-    V sizes = V::Ones(terms_.data.size());
-    sizes.head(A().cols()) = (moments.sums.col(1) / moments.total).cwiseSqrt();
-    return (sizes.array() > 0).select(sizes, 1);
+  [[nodiscard]] Scalar margin_of(Index i) const {
+    return static_cast<Scalar>(
+        terms_.loss.margin(predictions_[i], terms_.data.y[i], terms_.typical));
   }
 
   /// Separable rows all pull one way, so none pulls harder than the gradient that is left.
@@ -80,17 +77,17 @@ class SeparationSearch {
     Scalar margin = 0;
     Scalar lightest = infinity<Scalar>;
     for (Index i = 0; i < A().rows(); ++i) {
-      const Scalar own = terms_.data.y[i] * predictions_[i];
+      const Scalar own = margin_of(i);
       if (own <= good_margin || weight(i) == 0) continue;
       margin = std::max(margin, own);
       lightest = std::min(lightest, weight(i));
     }
-    return margin > 0 && terms_.scale * lightest * std::exp(-margin) <= pull;
+    return margin > 0 && terms_.typical_weight() * lightest * std::exp(-margin) <= pull;
   }
 
   void hold_poorly_fitted_rows() {
-    held_ = (terms_.data.y.array() * predictions_.array() <= good_margin).template cast<Scalar>();
-    if (terms_.data.weights.size() > 0) held_ = (terms_.data.weights.array() > 0).select(held_, 0);
+    held_.resize(A().rows());
+    for (Index i = 0; i < A().rows(); ++i) held_[i] = weight(i) > 0 && margin_of(i) <= good_margin;
   }
 
   [[nodiscard]] auto weigh_held_rows() const {
@@ -103,7 +100,7 @@ class SeparationSearch {
   /// Of about one in `every` of the held rows, in the units of `column_sizes`.
   [[nodiscard]] Matrix<Scalar> held_gram(Index every) const {
     Matrix<Scalar> gram;
-    A().gram(weigh_held_rows(), every, gram);
+    A().gram(weigh_held_rows(), every, {}, gram);
     const V inverse = column_sizes().cwiseInverse();
     return inverse.asDiagonal() * gram.topLeftCorner(inverse.size(), inverse.size()) *
            inverse.asDiagonal();
@@ -163,9 +160,11 @@ class SeparationSearch {
       V d = candidate();
       if (d.isZero(0)) break;
       A().multiply(d.data(), margins.data(), workspace_);
-      margins = (margins.array() + terms_.data.intercept_of(d)) * terms_.data.y.array();
-      if (terms_.data.weights.size() > 0)
-        margins = (terms_.data.weights.array() > 0).select(margins, 0);
+      for (Index i = 0; i < A().rows(); ++i) {
+        const auto sign =
+            static_cast<Scalar>(weight(i) > 0 ? terms_.loss.escape(terms_.data.y[i]) : 0);
+        margins[i] = sign * (margins[i] + terms_.data.intercept_of(d));
+      }
       if (margins.sum() < 0) margins = -margins;
       const Scalar most = margins.maxCoeff();
       // Columns that depend on each other change no row at all.

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <exception>
+#include <optional>
 #include <thread>
 #include <utility>
 
@@ -16,7 +17,7 @@
 namespace fastopt::detail {
 
 /// f(x) = scale * sum of w loss(a'x, y) + penalty(x), over the rows a of [A 1].
-template <class Scalar, LossFunction<Scalar> Loss>
+template <class Scalar, class Loss>
 struct ModelTerms {
   using V = Vector<Scalar>;
   using Block = RowBlock<Scalar>;
@@ -24,36 +25,60 @@ struct ModelTerms {
 
   Loss loss;
   Ridge<Scalar> penalty;
+  Scalar l1;
   ModelData<Scalar> data;
   Scalar scale;
+  Scalar typical;  ///< The loss's curvature, before anything is known of the fit.
+  std::optional<Scalar> null_intercept;
   Spectrum<Scalar> spectrum;
 
   ModelTerms(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss function)
       : loss(std::move(function)),
         penalty(options.l2, A->cols()),
-        data(A, loss.targets(std::move(y)), std::move(options)),
-        scale(Loss::averaged ? 1 / data.moments.total : 1) {}
+        l1(static_cast<Scalar>(options.l1)),
+        data(A, loss.targets(std::move(y)), std::move(options), loss.outputs(), Loss::takes_logs),
+        scale(Loss::averaged ? 1 / data.moments.total : 1),
+        typical(static_cast<Scalar>(typical_curvature_of(loss, data.y.cwiseAbs().mean()))) {
+    require(l1 >= 0 && std::isfinite(l1), "l1 must be finite and not negative, not ", l1);
+    if constexpr (requires { loss.null_intercept(data); })
+      null_intercept = loss.null_intercept(data);
+  }
+
+  /// No penalty on the coefficients can stop that.
+  [[nodiscard]] bool has_runaway_intercept() const {
+    if (!Separable<Loss> || !data.intercept || std::isfinite(null_intercept.value_or(0)))
+      return false;
+    for (Index i = 0; i < data.y.size(); ++i) {
+      if (data.y[i] > 0 && data.weight(i) > 0) return false;
+    }
+    return true;
+  }
 
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return *data.A; }
 
   /// Then the Hessian has many eigenvalues at l2 or just above.
   [[nodiscard]] bool is_wide() const { return penalty.l2 > 0 && A().cols() > A().rows(); }
 
-  /// The most that a row of weight 1 can weigh in the Hessian.
+  /// What a row of weight 1 may be expected to weigh in the Hessian.
+  [[nodiscard]] Scalar typical_weight() const { return scale * typical; }
+
+  /// The most that it can. Where there is no most, rounding errors are judged by the typical.
   [[nodiscard]] Scalar max_curvature() const {
-    return scale * static_cast<Scalar>(loss.max_curvature());
+    return scale *
+           (std::isinf(loss.max_curvature()) ? typical : static_cast<Scalar>(loss.max_curvature()));
   }
 
   /// Replaces predictions by weighted slopes.
-  Sums evaluate(Range rows, Block& z) const {
-    const V& w = data.weights;
-    return loss.evaluate(z, &data.y[rows.first], w.size() > 0 ? &w[rows.first] : nullptr);
-  }
+  Sums evaluate(Range rows, Block& z) const { return loss.evaluate(z, data.row_data(rows)); }
 
-  /// Writes each row's weight in the Hessian, given the predictions for all rows.
-  Sums curvatures(const V& predictions, Range rows, Block& w) const {
+  /// Writes each row's weight in the Hessian, given the predictions for all rows. Unless it must be
+  /// exact, it is positive.
+  Sums curvatures(const V& predictions, Range rows, Block& w, bool is_exact = false) const {
     w = rows.of(predictions);
-    loss.curvature(w, &data.y[rows.first]);
+    if constexpr (HasStandIn<Loss, Scalar>) {
+      if (!is_exact) loss.positive_curvature(w, data.row_data(rows));
+    }
+    if (is_exact || !HasStandIn<Loss, Scalar>) loss.curvature(w, data.row_data(rows));
     w *= scale;
     data.weigh(rows, w);
     return {.total = w.sum()};
@@ -64,6 +89,41 @@ struct ModelTerms {
     z *= max_curvature();
     data.weigh(rows, z);
     return {};
+  }
+
+  Sums weigh_by_typical_curvature(Range rows, Block& z) const {
+    z *= typical_weight();
+    data.weigh(rows, z);
+    return {};
+  }
+
+  /// A row adds w |a|^2 to the Hessian's trace. Its w is set to zero if that is small beside both
+  /// the penalty and what the average row adds.
+  void trim(const V& squared_norms, V& w) const {
+    const auto traces = w.array() * (squared_norms.array() + static_cast<Scalar>(data.intercept));
+    const Scalar negligible = std::min(penalty.l2, traces.mean()) / 4;
+    w = (traces < negligible).select(0, w);
+  }
+
+  /// The losses' part of a duality gap, where each slope becomes share (slope - shift curvature).
+  [[nodiscard]] Sums conjugate_gaps(const V& predictions, Range rows, Scalar share,
+                                    Scalar shift) const {
+    RowData<Scalar> unweighted = data.row_data(rows);
+    unweighted.weights = nullptr;
+    Block slopes = rows.of(predictions);
+    Block bends = slopes;
+    loss.evaluate(slopes, unweighted);
+    loss.curvature(bends, unweighted);
+    Scalar total = 0;
+    for (Index k = 0; k < rows.size; ++k) {
+      const Index i = rows.first + k;
+      if (data.weight(i) == 0) continue;
+      const Scalar change = (share - 1) * slopes[k] - share * shift * bends[k];
+      total += data.weight(i) *
+               loss.conjugate_gap(RowState<Scalar>{predictions[i], data.y[i], slopes[k], bends[k]},
+                                  change);
+    }
+    return {scale * total};
   }
 
   /// Completes `out`, which holds A'r, to factor [A 1]'r + the penalty's gradient at x.
@@ -87,7 +147,7 @@ struct ModelTerms {
 
   /// That matrix itself, where `weigh` writes w.
   void gram(RowMap<Scalar> weigh, Matrix<Scalar>& out) const {
-    A().gram(weigh, 1, out);
+    A().gram(weigh, 1, {}, out);
     out.diagonal().head(A().cols()).array() += penalty.l2;
     out.conservativeResize(data.size(), data.size());
   }

@@ -12,10 +12,8 @@
 namespace fastopt::detail {
 
 /// Only exp(-|margin|) is ever formed, so nothing overflows.
-struct LogisticLoss {
-  static constexpr bool quadratic = false;
-  static constexpr bool averaged = true;
-  static constexpr bool separable = true;
+struct LogisticLoss : LossDefaults {
+  static constexpr const char* separated_rows = "the label";
 
   static double max_curvature() { return 0.25; }
 
@@ -30,55 +28,43 @@ struct LogisticLoss {
   }
 
   template <class Scalar>
-  static RowSums<Scalar> evaluate(RowBlock<Scalar>& z, const Scalar* y, const Scalar* weights) {
-    const Index rows = z.size();
+  static RowSums<Scalar> evaluate(RowBlock<Scalar>& z, RowData<Scalar> rows) {
+    const Index n = z.size();
+    const Scalar* y = rows.y;
     const RowBlock<Scalar> e = decay(z);
-    RowBlock<Scalar> hinge(rows);
-    RowBlock<Scalar> wrong(rows);
-    for (Index i = 0; i < rows; ++i) {
+    RowBlock<Scalar> losses = e;
+    take_log1p(losses);
+    RowBlock<Scalar> wrong(n);
+    for (Index i = 0; i < n; ++i) {
       const Scalar margin = y[i] * z[i];
-      hinge[i] = (std::abs(margin) - margin) / 2;
+      losses[i] += (std::abs(margin) - margin) / 2;
       wrong[i] = margin > 0 ? Scalar{0} : Scalar{1};
       z[i] = -y[i] * (margin > 0 ? e[i] : Scalar{1}) / (1 + e[i]);
     }
-    if (weights == nullptr) return {hinge.sum() + sum_of_log1p(e), z.sum(), Index{wrong.sum() > 0}};
-
-    const auto w = Vector<Scalar>::Map(weights, rows).array();
-    const RowBlock<Scalar> sum = 1 + e;
-    // The last term restores what forming 1 + e rounded away: Eigen has no vectorized log1p.
-    hinge += sum.log() + (e - (sum - 1)) / sum;
-    z *= w;
-    return {(w * hinge).sum(), z.sum(), Index{(w * wrong).sum() > 0}};
-  }
-
-  /// A sum of logarithms is the logarithm of a product. What is kept is the product less 1, to
-  /// which the tiniest e still adds. Each lane takes too few factors to overflow.
-  template <class Scalar>
-  static Scalar sum_of_log1p(const RowBlock<Scalar>& e) {
-    constexpr Index lanes = 8;
-    constexpr Scalar roomy = std::numeric_limits<Scalar>::max() / Scalar{0x1p73};
-    static_assert(row_block / lanes + lanes < 73);
-    Eigen::Array<Scalar, lanes, 1> excess = decltype(excess)::Zero();
-    Index i = 0;
-    for (; i + lanes <= e.size(); i += lanes) {
-      const auto next = e.template segment<lanes>(i);
-      excess = excess * (1 + next) + next;
-    }
-    for (; i < e.size(); ++i) excess[0] = excess[0] * (1 + e[i]) + e[i];
-    Scalar total = 0;
-    Scalar merged = 0;
-    for (const Scalar lane : excess) {
-      if (merged > roomy) total += std::log1p(std::exchange(merged, 0));
-      merged = merged * (1 + lane) + lane;
-    }
-    return total + std::log1p(merged);
+    if (rows.weights != nullptr) wrong *= Vector<Scalar>::Map(rows.weights, n).array();
+    RowSums<Scalar> sums = rows.sum(losses, z);
+    sums.marked = Index{wrong.sum() > 0};
+    return sums;
   }
 
   template <class Scalar>
-  static void curvature(RowBlock<Scalar>& z, const Scalar* /*y*/) {
+  static void curvature(RowBlock<Scalar>& z, RowData<Scalar> /*rows*/) {
     const RowBlock<Scalar> e = decay(z);
     z = e / (1 + e).square();
   }
+
+  /// The relative entropy of the two chances of each label.
+  template <class Scalar>
+  static Scalar conjugate_gap(const RowState<Scalar>& row, Scalar change) {
+    if (change == 0) return 0;
+    const Scalar wrong = std::abs(row.slope);
+    const Scalar right = std::max(row.curvature / wrong, std::numeric_limits<Scalar>::min());
+    return wrong * entropy_gap(-row.y * change / wrong) +
+           right * entropy_gap(row.y * change / right);
+  }
+
+  static double escape(double y) { return y; }
+  static double margin(double z, double y, double /*typical*/) { return y * z; }
 
   /// Solves t = margin + stiffness (pull(t) - row.pull), where pull(t) = 1 / (1 + exp(t)).
   template <class Scalar>
@@ -108,15 +94,10 @@ struct LogisticLoss {
     row.margin = t;
   }
 
-  /// exp(-|z|), or zero where that would be subnormal: processors crawl on those numbers.
-  template <class Block>
-  static Block decay(const Block& z) {
-    constexpr typename Block::Scalar limit = sizeof(z[0]) > 4 ? 705 : 85;
-    Block e = (-z.abs()).max(-limit).exp();
-    for (Index i = 0; i < z.size(); ++i) {
-      const auto kept = e[i];
-      e[i] = std::abs(z[i]) < limit ? kept : 0;
-    }
+  template <class Scalar>
+  static RowBlock<Scalar> decay(const RowBlock<Scalar>& z) {
+    RowBlock<Scalar> e = -z.abs();
+    take_exp(e);
     return e;
   }
 };

@@ -5,7 +5,7 @@
 
 namespace fastopt::detail {
 
-struct SquaredLoss {
+struct SquaredLoss : LossDefaults {
   static constexpr bool quadratic = true;
   static constexpr bool averaged = false;
 
@@ -17,16 +17,19 @@ struct SquaredLoss {
   }
 
   template <class Scalar>
-  static RowSums<Scalar> evaluate(RowBlock<Scalar>& z, const Scalar* y, const Scalar* weights) {
-    const RowBlock<Scalar> residual = z - Vector<Scalar>::Map(y, z.size()).array();
-    z = residual;
-    if (weights != nullptr) z *= Vector<Scalar>::Map(weights, z.size()).array();
-    return {(z * residual).sum() / 2, z.sum(), 1};
+  static RowSums<Scalar> evaluate(RowBlock<Scalar>& z, RowData<Scalar> rows) {
+    z -= Vector<Scalar>::Map(rows.y, z.size()).array();
+    return rows.sum(z.square() / 2, z);
   }
 
   template <class Scalar>
-  static void curvature(RowBlock<Scalar>& z, const Scalar* /*y*/) {
+  static void curvature(RowBlock<Scalar>& z, RowData<Scalar> /*rows*/) {
     z.setOnes();
+  }
+
+  template <class Scalar>
+  static Scalar conjugate_gap(const RowState<Scalar>& /*row*/, Scalar change) {
+    return change * change / 2;
   }
 };
 

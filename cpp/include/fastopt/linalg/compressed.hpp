@@ -8,6 +8,7 @@
 
 #include "fastopt/base/checks.hpp"
 #include "fastopt/base/threads.hpp"
+#include "fastopt/kernels/operands.hpp"
 
 namespace fastopt::detail {
 
@@ -23,6 +24,10 @@ struct Compressed {
   Index length;  ///< Of each line, zeros included.
 
   [[nodiscard]] Index entries() const { return starts[count]; }
+
+  [[nodiscard]] SparseLine<Stored, Int> line(Index j) const {
+    return {values + starts[j], indices + starts[j], starts[j + 1] - starts[j]};
+  }
 
   /// Throws unless every access stays inside the arrays, which hold `capacity` entries.
   [[nodiscard]] IndexOrder validate(Index capacity) const {
@@ -92,8 +97,7 @@ struct Compressed {
 
   template <class Scalar>
   [[nodiscard]] Scalar squared_norm(Index j) const {
-    const auto line = Vector<Stored>::Map(values + starts[j], starts[j + 1] - starts[j]);
-    return line.template cast<Scalar>().squaredNorm();
+    return Vector<Stored>::Map(line(j).values, line(j).size).template cast<Scalar>().squaredNorm();
   }
 
   /// Calls body(index, value) for the entries of line j.
@@ -121,11 +125,11 @@ struct Compressed {
   }
 
   [[nodiscard]] bool has_repeats_by_sorting() const {
-    std::vector<Int> line;
+    std::vector<Int> sorted;
     for (Index j = 0; j < count; ++j) {
-      line.assign(indices + starts[j], indices + starts[j + 1]);
-      std::ranges::sort(line);
-      if (std::ranges::adjacent_find(line) != line.end()) return true;
+      sorted.assign(indices + starts[j], indices + starts[j + 1]);
+      std::ranges::sort(sorted);
+      if (std::ranges::adjacent_find(sorted) != sorted.end()) return true;
     }
     return false;
   }

@@ -1,0 +1,112 @@
+// A linear model whose rows are in blocks, which the Model of fastopt.dask sums over.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "fastopt/objectives/linear/costs.hpp"
+#include "fastopt/run/oracle.hpp"
+#include "matrices.hpp"
+
+namespace fastopt::bindings {
+
+/// Adds what the model knows to an oracle for its Python functions.
+template <class Base>
+class BlockOracle final : public Base {
+ public:
+  template <class Functions>
+  BlockOracle(const Functions& functions, Index n)
+      : Base(functions, n),
+        model_(functions.model),
+        n_(n),
+        scaling_(read_preconditioner(model_.attr("scaling"))) {
+    detail::Abilities& able = this->can;
+    able.free_products = false;
+    able.preconditioner = able.partial_hessian = true;
+    able.convex = get<bool>("is_convex");
+    able.quadratic = get<bool>("quadratic");
+    this->intercepts = get<Index>("intercepts");
+    this->l1 = view(get<Array>("l1"));
+  }
+
+  void precondition(const Vec& v, Vec& out) override { scaling_(v, out); }
+
+  std::optional<double> null_model(Vec& x) override {
+    const PythonCall call;
+    const py::object start = model_.attr("null_model");
+    if (start.is_none()) return {};
+    const auto [point, value] = start.cast<std::pair<Array, double>>();
+    x = view(point);
+    return value;
+  }
+
+  Vec typical_curvature() override {
+    const PythonCall call;
+    return view(get<Array>("diagonal"));
+  }
+
+  std::unique_ptr<detail::PartialHessian<double>> partial_hessian(const Vec& x,
+                                                                  std::span<const Index> variables,
+                                                                  double caution,
+                                                                  bool /*as_matrix*/) override {
+    const Index n = std::ssize(variables);
+    detail::require_memory(detail::square_bytes<double>(n, 4), "the Hessian of the working set", n,
+                           "use l-bfgs");
+    const PythonCall call;
+    const auto h = ask<Array>("partial_hessian", copy_to_numpy(x),
+                              std::vector(variables.begin(), variables.end()), caution);
+    return std::make_unique<detail::MatrixHessian<double>>(Matrix<double>::Map(h.data(), n, n));
+  }
+
+  std::optional<double> lipschitz() override {
+    const PythonCall call;
+    return ask<double>("lipschitz");
+  }
+
+  std::optional<double> strong_convexity(detail::Effort effort) override {
+    const PythonCall call;
+    const bool may_compute = effort == detail::Effort::any || n_ <= detail::cheap_spectrum_size;
+    return ask<std::optional<double>>("strong_convexity", may_compute);
+  }
+
+  detail::GradientError gradient_error() override {
+    const PythonCall call;
+    const auto factors = get<std::pair<Array, double>>("gradient_error");
+    return {view(factors.first), factors.second};
+  }
+
+  detail::Objection objection(const detail::Point<double>& /*point*/, bool /*claims_minimum*/,
+                              detail::Budget& /*budget*/) override {
+    const PythonCall call;
+    return {Reason::unbounded, ask<std::string>("partly_separated")};
+  }
+
+  [[nodiscard]] detail::MethodChoice default_method(Index n, bool is_nonsmooth) const override {
+    const WithGil gil;
+    return detail::cheapest_method_for_blocks(n, get<Index>("most_rows"), this->can.quadratic,
+                                              is_nonsmooth);
+  }
+
+  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const override {
+    const WithGil gil;
+    if (ask<bool>("has_no_minimum", true)) return detail::runaway_intercept;
+    return ask<bool>("has_no_minimum", has_l1) ? detail::separable_data : nullptr;
+  }
+
+ private:
+  template <class Value>
+  [[nodiscard]] Value get(const char* name) const {
+    return model_.attr(name).template cast<Value>();
+  }
+
+  template <class Value, class... Arguments>
+  Value ask(const char* name, const Arguments&... arguments) const {
+    return call_python(model_.attr(name), arguments...).template cast<Value>();
+  }
+
+  py::handle model_;
+  Index n_;
+  Operator<double> scaling_;
+};
+
+}  // namespace fastopt::bindings

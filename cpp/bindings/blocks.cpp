@@ -1,0 +1,78 @@
+// What a linear model whose rows are in blocks needs from them, and from their sums.
+#include "fastopt/objectives/linear/column_scaling.hpp"
+#include "fastopt/objectives/linear/costs.hpp"
+#include "fastopt/objectives/linear/separation.hpp"
+#include "losses.hpp"
+#include "matrices.hpp"
+#include "problem.hpp"
+
+namespace fastopt::bindings {
+namespace {
+
+py::array_t<double> column_moments(const MatrixHandle& a, const std::optional<Array>& weights) {
+  const Vec copy = weights ? Vec(view(*weights)) : Vec();
+  detail::require(!weights || copy.size() == a.matrix->rows(),
+                  "there must be a weight for each row");
+  Matrix<double> sums;
+  {
+    const WithoutGil release;
+    sums = detail::ColumnMoments<double>::of(*a.matrix, copy).sums;
+  }
+  return move_to_numpy(std::move(sums));
+}
+
+/// The preconditioner, the typical diagonal of the Hessian, and the factors of a GradientError.
+/// `sums` is what `column_moments` gave, added over blocks whose weights add up to `total`.
+py::tuple scales_of_blocks(const AnyLoss& loss, const Array& sums, double total, Index rows,
+                           double mean_size, double l2, bool intercept) {
+  const detail::ColumnMoments<double> moments{Matrix<double>::Map(sums.data(), sums.size() / 2, 2),
+                                              total};
+  const double scale = loss.averaged() ? 1 / total : 1;
+  const double typical = scale * loss.typical_curvature(mean_size);
+  const double largest = std::isinf(loss.max_curvature()) ? typical : scale * loss.max_curvature();
+  const Index outputs = loss.outputs();
+  detail::ColumnScaling<double> scaling;
+  scaling.set(moments, typical, l2, intercept, false);
+  detail::GradientError error = detail::model_gradient_error<double>(
+      detail::column_lengths(moments, rows, largest, intercept),
+      detail::row_sum_error<double>(rows, loss.averaged()), l2, outputs);
+  return py::make_tuple(
+      PreconditionerHandle{[=](const Vec& v, Vec& out) { scaling.apply(v, out, outputs); }},
+      move_to_numpy(detail::typical_diagonal(moments, typical, l2, intercept, outputs)),
+      py::make_tuple(move_to_numpy(std::move(error.per_variable)), error.per_residual));
+}
+
+/// Bounds on the exact eigenvalues of a Hessian that was summed over so many rows.
+std::pair<double, double> gram_interval(const AnyLoss& loss, const MatrixHandle& gram, Index rows) {
+  detail::Budget budget(0, {}, {}, raise_signals);
+  const WithoutGil release;
+  Matrix<double> copy;
+  gram.matrix->copy_symmetric_to(copy);
+  const auto [lower, upper] =
+      detail::gram_interval(std::move(copy), detail::row_sum_error<double>(rows, loss.averaged()),
+                            [&] { budget.check(); });
+  return {lower, upper};
+}
+
+py::array_t<double> partial_hessian_at(const Problem& problem, const Array& x,
+                                       const std::vector<Index>& variables, double caution) {
+  const Vec point = view(x);
+  return move_to_numpy(consult(problem, x.size(), [&](auto& oracle, auto& /*budget*/) {
+    return Matrix<double>(*oracle.partial_hessian(point, variables, caution, true)->matrix());
+  }));
+}
+
+}  // namespace
+
+void bind_blocks(py::module_& module) {
+  module.def("column_moments", &column_moments);
+  module.def("scales_of_blocks", &scales_of_blocks);
+  module.def("gram_interval", &gram_interval);
+  module.def("partial_hessian", &partial_hessian_at);
+  module.def("partly_separable_data", &detail::partly_separable_data);
+  module.attr("max_size_for_block_hessians") = detail::max_size_for_block_hessians;
+  module.def("set_thread_limit",
+             [](int limit) { return std::exchange(detail::thread_state.limit, limit); });
+}
+
+}  // namespace fastopt::bindings

@@ -1,0 +1,157 @@
+// What all linear models are, however many predictions they make for a row.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <memory>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "fastopt/objectives/linear/column_hessian.hpp"
+#include "fastopt/objectives/linear/costs.hpp"
+#include "fastopt/objectives/linear/duality.hpp"
+
+namespace fastopt::detail {
+
+/// Copies share the terms, and have caches of their own. `Model` has `smooth_part`.
+template <class Model, class Number, class Loss>
+class LinearModelBase {
+ public:
+  using Scalar = Number;
+  using V = Vector<Scalar>;
+  using Terms = ModelTerms<Scalar, Loss>;
+
+  [[nodiscard]] Index size() const { return terms_->data.size() * outputs(); }
+  [[nodiscard]] bool is_convex() const { return terms_->loss.is_convex(); }
+  [[nodiscard]] Index intercepts() const { return size() - ridge_.size; }
+
+  [[nodiscard]] V l1_weights() const {
+    V weights = V::Zero(terms_->l1 > 0 ? size() : 0);
+    if (terms_->l1 > 0) weights.head(ridge_.size).setConstant(terms_->l1);
+    return weights;
+  }
+
+  /// Under an L1 penalty the gradient is the shortest subgradient, and so is zero at the minimum.
+  Scalar operator()(const V& x, V& gradient) {
+    const Scalar value = static_cast<Model*>(this)->smooth_part(x, gradient);
+    return value + add_l1(l1_weights(), x, gradient);
+  }
+
+  [[nodiscard]] V typical_curvature() const {
+    const ColumnMoments<Scalar>& moments = terms_->data.moments;
+    return typical_diagonal(moments, terms_->typical_weight(), ridge_.l2, terms_->data.intercept,
+                            outputs());
+  }
+
+  [[nodiscard]] double lipschitz(const Poll& poll = never_stop) const {
+    if (std::isinf(terms_->loss.max_curvature())) return infinity<double>;
+    MatrixWorkspace<Scalar> workspace;
+    const auto weigh = [&](Range rows, RowBlock<Scalar>& z) {
+      terms_->weigh_by_max_curvature(rows, z);
+    };
+    return terms_->spectrum.upper(
+        terms_->data.size(), [&] { return terms_->eigenvalues(poll); },
+        [&](const V& v, V& out) { terms_->multiply(weigh, nullptr, v, out, workspace); }, poll);
+  }
+
+  [[nodiscard]] std::optional<double> strong_convexity(Effort effort = Effort::any,
+                                                       const Poll& poll = never_stop) const {
+    double lower = terms_->data.intercept || !is_convex() ? 0 : ridge_.l2;
+    if constexpr (Loss::quadratic) {
+      const Spectrum<Scalar>& spectrum = terms_->spectrum;
+      if (effort == Effort::any || spectrum.is_known() || affords_spectrum(A(), size()))
+        lower = std::max(lower, spectrum.lower(size(), [&] { return terms_->eigenvalues(poll); }));
+    }
+    return lower > 0 ? std::optional(lower) : std::nullopt;
+  }
+
+  [[nodiscard]] GradientError gradient_error() const {
+    return model_gradient_error<Scalar>(terms_->column_lengths(), terms_->row_error(), ridge_.l2,
+                                        outputs());
+  }
+
+ protected:
+  LinearModelBase(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss loss)
+      : terms_(std::make_shared<const Terms>(A, std::move(y), std::move(options), loss)),
+        ridge_(terms_->penalty.l2, A->cols() * outputs()) {}
+
+  [[nodiscard]] const DataMatrix<Scalar>& A() const { return terms_->A(); }
+  [[nodiscard]] Index outputs() const { return terms_->loss.outputs(); }
+
+  /// The columns of A to which some variables belong.
+  [[nodiscard]] std::vector<Index> columns_of(std::span<const Index> variables) const {
+    std::vector<Index> columns;
+    for (const Index v : variables) {
+      if (v < ridge_.size && (columns.empty() || columns.back() != v / outputs()))
+        columns.push_back(v / outputs());
+    }
+    return columns;
+  }
+
+  /// `all` is the Hessian, without the penalty, of those columns and the intercepts.
+  [[nodiscard]] std::unique_ptr<PartialHessian<Scalar>> part_of(
+      const Matrix<Scalar>& all, const std::vector<Index>& columns,
+      std::span<const Index> variables) const {
+    std::vector<Index> places;
+    for (const Index v : variables) {
+      const Index column = std::ranges::lower_bound(columns, v / outputs()) - columns.begin();
+      places.push_back(column * outputs() + v % outputs());
+    }
+    const Index n = std::ssize(places);
+    Matrix<Scalar> part(n, n);
+    for (Index j = 0; j < n; ++j) {
+      for (Index i = 0; i < n; ++i) part(i, j) = all(places[i], places[j]);
+      if (variables[j] < ridge_.size) part(j, j) += ridge_.l2;
+    }
+    return std::make_unique<MatrixHessian<Scalar>>(std::move(part));
+  }
+
+  std::unique_ptr<PartialHessian<Scalar>> by_columns(RowCurvatures<Scalar> rows,
+                                                     std::span<const Index> variables) {
+    if (!columns_.held) columns_.held = A().columns();
+    sweeps_ = 0;
+    return std::make_unique<ColumnHessian<Scalar>>(*columns_.held, A().cols(), std::move(rows),
+                                                   ridge_.l2, variables, sweeps_);
+  }
+
+  [[nodiscard]] bool prefers_matrix(Index columns, Index variables) const {
+    return prefers_gram(A(), columns, variables, outputs(), sweeps_);
+  }
+
+  void restrict_penalty_to_line(const V& x, const V& d) {
+    line_penalty_ = {ridge_.form(x, x), ridge_.form(x, d), ridge_.form(d, d)};
+  }
+
+  /// From the sums of the losses and of their slopes along the line.
+  [[nodiscard]] LineValue<Scalar> line_value(Scalar t, const RowSums<Scalar>& sums) const {
+    const auto [x_x, x_d, d_d] = line_penalty_;
+    return {terms_->scale * sums.value + x_x / 2 + t * (x_d + t * d_d / 2),
+            terms_->scale * sums.total + x_d + t * d_d};
+  }
+
+  std::shared_ptr<const Terms> terms_;
+  Ridge<Scalar> ridge_;     // on all outputs
+  bool separates_ = false;  // whether the last point evaluated does
+
+ private:
+  /// A copy of the model starts without any.
+  struct OwnColumns {
+    std::unique_ptr<Columns<Scalar>> held;
+
+    OwnColumns() = default;
+    OwnColumns(const OwnColumns& /*other*/) {}
+    OwnColumns& operator=(OwnColumns /*other*/) {
+      held.reset();
+      return *this;
+    }
+    ~OwnColumns() = default;
+  };
+
+  OwnColumns columns_;
+  double sweeps_ = 0;                     // in the last solve by columns
+  std::array<Scalar, 3> line_penalty_{};  // the penalty's form on x and d
+};
+
+}  // namespace fastopt::detail

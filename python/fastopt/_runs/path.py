@@ -1,0 +1,66 @@
+"""Fits under a falling sequence of L1 penalties."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._inputs.arrays import as_vector
+from .._inputs.bounds import as_bounds
+from .._inputs.options import read_options
+from .._native import core
+from .._objectives.base import Objective, overrides
+from .result import Result
+
+_FIELDS = ("x", "fun", "success", "reason", "message", "nit", "nfev")
+
+
+def path(
+    objective: Objective,
+    l1: ArrayLike | None = None,
+    *,
+    bounds: Any = None,
+    options: dict[str, Any] | None = None,
+) -> Result:
+    """Fit a linear model under each of a sequence of L1 penalties, each fit starting from the last.
+
+    Parameters
+    ----------
+    objective : LeastSquares, Logistic, Multinomial, Poisson, Tweedie or Huber
+        Its `l2` stays as it is, and its `l1` is replaced.
+    l1 : array_like, optional
+        The penalties, best in falling order. By default there are 100, from the least that keeps
+        every coefficient at zero down to a thousandth of that.
+    bounds : optional
+        As for `minimize`.
+    options : dict, optional
+        Those of ``proximal-newton``, such as `gap` and `maxiter`. They apply to each fit.
+
+    Returns
+    -------
+    Result
+        `l1`, `x`, `fun`, `gap_bound`, `success`, `reason`, `message`, `nit` and `nfev` have a row
+        for each fit. `coefficients` is `x` without the intercepts. `fastopt.plot.path` draws it.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> fits = fastopt.path(fastopt.LeastSquares([[1, 0], [0, 1]], [3, 1]), l1=[4, 2, 0.5])
+    >>> fits.x.round(6)
+    array([[0. , 0. ],
+           [1. , 0. ],
+           [2.5, 0.5]])
+    """
+    if not isinstance(objective, Objective) or overrides(objective, "__call__"):
+        raise TypeError(f"path needs a built-in linear model, not a {type(objective).__name__}")
+    given = None if l1 is None else as_vector(l1, "l1", given=True)
+    if given is not None and given.size == 0:
+        raise ValueError("l1 is empty")
+    settings = read_options(options, "proximal-newton")
+    if (box := as_bounds(bounds, objective.n)) is not None:
+        settings["bounds"] = box
+    l1, fits = core.path(objective._problem, objective.n, given, settings)
+    result = Result({name: np.array([fit[name] for fit in fits]) for name in _FIELDS}, l1=l1)
+    result["gap_bound"] = np.array([fit["gap_bound"] for fit in fits], float)
+    result["coefficients"] = result["x"][:, : objective.n - objective._intercepts]
+    return result

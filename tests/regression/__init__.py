@@ -1,0 +1,1 @@
+"""The linear models, their penalties, and penalties on any function."""
