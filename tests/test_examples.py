@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,8 @@ PAGES = [
     for page in [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
     if BLOCK.search(page.read_text(encoding="utf-8"))
 ]
+# The tests do not require these, as they are large.
+OPTIONAL = re.compile(r"^import (jax|torch)\b", re.MULTILINE)
 
 
 def program_of(page):
@@ -33,5 +36,8 @@ def test_script(script, python, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_page(page, python, tmp_path):
     script = tmp_path / f"{page.stem}_md.py"
-    script.write_text(program_of(page), encoding="utf-8")
+    program = program_of(page)
+    if absent := sorted({name for name in OPTIONAL.findall(program) if find_spec(name) is None}):
+        pytest.skip(f"not installed: {', '.join(absent)}")
+    script.write_text(program, encoding="utf-8")
     python(script, MPLBACKEND="Agg", TMPDIR=str(tmp_path))

@@ -24,6 +24,7 @@ CPP_LAYERS = [
 ]
 PYTHON_LAYERS = [
     ["_core", "_native", "_moved", "theory"],
+    ["_autodiff"],
     ["_inputs", "_config"],
     ["_objectives"],
     ["_runs"],

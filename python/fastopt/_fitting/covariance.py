@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._autodiff.objective import with_derivatives
 from .._inputs.arrays import GRADIENT, Array, as_floats, as_vector
 from .._inputs.matrices import is_operator, is_sparse
 from .._inputs.methods import SCHEMES
@@ -75,6 +76,7 @@ def covariance(
         jac = True
     if isinstance(fun, Objective) and hess is None and not overrides(fun, "__call__"):
         hess = fun.hess
+    fun, jac, hess, _ = with_derivatives(fun, args, jac, hess, None)
     value, gradient = _split(fun, jac, args)
     H = _read_hessian(hess, point, args)
     # The steps are found by trial, and some leave the function's domain.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._autodiff.equations import model_with_jacobian, with_jacobian
 from .._inputs.arrays import Array, as_array, as_floats, as_numbers
 from .._inputs.matrices import as_compressed_columns, from_pydata, is_operator, is_sparse
 from .._inputs.methods import SCHEMES
@@ -27,8 +28,11 @@ class Functions:
     def __init__(self, fun: Callable[..., Any], args: tuple[Any, ...], jac: Any) -> None:
         if not callable(fun):
             raise TypeError(f"the model must be a function, not a {type(fun).__name__}")
+        fun, jac = with_jacobian(fun, args, jac)
         if not callable(jac) and not (isinstance(jac, str) and jac in SCHEMES):
-            raise ValueError("`jac` must be '2-point', '3-point', 'cs' or callable.")
+            raise ValueError(
+                "`jac` must be '2-point', '3-point', 'cs', 'jax', 'torch' or callable."
+            )
         self.fun, self.args, self.jac = fun, args, jac
 
     def read_residuals(self, returned: Any) -> tuple[Array, float]:
@@ -82,6 +86,7 @@ class Curve(Functions):
     def __init__(
         self, f: Callable[..., Any], xdata: Any, ydata: Array, sigma: Any, jac: Any
     ) -> None:
+        f, jac = model_with_jacobian(f, xdata, ydata.size, jac)
         super().__init__(f, (), jac)
         self._xdata, self._ydata, self._model = xdata, ydata, f
         self._sigma: Array | None = None

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._autodiff.frameworks import FRAMEWORKS, differentiable, framework_of, is_framework
 from .._native import core
 from .arrays import Array, as_floats
 from .matrices import as_compressed_columns, from_pydata, is_operator, is_sparse
@@ -24,9 +25,23 @@ class Block:
     sparsity: Any = None
     #: Whether the method wants the Jacobian as a sparse matrix.
     is_sparse = False
+    #: The user's own fun, jac and hess, if one of the last two names a framework.
+    automatic: tuple[Any, Any, Any] | None = None
 
     def __init__(self, number: int, lower: Array, upper: Array) -> None:
         self.name, self.lower, self.upper = f"constraint {number}", lower, upper
+
+    def differentiate(self, dtype: str | None = None) -> None:
+        """Put functions in the place of a framework's name. They pass x on in `dtype`."""
+        if self.automatic is None:
+            return
+        fun, jac, hess = self.automatic
+        framework = jac if is_framework(jac) else hess
+        function = differentiable(framework, fun, self.args, self.name, dtype)
+        self.fun = lambda x, *_: function.values(x)
+        self.jac = jac if callable(jac) else lambda x, *_: function.jacobian(x)
+        if is_framework(hess):
+            self.hess = function.hessian
 
     def read_values(self, returned: Any) -> Array:
         return np.ascontiguousarray(as_floats(returned, f"the result of {self.name}").reshape(-1))
@@ -107,9 +122,7 @@ def _as_block(constraint: Any, number: int, n: int) -> Block:
     if hasattr(constraint, "A"):
         block.matrix = _as_linear(constraint.A, block.name, n)
         return block
-    _set_functions(block, constraint.fun, constraint.jac)
-    # A scheme or an update strategy stands for an estimate, which the method makes itself.
-    block.hess = constraint.hess if callable(constraint.hess) else None
+    _set_functions(block, constraint.fun, constraint.jac, constraint.hess)
     if (pattern := getattr(constraint, "finite_diff_jac_sparsity", None)) is not None:
         block.sparsity = as_compressed_columns(pattern, "finite_diff_jac_sparsity", pattern=True)
     return block
@@ -122,16 +135,24 @@ def _from_dictionary(constraint: Mapping[str, Any], number: int) -> Block:
     block = Block(number, _ZERO, _ZERO if kind.lower() == "eq" else _INFINITY)
     args = constraint.get("args", ())
     block.args = tuple(args) if isinstance(args, (tuple, Iterable)) else (args,)
-    _set_functions(block, constraint.get("fun"), constraint.get("jac"))
+    hess = constraint.get("hess")  # SciPy's dictionaries have none, so only a framework counts.
+    hess = hess if is_framework(hess) else None
+    _set_functions(block, constraint.get("fun"), constraint.get("jac"), hess)
     return block
 
 
-def _set_functions(block: Block, fun: Any, jac: Any) -> None:
+def _set_functions(block: Block, fun: Any, jac: Any, hess: Any) -> None:
     if not callable(fun):
         raise ValueError(f"{block.name} needs a function as its fun, not {fun!r}")
-    if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in SCHEMES)):
-        raise ValueError(f"the jac of {block.name} must be a function or one of {SCHEMES}")
+    names = SCHEMES + FRAMEWORKS
+    if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in names)):
+        raise ValueError(f"the jac of {block.name} must be a function or one of {names}")
     block.fun, block.jac = fun, jac if callable(jac) else None
+    # A scheme or an update strategy stands for an estimate, which the method makes itself.
+    block.hess = hess if callable(hess) else None
+    if framework_of(block.name, jac, hess) is not None:
+        block.automatic = fun, jac, hess
+        block.differentiate()
 
 
 def _as_linear(A: Any, name: str, n: int) -> Any:

@@ -1,13 +1,16 @@
 """Builds what the solver evaluates from the functions that `minimize` was given."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._autodiff.frameworks import FRAMEWORKS
+from .._autodiff.objective import with_derivatives
 from .._inputs import methods
 from .._inputs.arrays import Array
+from .._inputs.constraints import Block
 from .._inputs.precision import other_dtype, rounded
 from .._native import core
 from .._objectives.base import Objective, overrides
@@ -30,8 +33,11 @@ def make_problem(
     settings: dict[str, Any],
     start: Array,
     box: Bounds | None,
+    constraints: Sequence[Block] = (),
 ) -> core.Problem:
     dtype = other_dtype(settings)
+    for block in constraints if dtype is not None else ():
+        block.differentiate(dtype)
     if isinstance(fun, (Objective, Compiled)):
         if not overrides(fun, "__call__"):
             if args:
@@ -51,12 +57,16 @@ def make_problem(
             hessp = getattr(fun, "hessp", None) if overrides(fun, "hessp") else None
     elif not callable(fun):
         raise TypeError(f"fun must be callable, not a {type(fun).__name__}")
+    fun, jac, hess, hessp = with_derivatives(fun, args, jac, hess, hessp, dtype)
     hess, hessp = _second_derivatives(hess, hessp, method)
     absolute = _per_variable(settings.get("eps"), start.size)
     relative = _per_variable(settings.get("finite_diff_rel_step"), start.size)
     if isinstance(jac, str):
         if jac not in methods.SCHEMES:
-            raise ValueError(f"jac cannot be {jac!r}; the difference schemes are {methods.SCHEMES}")
+            raise ValueError(
+                f"jac cannot be {jac!r}; the difference schemes are {methods.SCHEMES}, and the "
+                f"frameworks are {FRAMEWORKS}"
+            )
         absolute = None
     elif jac is not True and not callable(jac):
         if not isinstance(jac, bool | int | np.bool_ | None):

@@ -61,6 +61,10 @@ def root(
         raise ValueError(f"Unknown solver {method!r}: fastopt finds roots by 'newton'")
     if not callable(fun):
         raise TypeError(f"fun must be a function, not a {type(fun).__name__}")
+    if isinstance(jac, str):
+        from .._autodiff.equations import with_jacobian
+
+        fun, jac = with_jacobian(fun, args if isinstance(args, tuple) else (args,), jac)
     if not (jac is None or callable(jac) or isinstance(jac, bool | np.bool_)):
         raise TypeError(f"jac must be a function, True or None, not {jac!r}")
     if not (callback is None or callable(callback)):

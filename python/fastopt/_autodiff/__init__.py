@@ -1,0 +1,1 @@
+"""Derivatives by JAX or PyTorch. Neither is imported until a user names it."""
