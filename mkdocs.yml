@@ -20,6 +20,7 @@ nav:
       - Fit a curve: guides/curve-fit.md
       - Maximize a likelihood: guides/likelihood.md
       - Add constraints: guides/constraints.md
+      - Speed up a package: guides/patch-scipy.md
       - A run failed: guides/failed-run.md
       - Rates of convergence: guides/rates.md
   - Manual:
@@ -31,6 +32,7 @@ nav:
       - Regression: regression.md
       - scikit-learn: sklearn.md
       - Your data: data.md
+      - JAX and PyTorch: autodiff.md
       - Dask: dask.md
       - C++: cpp.md
       - API reference: reference.md

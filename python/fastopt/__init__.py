@@ -19,10 +19,13 @@ from ._runs.result import Result
 from ._scipy.cg import cg
 from ._scipy.curve_fit import curve_fit
 from ._scipy.custom_method import scipy_method
+from ._scipy.fmin import fmin, fmin_bfgs, fmin_cg, fmin_l_bfgs_b, fmin_ncg, fmin_slsqp
 from ._scipy.least_squares import least_squares
 from ._scipy.leastsq import leastsq
 from ._scipy.minimize import minimize
+from ._scipy.patch.switch import patch_scipy, unpatch_scipy
 from ._scipy.root import root
+from ._scipy.scalar import minimize_scalar
 
 __all__ = [
     "Ball",
@@ -42,16 +45,25 @@ __all__ = [
     "covariance",
     "curve_fit",
     "curve_fit_batch",
+    "fmin",
+    "fmin_bfgs",
+    "fmin_cg",
+    "fmin_l_bfgs_b",
+    "fmin_ncg",
+    "fmin_slsqp",
     "get_cmake_dir",
     "get_include",
     "least_squares",
     "leastsq",
     "minimize",
     "minimize_batch",
+    "minimize_scalar",
+    "patch_scipy",
     "path",
     "root",
     "scipy_method",
     "show_config",
+    "unpatch_scipy",
 ]
 
 _keep_paths([globals()[_name] for _name in __all__])

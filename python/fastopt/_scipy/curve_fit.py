@@ -1,6 +1,7 @@
 """Fitting a model to data, with the interface of ``scipy.optimize.curve_fit``."""
 
 from collections.abc import Callable
+from inspect import signature
 from math import isfinite
 from typing import Any
 
@@ -12,9 +13,13 @@ from .._fitting.fit import Fit, require_finite_start, run_fit
 from .._fitting.problem import Curve
 from .._inputs.arrays import Array, as_floats
 from .._inputs.options import warn
+from .._inputs.workers import foreseen_model, open_map
 from .fit_settings import FitSettings
 from .least_squares import status_of
 from .leastsq import by_rows, code_of, minpack_info, minpack_options
+
+_LM_KEYWORDS = {*signature(minpack_options).parameters, "col_deriv"}
+_TRF_KEYWORDS = {*signature(FitSettings.read).parameters, "maxfev"} - {"self"}
 
 
 def curve_fit(
@@ -51,7 +56,8 @@ def curve_fit(
     bounds : (lower, upper) or scipy.optimize.Bounds
     method : {"lm", "trf", "dogbox"}, optional
         All run the same algorithm. It decides which further keywords apply: those of `leastsq` for
-        "lm", which is the default without bounds, and otherwise those of `least_squares`.
+        "lm", and otherwise those of `least_squares`. The default is "lm", unless there are bounds
+        or a keyword that only `least_squares` has, such as `loss`.
     jac : callable or str, optional
         ``jac(xdata, *parameters)`` returns the model's Jacobian, with a row for each point.
     full_output : bool
@@ -94,6 +100,8 @@ def curve_fit(
     xdata, y, sigma = _read_data(xdata, ydata, sigma, check_finite, nan_policy)
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
+    if kwargs:
+        method = _method_for(kwargs, method, box is not None)
 
     settings = None
     if box is None and method in (None, "lm"):
@@ -111,10 +119,16 @@ def curve_fit(
         settings = FitSettings(n, box, method or "trf")
         if kwargs:
             settings.read(**{"max_nfev": kwargs.pop("maxfev", None)} | kwargs)
-        curve = Curve(f, xdata, y, sigma, jac or "2-point")
-        settings.options["covariance"] = True
-        scatter = not absolute_sigma
-        fit = run_fit(curve, start, settings.options, settings.sparsity, scatter, settings.watch)
+        options = settings.options | {"covariance": True}
+        with open_map(
+            kwargs.get("workers") if jac in (None, "2-point", "3-point") else None
+        ) as parallel:
+            if parallel is not None:
+                f, options["foresee"] = foreseen_model(f, xdata, parallel)
+            curve = Curve(f, xdata, y, sigma, jac or "2-point")
+            fit = run_fit(
+                curve, start, options, settings.sparsity, not absolute_sigma, settings.watch
+            )
         settings.report(fit)
 
     if not fit.success:
@@ -128,6 +142,21 @@ def curve_fit(
         return fit.x, fit.covariance, minpack_info(fit, callable(jac)), fit.message, code_of(fit)
     info = {"nfev": fit.nfev, "fvec": fit.residuals, "reason": fit.reason}
     return fit.x, fit.covariance, info, fit.message, status_of(fit)
+
+
+def _method_for(keywords: dict[str, Any], method: str | None, is_bounded: bool) -> str:
+    """Return the method, having checked that it takes the further keywords."""
+    if method is None:
+        method = "trf" if is_bounded or keywords.keys() & (_TRF_KEYWORDS - _LM_KEYWORDS) else "lm"
+    known = _LM_KEYWORDS if method == "lm" else _TRF_KEYWORDS
+    for name in sorted(keywords.keys() - known):
+        message = f"curve_fit() got an unexpected keyword argument {name!r}"
+        if name in _LM_KEYWORDS:
+            message += ": it needs method='lm', which takes no bounds and no loss"
+        elif name in _TRF_KEYWORDS:
+            message += ": it needs method='trf'"
+        raise TypeError(message)
+    return method
 
 
 def _read_data(

@@ -1,0 +1,1 @@
+"""Routes calls of SciPy's optimizers to fastopt."""
