@@ -2,27 +2,26 @@
 
     python bench/scipy_suite.py                    the pass share, and a line for each failure
     python bench/scipy_suite.py -k maxiter -v      chosen tests, with pytest's own report
-    python bench/scipy_suite.py --control          route to SciPy itself: everything should pass
+    python bench/scipy_suite.py --control          leave all to SciPy: everything should pass
 
-Routed are `scipy.sparse.linalg.cg`, `least_squares`, `curve_fit`, `leastsq`, and `minimize`
-wherever SciPy would run a method that fastopt has. The `fmin_*` functions are not. Only tests that
-make a routed call are counted, each set of parameters as one test. The `status` of `trust-constr`
-is translated to SciPy's numbers for that method.
+Routed are `scipy.sparse.linalg.cg` and whatever `fastopt.patch_scipy` routes. Only tests that make
+a routed call are counted, each set of parameters as one test.
 """
 
 import argparse
-import functools
 import inspect
 import io
 import os
 import re
 import sys
+from collections import Counter
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 
 import pytest
-import scipy.optimize
 import scipy.sparse.linalg._isolve
+
+import fastopt
 
 SCIPY = Path(scipy.__file__).parent
 FILES = [
@@ -36,20 +35,7 @@ FILES = [
     SCIPY / "optimize/tests/test_minpack.py",
     SCIPY / "sparse/linalg/_isolve/tests/test_iterative.py",
 ]
-METHODS = {"bfgs", "l-bfgs-b", "cg", "newton-cg"}
-METHODS |= {"trust-exact", "trust-ncg", "trust-krylov", "dogleg", "slsqp", "trust-constr"}
-FITTERS = "least_squares", "curve_fit", "leastsq"
-
-
-def is_routed(method) -> bool:
-    return method is None or (isinstance(method, str) and method.lower() in METHODS)
-
-
-def with_scipys_status(result):
-    """SciPy's trust-constr alone has 1 for success and 0 for a limit."""
-    if result.get("method") == "trust-constr":
-        result.status = {0: 1, 1: 0, 99: 3}.get(result.status, 4)
-    return result
+NEVER_ROUTED = "powell", "cobyla", "cobyqa", "tnc"
 
 
 def may_be_routed(item: pytest.Function) -> bool:
@@ -60,8 +46,9 @@ def may_be_routed(item: pytest.Function) -> bool:
         return solver is scipy.sparse.linalg._isolve.cg
     if item.path.name in ("test_least_squares.py", "test_minpack.py", "test_slsqp.py"):
         return True
-    calls_minimize = re.search(r"\b(minimize|basinhopping)\b", inspect.getsource(item.function))
-    return bool(calls_minimize) and is_routed(parameters.get("method"))
+    names = r"\b(minimize|minimize_scalar|fmin\w*|basinhopping)\b"
+    calls_minimize = re.search(names, inspect.getsource(item.function))
+    return bool(calls_minimize) and str(parameters.get("method")).lower() not in NEVER_ROUTED
 
 
 def describe(failure: pytest.ExceptionInfo, path: Path) -> str:
@@ -74,44 +61,31 @@ def describe(failure: pytest.ExceptionInfo, path: Path) -> str:
 class Router:
     """A pytest plugin that swaps the solvers in, and records the tests that call them."""
 
-    def __init__(self, solvers: dict):
-        self.solvers = solvers
-        self.reached = False
+    def __init__(self, is_control: bool):
+        self.is_control = is_control
+        self.routed: Counter[str] = Counter()  # in the test that is running
         self.outcomes: dict[str, str | None] = {}  # None for a pass
 
     def pytest_configure(self):
-        # Before collection, because the test modules import these by name.
-        scipy_minimize = scipy.optimize.minimize
+        if self.is_control:
+            return
+        self.routed = fastopt.patch_scipy().routed
 
-        @functools.wraps(scipy_minimize)
-        def minimize(*args, **kwargs):
-            given = inspect.signature(scipy_minimize).bind(*args, **kwargs).arguments
-            if not is_routed(given.get("method")):
-                return scipy_minimize(*args, **kwargs)
-            return with_scipys_status(self.routed("minimize")(*args, **kwargs))
+        def cg(*args, **kwargs):
+            self.routed["cg"] += 1
+            return fastopt.cg(*args, **kwargs)
 
-        scipy.optimize.minimize = minimize
-        scipy.sparse.linalg.cg = scipy.sparse.linalg._isolve.cg = self.routed("cg")
-        for name in FITTERS:
-            setattr(scipy.optimize, name, self.routed(name))
-            setattr(scipy.optimize._minpack_py, name, self.routed(name))
-
-    def routed(self, name):
-        def call(*args, **kwargs):
-            self.reached = True
-            return self.solvers[name](*args, **kwargs)
-
-        call.__name__ = name
-        return call
+        # Before collection, because the test module imports this by name.
+        scipy.sparse.linalg.cg = scipy.sparse.linalg._isolve.cg = cg
 
     def pytest_collection_modifyitems(self, items):
         items[:] = filter(may_be_routed, items)
 
     def pytest_runtest_setup(self):
-        self.reached = False
+        self.routed.clear()
 
     def pytest_runtest_makereport(self, item, call):
-        if call.when != "call" or not self.reached:
+        if call.when != "call" or not (self.routed or self.is_control):
             return
         name = item.nodeid.rpartition("/tests/")[2]
         if call.excinfo is None:
@@ -137,14 +111,9 @@ def main() -> int:
     )
     parser.add_argument("-k", default="", metavar="EXPRESSION", help="choose tests, as in pytest")
     parser.add_argument("-v", "--verbose", action="store_true", help="show pytest's own report")
-    parser.add_argument("--control", action="store_true", help="route the calls to SciPy")
+    parser.add_argument("--control", action="store_true", help="leave the calls to SciPy")
     arguments = parser.parse_args()
-    if arguments.control:
-        router = Router(vars(scipy.optimize) | {"cg": scipy.sparse.linalg.cg})
-    else:
-        import fastopt
-
-        router = Router(vars(fastopt))
+    router = Router(arguments.control)
 
     # SciPy's conftest applies and this project's settings do not.
     command = [*map(str, FILES), "-c", os.devnull, f"--rootdir={SCIPY}", f"--confcutdir={SCIPY}"]

@@ -127,9 +127,9 @@ class Batch {
   void record(Index row, const Driver& driver) {
     const detail::Point<double>& point = driver.answer();
     Vec::Map(x_ + row * size(), size()) = point.x;
-    auto gradient = Vec::Map(gradients_ + row * size(), size());
-    gradient = point.g;
-    driver.region().restore_infinite_slopes(gradient);
+    Vec gradient = point.g;
+    driver.present_gradient(gradient);
+    Vec::Map(gradients_ + row * size(), size()) = gradient;
     values_[row] = point.f;
     iterations_[row] = driver.budget().iterations;
     evaluations_[row] = driver.budget().values;

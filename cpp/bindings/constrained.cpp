@@ -5,12 +5,7 @@
 
 namespace fastopt::bindings {
 
-AnyMethod read_slsqp(const Settings& /*settings*/) {
-  return {[](detail::Run<double>& run) { return Slsqp{}.make(run); }};
-}
-
-AnyMethod read_trust_constr(const Settings& /*settings*/) {
-  return {[](detail::Run<double>& run) { return TrustConstr{}.make(run); }};
-}
+AnyMethod read_slsqp(const Settings& /*settings*/) { return erase(Slsqp{}); }
+AnyMethod read_trust_constr(const Settings& /*settings*/) { return erase(TrustConstr{}); }
 
 }  // namespace fastopt::bindings

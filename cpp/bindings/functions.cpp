@@ -26,6 +26,7 @@ struct Functions {
 
   /// None, or the Model of fastopt.dask to which the functions belong.
   py::object model = py::none();
+  py::object foresee = py::none();
 };
 
 class PythonOracle : public detail::Oracle<double> {
@@ -141,6 +142,10 @@ class PythonProblem final : public Problem {
   [[nodiscard]] bool calls_python() const override { return true; }
 
   void declare(py::object model) { functions_.model = std::move(model); }
+  void set_foresee(py::object function) {
+    functions_.foresee = std::move(function);
+    functions_.differences.foresee = foresight_hook(functions_.foresee);
+  }
   void set_x_precision(double precision) { functions_.differences.x_precision = precision; }
 
   /// Shows the functions to the garbage collector: a traceback that they hold may lead back here.
@@ -150,8 +155,8 @@ class PythonProblem final : public Problem {
       Py_VISIT(Py_TYPE(self));
       if (!py::detail::is_holder_constructed(self)) return 0;
       const Functions& f = py::handle(self).cast<const PythonProblem&>().functions_;
-      for (const py::handle held :
-           std::initializer_list<py::handle>{f.fun, f.args, f.jac, f.hess, f.hessp, f.model}) {
+      for (const py::handle held : std::initializer_list<py::handle>{f.fun, f.args, f.jac, f.hess,
+                                                                     f.hessp, f.model, f.foresee}) {
         Py_VISIT(held.ptr());
       }
       return 0;
@@ -170,6 +175,7 @@ void bind_functions(py::module_& module) {
   py::class_<PythonProblem, Problem>(module, "PythonProblem", py::module_local(),
                                      py::custom_type_setup(&PythonProblem::take_part_in_collection))
       .def("declare", &PythonProblem::declare)
+      .def("set_foresee", &PythonProblem::set_foresee)
       .def("set_x_precision", &PythonProblem::set_x_precision)
       .def(py::init([](py::object fun, py::tuple args, py::object jac, py::object hess,
                        py::object hessp, const std::optional<Array>& absolute_steps,

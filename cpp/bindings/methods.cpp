@@ -21,11 +21,6 @@ namespace fastopt::bindings {
 namespace {
 
 template <class Method>
-AnyMethod erase(Method method) {
-  return {[method = std::move(method)](detail::Run<double>& run) { return method.make(run); }};
-}
-
-template <class Method>
 AnyMethod with_search(const Settings& s) {
   return erase(Method{s.step, s.search});
 }
@@ -46,7 +41,7 @@ struct NamedMethod {
 };
 
 /// In the order in which they are considered when the options must decide.
-constexpr std::array<NamedMethod, 17> named_methods{{
+constexpr std::array<NamedMethod, 18> named_methods{{
     {"l-bfgs", [](const Settings& s) { return erase(Lbfgs{s.memory, s.step, s.search}); }},
     {"bfgs", [](const Settings& s) { return erase(Bfgs{s.inverse_hessian, s.step, s.search}); }},
     {"newton", with_search<Newton>},
@@ -63,6 +58,7 @@ constexpr std::array<NamedMethod, 17> named_methods{{
     {"trust-ncg", with_region<TrustNcg>},
     {"dogleg", with_region<Dogleg>},
     {"proximal-newton", [](const Settings& /*s*/) { return erase(ProximalNewton{}); }},
+    {"nelder-mead", read_nelder_mead},
     {"slsqp", read_slsqp},
     {"trust-constr", read_trust_constr},
 }};
@@ -70,6 +66,7 @@ constexpr std::array<NamedMethod, 17> named_methods{{
 }  // namespace
 
 AnyMethod read_method(const std::string& name, const Settings& settings) {
+  if (name == "brent") return read_brent(settings);  // only minimize_scalar offers it
   const auto* method = std::ranges::find_if(
       named_methods, [&](const NamedMethod& each) { return name == each.name; });
   detail::require(method != named_methods.end(), "there is no method named ", name);

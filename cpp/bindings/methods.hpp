@@ -14,8 +14,15 @@ struct AnyMethod {
   std::function<std::unique_ptr<detail::Method<double>>(detail::Run<double>&)> make;
 };
 
+template <class Method>
+AnyMethod erase(Method method) {
+  return {[method = std::move(method)](detail::Run<double>& run) { return method.make(run); }};
+}
+
 AnyMethod read_method(const std::string& name, const Settings& settings);
 
+AnyMethod read_nelder_mead(const Settings& settings);
+AnyMethod read_brent(const Settings& settings);
 AnyMethod read_slsqp(const Settings& settings);
 AnyMethod read_trust_constr(const Settings& settings);
 

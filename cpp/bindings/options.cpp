@@ -109,10 +109,10 @@ void set_beta(Settings& settings, py::handle value) {
   settings.beta = choose(betas, value, "beta");
 }
 
-void set_inverse_hessian(Settings& settings, py::handle value) {
+template <auto Member>
+void set_matrix(Settings& settings, py::handle value) {
   const auto array = value.cast<Array>();
-  settings.inverse_hessian =
-      Matrix<double>::Map(array.data(), array.shape(1), array.shape(0)).transpose();
+  settings.*Member = Matrix<double>::Map(array.data(), array.shape(1), array.shape(0)).transpose();
 }
 
 void set_preconditioner(Settings& settings, py::handle value) {
@@ -185,6 +185,10 @@ void set_relative_steps(Settings& settings, py::handle value) {
   settings.fit.relative_steps = view(value.cast<Array>());
 }
 
+void set_foresee(Settings& settings, py::handle function) {
+  settings.fit.foresee = foresight_hook(function);
+}
+
 struct Option {
   std::string_view name;
   /// Names the reader in fastopt._inputs.options.
@@ -250,6 +254,9 @@ const std::vector<Option> declarations{
     {"eps", "numbers", "all", read_elsewhere, "adapts", "An absolute difference step."},
     {"finite_diff_rel_step", "numbers", "all", read_elsewhere, "adapts",
      "A difference step, as a share of max(1, abs(x))."},
+    {"workers", "anything", "all", read_elsewhere, "1",
+     "How many processes evaluate the points of a difference gradient (-1 for all cores), or a "
+     "function like `map` that does so."},
     {"dtype", "dtype", "all", read_elsewhere, "float64",
      "The floating-point [type](data.md#single-precision) in which `fun`, `jac`, `hess` and "
      "`hessp` receive x."},
@@ -277,7 +284,8 @@ const std::vector<Option> declarations{
     {"beta", "choice", "cg", set_beta, "`pr+`", "The formula for the next direction.",
      names(betas)},
     {"maxcor", "count", "l-bfgs", set<&Settings::memory>, "10 to 40", "The pairs to keep."},
-    {"hess_inv0", "matrix", "bfgs", set_inverse_hessian, "adapts", "The first inverse Hessian."},
+    {"hess_inv0", "matrix", "bfgs", set_matrix<&Settings::inverse_hessian>, "adapts",
+     "The first inverse Hessian."},
     {"full_matrix", "flag", "adagrad", set<&Settings::full_matrix>, "False",
      "Use the whole matrix, not its diagonal."},
     {"project", "projection", "subgradient", set_projection, "none",
@@ -295,6 +303,16 @@ const std::vector<Option> declarations{
      "The largest radius."},
     {"eta", "number", trusting, set<&Settings::eta>, "0.001",
      "A step must gain this share of what its model predicts."},
+
+    {"xatol", "number", "nelder-mead brent", set<&Settings::xatol>,
+     "1e-4, or less for a small variable",
+     "How far the vertices may lie from the best one at the end."},
+    {"fatol", "number", "nelder-mead", set<&Settings::fatol>,
+     "1e-4, or less for a small range of f", "How far their values may differ at the end."},
+    {"adaptive", "flag", "nelder-mead", set<&Settings::adaptive>, "False",
+     "Suit the steps to the number of variables, which helps if there are many."},
+    {"initial_simplex", "matrix", "nelder-mead", set_matrix<&Settings::initial_simplex>,
+     "around x0", "The first n + 1 vertices, one in each row."},
 
     {"tol", "number", "root", set<&Settings::root_tolerance>, "rounding error",
      "Stop near a root once no residual exceeds this."},
@@ -316,6 +334,10 @@ const std::vector<Option> declarations{
     {"precision", "", "", set_fit<&Fitting::precision>},
     {"counts_differences", "", "", set_fit<&Fitting::counts_differences>},
     {"covariance", "", "", set_fit<&Fitting::covariance>},
+    {"foresee", "", "", set_foresee},
+    {"bracket", "", "", set<&Settings::bracket>},
+    {"relative_xtol", "", "", set<&Settings::relative_xtol>},
+    {"golden", "", "", set<&Settings::golden>},
     {"bounds", "", "", set_bounds},
     {"constraints", "", "", set_constraints},
     {"callback", "", "", set_callback},

@@ -31,6 +31,15 @@ struct Settings {
   std::optional<double> max_radius;
   std::optional<double> eta;
 
+  std::optional<double> xatol;
+  std::optional<double> fatol;
+  bool adaptive = false;
+  Matrix<double> initial_simplex;
+
+  std::optional<std::vector<double>> bracket;
+  std::optional<double> relative_xtol;
+  bool golden = false;
+
   FitOptions<double> fit;
 
   std::optional<double> root_tolerance;

@@ -79,6 +79,13 @@ inline Operator<double> operator_hook(py::handle function, const char* name) {
   };
 }
 
+inline Foresight<double> foresight_hook(py::handle function) {
+  return [function](const Matrix<double>& points) {
+    const PythonCall call;
+    call_python(function, move_to_numpy(Matrix<double>(points)));
+  };
+}
+
 /// The fields that `archive(Archive&)` lists, as a dictionary of arrays.
 template <class Stateful>
 py::dict save_state(Stateful& stateful) {

@@ -78,7 +78,7 @@ class Solver {
   void tell(py::handle value, py::handle gradient) {
     detail::Point<double>& trial = driver().trial();
     trial.f = read_value(value);
-    if (std::isfinite(trial.f)) {
+    if (std::isfinite(trial.f) && driver_->run().sight == detail::Sight::slopes) {
       read_vector(gradient, "the gradient", trial.g);
     } else {
       trial.g.setConstant(detail::not_a_number<double>);
@@ -98,6 +98,10 @@ class Solver {
       out["multipliers"] = move_to_numpy(std::move(result.multipliers));
       out["constr"] = py::make_tuple(move_to_numpy(std::move(result.constraint_values)),
                                      result.constraint_sizes);
+    }
+    if (result.simplex.size() > 0) {
+      out["final_simplex"] = py::make_tuple(move_to_numpy(std::move(result.simplex)),
+                                            move_to_numpy(std::move(result.simplex_values)));
     }
     if (result.average.size() > 0) out["x_average"] = move_to_numpy(std::move(result.average));
     if (result.iterates.size() > 0) out["allvecs"] = move_to_numpy(std::move(result.iterates));

@@ -74,7 +74,8 @@ def test_indexes_in_different_orders_are_refused():
 
 
 def test_missing_values_are_refused():
-    A, y = da.from_array(table()[COLUMNS].to_numpy(), 100), np.ma.masked_equal(table().k % 3, 2)
+    A = da.from_array(table()[COLUMNS].to_numpy(), 100)
+    y = np.ma.masked_equal(table().k.to_numpy() % 3, 2)
     for labels in (y, da.from_array(y, 100)):
         with pytest.raises(ValueError, match="y has missing values"):
             fastopt.dask.Logistic(A, labels)

@@ -43,7 +43,7 @@ def test_l1_on_a_function_that_is_not_convex(jac):
     assert_allclose(rosen_der(result.x), [-0.5, -0.5], atol=1e-3)
 
 
-@pytest.mark.parametrize("start", [1e-300, 1e-12, 0.0, 1.0])
+@pytest.mark.parametrize("start", [1e-300, 1e-100, 1e-30, 1e-12, 0.0, 1.0])
 @pytest.mark.parametrize("jac", [lambda x: 2 * (x + 3), None])
 def test_a_variable_crosses_zero(start, jac):
     result = fastopt.minimize(

@@ -12,13 +12,13 @@ OPTIONS = {
 SHARED = frozenset(option.name for option in core.options if option.is_shared)
 ALL_OPTIONS = frozenset().union(*OPTIONS.values())
 SECOND_ORDER = ("newton", "newton-cg", "trust-exact", "trust-krylov", "trust-ncg", "dogleg")
-BOUNDED = ("l-bfgs", "adagrad", "subgradient")
+BOUNDED = ("l-bfgs", "adagrad", "subgradient", "nelder-mead")
 CONSTRAINED = ("slsqp", "trust-constr")
 # The names that ask for a derivative to be estimated.
 SCHEMES = ("2-point", "3-point", "cs")
 
 _NEAREST_TO_SCIPY = {
-    **dict.fromkeys(["nelder-mead", "powell"], "bfgs"),
+    "powell": "nelder-mead",
     **dict.fromkeys(["cobyla", "cobyqa"], "slsqp"),
     "tnc": "l-bfgs-b",
 }

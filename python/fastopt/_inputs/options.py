@@ -17,7 +17,7 @@ from .matrices import as_matrix, from_pydata, is_operator, is_sparse
 from .precision import as_dtype
 
 # SciPy's, which change no result, or tune the insides of a solver that works otherwise here.
-_IGNORED = ("iprint", "workers", "inexact", "subproblem_maxiter")
+_IGNORED = ("iprint", "inexact", "subproblem_maxiter")
 # To ignore one of these would be to solve another problem.
 _CHANGE_THE_PROBLEM = ("project", "l1", "prox")
 _IGNORED_BY_TRUST_CONSTR = (
@@ -93,6 +93,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     "matrix": _as_square,
     "dtype": as_dtype,
     "step": _as_step,
+    "anything": lambda value, _: value,
     "function": _as_function,
     "projection": _as_projection,
     "preconditioner": _as_preconditioner,
@@ -134,11 +135,14 @@ def read_options(options: Mapping[str, Any] | None, solver: str) -> dict[str, An
         elif name in _CHANGE_THE_PROBLEM and value is not None:
             able = " or ".join(each for each, known in methods.OPTIONS.items() if name in known)
             raise ValueError(f"{solver} cannot honour {name}; use {able}")
+        elif solver == "nelder-mead" and name == "maxfev":
+            if value is not None:
+                read["maxfun"] = as_count(value, name)
         elif solver == "trust-constr" and name == "verbose":
             read["disp"] = read.get("disp") or bool(value)
         elif solver == "trust-constr" and name in _IGNORED_BY_TRUST_CONSTR:
             continue
-        elif name not in _IGNORED:
+        elif name not in _IGNORED and name != "workers":
             _warn_unknown(str(name), solver)
     return read
 

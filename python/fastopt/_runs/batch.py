@@ -37,7 +37,8 @@ def minimize_batch(
     x0 : array_like, shape (problems, n)
     args : tuple
     method : str, optional
-        Any of `minimize`'s but ``newton`` and ``newton-cg``.
+        Any of `minimize`'s that needs neither Hessians nor constraints. For ``nelder-mead``, a
+        Python function may return the values alone.
     bounds, options
         As for `minimize`, and the same for every problem. `maxtime` is for the whole batch.
         `trace`, `return_all` and `disp` are refused.
@@ -69,7 +70,7 @@ def minimize_batch(
     if box is not None:
         native["bounds"] = box
     args = args if isinstance(args, tuple) else (args,)
-    objective = _objective(fun, args, count, other_dtype(native), box)
+    objective = _objective(fun, args, count, other_dtype(native), box, method != "nelder-mead")
 
     # Each row stays as it is here until its problem has run.
     rows: dict[str, Any] = {
@@ -104,7 +105,9 @@ def _require_room_for_results(x0: Any) -> None:
     )
 
 
-def _objective(fun: Any, args: tuple[Any, ...], count: int, dtype: str | None, box: Any) -> Any:
+def _objective(
+    fun: Any, args: tuple[Any, ...], count: int, dtype: str | None, box: Any, needs_gradients: bool
+) -> Any:
     if isinstance(fun, Compiled):
         if args:
             raise TypeError("a Compiled takes no args; give it data")
@@ -123,7 +126,10 @@ def _objective(fun: Any, args: tuple[Any, ...], count: int, dtype: str | None, b
     def evaluate(X: Array, rows: NDArray[np.intp]) -> tuple[Array, Array]:
         shape = X.shape
         X = X if dtype is None else rounded(X, dtype, box)
-        values, gradients = as_pair(fun(X, rows, *args))
+        returned = fun(X, rows, *args)
+        if not needs_gradients:
+            returned = returned[0] if isinstance(returned, tuple) else returned, np.zeros(shape)
+        values, gradients = as_pair(returned)
         gradients = as_floats(gradients, "the gradients")
         if gradients.ndim == 0 and shape[0] == 2:
             raise TypeError("the objective must return (values, gradients), not two numbers")
@@ -136,7 +142,9 @@ def _objective(fun: Any, args: tuple[Any, ...], count: int, dtype: str | None, b
 
 def _gather_rows(rows: dict[str, Any], method: str) -> Result:
     outcome = verdicts(rows["reason"])
-    return Result(outcome | rows | outcome, njev=rows["nfev"], method=method)
+    return Result(
+        outcome | rows | outcome, njev=rows["nfev"] * (method != "nelder-mead"), method=method
+    )
 
 
 def verdicts(codes: NDArray[np.uint8]) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs import methods
-from .._inputs.arrays import Array, as_start
+from .._inputs.arrays import Array, as_start, as_value
 from .._inputs.options import read_options
 from .._inputs.precision import other_dtype, rounded
 from .checkpoint import Checkpoint
@@ -35,7 +36,7 @@ class Optimizer:
         The start, or a `Result` that ended on a limit, the callback or Ctrl-C. That run then goes
         on, with its method, bounds, options and memory.
     method : str, default "l-bfgs"
-        Any of `minimize`'s but ``newton`` and ``newton-cg``.
+        Any of `minimize`'s that needs neither Hessians nor constraints.
     bounds, options
         As for `minimize`.
     """
@@ -55,6 +56,7 @@ class Optimizer:
             method = earlier.method
         name = methods.for_stepping(method, start.size, box is not None, options)
         settings = read_options(options, name)
+        settings.pop("workers", None)  # There are no differences to take.
         if earlier is not None:
             settings = carried_options(earlier, options) | settings
         progress = Progress(None, settings, name) if settings.get("disp") else None
@@ -89,7 +91,7 @@ class Optimizer:
         x, dtype = self._run.solver.trial(), other_dtype(self._run.options)
         return x if dtype is None else rounded(x, dtype, self._run.bounds)
 
-    def tell(self, f: float, g: ArrayLike) -> None:
+    def tell(self, f: float, g: ArrayLike | None = None) -> None:
         """Report the value and the gradient at the point that `ask` gave.
 
         Parameters
@@ -97,9 +99,12 @@ class Optimizer:
         f : float
             NaN or infinity marks a point outside the function's domain.
         g : array_like, shape (n,)
+            Only ``nelder-mead`` does without it.
         """
         if not self._asked:
             raise RuntimeError("tell must follow ask: no point is waiting for its value")
+        if g is None and self._run.method != "nelder-mead" and np.isfinite(as_value(f)):
+            raise TypeError(f"{self._run.method} needs the gradient too; nelder-mead does not")
         self._run.solver.tell(f, g)
         self._asked = False
 

@@ -1,6 +1,7 @@
 """Nonlinear least squares, with the interface of ``scipy.optimize.least_squares``."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._fitting.fit import Fit, require_finite_start, run_fit
 from .._fitting.problem import Functions
 from .._inputs.arrays import Array, as_start
 from .._inputs.matrices import is_operator
+from .._inputs.workers import Foresight, open_map
 from .._native import core
 from .._runs.result import Result
 from .fit_settings import FitSettings
@@ -73,7 +75,10 @@ def least_squares(
         The residual at which an outlier begins.
     diff_step : array_like, optional
         Difference steps, as shares of ``abs(x)``. By default they adapt.
-    tr_solver, tr_options, workers
+    workers : int or callable, optional
+        How many processes evaluate the points of a difference Jacobian (-1 for all cores), or a
+        function like `map` that does so.
+    tr_solver, tr_options
         Accepted without effect. The form of the Jacobian decides how steps are solved for.
     jac_sparsity : array_like or sparse matrix, optional
         Nonzero where the Jacobian may be. Columns that share no row are then estimated together.
@@ -112,9 +117,14 @@ def least_squares(
         ftol, xtol, gtol, x_scale, loss, f_scale, diff_step, tr_solver, tr_options, jac_sparsity,
         max_nfev, verbose, callback, workers,
     )  # fmt: skip
-    functions = Functions(_with_keywords(fun, kwargs), tuple(args), _with_keywords(jac, kwargs))
-    functions.check_shape = settings.check_shape
-    fit = run_fit(functions, start, settings.options, settings.sparsity, watch=settings.watch)
+    residuals = _with_keywords(fun, kwargs)
+    with open_map(workers if jac in ("2-point", "3-point") else None) as parallel:
+        if parallel is not None:
+            residuals = Foresight(residuals, tuple(args), parallel)
+            settings.options["foresee"] = residuals.foresee
+        functions = Functions(residuals, tuple(args), _with_keywords(jac, kwargs))
+        functions.check_shape = settings.check_shape
+        fit = run_fit(functions, start, settings.options, settings.sparsity, watch=settings.watch)
     require_finite_start(fit)
 
     active = _active_mask(fit.x, box)
@@ -137,7 +147,7 @@ def status_of(fit: Fit, meets_gtol: bool = False) -> int:
 def _with_keywords(function: Any, kwargs: Mapping[str, Any] | None) -> Any:
     if not kwargs or not callable(function):
         return function
-    return lambda x, *args: function(x, *args, **kwargs)
+    return partial(function, **kwargs)
 
 
 def _active_mask(x: Array, box: Box | None) -> Any:

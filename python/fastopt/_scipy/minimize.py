@@ -1,21 +1,30 @@
 """The main entry point."""
 
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._autodiff.frameworks import is_framework
 from .._inputs import methods
 from .._inputs.arrays import Array, as_start
 from .._inputs.constraints import as_constraints, has_sparse_parts
 from .._inputs.options import as_number, read_options
+from .._inputs.precision import other_dtype, rounded
+from .._inputs.workers import Foresight, open_map
 from .._native import core
 from .._objectives.base import Objective
+from .._objectives.compiled import Compiled
 from .._runs.progress import Progress
 from .._runs.result import Result
 from .._runs.resuming import bounds_for, carried_options, earlier_run, go_on
 from .._runs.run import Run
 from .problem import is_native, make_problem
+
+_MEANING_OF_TOL = {"slsqp": ["ftol"], "nelder-mead": ["xatol", "fatol"]}
 
 
 def minimize(
@@ -47,8 +56,8 @@ def minimize(
     method : str, optional
         ``gd``, ``heavy-ball``, ``nesterov``, ``adagrad``, ``subgradient``, ``cg``, ``bfgs``,
         ``l-bfgs`` (or ``l-bfgs-b``), ``newton``, ``newton-cg``, ``trust-exact``, ``trust-krylov``,
-        ``trust-ncg``, ``dogleg``, ``proximal-newton``, ``slsqp`` or ``trust-constr``, in any letter
-        case. The default is the one that should finish first.
+        ``trust-ncg``, ``dogleg``, ``proximal-newton``, ``nelder-mead``, ``slsqp`` or
+        ``trust-constr``, in any letter case. The default is the one that should finish first.
     jac : callable, True, "2-point", "3-point" or "cs", optional
         The gradient, or how to estimate it. The default is by differences.
     hess : callable, optional
@@ -58,12 +67,13 @@ def minimize(
         ``hessp(x, v, *args)`` returns the Hessian's product with `v`.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
         None stands for no limit. For ``l-bfgs``, ``proximal-newton``, ``slsqp``, ``trust-constr``,
-        ``subgradient`` and ``adagrad``. No function is ever called outside them.
+        ``nelder-mead``, ``subgradient`` and ``adagrad``. No function is ever called outside them.
     constraints : dict, LinearConstraint or NonlinearConstraint, or a list of them
         For ``slsqp`` and ``trust-constr``. A dict has the keys `type`, which is "eq" for
         ``fun(x) == 0`` or "ineq" for ``fun(x) >= 0``, `fun`, and optionally `jac` and `args`.
     tol : float, optional
-        The default for the option `gtol`, or for `ftol` under ``slsqp``.
+        The default for the option `gtol`; under ``slsqp`` for `ftol`, and under ``nelder-mead``
+        for `xatol` and `fatol`.
     callback : callable, optional
         Called after each iteration as ``callback(x)``, or with a `Result` if its one parameter is
         named `intermediate_result`. It may raise StopIteration to end the run. Under
@@ -71,10 +81,10 @@ def minimize(
     options : dict, optional
         For all methods: `maxiter`, `maxfun`, `maxtime`, `gtol`, `norm`, `ftol`, `xtol`, `xrtol`,
         `gap`, `mu`, `trace`, `return_all`, `disp`, `threads`, `x_scale`, `noise`, `eps`,
-        `finite_diff_rel_step`, `dtype`.
+        `finite_diff_rel_step`, `workers`, `dtype`.
         By method: `step`, `L`, `momentum`, `restart`, `preconditioner`, `beta`, `maxcor`,
         `hess_inv0`, `c1`, `c2`, `maxls`, `full_matrix`, `project`, `initial_trust_radius`,
-        `max_trust_radius`, `eta`, `l1`, `prox`.
+        `max_trust_radius`, `eta`, `l1`, `prox`, `xatol`, `fatol`, `adaptive`, `initial_simplex`.
 
     Returns
     -------
@@ -99,7 +109,7 @@ def minimize(
         method = earlier.method
     elif method is None and blocks:
         method = core.default_constrained_method(start.size, has_sparse_parts(blocks))
-        method = "trust-constr" if callable(hess) else method
+        method = "trust-constr" if _is_matrix(hess) else method
     elif method is None:
         is_nonsmooth = box is not None or (
             isinstance(options, Mapping) and options.get("l1") is not None
@@ -120,24 +130,61 @@ def minimize(
     if earlier is not None:
         settings = carried_options(earlier, options) | settings
     region = box if earlier is None else earlier.bounds
-    problem = make_problem(fun, args, jac, hess, hessp, method, settings, start, region)
+    if method == "nelder-mead":
+        jac = _without_gradient(fun, jac)
+    workers = settings.pop("workers", None)
     progress = (
         Progress(callback, settings, method)
         if callback is not None or settings.get("disp")
         else None
     )
-    try:
+    with ExitStack() as scope:
+        if progress is not None:
+            scope.callback(progress.close)
+        foresight = None
+        if (
+            workers is not None
+            and not (is_framework(hess) or is_framework(hessp))
+            and _takes_differences(fun, jac, method)
+            and (parallel := scope.enter_context(open_map(workers)))
+        ):
+            dtype = other_dtype(settings) or "float64"
+            fun = foresight = Foresight(
+                fun, args, parallel, partial(rounded, dtype=dtype, box=region)
+            )
+        problem = make_problem(fun, args, jac, hess, hessp, method, settings, start, region, blocks)
+        if foresight is not None and isinstance(problem, core.PythonProblem):
+            problem.set_foresee(foresight.foresee)
         if earlier is None:
             result = Run(start, method, box, settings, problem, progress, blocks).solve()
         else:
             run = Run.continuing(earlier, settings, problem, progress, blocks)
             result = go_on(earlier, run, problem, isinstance(fun, Objective) and is_native(fun))
-    finally:
-        if progress is not None:
-            progress.close()
     if progress is not None:
         progress.report(result)
     return result
+
+
+def _without_gradient(fun: object, jac: Any) -> Any:
+    """Return the `jac` under which only `fun` is called."""
+    if callable(jac):
+        message = "Method nelder-mead does not use gradient information (jac)."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    return None if callable(jac) or jac in methods.SCHEMES else jac
+
+
+def _takes_differences(fun: object, jac: Any, method: str) -> bool:
+    has_gradient = isinstance(fun, Objective | Compiled) or jac not in (
+        None,
+        False,
+        "2-point",
+        "3-point",
+    )
+    return callable(fun) and not has_gradient and method != "nelder-mead"
+
+
+def _is_matrix(hess: object) -> bool:
+    return callable(hess) or is_framework(hess)
 
 
 def _default_start(objective: Objective) -> Array:
@@ -149,12 +196,13 @@ def _preferred(
 ) -> tuple[str, int | None]:
     if isinstance(fun, Objective) and is_native(fun):
         return core.method_for(fun._problem, n, is_nonsmooth)
-    return core.default_method(n, callable(hess), hess is not None or hessp is not None), None
+    return core.default_method(n, _is_matrix(hess), hess is not None or hessp is not None), None
 
 
 def _add_defaults(settings: dict[str, Any], method: str, tol: float | None) -> None:
     if tol is not None:
-        settings.setdefault("ftol" if method == "slsqp" else "gtol", as_number(tol, "tol"))
+        for name in _MEANING_OF_TOL.get(method, ["gtol"]):
+            settings.setdefault(name, as_number(tol, "tol"))
     if method == "newton-cg":
         # In SciPy's Newton-CG, xtol is the only test, and a negative maxiter allows no step.
         if settings.get("xtol"):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._autodiff.equations import with_jacobian
 from .._inputs.arrays import Array, as_floats, as_start
 from .._inputs.matrices import from_pydata, is_sparse
 from .._inputs.options import read_options
@@ -62,8 +63,6 @@ def root(
     if not callable(fun):
         raise TypeError(f"fun must be a function, not a {type(fun).__name__}")
     if isinstance(jac, str):
-        from .._autodiff.equations import with_jacobian
-
         fun, jac = with_jacobian(fun, args if isinstance(args, tuple) else (args,), jac)
     if not (jac is None or callable(jac) or isinstance(jac, bool | np.bool_)):
         raise TypeError(f"jac must be a function, True or None, not {jac!r}")

@@ -33,6 +33,11 @@ using SparseMatrix = Eigen::SparseMatrix<Scalar>;
 template <class Scalar>
 using Operator = std::function<void(const Vector<Scalar>&, Vector<Scalar>&)>;
 
+/// Is shown points, one in each column, at which a function is about to be called one by one. It
+/// may evaluate them side by side, and keep the values for those calls.
+template <class Scalar>
+using Foresight = std::function<void(const Matrix<Scalar>&)>;
+
 /// The value and slope of f(x + t d) as a function of t.
 template <class Scalar>
 struct LineValue {
@@ -56,6 +61,9 @@ template <class Scalar>
 bool fits_float(Scalar value) {
   return std::abs(value) <= std::numeric_limits<float>::max() && static_cast<float>(value) == value;
 }
+
+/// The variables whose difference points are foreseen at once. More would only take more memory.
+inline constexpr Index foreseen_variables = 256;
 
 inline constexpr Index unlimited = std::numeric_limits<Index>::max();
 

@@ -19,6 +19,7 @@ struct DifferenceOptions {
   Vector<Scalar> relative_steps{};
   /// The relative precision to which f rounds x.
   Scalar x_precision = detail::epsilon<Scalar>;
+  Foresight<Scalar> foresee{};
 };
 
 /// Estimates the gradient of `value = f(x)`, with every evaluation counted and inside the bounds.
@@ -53,6 +54,7 @@ class FiniteDifferences {
     if (need == Need::nearby && options_.central && !steps_.isZero(0)) {
       // With the curvature known, one side is as good as two.
       for (Index i = 0; i < n; ++i) {
+        foresee(stencil, i, context, false, [&](Index j) { return steps_[j]; });
         const auto secant = stencil.forward(i, steps_[i]);
         point.g[i] = secant.slope - secant.offset * curvature_[i] / 2;
       }
@@ -67,6 +69,7 @@ class FiniteDifferences {
     // The truncation error then equals a generous bound on the rounding error.
     const Scalar bend = 4 * context.noise.bound(point.f);
     for (Index i = 0; i < n; ++i) {
+      foresee(stencil, i, context, false, [&](Index j) { return step(j, point, context, bend); });
       point.g[i] = stencil.forward(i, step(i, point, context, bend)).slope;
       // A difference that is lost in rounding would pass for a minimum.
       if (point.g[i] == 0 && adapts() && is_guide && !is_flat(i))
@@ -116,6 +119,16 @@ class FiniteDifferences {
     curvature_.setZero(n);
   }
 
+  /// Now and then, for variable i and those after it.
+  template <class Step>
+  void foresee(const Stencil& stencil, Index i, const Context& context, bool is_central,
+               const Step& step) const {
+    if (!options_.foresee || i % detail::foreseen_variables != 0) return;
+    const detail::Range some{i, std::min(detail::foreseen_variables, steps_.size() - i)};
+    if (context.budget.can_foresee(some.size))
+      options_.foresee(stencil.first_points(some, is_central, step));
+  }
+
   [[nodiscard]] bool adapts() const {
     return options_.absolute_steps.size() + options_.relative_steps.size() == 0;
   }
@@ -149,6 +162,8 @@ class FiniteDifferences {
     const Index n = point.x.size();
     measured_.resize(n, 3);
     for (Index i = 0; i < n; ++i) {
+      foresee(stencil, i, context, true,
+              [&](Index j) { return step(j, point, context, Bends(point.f, context).wanted); });
       const auto parabola = fit_step(stencil, i, point, context);
       const Scalar bend = std::abs(parabola.curvature) * parabola.step * parabola.step;
       const Scalar lost =

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -35,7 +36,7 @@ class Stencil {
   }
 
   Secant forward(Index i, Scalar h) {
-    if (room(i, 1) < std::min(h, room(i, -1))) h = -h;
+    h = forward_offset(i, h);
     const Secant first = secant(i, h);
     if (!is_blocked(first, {}) || room(i, -h) == 0) return first;
     const Secant second = secant(i, -h);
@@ -44,11 +45,9 @@ class Stencil {
 
   /// Through three points, on both sides where there is room.
   Parabola central(Index i, Scalar h) {
-    const bool two_sided = std::min(room(i, 1), room(i, -1)) >= h;
-    if (!two_sided)
-      h = room(i, 1) >= room(i, -1) ? std::min(h, room(i, 1) / 2) : -std::min(h, room(i, -1) / 2);
-    Secant a = secant(i, h);
-    Secant b = secant(i, two_sided ? -h : 2 * h);
+    const auto [near, far] = central_offsets(i, h);
+    Secant a = secant(i, near);
+    Secant b = secant(i, far);
     if (is_blocked(a, b)) std::swap(a, b);
     if (is_blocked(b, a) && std::isfinite(a.slope)) b = secant(i, a.offset / 2);
     const Scalar change = std::max(std::abs(a.change()), std::abs(b.change()));
@@ -57,7 +56,38 @@ class Stencil {
     return {a.slope - a.offset * curvature / 2, curvature, std::abs(a.offset), change};
   }
 
+  /// The points with which `forward` or `central` begins, for some variables and their step(i).
+  template <class Step>
+  [[nodiscard]] Matrix<Scalar> first_points(Range some, bool is_central, const Step& step) const {
+    Matrix<Scalar> points = point_.x.replicate(1, 2 * some.size);
+    Index count = 0;
+    for (Index i = some.first; i < some.end(); ++i) {
+      const Scalar h = step(i);
+      for (const Scalar offset :
+           is_central ? central_offsets(i, h) : std::array{forward_offset(i, h), Scalar{0}}) {
+        if (moved(i, offset) != point_.x[i]) points(i, count++) = moved(i, offset);
+      }
+    }
+    return points.leftCols(count);
+  }
+
  private:
+  [[nodiscard]] Scalar forward_offset(Index i, Scalar h) const {
+    return room(i, 1) < std::min(h, room(i, -1)) ? -h : h;
+  }
+
+  [[nodiscard]] std::array<Scalar, 2> central_offsets(Index i, Scalar h) const {
+    if (std::min(room(i, 1), room(i, -1)) >= h) return {h, -h};
+    h = room(i, 1) >= room(i, -1) ? std::min(h, room(i, 1) / 2) : -std::min(h, room(i, -1) / 2);
+    return {h, 2 * h};
+  }
+
+  [[nodiscard]] Scalar moved(Index i, Scalar offset) const {
+    const Region<Scalar>& region = context_.region;
+    const Scalar x = point_.x[i] + offset;
+    return region.is_box() ? std::clamp(x, region.lower()[i], region.upper()[i]) : x;
+  }
+
   /// How far variable i may move in the direction of `sign`.
   [[nodiscard]] Scalar room(Index i, Scalar sign) const {
     const Region<Scalar>& region = context_.region;
@@ -71,13 +101,11 @@ class Stencil {
   }
 
   Secant secant(Index i, Scalar offset) {
-    const Region<Scalar>& region = context_.region;
-    Scalar moved = point_.x[i] + offset;
-    if (region.is_box()) moved = std::clamp(moved, region.lower()[i], region.upper()[i]);
-    offset = moved - point_.x[i];
+    const Scalar target = moved(i, offset);
+    offset = target - point_.x[i];
     if (offset == 0) return {};
     context_.budget.spend_evaluation();
-    x_[i] = moved;
+    x_[i] = target;
     const auto value = static_cast<Scalar>(f_(std::as_const(x_)));
     x_[i] = point_.x[i];
     if (!context_.is_wall(point_.f, value - point_.f, 0)) context_.noise.see(value);

@@ -68,7 +68,7 @@ class Driver {
   /// Takes in the value and gradient that the caller has written to `trial()`.
   void tell() {
     const ThreadScope scope(threads_);
-    run_.need = Need::both;
+    run_.need = usual_need();
     count_evaluation();
     absorb_evaluation();
   }
@@ -101,7 +101,7 @@ class Driver {
   /// Ends the run for a reason that leaves it able to go on.
   void cut_short(Reason reason) {
     std::string standing;
-    if (phase_ != Phase::start)
+    if (phase_ != Phase::start && run_.sight == Sight::slopes)
       standing = method_->is_constrained() ? method_->standing() : termination_.standing();
     outcome_ = outcomes::cut_short(reason, run_.budget.describe(reason), standing);
   }
@@ -125,19 +125,28 @@ class Driver {
     return stationary && !is_better ? run_.current : best;
   }
 
+  /// What the caller is shown of the answer's gradient.
+  void present_gradient(Vector<Scalar>& g) const {
+    const Point<Scalar>& point = answer();
+    run_.region.restore_infinite_slopes(g);
+    if (!is_set_aside(point)) run_.orthant.to_least_subgradient(point.x, g);
+    if (run_.sight != Sight::slopes) g.setConstant(not_a_number<Scalar>);
+  }
+
   Result<Scalar> result() {
     const Point<Scalar>& point = answer();
     Result<Scalar> result = report_point(run_, best_.copy_of(point));
+    present_gradient(result.gradient);
     result.reason = outcome_.reason;
     result.message = done() ? outcome_.explanation : "The run has not ended.";
     // A point that was set aside may be of another orthant than the region is.
-    const bool is_saved = &point != &run_.current && &point != &run_.trial;
-    if (!is_saved) run_.orthant.to_least_subgradient(result.x, result.gradient);
-    if (!method_->is_constrained() && !(is_saved && run_.orthant.is_used())) {
+    const bool is_saved = is_set_aside(point);
+    if (!method_->is_constrained() && run_.sight == Sight::slopes &&
+        !(is_saved && run_.orthant.is_used())) {
       result.gap_bound = termination_.tests().certificate().gap_bound(run_, point);
       result.distance_bound = termination_.tests().certificate().distance_bound(run_, point);
     }
-    if (!is_saved) method_->report(result);
+    if (!is_saved || run_.sight != Sight::slopes) method_->report(result);
     journal_.report(run_.size(), result);
     if (const auto* average = method_->average()) result.average = *average;
     return result;
@@ -179,9 +188,17 @@ class Driver {
     return settings.make(run);
   }
 
+  [[nodiscard]] bool is_set_aside(const Point<Scalar>& point) const {
+    return &point != &run_.current && &point != &run_.trial;
+  }
+
+  [[nodiscard]] Need usual_need() const {
+    return run_.sight == Sight::slopes ? Need::both : Need::value;
+  }
+
   void evaluate() {
     const Abilities& can = run_.oracle->can;
-    if (!can.estimated_gradient && !can.separate_value) run_.need = Need::both;
+    if (!can.estimated_gradient && !can.separate_value) run_.need = usual_need();
     count_evaluation();
     run_.orthant.without_penalty(run_.trial, run_.need,
                                  [&] { run_.oracle->evaluate(run_.trial, run_.need, run_); });
@@ -191,6 +208,11 @@ class Driver {
   /// From here on a wall is infinitely high, and no slope at a bound is.
   void clean_trial() {
     Point<Scalar>& trial = run_.trial;
+    if (run_.sight != Sight::slopes) {
+      if (!std::isfinite(trial.f)) trial.f = infinity<Scalar>;
+      for (Scalar& slope : trial.g) slope = 0;
+      return run_.noise.see(trial.f);
+    }
     run_.orthant.add_penalty(trial, run_.need);
     run_.region.clip_infinite_slopes(trial);
     const Scalar rise = method_->is_constrained() ? 0 : trial.f - run_.current.f;
@@ -207,7 +229,7 @@ class Driver {
 
   void step(const Evaluator& evaluate) {
     if (phase_ > Phase::record) run_.oracle->search.rethrow();
-    run_.need = Need::both;
+    run_.need = usual_need();
     switch (phase_) {
       case Phase::record:
         return record();
@@ -266,7 +288,7 @@ class Driver {
 
   void absorb_start() {
     if (moves_to_null_model()) return;
-    if (!run_.trial.finite()) {
+    if (!run_.trial.finite() && run_.sight != Sight::values_from_anywhere) {
       if (!std::isfinite(run_.trial.f)) run_.trial.g.setConstant(not_a_number<Scalar>);
       outcome_ = outcomes::non_finite_start(run_.trial.f);
       return;
@@ -348,7 +370,8 @@ class Driver {
   /// An objective may know better than its derivatives show.
   Outcome unless_refuted(const Outcome& outcome) {
     const bool has_settled = status(outcome.reason) == 0 || outcome.reason == Reason::stalled;
-    if (!has_settled || !run_.region.is_everything() || method_->answers_with_iterate())
+    if (!has_settled || run_.sight != Sight::slopes || !run_.region.is_everything() ||
+        method_->answers_with_iterate())
       return outcome;
     const bool claims_minimum =
         outcome.reason == Reason::precision_limit ||

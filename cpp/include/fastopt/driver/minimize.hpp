@@ -71,6 +71,13 @@ class Optimizer {
     driver_.tell();
   }
 
+  /// For a method that uses only values.
+  void tell(Scalar value) {
+    detail::require(driver_.run().sight != detail::Sight::slopes,
+                    "this method needs the gradient too");
+    tell(value, Vector<Scalar>::Zero(driver_.run().size()));
+  }
+
   /// Lets a run that ended on a limit go on, with the same limits afresh.
   void resume() { driver_.resume(); }
 

@@ -106,7 +106,6 @@ Result<Scalar> report_point(const Run<Scalar>& run, Point<Scalar> point) {
   result.x = std::move(point.x);
   result.value = point.f;
   result.gradient = std::move(point.g);
-  run.region.restore_infinite_slopes(result.gradient);
   result.iterations = run.budget.iterations;
   result.evaluations = run.budget.values;
   result.gradient_evaluations = run.budget.gradients;

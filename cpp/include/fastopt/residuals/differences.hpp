@@ -60,6 +60,26 @@ class JacobianDifferences {
     find_group(0);
   }
 
+  /// Shows the points of the next groups, from `point()` on, unless they have been shown.
+  void foresee(const Foresight<Scalar>& show) {
+    if (group_ < foreseen_) return;
+    foreseen_ = std::min(group_ + foreseen_variables, group_count_);
+    const Index present = group_;
+    Matrix<Scalar> points(moved_.size(), 2 * (foreseen_ - present));
+    Index count = 0;
+    for (; group_ < foreseen_; ++group_) {
+      moved_ = *at_.x;
+      for (int side = 0; side <= int{central_} && aim_group(); ++side) {
+        on_far_side_ = side > 0;
+        place();
+        points.col(count++) = moved_;
+      }
+    }
+    moved_ = *at_.x;
+    find_group(present, true);
+    show(points.leftCols(count));
+  }
+
   void take(const V& r) {
     if (central_ && !std::exchange(on_far_side_, true)) {
       near_side_ = r;
@@ -106,13 +126,18 @@ class JacobianDifferences {
     return pattern_ == nullptr ? std::span(&group_, 1) : std::span(groups_[group_]);
   }
 
-  void find_group(Index first) {
+  bool aim_group() {
+    bool has_work = false;
+    for (const Index j : members()) has_work = (columns_[j].is_due && aim(j)) || has_work;
+    return has_work;
+  }
+
+  void find_group(Index first, bool is_foreseen = false) {
     for (;; first = 0) {
+      if (first == 0 && !is_foreseen) foreseen_ = 0;
       for (group_ = first; group_ < group_count_; ++group_) {
-        bool has_work = false;
-        for (const Index j : members()) has_work = (columns_[j].is_due && aim(j)) || has_work;
         on_far_side_ = false;
-        if (has_work) return place();
+        if (aim_group()) return place();
       }
       if (!review()) return;
     }
@@ -305,6 +330,7 @@ class JacobianDifferences {
   V moved_;
   V near_side_;
   Index group_ = 0;
+  Index foreseen_ = 0;  // the first group of this round that has not been
   Index group_count_ = 0;
   int round_ = 0;
   bool on_far_side_ = false;

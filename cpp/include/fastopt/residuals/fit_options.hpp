@@ -33,6 +33,7 @@ struct FitOptions {
   bool counts_differences = true;
   /// Also find (J'J)^-1 at the solution.
   bool covariance = false;
+  Foresight<Scalar> foresee{};
 };
 
 }  // namespace fastopt

@@ -35,7 +35,9 @@ class SumOfSquares : public Oracle<Scalar> {
   Index calls = 0;
 
   SumOfSquares(const FitOptions<Scalar>& options, Index n, bool has_jacobian)
-      : loss(options.loss), counts_differences_(options.counts_differences) {
+      : loss(options.loss),
+        counts_differences_(options.counts_differences),
+        foresee_(options.foresee) {
     require_positive("f_scale", loss.scale);
     require_positive("the precision", options.precision);
     const V& steps = options.relative_steps;
@@ -54,6 +56,9 @@ class SumOfSquares : public Oracle<Scalar> {
       if (wanted_ == Wanted::jacobian) {
         call_jacobian(point.x, trial.jacobian, context);
       } else {
+        if (is_differencing_ && foresee_ &&
+            (!counts_differences_ || context.budget.can_foresee(point.x.size())))
+          differences->foresee(foresee_);
         call_residuals(this->point(), inbox());
       }
     }
@@ -130,6 +135,7 @@ class SumOfSquares : public Oracle<Scalar> {
   }
 
   bool counts_differences_;
+  Foresight<Scalar> foresee_;
   Point<Scalar>* point_ = nullptr;
   Context<Scalar>* context_ = nullptr;
   Need need_ = Need::both;

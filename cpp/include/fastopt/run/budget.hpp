@@ -73,6 +73,12 @@ class Budget {
 
   void require_evaluation() { halt_on(poll_evaluation()); }
 
+  /// Whether the differences of so many variables can be taken ahead without passing the limit.
+  [[nodiscard]] bool can_foresee(Index variables) const {
+    constexpr Index most_calls = 32;  // for one variable, if its step is changed again and again
+    return max_values_ - (values - first_value_) >= most_calls * variables;
+  }
+
   /// Counts one evaluation of the objective that is about to be made.
   void spend_evaluation() {
     require_evaluation();

@@ -40,6 +40,7 @@ class Lengths {
   explicit Lengths(V given = {}) : given_(std::move(given)) {}
 
   void use_for(Scaling use) { use_ = std::max(use_, use); }
+  void use_only_sizes() { use_ = Scaling::sizes; }
   [[nodiscard]] bool is_used() const { return use_ != Scaling::none; }
   [[nodiscard]] bool scales_steps() const { return use_ >= Scaling::seldom; }
   [[nodiscard]] bool is_given() const { return given_.size() > 0; }
@@ -68,8 +69,8 @@ class Lengths {
   [[nodiscard]] bool metric_changed() const { return metric_changed_; }
 
   void start(const V& x0, const Region<Scalar>& region) {
-    origin_ = x0;
-    size_ = is_given() ? given_ : V((x0.array() == 0).select(1, x0.cwiseAbs()));
+    origin_ = (x0.array().square() < least).select(0, x0);  // Such a size has no metric.
+    size_ = is_given() ? given_ : V((origin_.array() == 0).select(1, x0.cwiseAbs()));
     if (is_given() || !region.is_box()) return;
     const auto width = (region.upper() - region.lower()).array();
     size_ = (width > 0).select(size_.array().min(width), size_);

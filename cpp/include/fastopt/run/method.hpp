@@ -44,7 +44,8 @@ class Method {
   virtual bool begin(Run<Scalar>& run) = 0;
   /// Writes the next point to evaluate, which lies in the region, to run.trial.x.
   virtual void place(Run<Scalar>& run) = 0;
-  /// Judges run.trial, which may not be finite, and leaves it as it is.
+  /// Judges run.trial, which may not be finite, and leaves it as it is, unless it accepts an
+  /// earlier point in its place.
   virtual Verdict observe(Run<Scalar>& run) = 0;
   /// The accepted point is now run.current, and the iterate before it is run.trial.
   virtual void advance(Run<Scalar>& /*run*/) {}

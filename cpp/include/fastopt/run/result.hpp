@@ -55,6 +55,10 @@ struct Result {
   /// The largest violation of a constraint.
   Scalar constraint_violation{};
 
+  /// Of NelderMead: a vertex in each column, from the best, and their values.
+  Matrix<Scalar> simplex;
+  Vector<Scalar> simplex_values;
+
   [[nodiscard]] bool success() const { return status(reason) == 0; }
 };
 

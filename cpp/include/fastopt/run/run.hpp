@@ -22,6 +22,13 @@ inline Preconditioning automatic_if(bool condition) {
   return condition ? Preconditioning::automatic : Preconditioning::callers_only;
 }
 
+/// What a method sees of f. If only values, every gradient is zero and NaN counts as infinity.
+enum class Sight : std::uint8_t {
+  slopes,
+  values,
+  values_from_anywhere,  ///< Even from a start where f is not finite.
+};
+
 template <class Scalar>
 struct Run : Context<Scalar> {
   using Context<Scalar>::region;
@@ -35,6 +42,7 @@ struct Run : Context<Scalar> {
   Operator<Scalar> preconditioner;  // the caller's, which takes the place of the objective's
   Need need = Need::both;           // of the trial point; whoever places it may ask for less
   Scalar step = 0;                  // the length of the last accepted step, set by the method
+  Sight sight = Sight::slopes;
   bool may_solve_directly = false;  // whether the method lets the objective finish for it
   bool may_change_start = false;    // whether it lets the objective's null model replace x0
   std::vector<Constraint<Scalar>> constraints{};

@@ -19,7 +19,10 @@ class MultinomialPreconditioner {
   using V = Vector<Scalar>;
 
  public:
-  void count_pass() { ++passes_; }
+  void count_pass() {
+    ++passes_;
+    ++all_passes_;
+  }
 
   void apply(const Terms& terms, const V& v, V& out) {
     if (!is_built_) set_alike(terms);
@@ -54,17 +57,18 @@ class MultinomialPreconditioner {
   template <class Probabilities>
   void adapt(const Terms& terms, const Probabilities& probabilities) {
     if (!is_built_) return set_alike(terms);
-    // A sample misses directions of very little curvature, which then make CG slow.
-    is_exact_ = is_exact_ || cost(terms, terms.A().rows() * terms.loss.classes *
-                                             (terms.loss.classes - 1) / 2) <= passes_;
-    if (!is_exact_ && !(cost(terms, samples(terms)) <= passes_)) return;
+    // A sample misses directions of very little curvature, and then the run is slow. Once it has
+    // cost as much as the whole Hessian, that is used.
+    const Index pairs = terms.loss.classes * (terms.loss.classes - 1) / 2;
+    const bool is_exact = cost(terms, terms.A().rows() * pairs) <= all_passes_;
+    if (!is_exact && !(cost(terms, samples(terms)) <= passes_)) return;
     passes_ = 0;
     const Matrix<Scalar> p = probabilities().transpose();
     const Index classes = terms.loss.classes;
     Scalar total = 0;
     for (Index i = 0; i < p.rows(); ++i)
       total += terms.data.weight(i) * (1 - p.row(i).squaredNorm()) / 2;
-    const Scalar least = is_exact_ ? 0 : total / static_cast<Scalar>(samples(terms));
+    const Scalar least = is_exact ? 0 : total / static_cast<Scalar>(samples(terms));
     V lots(p.rows() + classes * classes);
     for (Index i = 0; i < lots.size(); ++i) lots[i] = least * static_cast<Scalar>(scatter(i));
     // A light term is taken with the weight `least`, as often as keeps its expected value.
@@ -127,7 +131,7 @@ class MultinomialPreconditioner {
   Matrix<Scalar> factor_;  // for one class, or for all
   ColumnScaling<Scalar> scaling_;
   bool is_built_ = false;
-  bool is_exact_ = false;
+  double all_passes_ = 0;
   double passes_ = 0;  // over A, since it was last adapted
 };
 

@@ -1,0 +1,144 @@
+// When Nelder and Mead's method is done.
+//
+// A simplex can collapse where there is no minimum (McKinnon, 1998). So once it is nearly small
+// enough, it is replaced by a fresh one, and the run succeeds only if that settles at the same
+// place.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+
+#include "fastopt/methods/simplex/simplex.hpp"
+#include "fastopt/run/method.hpp"
+
+namespace fastopt::detail {
+
+template <class Scalar>
+class Restarts {
+  using V = Vector<Scalar>;
+
+ public:
+  Restarts(Index n, std::optional<double> xatol, std::optional<double> fatol)
+      : xatol_(xatol), fatol_(fatol), sizes_(V::Ones(n)), anchor_(V::Zero(n)), edges_(V::Zero(n)) {
+    require_not_negative("xatol", xatol);
+    require_not_negative("fatol", fatol);
+  }
+
+  /// Takes the scales from the first simplex.
+  void start(const Run<Scalar>& run, const Simplex<Scalar>& simplex, const V& sizes) {
+    sizes_ = sizes;
+    for (Index rank = 1; rank <= simplex.last(); ++rank)
+      see(simplex.value(rank) - simplex.value(0));
+    see(run.drop(simplex.value(0)));
+  }
+
+  /// The offset of the fresh simplex's vertex for variable i.
+  [[nodiscard]] Scalar edge(Index i) const { return edges_[i]; }
+
+  /// An edge along which f hardly changes could hide any slope. True if it has been made longer.
+  bool lengthen(const Run<Scalar>& run, Index i, Scalar change) {
+    const Scalar longest = 10 * share * std::max<Scalar>(std::abs(anchor_[i]), 1);
+    const Scalar telling = std::max(share * rough_fatol(run) / 100, 100 * run.noise_bound());
+    if (std::abs(change) > telling || std::abs(edges_[i]) >= longest / 2) return false;
+    edges_[i] = std::copysign(std::min(30 * std::abs(edges_[i]), longest), edges_[i]);
+    sizes_[i] = std::max(sizes_[i], std::abs(edges_[i]));
+    return true;
+  }
+
+  /// Sets `restarts` if the run is to go on from a fresh simplex.
+  Outcome judge(const Run<Scalar>& run, const Simplex<Scalar>& simplex, bool& restarts) {
+    const auto best = simplex.point(0);
+    const Scalar spread = simplex.value(simplex.last()) - simplex.value(0);
+    see(run.drop(simplex.value(0)));
+    const auto resolution = [&](Index i) {
+      return 4 * epsilon<Scalar> * std::max(std::abs(best[i]), share * sizes_[i]);
+    };
+    const auto tolerance = [&](Index i) {
+      const Scalar rough = rough_xatol(i, best[i]);
+      return std::max(count_ == 0 ? 3 * rough : static_cast<Scalar>(xatol_.value_or(rough)),
+                      resolution(i));
+    };
+    const Scalar fatol = count_ == 0 ? 10 * rough_fatol(run)
+                                     : static_cast<Scalar>(fatol_.value_or(rough_fatol(run)));
+    const bool is_level = spread <= std::max(fatol, run.noise.level(run.current.f));
+    if (!(is_level ? simplex.is_within(tolerance) : simplex.is_within(resolution))) return {};
+
+    const Scalar gain = anchor_value_ - simplex.value(0);
+    const auto moved = (best - anchor_).array().abs();
+    if (count_ > 0 && ((moved <= 2 * edges_.array().abs()).all() || gain <= rough_fatol(run) / 100))
+      return verdict(run, is_level, spread);
+    constexpr Index most_restarts = 1000;
+    if (count_ >= most_restarts)
+      return {Reason::stalled,
+              "Each fresh simplex collapses again, a little further on. Try a method that uses "
+              "slopes, such as bfgs."};
+    for (Index i = 0; i < best.size(); ++i) {
+      // Each restart looks the other way, and further if the last one had far to go.
+      const Scalar length = std::max(
+          {10 * rough_xatol(i, best[i]), 1000 * resolution(i), count_ > 0 ? moved[i] / 10 : 0});
+      edges_[i] = count_ % 2 == 0 ? length : -length;
+    }
+    anchor_ = best;
+    anchor_value_ = simplex.value(0);
+    ++count_;
+    restarts = true;
+    return {};
+  }
+
+  void archive(Archive& archive) {
+    archive("restarts.sizes", sizes_);
+    archive("restarts.range", range_);
+    archive("restarts.anchor", anchor_);
+    archive("restarts.anchor_value", anchor_value_);
+    archive("restarts.edges", edges_);
+    archive("restarts.count", count_);
+  }
+
+ private:
+  /// SciPy's tolerances. They shrink with a variable, or a range of f, that is well under 1.
+  static constexpr auto share = static_cast<Scalar>(1e-4);
+
+  void see(Scalar change) {
+    if (std::isfinite(change)) range_ = std::max(range_, change);
+  }
+
+  // A restart is judged by these, since a simplex as small as a tight tolerance could not see far.
+
+  [[nodiscard]] Scalar rough_xatol(Index i, Scalar x) const {
+    const Scalar size = std::max(sizes_[i], std::abs(x));
+    return std::clamp(static_cast<Scalar>(xatol_.value_or(0)),
+                      share * std::min<Scalar>(10 * size, 1), std::max(size / 100, share));
+  }
+
+  [[nodiscard]] Scalar rough_fatol(const Run<Scalar>& run) const {
+    return std::max({static_cast<Scalar>(fatol_.value_or(0)), share * std::min<Scalar>(range_, 1),
+                     run.noise_bound()});
+  }
+
+  [[nodiscard]] Outcome verdict(const Run<Scalar>& run, bool is_level, Scalar spread) const {
+    if (range_ == 0 && !run.region.is_finite_box())
+      return {
+          Reason::stalled,
+          text(
+              "f is ", run.current.f,
+              " all around x, so nothing shows the way to a minimum. Start where f depends on x.")};
+    if (is_level)
+      return {Reason::converged,
+              text("Converged: a fresh simplex settled at the same point, with values within ",
+                   spread, ".")};
+    return {Reason::precision_limit, text("Converged as far as precision allows: x can be resolved "
+                                          "no further, and f still varies by ",
+                                          spread, ".")};
+  }
+
+  std::optional<double> xatol_;
+  std::optional<double> fatol_;
+  V sizes_;
+  Scalar range_ = 0;  // by how much f is known to vary
+  V anchor_;          // the best vertex at the last restart
+  Scalar anchor_value_ = 0;
+  V edges_;
+  Index count_ = 0;
+};
+
+}  // namespace fastopt::detail

@@ -1,0 +1,80 @@
+"""Evaluates the points of a difference gradient side by side, before the solver asks for them."""
+
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+
+@contextmanager
+def open_map(workers: Any) -> Iterator[Map | None]:
+    """Yield the map that SciPy's argument `workers` stands for, or None for a single one."""
+    if callable(workers):
+        yield workers
+        return
+    try:
+        count = 1 if workers is None else operator.index(workers)
+    except TypeError:
+        raise TypeError(f"workers must be a whole number or a map, not {workers!r}") from None
+    if count == 1:
+        yield None
+        return
+    if count < 1 and count != -1:
+        raise ValueError(f"workers must be positive, or -1 for every core, not {count}")
+    import multiprocessing
+
+    with multiprocessing.Pool(None if count == -1 else count) as pool:
+        yield pool.map
+
+
+class _Bound:
+    """Unlike a closure, this can be sent to another process."""
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        self._function, self._args = function, args
+
+    def __call__(self, x: Any) -> Any:
+        value = self._function(x, *self._args)
+        # The function may return the same buffer every time.
+        return value.copy() if isinstance(value, np.ndarray) else value
+
+
+class Foresight:
+    """Stands in for ``function(x, *args)``, and answers from memory for points that it foresaw."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        args: tuple[Any, ...],
+        parallel: Map,
+        convert: Callable[[Array], Any] = np.array,
+    ) -> None:
+        self._function, self._map, self._convert = _Bound(function, args), parallel, convert
+        self._known: dict[bytes, Any] = {}
+
+    def foresee(self, points: Array) -> None:
+        converted = [self._convert(x) for x in points]
+        keys = [x.tobytes() for x in converted]
+        self._known = dict(zip(keys, self._map(self._function, converted), strict=True))
+
+    def __call__(self, x: Array, *_: Any) -> Any:
+        key = x.tobytes()
+        return self._known.pop(key) if key in self._known else self._function(x)
+
+
+def foreseen_model(
+    model: Callable[..., Any], xdata: Any, parallel: Map
+) -> tuple[Callable[..., Any], Callable[[Array], None]]:
+    """Return a stand-in for ``model(xdata, *parameters)``, and the function that foresees for it."""
+    foresight = Foresight(_call_model, (model, xdata), parallel)
+    return lambda _, *parameters: foresight(np.array(parameters)), foresight.foresee
+
+
+def _call_model(parameters: Array, model: Callable[..., Any], xdata: Any) -> Any:
+    return model(xdata, *parameters)
