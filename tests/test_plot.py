@@ -8,6 +8,7 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import fastopt
 from fastopt import plot, theory
@@ -123,9 +124,23 @@ def test_a_fit_has_the_band_of_a_straight_line():
         return slope * t + base
 
     popt, pcov = fastopt.curve_fit(line, t, y, sigma=2, absolute_sigma=True)
-    top, bottom = plot.fit(line, t, y, popt, pcov, sigma=2)
+    top, bottom = plot.fit(line, t, y, popt, pcov, sigma=2, absolute_sigma=True)
     x, edge = top.collections[-1].get_paths()[0].vertices.T
     width = 1.959964 * 2 * np.sqrt(1 / 21 + (x - 2010) ** 2 / np.sum((t - 2010) ** 2))
     np.testing.assert_allclose(np.abs(edge - line(x, *popt)), width, rtol=1e-3)
     np.testing.assert_allclose(bottom.lines[-1].get_ydata(), (y - line(t, *popt)) / 2)
     assert not plot.fit(line, t, y, popt, np.full((2, 2), np.inf))[0].collections
+
+
+@pytest.mark.parametrize("points", [2, 3, 7, 50, 5000])
+@pytest.mark.parametrize("level", [0.68, 0.95, 0.999])
+def test_the_band_of_a_mean_is_students_interval(points, level):
+    t, y = np.arange(points), np.random.default_rng(0).normal(size=points)
+
+    def constant(t, mean):
+        return mean + 0 * t
+
+    top, _ = plot.fit(constant, t, y, [y.mean()], [[stats.sem(y) ** 2]], level=level)
+    edge = top.collections[-1].get_paths()[0].vertices[:, 1]
+    width = stats.t.ppf((1 + level) / 2, points - 1) * stats.sem(y)
+    np.testing.assert_allclose(np.abs(edge - y.mean()), width, rtol=1e-4)

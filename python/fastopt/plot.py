@@ -44,7 +44,7 @@ def convergence(
     by : {"iteration", "evaluation", "time"}, default "iteration"
         The measure of cost.
     minimum : float, optional
-        The least value f*. With it the error is f - f*; without it, the gradient's norm.
+        The least value ``f*``. With it the error is ``f - f*``, and without it the gradient's norm.
     guarantees : dict of fastopt.theory.Guarantee by label, optional
         Each is drawn dashed, in the colour of the run with that label. Needs `minimum`.
     ax : matplotlib.axes.Axes, optional
@@ -54,6 +54,15 @@ def convergence(
     -------
     matplotlib.axes.Axes
         The axes drawn on. Errors of zero or less have no logarithm, and are left out.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> bowl = fastopt.Quadratic([[1, 0], [0, 10]], [1, 1])
+    >>> runs = [fastopt.minimize(bowl, method=m, options={"trace": True}) for m in ("gd", "cg")]
+    >>> ax = fastopt.plot.convergence(runs)
+    >>> [line.get_label() for line in ax.lines]
+    ['gd', 'cg']
     """
     runs = _labelled(results, field="trace", option="trace")
     guarantees = guarantees or {}
@@ -101,6 +110,15 @@ def paths(
     -------
     matplotlib.axes.Axes
         The axes drawn on.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> bowl = fastopt.Quadratic([[1, 0], [0, 10]], [1, 1])
+    >>> run = fastopt.minimize(bowl, [3, 1], method="nesterov", options={"return_all": True})
+    >>> ax = fastopt.plot.paths(bowl, run)
+    >>> ax.lines[0].get_label()
+    'nesterov'
     """
     runs = _labelled(results, field="allvecs", option="return_all")
     for label, points in runs.items():
@@ -125,6 +143,7 @@ def fit(
     pcov: ArrayLike | None = None,
     *,
     sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
     level: float = 0.95,
     axes: tuple[Axes, Axes] | None = None,
 ) -> tuple[Axes, Axes]:
@@ -138,6 +157,9 @@ def fit(
         As `curve_fit` returns them. There is no band unless `pcov` is given and finite.
     sigma : float or array_like, optional
         The errors in `ydata`. They are drawn as bars, and the residuals are divided by them.
+    absolute_sigma : bool, default False
+        As given to `curve_fit`. If False, the size of the errors was estimated from the points, so
+        the band follows Student's t distribution. If True, it follows the normal distribution.
     level : float, default 0.95
         The probability that the band covers the true curve at a given x, by the delta method.
     axes : two matplotlib.axes.Axes, optional
@@ -146,6 +168,19 @@ def fit(
     Returns
     -------
     tuple of two matplotlib.axes.Axes
+        The axes of the fit, and those of the residuals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastopt
+    >>> def decay(t, height, rate):
+    ...     return height * np.exp(-rate * t)
+    >>> t, y = [0, 1, 2, 3, 4], [9.8, 6.3, 3.5, 2.4, 1.3]
+    >>> popt, pcov = fastopt.curve_fit(decay, t, y)
+    >>> top, bottom = fastopt.plot.fit(decay, t, y, popt, pcov)
+    >>> bottom.get_ylabel()
+    'residual'
     """
     x = as_vector(xdata, "xdata")
     y = as_vector(ydata, "ydata", x.size, of="xdata")
@@ -158,7 +193,10 @@ def fit(
     # The points themselves are among the grid, so it is fine wherever they are dense.
     grid = np.union1d(x[np.isfinite(x)], np.linspace(np.nanmin(x), np.nanmax(x), _CURVE_POINTS))
     curve = np.broadcast_to(f(grid, *parameters), grid.shape)
-    width = None if pcov is None else band(f, grid, parameters, as_floats(pcov, "pcov"), level)
+    freedom = None if absolute_sigma else int(np.isfinite(x + y).sum()) - parameters.size
+    width = None
+    if pcov is not None:
+        width = band(f, grid, parameters, as_floats(pcov, "pcov"), level, freedom)
 
     top, bottom = _stacked_axes() if axes is None else axes
     dots: dict[str, Any] = {"fmt": "o", "markersize": 3, "color": "0.25", "elinewidth": 0.7}
