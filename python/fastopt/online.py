@@ -70,7 +70,9 @@ class _Learner:
 
 
 class AdaGrad(_Learner):
-    """Steps ``x - step H^-1 g``, where ``H^2`` sums ``g g'``, so rare features get long steps.
+    """A learner that takes long steps in the features that it has seldom seen.
+
+    It moves to ``x - step H^-1 g``, where ``H^2`` is the sum of ``g g'`` over the gradients so far.
 
     Parameters
     ----------
@@ -82,7 +84,15 @@ class AdaGrad(_Learner):
     full_matrix : bool
         Use all of H and not just its diagonal, at O(n^3) an update.
     bounds : sequence of (lower, upper), or scipy.optimize.Bounds, optional
-        A box to stay in. For the diagonal form only.
+        A box to stay in. It cannot be combined with `full_matrix`.
+
+    Examples
+    --------
+    >>> from fastopt.online import AdaGrad
+    >>> learner = AdaGrad([0, 0, 0], step=0.5)
+    >>> learner.update([100, -0.01, 0])
+    >>> learner.x.round(3).tolist()
+    [-0.5, 0.5, 0.0]
     """
 
     def __init__(
@@ -100,7 +110,7 @@ class AdaGrad(_Learner):
 
 
 class FollowTheRegularizedLeader(_Learner):
-    """Plays the minimizer of ``step (g_1 + ... + g_t)'x + |x - x0|^2``.
+    """A learner that plays the minimizer of ``step (g_1 + ... + g_t)'x + |x - x0|^2``.
 
     Parameters
     ----------
@@ -108,6 +118,14 @@ class FollowTheRegularizedLeader(_Learner):
         The first point played, and the centre of the regularizer.
     step : float
         The regret against u is at most ``|u - x0|^2 / step + step / 2 sum_t |g_t|^2``.
+
+    Examples
+    --------
+    >>> from fastopt.online import FollowTheRegularizedLeader
+    >>> learner = FollowTheRegularizedLeader([0, 0], step=0.5)
+    >>> learner.update([4, -2])
+    >>> learner.x.tolist()
+    [-1.0, 0.5]
     """
 
     def __init__(self, x0: ArrayLike, step: float = 1.0) -> None:
@@ -138,6 +156,14 @@ def regret(
     -------
     ndarray
         The regret so far, after each round.
+
+    Examples
+    --------
+    >>> from fastopt.online import FollowTheRegularizedLeader, regret
+    >>> def loss(x):
+    ...     return (x[0] - 1) ** 2, 2 * (x - 1)
+    >>> regret(FollowTheRegularizedLeader([0], step=0.5), [loss] * 3, against=[1]).tolist()
+    [1.0, 1.25, 1.3125]
     """
     fixed = as_vector(against, "against", learner.x.size, given=True).copy()
     excess = []

@@ -40,7 +40,8 @@ def covariance(
     ----------
     fun, args, jac, hess
         As for `minimize`. Without `hess`, the Hessian comes from differences of the gradient or of
-        the values, with steps that are found to suit each variable and the noise in `fun`.
+        the values, with steps that are found to suit each variable and the noise in `fun`. If
+        `fun` is written with JAX or PyTorch, `jac` and `hess` may be ``"jax"`` or ``"torch"``.
     x : array_like or Result
         The minimum. A `Result` also gives its bounds, unless `bounds` is given.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional

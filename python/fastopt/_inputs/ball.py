@@ -14,9 +14,19 @@ class Ball:
     Parameters
     ----------
     radius : float
-        A positive number.
+        The radius, which must be positive.
     center : array_like, optional
         The default is the origin.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> options = {"project": fastopt.Ball(5), "maxiter": 1000}
+    >>> result = fastopt.minimize(
+    ...     lambda x: -3 * x[0] - 4 * x[1], [0, 0], method="subgradient", options=options
+    ... )
+    >>> result.x.round(2).tolist()
+    [3.0, 4.0]
     """
 
     def __init__(self, radius: float, center: ArrayLike | None = None) -> None:

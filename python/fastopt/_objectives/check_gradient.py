@@ -58,15 +58,23 @@ def check_gradient(
     fun : callable
         As for `minimize`.
     x : array_like
-        Where to compare. A point with nothing special about it, such as zeros, shows the most.
+        Where to compare. Avoid special points such as zeros, at which a mistake may vanish.
     jac : callable or True
         The gradient, or True if `fun` returns it after the value.
     args : tuple
+        Passed on to `fun` and `jac`.
 
     Returns
     -------
     GradientCheck
         With `ok`, the indices `wrong`, and arrays `gradient`, `estimate` and `error`.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> fastopt.check_gradient(lambda x: x @ x, [1.0, 2.0], jac=lambda x: [2 * x[0], x[1]])
+    The gradient is wrong in 1 of 2 entries:
+      [1] given 2, by differences 4
     """
     if jac is not True and not callable(jac):
         raise TypeError("jac must be True or a function: there is no other gradient to check")

@@ -34,6 +34,17 @@ class Compiled:
     ------
     TypeError
         If the function declares another signature.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> import numba
+    >>> @numba.cfunc("float64(int64, CPointer(float64), CPointer(float64), voidptr)")
+    ... def parabola(n, x, gradient, data):
+    ...     gradient[0] = 2 * (x[0] - 3)
+    ...     return (x[0] - 3) ** 2
+    >>> fastopt.minimize(fastopt.Compiled(parabola), [0.0]).x.round(3).tolist()
+    [3.0]
     """
 
     def __init__(self, function: Any, data: NDArray[Any] | None = None) -> None:

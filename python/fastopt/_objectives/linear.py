@@ -83,14 +83,15 @@ class LeastSquares(_LinearModel):
     Parameters
     ----------
     A : array_like or sparse matrix, shape (rows, columns)
-        Dense, CSR and CSC matrices of float64 or float32 are read in place, so do not change it
-        while the objective is in use.
+        The features. Dense, CSR and CSC matrices of float64 or float32 are read in place, so do
+        not change them while the objective is in use.
     y : array_like, shape (rows,)
+        The targets.
     l2, l1 : float, default 0
         The penalty is ``l2 |x|^2/2 + l1 sum(abs(x))``. The second part makes some coefficients
         exactly zero.
     weights : array_like, shape (rows,), optional
-        The w, which must not be negative. The default is 1.
+        The weights w, which must not be negative. The default is 1.
     offset : array_like, shape (rows,), optional
         A known part of each row's prediction z, which is ``A x + offset``.
     intercept : bool, default False
@@ -124,6 +125,7 @@ class Logistic(_LinearModel):
     Parameters
     ----------
     A : array_like or sparse matrix, shape (rows, columns)
+        The features, with a row for each observation.
     y : array_like, shape (rows,)
         Labels with exactly two values, of which the larger counts as +1. Text is in the order of
         Python's ``<``, and categories go by their values.
@@ -159,11 +161,13 @@ class Multinomial(_LinearModel):
     Parameters
     ----------
     A : array_like or sparse matrix, shape (rows, columns)
+        The features, with a row for each observation.
     y : array_like, shape (rows,)
         Labels of any type that can be sorted.
     l2, l1, weights, intercept
         As for `LeastSquares`.
     offset : array_like, shape (rows, classes), optional
+        A known part of each prediction z.
 
     Attributes
     ----------
@@ -198,6 +202,7 @@ class Poisson(_LinearModel):
     Parameters
     ----------
     A : array_like or sparse matrix, shape (rows, columns)
+        The features, with a row for each observation.
     y : array_like, shape (rows,)
         Counts or rates, none of them negative.
     l2, l1, weights, offset, intercept
@@ -230,8 +235,9 @@ class Tweedie(_LinearModel):
     Parameters
     ----------
     A : array_like or sparse matrix, shape (rows, columns)
+        The features, with a row for each observation.
     y : array_like, shape (rows,)
-        From a power of 1 it must not be negative, and from 2 it must be positive.
+        The targets. From a power of 1 they must not be negative, and from 2 they must be positive.
     power : float, default 1.5
         1 gives Poisson regression and 2 gamma regression. Those between suit amounts that are often
         exactly zero, such as claims. Above 2, and at 0 or below, the loss is not convex.
@@ -277,9 +283,12 @@ class Huber(_LinearModel):
     Parameters
     ----------
     A : array_like or sparse matrix, shape (rows, columns)
+        The features, with a row for each observation.
     y : array_like, shape (rows,)
+        The targets.
     delta : float, default 1
-        In the units of `y`. A common choice is 1.35 times the standard deviation of the noise.
+        The residual at which an outlier begins, in the units of `y`. A common choice is 1.35 times
+        the standard deviation of the noise.
     l2, l1, weights, offset, intercept
         As for `LeastSquares`.
 

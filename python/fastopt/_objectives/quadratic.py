@@ -21,6 +21,7 @@ class Quadratic(Objective):
         A symmetric matrix. Dense, CSR and CSC matrices of float64 or float32 are read in place, so
         do not change it while the objective is in use.
     b : array_like, shape (n,)
+        The linear term. If `A` is positive definite, the minimum solves ``A x = b``.
 
     Attributes
     ----------
@@ -30,6 +31,13 @@ class Quadratic(Objective):
         An upper bound on the size of A's eigenvalues.
     mu : float or None
         A positive lower bound on them, which is sought for up to 2000 variables.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> bowl = fastopt.Quadratic([[2, 0], [0, 4]], [2, 8])
+    >>> fastopt.minimize(bowl).x.round(3).tolist()
+    [1.0, 2.0]
     """
 
     def __init__(self, A: Any, b: ArrayLike) -> None:

@@ -35,7 +35,9 @@ def minimize_batch(
         and indices of the problems still running, and returns ``(values, gradients)``. A large
         batch runs in waves of about 256 MB: as problems finish, the next ones take their places.
     x0 : array_like, shape (problems, n)
+        A start for each problem.
     args : tuple
+        Passed on to a Python function.
     method : str, optional
         Any of `minimize`'s that needs neither Hessians nor constraints. For ``nelder-mead``, a
         Python function may return the values alone.
@@ -55,6 +57,17 @@ def minimize_batch(
         At once, if the results or 32 runs of a Python function would not fit in memory.
     KeyboardInterrupt
         On Ctrl-C. Its attribute `result` holds the runs so far.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastopt
+    >>> targets = np.array([[1.0], [2.0], [3.0]])
+    >>> def bowls(X, rows):
+    ...     offsets = X - targets[rows]
+    ...     return (offsets**2).sum(axis=1), 2 * offsets
+    >>> fastopt.minimize_batch(bowls, np.zeros((3, 1))).x.round(3).tolist()
+    [[1.0], [2.0], [3.0]]
     """
     _require_room_for_results(x0)
     starts = as_floats(x0, "x0")

@@ -39,6 +39,16 @@ class Optimizer:
         Any of `minimize`'s that needs neither Hessians nor constraints.
     bounds, options
         As for `minimize`.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> optimizer = fastopt.Optimizer([0.0])
+    >>> while not optimizer.done:
+    ...     x = optimizer.ask()
+    ...     optimizer.tell((x[0] - 3) ** 2, 2 * (x - 3))
+    >>> optimizer.result.x.round(3).tolist()
+    [3.0]
     """
 
     def __init__(
@@ -97,9 +107,9 @@ class Optimizer:
         Parameters
         ----------
         f : float
-            NaN or infinity marks a point outside the function's domain.
+            The value. NaN or infinity marks a point outside the function's domain.
         g : array_like, shape (n,)
-            Only ``nelder-mead`` does without it.
+            The gradient. Only ``nelder-mead`` does without it.
         """
         if not self._asked:
             raise RuntimeError("tell must follow ask: no point is waiting for its value")

@@ -31,7 +31,7 @@ def path(
     l1 : array_like, optional
         The penalties, best in falling order. By default there are 100, from the least that keeps
         every coefficient at zero down to a thousandth of that.
-    bounds : optional
+    bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
         As for `minimize`.
     options : dict, optional
         Those of ``proximal-newton``, such as `gap` and `maxiter`. They apply to each fit.

@@ -54,6 +54,16 @@ class Result(dict[str, Any]):
         last of the bounds. Here the multiplier of a lower limit is negative.
     x_average : ndarray
         For ``subgradient`` only: the weighted average of the iterates.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> from scipy.optimize import rosen
+    >>> result = fastopt.minimize(rosen, [-1.2, 1], options={"maxiter": 5})
+    >>> result.success, result["reason"]
+    (False, 'max_iterations')
+    >>> fastopt.minimize(rosen, result, options={"maxiter": 500}).success
+    True
     """
 
     __slots__ = ("_bounds", "_run")

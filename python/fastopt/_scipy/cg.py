@@ -58,15 +58,15 @@ def cg(
     Parameters
     ----------
     A : array_like, sparse matrix or linear operator, shape (n, n)
-        Symmetric, or Hermitian, and positive definite.
+        It must be symmetric or Hermitian, and positive definite.
     b : array_like, shape (n,) or (n, k)
-        Each of several columns is solved for in turn.
+        The right-hand side. If it has several columns, each is solved for in turn.
     x0 : array_like or "Mb", optional
-        The start; zeros by default. ``"Mb"`` starts from ``M @ b``.
+        The start, which is zero by default. ``"Mb"`` starts from ``M @ b``.
     rtol, atol : float
         Success is ``|b - A x| <= max(rtol |b|, atol)``, for the residual computed afresh.
     maxiter : int, optional
-        The default is 10 n.
+        The most iterations. The default is 10 n.
     M : array_like, sparse matrix, linear operator, "jacobi" or "ic", optional
         An approximation to the inverse of A, or the name of one to build: from A's diagonal, or
         from its incomplete Cholesky factor.
@@ -80,9 +80,16 @@ def cg(
     Returns
     -------
     x : ndarray
-        In double precision.
+        The solution, in double precision.
     info : int
         0 for success, -1 if the iteration broke down, and otherwise the number of iterations.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> x, info = fastopt.cg([[4, 1], [1, 3]], [6, 7], M="jacobi")
+    >>> x.round(4).tolist(), info
+    ([1.0, 2.0], 0)
     """
     A, b = _as_operator(A, "A"), _as_dense(b, "b")
     if len(A.shape) != 2 or A.shape[0] != A.shape[1]:

@@ -43,8 +43,11 @@ def curve_fit(
     Parameters
     ----------
     f : callable
+        The model. It takes `xdata` and then each parameter, and returns a value for each point.
     xdata : array_like or object
+        Where the data were measured. With several predictors, it usually has a row for each.
     ydata : array_like
+        The measured values.
     p0 : array_like, optional
         The start. By default each parameter starts at 1, or inside its bounds.
     sigma : float or array_like, optional
@@ -54,15 +57,20 @@ def curve_fit(
     check_finite : bool, optional
         Whether to refuse data that are not finite. The default is True without a `nan_policy`.
     bounds : (lower, upper) or scipy.optimize.Bounds
+        Limits on the parameters. Each side is a number, or has an entry for each parameter.
     method : {"lm", "trf", "dogbox"}, optional
-        All run the same algorithm. It decides which further keywords apply: those of `leastsq` for
-        "lm", and otherwise those of `least_squares`. The default is "lm", unless there are bounds
-        or a keyword that only `least_squares` has, such as `loss`.
+        All run the same algorithm, and differ only in the further keywords that they take. The
+        default is "lm", unless there are bounds or a keyword that only `least_squares` has.
     jac : callable or str, optional
         ``jac(xdata, *parameters)`` returns the model's Jacobian, with a row for each point.
+        If `f` is written with JAX or PyTorch, ``"jax"`` or ``"torch"`` gives exact derivatives.
+        The default is finite differences.
     full_output : bool
+        Whether to return `infodict`, `mesg` and `ier` too.
     nan_policy : {"raise", "omit"}, optional
-        What to do about points that hold NaN.
+        Whether points that hold NaN raise an error or are left out.
+    **kwargs
+        Further arguments of `leastsq` for "lm", and otherwise of `least_squares`, such as `loss`.
 
     Returns
     -------
@@ -71,15 +79,19 @@ def curve_fit(
     pcov : ndarray
         Their covariance. Parameters that the data cannot tell apart have infinite rows and columns,
         and a warning names them.
-    infodict, mesg, ier
-        With `full_output`, as for `leastsq`.
+    infodict : dict
+        With `full_output`, details that include the calls `nfev` and the residuals `fvec`.
+    mesg : str
+        With `full_output`, why the fit ended.
+    ier : int
+        With `full_output`, a positive code for the test that ended it.
 
     Raises
     ------
     RuntimeError
         If no minimum was found. The message says why.
     ValueError
-        If the data are not finite, or the model is not at the start.
+        If the data are not finite, or the model is not finite at the start.
 
     Examples
     --------

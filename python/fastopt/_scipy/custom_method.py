@@ -21,6 +21,13 @@ def scipy_method(name: str | None) -> Callable[..., Any]:
     -------
     callable
         A custom method, which returns a `Result`.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> from scipy.optimize import minimize, rosen
+    >>> minimize(rosen, [-1.2, 1], method=fastopt.scipy_method("bfgs")).x.round(2).tolist()
+    [1.0, 1.0]
     """
     return _Method(None if name is None else methods.canonical(name))
 

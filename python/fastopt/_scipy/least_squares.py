@@ -54,11 +54,13 @@ def least_squares(
         ``fun(x, *args, **kwargs)`` returns the vector of m residuals.
     x0 : array_like, shape (n,), or Result
         The start, inside the bounds.
-    jac : callable, "2-point", "3-point" or "cs"
-        A function that returns the m x n Jacobian: dense, sparse or a linear operator. Or how to
-        estimate it. Forward differences turn into central ones where the answer needs that.
+    jac : callable or str
+        A function that returns the m x n Jacobian: dense, sparse or a linear operator. The names
+        ``"2-point"`` and ``"3-point"`` ask for finite differences, and ``"cs"`` for complex steps.
+        Forward differences turn into central ones where the answer needs that. If `fun` is written
+        with JAX or PyTorch, ``"jax"`` or ``"torch"`` gives exact derivatives.
     bounds : (lower, upper) or scipy.optimize.Bounds
-        Each side is a number or has an entry for each variable. No call lies outside.
+        Each side is a number or has an entry for each variable. `fun` is never called outside.
     method : {"trf", "dogbox", "lm"}
         All run the same algorithm. As in SciPy, "lm" takes no bounds, loss or `jac_sparsity`.
     ftol, xtol, gtol : float or None

@@ -38,28 +38,36 @@ def leastsq(
     func : callable
         ``func(x, *args)`` returns at least as many residuals as there are variables.
     x0 : array_like
+        The start.
     args : tuple
-    Dfun : callable, optional
-        The Jacobian, with a row for each residual, or with `col_deriv` a column.
-    full_output, col_deriv : bool
+        Passed on to `func` and `Dfun`.
+    Dfun : callable or str, optional
+        ``Dfun(x, *args)`` returns the Jacobian, with a row for each residual. If `func` is written
+        with JAX or PyTorch, ``"jax"`` or ``"torch"`` gives exact derivatives.
+    full_output : bool
+        Whether to return `cov_x`, `infodict` and `mesg` too.
+    col_deriv : bool
+        Whether `Dfun` returns a column for each residual instead.
     ftol, xtol : float
         As for `least_squares`.
     maxfev : int
         The most calls of `func`, those for differences included. Zero sets no limit.
     epsfcn : float, optional
-        The relative error in `func`. By default that of its type, or else what the fit measures.
+        The relative error in `func`. By default it is the precision of the type that `func`
+        returns, unless the fit measures a larger error.
     gtol, factor, diag
         Accepted without effect, as the fit finds its own scales.
 
     Returns
     -------
     x : ndarray
+        The solution, or the best point found.
     cov_x : ndarray or None
         With `full_output`: the inverse of J'J, or None if the fit failed or J is singular.
     infodict : dict
         With `full_output`: `nfev`, `fvec`, the QR factors `fjac`, `ipvt` and `qtf`, and `reason`.
     mesg : str
-        With `full_output`.
+        With `full_output`: why the fit ended.
     ier : int
         1 or 2 for success, 5 for a limit, and 6 if no minimum was found.
 

@@ -40,9 +40,10 @@ def root(
         Further arguments of `fun` and `jac`.
     method : {"newton"}
         The only method.
-    jac : callable or bool, optional
+    jac : callable, bool or str, optional
         ``jac(x, *args)`` returns the Jacobian, dense or SciPy sparse, with a row for each equation.
-        True: `fun` returns ``(residuals, jacobian)``. By default, forward differences.
+        True means that `fun` returns ``(residuals, jacobian)``. If `fun` is written with JAX or
+        PyTorch, ``"jax"`` or ``"torch"`` gives exact derivatives. The default is differences.
     tol : float, optional
         Stop near a root once no residual exceeds this. By default, go on to rounding error.
     callback : callable, optional
@@ -55,8 +56,15 @@ def root(
     -------
     Result
         `x` is the root, or else the iterate with the smallest residual, and `fun` the residuals
-        there; also `success`, `status`, `reason`, `message`, `method`, `nit`, `nfev` and `njev`.
-        After Ctrl-C it is the `result` attribute of the KeyboardInterrupt.
+        there. It also has `success`, `status`, `reason`, `message`, `method`, `nit`, `nfev` and
+        `njev`. After Ctrl-C it is the `result` attribute of the KeyboardInterrupt.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> result = fastopt.root(lambda x: [x[0] ** 2 + x[1] ** 2 - 25, x[0] - x[1] - 1], [5, 1])
+    >>> result.success, result.x.round(6).tolist()
+    (True, [4.0, 3.0])
     """
     if not isinstance(method, str) or method.lower() != "newton":
         raise ValueError(f"Unknown solver {method!r}: fastopt finds roots by 'newton'")

@@ -118,10 +118,11 @@ class PoissonRegressor(_Generalized, linear_model.PoissonRegressor):
     alpha : float, default 1
         The strength of the penalty.
     fit_intercept : bool, default True
+        Whether to fit a constant term too.
     solver : str, default "lbfgs"
         It has no effect.
     max_iter : int, default 100
-        Under 100, the most iterations. Any other value allows at least 100,000.
+        A value under 100 limits the iterations. Any other value allows at least 100,000.
     tol : float, default 1e-4
         Once converged, go on until no coefficient changes by more than this share of itself.
     warm_start : bool, default False
@@ -132,11 +133,15 @@ class PoissonRegressor(_Generalized, linear_model.PoissonRegressor):
     Attributes
     ----------
     coef_ : ndarray, shape (features,)
+        The coefficients.
     intercept_ : float
+        The constant term.
     n_iter_ : int
+        The number of iterations.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray
-        Only if the columns of X have names.
+        The names of the columns of X, if it has any.
 
     Examples
     --------

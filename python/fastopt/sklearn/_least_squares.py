@@ -65,8 +65,9 @@ class Ridge(_SquaredLoss, linear_model.Ridge):
     alpha : float or array_like of shape (targets,), default 1
         The strength of the penalty.
     fit_intercept : bool, default True
+        Whether to fit a constant term too.
     max_iter : int, optional
-        Under 100, the most iterations. Any other value allows at least 100,000.
+        A value under 100 limits the iterations. Any other value allows at least 100,000.
     tol : float, default 1e-4
         Once converged, go on until no coefficient changes by more than this share of itself.
     positive : bool, default False
@@ -77,13 +78,17 @@ class Ridge(_SquaredLoss, linear_model.Ridge):
     Attributes
     ----------
     coef_ : ndarray, shape (features,) or (targets, features)
+        The coefficients.
     intercept_ : float or ndarray of shape (targets,)
+        The constant term.
     n_iter_ : ndarray, shape (targets,)
+        The number of iterations.
     solver_ : str
         The method of fastopt's that ran.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray
-        Only if the columns of X have names.
+        The names of the columns of X, if it has any.
 
     Examples
     --------
@@ -119,8 +124,9 @@ class ElasticNet(_SquaredLoss, linear_model.ElasticNet):
     l1_ratio : float, default 0.5
         The share of the penalty that is L1.
     fit_intercept : bool, default True
+        Whether to fit a constant term too.
     max_iter : int, default 1000
-        Under 100, the most iterations. Any other value allows at least 100,000.
+        A value under 100 limits the iterations. Any other value allows at least 100,000.
     tol : float, default 1e-4
         Once converged, go on until no coefficient changes by more than this share of itself.
     warm_start : bool, default False
@@ -133,14 +139,19 @@ class ElasticNet(_SquaredLoss, linear_model.ElasticNet):
     Attributes
     ----------
     coef_ : ndarray, shape (features,) or (targets, features)
+        The coefficients.
     sparse_coef_ : sparse matrix, shape (targets, features)
+        The coefficients, in sparse form.
     intercept_ : float or ndarray of shape (targets,)
+        The constant term.
     n_iter_ : int, or a list with one for each target
+        The number of iterations.
     dual_gap_ : float or ndarray of shape (targets,)
         A bound on how far the objective is above its minimum, or NaN if none was proven.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray
-        Only if the columns of X have names.
+        The names of the columns of X, if it has any.
 
     Examples
     --------

@@ -42,6 +42,7 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
     tol : float, default 1e-4
         Once converged, go on until no coefficient changes by more than this share of itself.
     fit_intercept : bool, default True
+        Whether to fit a constant term too.
     intercept_scaling : float, default 1
         Under ``solver="liblinear"`` the intercept is penalized, as the coefficient of a constant
         feature of this size.
@@ -51,7 +52,7 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
         It does not choose the method. ``"liblinear"`` penalizes the intercept wherever
         scikit-learn's does: for two classes, with `l1_ratio` 0 or 1.
     max_iter : int, default 100
-        Under 100, the most iterations. Any other value allows at least 100,000.
+        A value under 100 limits the iterations. Any other value allows at least 100,000.
     verbose : int, default 0
         If positive, print a table of the iterations.
     warm_start : bool, default False
@@ -62,12 +63,17 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
     Attributes
     ----------
     classes_ : ndarray, shape (classes,)
+        The labels, in order.
     coef_ : ndarray, shape (1, features) for two classes, else (classes, features)
+        The coefficients.
     intercept_ : ndarray, shape (1,) or (classes,)
+        The constant term.
     n_iter_ : ndarray, shape (1,)
+        The number of iterations.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray
-        Only if the columns of X have names.
+        The names of the columns of X, if it has any.
 
     Examples
     --------

@@ -34,19 +34,19 @@ class Guarantee:
 
     Notes
     -----
-    With kappa = L/mu and q = (sqrt(kappa) - 1)/(sqrt(kappa) + 1), the bounds on f - f* are:
+    With ``kappa = L/mu`` and ``q = (sqrt(kappa) - 1)/(sqrt(kappa) + 1)``, the bounds on ``f - f*``
+    after t iterations are:
 
-    ==========  ========================================  ======================
-    method      mu > 0                                    mu = 0
-    ==========  ========================================  ======================
-    gd          L R^2/2 ((kappa - 1)/(kappa + 1))^(2t)    2 L R^2/(t + 4)
-    nesterov    (L + mu) R^2/2 exp(-t/sqrt(kappa))        4 L R^2/(t + 2)^2
-    heavy-ball  L R^2/2 (1 + 2t)^2 q^(2t)                 none
-    cg          2 L R^2 q^(2t)                            L R^2/(2 (2t + 1)^2)
-    ==========  ========================================  ======================
+    | method     | mu > 0                                 | mu = 0               |
+    |------------|----------------------------------------|----------------------|
+    | gd         | L R^2/2 ((kappa - 1)/(kappa + 1))^(2t) | 2 L R^2/(t + 4)      |
+    | nesterov   | (L + mu) R^2/2 exp(-t/sqrt(kappa))     | 4 L R^2/(t + 2)^2    |
+    | heavy-ball | L R^2/2 (1 + 2t)^2 q^(2t)              | none                 |
+    | cg         | 2 L R^2 q^(2t)                         | L R^2/(2 (2t + 1)^2) |
 
     Examples
     --------
+    >>> from fastopt.theory import Guarantee
     >>> guarantee = Guarantee("nesterov", L=100, mu=1, distance=5)
     >>> guarantee.iterations(1e-8)
     256
@@ -84,7 +84,7 @@ class Guarantee:
                 return {"step": "exact"}
 
     def error(self, iterations: ArrayLike) -> Array:
-        """Bound f - f* after so many iterations.
+        """Bound ``f - f*`` after so many iterations.
 
         Parameters
         ----------
@@ -102,7 +102,7 @@ class Guarantee:
         return self.L * self.distance**2 * self._decay(t)
 
     def iterations(self, tolerance: float) -> int:
-        """Count the iterations that are sure to bring f - f* within `tolerance`.
+        """Count the iterations that are sure to bring ``f - f*`` within `tolerance`.
 
         Parameters
         ----------

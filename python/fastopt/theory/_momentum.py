@@ -27,7 +27,13 @@ def iteration_matrix(method: str, eigenvalue: float, *, step: float, momentum: f
     Returns
     -------
     ndarray of shape (2, 2)
-        The matrix T with ``(e[t + 1], e[t]) = T @ (e[t], e[t - 1])``, where e = x - x*.
+        The matrix T with ``(e[t + 1], e[t]) = T @ (e[t], e[t - 1])``, where ``e = x - x*``.
+
+    Examples
+    --------
+    >>> from fastopt.theory import iteration_matrix
+    >>> iteration_matrix("heavy-ball", 1, step=0.5, momentum=0.25).tolist()
+    [[0.75, -0.25], [1.0, 0.0]]
     """
     require_positive(step=step)
     require_non_negative(momentum=momentum)
@@ -54,6 +60,14 @@ def spectral_radius(method: str, *, L: float, mu: float, step: float, momentum: 
     float
         The largest spectral radius of `iteration_matrix` over eigenvalues from `mu` to `L`.
         It is the rate in the long run; the method converges exactly when it is under 1.
+
+    Examples
+    --------
+    >>> from fastopt.theory import spectral_radius
+    >>> round(spectral_radius("heavy-ball", L=9, mu=1, step=0.2, momentum=0), 4)
+    0.8
+    >>> round(spectral_radius("heavy-ball", L=9, mu=1, step=0.25, momentum=0.25), 4)
+    0.5
     """
     require_curvatures(L, mu)
     # The (trace, determinant) pairs with a radius under any given level form a triangle, and
@@ -81,6 +95,12 @@ def lyapunov_matrix(matrix: ArrayLike, rate: float) -> Array:
     ------
     ValueError
         If there is no such P, or rounding leaves it unable to certify the rate.
+
+    Examples
+    --------
+    >>> from fastopt.theory import lyapunov_matrix
+    >>> lyapunov_matrix([[0.5, 0], [0, 0]], rate=0.75).round(3).tolist()
+    [[3.2, 0.0], [0.0, 1.778]]
     """
     T = np.asarray(matrix, dtype=np.float64)
     if T.ndim != 2 or T.shape[0] != T.shape[1] or T.size == 0:

@@ -17,6 +17,12 @@ class Spectrum(NamedTuple):
     ----------
     smallest, largest : float
         The extreme eigenvalues.
+
+    Examples
+    --------
+    >>> from fastopt.theory import Spectrum
+    >>> Spectrum(smallest=0.5, largest=20.0).condition
+    40.0
     """
 
     smallest: float
@@ -55,6 +61,14 @@ def estimate_spectrum(
     This is the Lanczos iteration, in O(n) memory. Its estimates approach the spectrum's ends
     from inside, and describe one point only. So `smallest` may be too large for `mu`, and
     `largest` too small for `L`: they certify nothing.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> bowl = fastopt.Quadratic([[2, 1], [1, 2]], [0, 0])
+    >>> spectrum = fastopt.theory.estimate_spectrum(bowl.hessp, [0, 0])
+    >>> round(spectrum.smallest, 6), round(spectrum.largest, 6)
+    (1.0, 3.0)
     """
     require_count(products=products)
     point = np.array(x, dtype=np.float64, ndmin=1)

@@ -23,20 +23,28 @@ from ._constants import (
 
 @dataclass(frozen=True, eq=False)
 class WorstCase:
-    """A hard function, and the error that it forces.
+    """A hard function, and the error that it forces. `worst_case` returns one.
 
     Attributes
     ----------
     fun : callable
         ``fun(x)`` returns the value and a (sub)gradient: pass it with ``jac=True``.
     minimizer : ndarray
-        The point x*.
+        The point ``x*``.
     minimum : float
-        The value f*.
+        The value ``f*``.
     radius : float
-        The radius of a ball about 0 that holds x*. A Lipschitz constant holds on this ball.
+        The radius of a ball about 0 that holds ``x*``. A Lipschitz constant holds on this ball.
     lower_bound : float
-        f - f* is at least this at each of the points queried.
+        The error ``f - f*`` is at least this at each of the points queried.
+
+    Examples
+    --------
+    >>> from fastopt.theory import worst_case
+    >>> hard = worst_case(4, G=3)
+    >>> value, gradient = hard.fun(hard.x0)
+    >>> round(value - hard.minimum, 6), round(hard.lower_bound, 6)
+    (0.5, 0.5)
     """
 
     fun: Callable[[Array], tuple[float, Array]]
@@ -84,14 +92,20 @@ def worst_case(
 
     Notes
     -----
-    With q = (sqrt(L) - sqrt(mu))/(sqrt(L) + sqrt(mu)), the lower bounds on f - f* are:
+    With ``q = (sqrt(L) - sqrt(mu))/(sqrt(L) + sqrt(mu))``, the lower bounds on ``f - f*`` are:
 
-    =====  ========================  =========================
-    given  mu = 0                    mu > 0
-    =====  ========================  =========================
-    L      3 L R^2/(32 (t + 1)^2)    mu R^2/2 q^(2 (t - 1))
-    G      G R/(2 (1 + sqrt(t)))     G^2/(8 mu t)
-    =====  ========================  =========================
+    | given | mu = 0                 | mu > 0                 |
+    |-------|------------------------|------------------------|
+    | L     | 3 L R^2/(32 (t + 1)^2) | mu R^2/2 q^(2 (t - 1)) |
+    | G     | G R/(2 (1 + sqrt(t)))  | G^2/(8 mu t)           |
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> hard = fastopt.theory.worst_case(10, L=1)
+    >>> result = fastopt.minimize(hard.fun, hard.x0, jac=True, options={"maxfun": 10})
+    >>> result.fun - hard.minimum >= hard.lower_bound
+    True
     """
     require_count(queries=queries)
     R = 1.0 if radius is None else radius
