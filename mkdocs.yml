@@ -20,6 +20,7 @@ nav:
       - Fit a curve: guides/curve-fit.md
       - Maximize a likelihood: guides/likelihood.md
       - Add constraints: guides/constraints.md
+      - Sparse regression: guides/sparse-regression.md
       - Speed up a package: guides/patch-scipy.md
       - A run failed: guides/failed-run.md
       - Rates of convergence: guides/rates.md
@@ -38,6 +39,8 @@ nav:
       - API reference: reference.md
   - The project:
       - Performance: performance.md
+      - Upgrading from 0.1: upgrading.md
+      - Contributing: contributing.md
       - Architecture: architecture.md
 
 exclude_docs: __pycache__/
@@ -67,6 +70,7 @@ plugins:
             allow_inspection: false  # Read the source, so that nothing has to be compiled.
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [scripts/site_parameters.py]
             filters: ["!^_", "^__call__$"]
             heading_level: 3
             inherited_members: true
