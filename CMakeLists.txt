@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21...4.1)
-project(fastopt VERSION 0.1.0 LANGUAGES CXX)
+project(fastopt VERSION 0.2.0 LANGUAGES CXX)
 
 option(FASTOPT_OPENMP "Use OpenMP threads, if the compiler has them" ON)
 option(FASTOPT_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})

@@ -1,24 +1,23 @@
 """Solve CUTEst problems with fastopt and SciPy, at default options, and print a Markdown table.
 
     python bench/cutest.py                                  every method on every problem
-    python bench/cutest.py -m l-bfgs-b --recorded -j 2      the cheapest useful run
+    python bench/cutest.py -m l-bfgs-b -j 2                 the cheapest useful run
     python bench/cutest.py HS1 CLIFF -m bfgs -v             chosen problems, a line for each
 
-Needs the `bench` extra, and cutest.csv in FASTOPT_DATA: it lists the problems with the lowest
-value known for each. L-BFGS-B runs on all of them and the other methods on the unconstrained ones.
+Needs the `bench` extra. The first run finds a reference value for each problem with SciPy. L-BFGS-B
+runs on all of them, also as `equal`, with 10 pairs, gtol=1e-5 and no ftol on both sides. The other
+methods run on the unconstrained ones.
 Newton's methods get the exact Hessian, and only evaluations of value and gradient are counted.
 cutest_score.py defines "solved" and "false success". The mean is geometric, over the problems that
 both sides solve. Every problem that fastopt leaves unsolved gets a line.
 """
 
 import argparse
-import csv
-import os
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
 from cutest_problems import Problem
+from cutest_reference import NAMES, references
 from cutest_score import SCIPY_PEER, Outcome, mean_costs, run_fastopt, run_scipy, whole_run_ratio
 
 HEADING = """
@@ -27,14 +26,10 @@ HEADING = """
 |---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|"""
 
 
-def compare(row: dict[str, str], method: str, recorded: bool) -> tuple[Outcome, Outcome]:
+def compare(row: dict[str, str], method: str) -> tuple[Outcome, Outcome]:
     """Return fastopt's outcome and SciPy's on one problem of the list."""
     problem = Problem(row["name"], float(row["best_f"]))
-    if recorded and method == "l-bfgs-b":
-        theirs = Outcome(int(row["scipy_evaluations"]), row["scipy_false_success"] == "1")
-    else:
-        theirs = run_scipy(problem, method)
-    return run_fastopt(problem, method), theirs
+    return run_fastopt(problem, method), run_scipy(problem, method)
 
 
 def verdict(outcome: Outcome) -> str:
@@ -61,8 +56,7 @@ def table_line(method: str, ours: list[Outcome], theirs: list[Outcome]) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def parse_arguments() -> tuple[argparse.Namespace, list[dict[str, str]]]:
-    """Return the command line, and the rows of the list that it chooses."""
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -71,30 +65,21 @@ def parse_arguments() -> tuple[argparse.Namespace, list[dict[str, str]]]:
         "-m", "--method", action="append", type=str.lower, choices=SCIPY_PEER, help="may repeat"
     )
     parser.add_argument("-j", "--processes", type=int, default=1, metavar="N")
-    parser.add_argument(
-        "--recorded", action="store_true", help="take SciPy's L-BFGS-B figures from the list"
-    )
     parser.add_argument("-v", "--verbose", action="store_true", help="a line for every problem")
     arguments = parser.parse_args()
     if arguments.processes < 1:
         parser.error("--processes must be at least 1")
-    path = Path(os.environ.get("FASTOPT_DATA", ""), "cutest.csv")
-    if not path.is_file():
-        parser.error("FASTOPT_DATA must name a directory that holds cutest.csv")
-    with path.open(newline="") as file:
-        listed = {row["name"]: row for row in csv.DictReader(file)}
-    if unknown := [name for name in arguments.problems if name not in listed]:
-        parser.error(f"not in {path}: {', '.join(unknown)}")
-    return arguments, [listed[name] for name in arguments.problems or listed]
+    return arguments
 
 
 def main() -> None:
-    arguments, chosen = parse_arguments()
+    arguments = parse_arguments()
     table = [HEADING]
     with ProcessPoolExecutor(arguments.processes) as pool:
+        chosen = references(arguments.problems or NAMES, pool)
         for method in arguments.method or SCIPY_PEER:
-            rows = [row for row in chosen if method == "l-bfgs-b" or row["bounded"] == "0"]
-            pairs = pool.map(partial(compare, method=method, recorded=arguments.recorded), rows)
+            rows = [row for row in chosen if SCIPY_PEER[method] == "L-BFGS-B" or not row["bounded"]]
+            pairs = pool.map(partial(compare, method=method), rows)
             ours, theirs = [], []
             for row, (our, their) in zip(rows, pairs, strict=True):
                 ours.append(our)

@@ -18,10 +18,12 @@ import numpy as np
 import scipy.optimize
 
 BUDGET = 1000
+EQUAL_SETTINGS = {"maxcor": 10, "gtol": 1e-5, "ftol": 0}
 
 # SciPy has no line-search Newton: trust-exact is its method that factors the Hessian.
 SCIPY_PEER = {
     "l-bfgs-b": "L-BFGS-B",
+    "equal": "L-BFGS-B",
     "bfgs": "BFGS",
     "cg": "CG",
     "newton": "trust-exact",
@@ -104,12 +106,19 @@ def _run(minimize, problem, method, options) -> Outcome:
 def run_fastopt(problem, method: str, options: dict | None = None) -> Outcome:
     import fastopt
 
+    if method == "equal":
+        method, options = "l-bfgs-b", EQUAL_SETTINGS
     return _run(fastopt.minimize, problem, method, {"maxfun": BUDGET, **(options or {})})
 
 
 def run_scipy(problem, method: str) -> Outcome:
     """Run SciPy's counterpart of a fastopt method."""
-    return _run(scipy.optimize.minimize, problem, SCIPY_PEER[method], None)
+    return _run(
+        scipy.optimize.minimize,
+        problem,
+        SCIPY_PEER[method],
+        EQUAL_SETTINGS if method == "equal" else None,
+    )
 
 
 def whole_run_ratio(ours: list[Outcome], theirs: list[Outcome]) -> float:
@@ -117,7 +126,7 @@ def whole_run_ratio(ours: list[Outcome], theirs: list[Outcome]) -> float:
     ratios = [
         a.evaluations / b.evaluations
         for a, b in zip(ours, theirs, strict=True)
-        if a.cost and b.cost and b.evaluations  # Recorded outcomes have no total.
+        if a.cost and b.cost
     ]
     return statistics.geometric_mean(ratios) if ratios else math.nan
 

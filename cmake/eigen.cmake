@@ -16,6 +16,7 @@ elseif(NOT TARGET Eigen3::Eigen)
     # Eigen/ has no CMakeLists.txt, so Eigen's own build stays out of the user's.
     FetchContent_Declare(fastopt_eigen
       URL https://gitlab.com/libeigen/eigen/-/archive/3.4.1/eigen-3.4.1.tar.gz
+      URL_HASH SHA256=b93c667d1b69265cdb4d9f30ec21f8facbbe8b307cf34c0b9942834c6d4fdbe2
       SOURCE_SUBDIR Eigen)
     FetchContent_MakeAvailable(fastopt_eigen)
     set(bundled_eigen ${fastopt_eigen_SOURCE_DIR})

@@ -22,8 +22,9 @@ install(TARGETS fastopt EXPORT fastoptTargets INCLUDES DESTINATION ${include_dir
 install(EXPORT fastoptTargets NAMESPACE fastopt:: DESTINATION ${package_dir})
 
 configure_file(cmake/fastoptConfig.cmake.in fastoptConfig.cmake @ONLY)
+# A program written for one release works with every later one.
 write_basic_package_version_file(fastoptConfigVersion.cmake
-  COMPATIBILITY SameMinorVersion ARCH_INDEPENDENT)
+  COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 install(
   FILES ${PROJECT_BINARY_DIR}/fastoptConfig.cmake ${PROJECT_BINARY_DIR}/fastoptConfigVersion.cmake
   DESTINATION ${package_dir})

@@ -93,6 +93,12 @@ def test_statsmodels_arima():
     assert_ends_as_well(lambda: -sm.tsa.ARIMA(y, order=(1, 0, 1)).fit().llf, "fmin_l_bfgs_b")
 
 
+def test_statsmodels_arima_whose_mean_starts_at_its_optimum():
+    """A poor step along the mean once met `ftol`, while the variance was still far off."""
+    y = sm.datasets.macrodata.load_pandas().data["infl"].to_numpy()[:50]
+    assert_ends_as_well(lambda: -sm.tsa.ARIMA(y, trend="c").fit().llf, "fmin_l_bfgs_b")
+
+
 @pytest.mark.parametrize(
     ("method", "solver"),
     [("leastsq", "leastsq"), ("least_squares", "least_squares"), ("nelder", "minimize")],

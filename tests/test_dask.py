@@ -252,6 +252,27 @@ def test_default_method_takes_few_rounds(name, most):
     assert 0 < len(rounds.graphs) <= most
 
 
+def test_an_exact_search_takes_few_rounds():
+    with dask.config.set(scheduler=(rounds := Rounds())):
+        remote, local = make_pair("Logistic", *make_data())
+    rounds.graphs.clear()
+    settings = {"method": "gd", "options": {"step": "exact", "maxiter": 5, "gtol": 0}}
+    result = fastopt.minimize(remote, **settings)
+    assert result.fun == pytest.approx(fastopt.minimize(local, **settings).fun, rel=1e-6)
+    assert len(rounds.graphs) <= 3 * 5 + 1
+
+
+def test_lbfgs_is_not_slowed_by_correlated_columns():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(20_000, 30)).cumsum(axis=1).cumsum(axis=1)
+    y = A[:, 1] + rng.logistic(size=20_000) > 0
+    result = fastopt.minimize(
+        fastopt.dask.Logistic(da.from_array(A, (7000, 30)), y), method="l-bfgs"
+    )
+    assert result.fun == pytest.approx(fastopt.minimize(fastopt.Logistic(A, y)).fun, rel=1e-8)
+    assert result.nfev < 20
+
+
 @pytest.mark.parametrize(("rows", "method"), [(100, "newton"), (10_000, "l-bfgs")])
 def test_default_method_avoids_costly_hessians(rows, method):
     remote = fastopt.dask.Logistic(da.ones((rows, 500), chunks=-1), np.arange(rows) % 2)

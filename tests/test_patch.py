@@ -238,11 +238,35 @@ def test_an_option_that_scipy_ignores_stays_without_effect():
     assert result.fun < 1e-8 and caught[0].filename == __file__
 
 
-def test_a_gtol_for_l_bfgs_b_comes_with_scipys_ftol():
+def test_l_bfgs_b_keeps_scipys_tolerances_and_limit():
     given = {"jac": rosen_der, "method": "L-BFGS-B"}
     with fastopt.patch_scipy():
         assert minimize(rosen, START, options={"gtol": 1e-30}, **given).reason == "ftol"
-        assert minimize(rosen, START, **given).reason == "converged"
+        assert "tolerance of 1e-05" in minimize(rosen, START, options={"ftol": 0}, **given).message
+        long = minimize(rosen, np.full(300, -1.0), method="L-BFGS-B")
+    assert long.status == 1 and 14000 < long.nfev <= 15000
+
+
+def test_of_many_minima_l_bfgs_b_finds_the_nearest():
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((4, 12)) * np.geomspace(0.2, 5, 12), rng.standard_normal(4)
+
+    def misfit(x):
+        return np.sum((A @ x - b) ** 2), 2 * A.T @ (A @ x - b)
+
+    with fastopt.patch_scipy():
+        result = minimize(misfit, np.zeros(12), jac=True, method="L-BFGS-B", tol=1e-14)
+    np.testing.assert_allclose(result.x, np.linalg.pinv(A) @ b, atol=1e-6)
+
+
+@pytest.mark.parametrize("bounds", [None, [(-2, 2)] * 2])
+def test_slsqp_without_constraints_does_not_stop_at_a_saddle(bounds):
+    def saddle(x):
+        return x[0] ** 2 + (x[1] ** 2 - 1) ** 2, [2 * x[0], 4 * x[1] * (x[1] ** 2 - 1)]
+
+    with fastopt.patch_scipy():
+        result = minimize(saddle, [1.0, 0.0], jac=True, method="SLSQP", bounds=bounds)
+    assert result.status == 0 and result.fun < 1e-6 and result.multipliers.size == 0
 
 
 def test_nelder_mead_takes_a_function_that_returns_its_gradient_too():

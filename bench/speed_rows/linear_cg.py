@@ -1,6 +1,8 @@
-"""Linear conjugate gradients, without a preconditioner: time per iteration, set-up included."""
+"""Linear conjugate gradients, with set-up included."""
 
+import statistics
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +14,7 @@ from datasets import load_spd
 from . import native
 from .problems import laplacian
 from .race import Race, Sample, Side, Timing, timed
-from .report import Line, compare
+from .report import Line, Verdict, compare
 
 # Vectors read or written by an iteration fused into three passes: q = A p (2), r -= alpha q (3),
 # and x += alpha p with p = r + beta p (5).
@@ -53,6 +55,27 @@ def real_matrix(race: Race, name: str, target: float) -> Iterator[Line]:
     [ours], peers = _race(race, matrix, matrix @ np.ones(n), rtol=1e-8)
     work = f"Linear CG on {name}, n = {n:,}: per iteration"
     yield compare(work, ours, peers[0] if peers else None, target, unit="iterations")
+
+
+def incomplete_cholesky(race: Race) -> Iterator[Line]:
+    """Whole solves, against our own Jacobi preconditioner."""
+
+    def run(matrix: scipy.sparse.csr_matrix, M: str) -> Sample:
+        b = matrix @ np.ones(matrix.shape[0])
+        seconds, result = timed(fastopt.cg, matrix, b, rtol=1e-8, M=M, full_output=True)
+        error = np.linalg.norm(b - matrix @ result.x) / np.linalg.norm(b)
+        return Sample(seconds, error, remark=f"{result.nit} iterations")
+
+    ratios = []
+    for name in ("1138_bus", "nos3", "bcsstk14", "bcsstk16", "fv3", "bodyy6"):
+        sides = [Side(M, partial(run, load_spd(name), M)) for M in ("ic", "jacobi")]
+        (ours, jacobi), _ = race.run(sides, tolerance=1.1e-8)
+        ratios.append(jacobi.best.seconds / ours.best.seconds)
+        yield compare(f'cg with M="ic" on {name}, to 1e-8', ours, jacobi, None)
+    mean = statistics.geometric_mean(ratios)
+    yield Line(
+        "Their geometric mean", ratio=f"{mean:.2f}x", target="1.2x", verdict=Verdict.of(mean >= 1.2)
+    )
 
 
 def large_laplacian(race: Race) -> Iterator[Line]:

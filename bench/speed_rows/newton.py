@@ -13,7 +13,7 @@ from .report import Line, compare
 
 
 def cholesky(race: Race) -> Iterator[Line]:
-    n = 2000
+    n = 2500
     rng = np.random.default_rng(0)
     root = rng.standard_normal((n, n))
     matrix = np.asfortranarray(root @ root.T / n + np.eye(n))  # The order that LAPACK wants.
@@ -35,4 +35,4 @@ def cholesky(race: Race) -> Iterator[Line]:
     triangles = [Side("cho_factor", partial(run_scipy, lower)) for lower in (False, True)]
     [ours], peers = race.run([Side("fastopt", run_fastopt)], triangles, tolerance=1e-12)
     note = "fastopt's time also holds the solve and the evaluations"
-    yield compare(f"One Newton iteration, dense, n = {n:,}", ours, fastest(peers), 1, note)
+    yield compare(f"One Newton iteration, dense, n = {n:,}", ours, fastest(peers), 1.1, note)

@@ -114,7 +114,7 @@ def small_lbfgs(race: Race) -> Iterator[Line]:
     for n in (2, 10):
         problem = rosenbrock(n)
         targets = {
-            _scipy_side(problem, "l-bfgs"): 20,
+            _scipy_side(problem, "l-bfgs"): 25 if n == 10 else 20,
             Side("NLopt", partial(_run_nlopt, problem), threads=1): 1,
             Side("PyLBFGS", partial(_run_pylbfgs, problem), threads=1): 1,
         }

@@ -1,10 +1,13 @@
 // A linear model whose rows are in blocks, which the Model of fastopt.dask sums over.
 #pragma once
 
+#include <bit>
 #include <string>
 #include <vector>
 
+#include "fastopt/linalg/cholesky.hpp"
 #include "fastopt/objectives/linear/costs.hpp"
+#include "fastopt/objectives/linear/sampled_line.hpp"
 #include "fastopt/run/oracle.hpp"
 #include "matrices.hpp"
 
@@ -22,14 +25,44 @@ class BlockOracle final : public Base {
         scaling_(read_preconditioner(model_.attr("scaling"))) {
     detail::Abilities& able = this->can;
     able.free_products = false;
-    able.preconditioner = able.partial_hessian = true;
+    able.preconditioner = able.line = able.partial_hessian = true;
     able.convex = get<bool>("is_convex");
     able.quadratic = get<bool>("quadratic");
     this->intercepts = get<Index>("intercepts");
     this->l1 = view(get<Array>("l1"));
   }
 
-  void precondition(const Vec& v, Vec& out) override { scaling_(v, out); }
+  void precondition(const Vec& v, Vec& out) override {
+    if (factor_.size() == 0) return scaling_(v, out);
+    detail::solve_cholesky(factor_, out = v);
+  }
+
+  /// It takes a round, so it is done at the start, and then less and less often.
+  void adapt_preconditioner(const Vec& x) override {
+    ++adaptations_;
+    if (!std::has_single_bit(adaptations_) || adaptations_ == 2 ||
+        (this->can.quadratic && adaptations_ > 1))
+      return;
+    const PythonCall call;
+    const auto h = ask<std::optional<Array>>("sampled_hessian", copy_to_numpy(x));
+    if (!h) return;
+    Matrix<double> next = Matrix<double>::Map(h->data(), n_, n_);
+    // Columns may be zero, or depend on each other.
+    next.diagonal() = (next.diagonal().array() > 0)
+                          .select(next.diagonal() * (1 + detail::long_sum_error<double>), 1);
+    if (detail::factor_cholesky(next)) factor_.swap(next);
+  }
+
+  void restrict_to_line(const Vec& x, const Vec& d) override {
+    line_ = detail::SampledLine<double>([this, x, d](const Vec& steps) -> Matrix<double> {
+      const PythonCall call;
+      const auto samples =
+          ask<Array>("along_line", copy_to_numpy(x), copy_to_numpy(d), copy_to_numpy(steps));
+      return Matrix<double>::Map(samples.data(), 2, steps.size());
+    });
+  }
+
+  LineValue<double> along_line(double t) override { return line_.at(t); }
 
   std::optional<double> null_model(Vec& x) override {
     const PythonCall call;
@@ -107,6 +140,9 @@ class BlockOracle final : public Base {
   py::handle model_;
   Index n_;
   Operator<double> scaling_;
+  Matrix<double> factor_;
+  unsigned adaptations_ = 0;
+  detail::SampledLine<double> line_;
 };
 
 }  // namespace fastopt::bindings

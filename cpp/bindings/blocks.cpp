@@ -62,9 +62,27 @@ py::array_t<double> partial_hessian_at(const Problem& problem, const Array& x,
   }));
 }
 
+/// The value and the slope at each step, in the two columns of a row.
+py::array_t<double> along_line(const Problem& problem, const Array& x, const Array& d,
+                               const Array& steps) {
+  const Vec point = view(x);
+  const Vec direction = view(d);
+  return move_to_numpy(consult(problem, x.size(), [&](auto& oracle, auto& /*budget*/) {
+    Matrix<double> samples(2, steps.size());
+    oracle.restrict_to_line(point, direction);
+    for (Index k = 0; k < steps.size(); ++k) {
+      const auto [value, slope] = oracle.along_line(view(steps)[k]);
+      samples.col(k) << value, slope;
+    }
+    return samples;
+  }));
+}
+
 }  // namespace
 
 void bind_blocks(py::module_& module) {
+  module.def("along_line", &along_line);
+  module.def("row_sampling_for_blocks", &detail::row_sampling_for_blocks);
   module.def("column_moments", &column_moments);
   module.def("scales_of_blocks", &scales_of_blocks);
   module.def("gram_interval", &gram_interval);

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from ._native import core, simd
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def show_config(mode: Literal["stdout", "dicts"] = "stdout") -> dict[str, Any] | None:
@@ -21,6 +21,12 @@ def show_config(mode: Literal["stdout", "dicts"] = "stdout") -> dict[str, Any] |
     dict or None
         For ``"dicts"``: `version`, `simd` (``"avx512"``, ``"avx2"`` or ``"baseline"``),
         `openmp`, `threads`, `eigen` and `compiler`.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> fastopt.show_config("dicts")["simd"] in ("avx512", "avx2", "baseline")
+    True
     """
     facts = {"version": __version__, "simd": simd, **core.build_facts()}
     if mode == "dicts":
@@ -42,6 +48,12 @@ def get_include() -> str:
     -------
     str
         A path for the compiler's ``-I`` flag.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> print(f"c++ -std=c++20 -O2 -I{fastopt.get_include()} main.cpp")
+    c++ -std=c++20 -O2 -I...include main.cpp
     """
     return os.path.join(os.path.dirname(core.__file__), "include")
 
@@ -53,5 +65,11 @@ def get_cmake_dir() -> str:
     -------
     str
         A path for ``fastopt_DIR`` or ``CMAKE_PREFIX_PATH``.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> print(f"cmake -B build -Dfastopt_DIR={fastopt.get_cmake_dir()}")
+    cmake -B build -Dfastopt_DIR=...cmake
     """
     return os.path.join(os.path.dirname(core.__file__), "cmake")

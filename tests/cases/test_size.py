@@ -139,7 +139,8 @@ def test_a_full_row_does_not_spoil_the_incomplete_factor():
     arrow[0, 1:] = 1
     A = sp.csr_array(arrow + arrow.T + sp.diags(np.r_[n, np.full(n - 1, 2.0)]))
     result = fastopt.cg(A, np.ones(n), M="ic", rtol=1e-8, full_output=True)
-    assert (result.success, result.nit) == (True, 1)  # With that row last, nothing is dropped.
+    assert result.success
+    assert result.nit <= 3  # What is dropped of that row and column has a rank of two.
 
 
 def test_the_incomplete_factor_of_a_grid_saves_most_iterations():

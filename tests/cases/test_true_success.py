@@ -206,3 +206,29 @@ def test_badly_scaled_features_reach_the_true_optimum(method, kind, storage):
     result = fastopt.minimize(getattr(fastopt, kind)(storage(A), y, intercept=True), method=method)
     assert result.success, result.message
     assert result.fun == pytest.approx(clean(x)[0], rel=1e-7)
+
+
+@pytest.mark.parametrize("deviation", [13, 13.8145254, 15, 20])
+def test_one_poor_step_does_not_meet_ftol(deviation):
+    def normal(p):
+        return np.log(2 * np.pi * p[1] ** 2) / 2 + (3.8168 + (p[0] - 2.6976) ** 2) / (2 * p[1] ** 2)
+
+    options = {"ftol": 2.2e-9, "gtol": 1e-5, "eps": 1e-5}
+    result = fastopt.minimize(normal, [2.6976, deviation], method="l-bfgs-b", options=options)
+    assert result.success
+    assert result.fun == pytest.approx(normal([2.6976, 3.8168**0.5]), abs=1e-6)
+
+
+@pytest.mark.parametrize("ftol", [1e-8, 1e-6])
+def test_a_model_that_has_left_the_data_is_no_fit(ftol):
+    # The first step sends x to where the model is exactly zero, and says nothing of x.
+    def residuals(x):
+        return np.maximum(x, 0) * [1, 1] - [-5, 1]
+
+    result = fastopt.least_squares(residuals, [9.0], ftol=ftol)
+    assert result.reason == "stalled"
+
+
+def test_a_given_gradient_that_meets_a_given_gtol_is_believed():
+    assert fastopt.minimize(lambda x: (0.0, 0 * x), np.ones(3), jac=True, tol=1e-5).success
+    assert not fastopt.minimize(lambda x: (0.0, 0 * x), np.ones(3), jac=True).success

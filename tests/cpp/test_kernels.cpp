@@ -76,6 +76,14 @@ void check_own_numbers(Index n) {
   const Scalar expected = (q + 3 * v).dot(v);
   CHECK(std::abs(loops.add_then_dot(n, 3, v.data(), q.data(), v.data()) / expected - 1) < few_ulps);
 
+  const Vector before = q;
+  CHECK(std::abs(loops.add_then_square(n, 2, v.data(), q.data()) / (before + 2 * v).squaredNorm() -
+                 1) < few_ulps);
+  Vector d = before;
+  loops.step_then_turn(n, 2, 3, v.data(), d.data(), q.data());
+  CHECK_CLOSE(q, 3 * before + 2 * v, few_ulps);
+  CHECK_CLOSE(d, v + 3 * before, few_ulps);
+
   const auto sparse = table_of_width<Bytes, inner::SparseKernels<Scalar, float, int>>();
   const std::array values{2.F, -3.F};
   const std::array indices{4, 1};

@@ -102,32 +102,30 @@ TEST(logistic_follows_its_formula_and_is_solved) {
   check_every_method(fastopt::Logistic(data.A, data.y, data.options()));
 }
 
-/// width^2 (sqrt(1 + ((z - y)/width)^2) - 1). Unlike the built-in losses it has a parameter, and
-/// its curvature depends on y.
-struct PseudoHuberLoss {
+/// width^2 (sqrt(1 + ((z - y)/width)^2) - 1), with no more than any loss must have.
+struct PseudoHuberLoss : fastopt::detail::LossDefaults {
   using Block = fastopt::detail::RowBlock<Scalar>;
-  static constexpr bool quadratic = false;
-  static constexpr bool averaged = true;
+  using Rows = fastopt::detail::RowData<Scalar>;
 
   Scalar width = 1;
 
   static double max_curvature() { return 1; }
   static Vector targets(Vector y) { return y; }
 
-  fastopt::detail::RowSums<Scalar> evaluate(Block& z, const Scalar* y,
-                                            const Scalar* weights) const {
-    Scalar value = 0;
-    for (Index i = 0; i < z.size(); ++i) {
-      const Scalar weight = weights != nullptr ? weights[i] : 1;
-      const Scalar root = std::hypot(width, z[i] - y[i]);
-      value += weight * width * (root - width);
-      z[i] = weight * width * (z[i] - y[i]) / root;
-    }
-    return {value, z.sum(), 1};
+  fastopt::detail::RowSums<Scalar> evaluate(Block& z, Rows rows) const {
+    const Block r = z - Vector::Map(rows.y, z.size()).array();
+    const Block root = (width * width + r.square()).sqrt();
+    z = width * r / root;
+    return rows.sum(width * (root - width), z);
   }
 
-  void curvature(Block& z, const Scalar* y) const {
-    z = (1 + ((z - Vector::Map(y, z.size()).array()) / width).square()).rsqrt().cube();
+  void curvature(Block& z, Rows rows) const {
+    z = (1 + ((z - Vector::Map(rows.y, z.size()).array()) / width).square()).rsqrt().cube();
+  }
+
+  /// Always true, and so proves nothing.
+  static Scalar conjugate_gap(const fastopt::detail::RowState<Scalar>& /*row*/, Scalar /*change*/) {
+    return std::numeric_limits<Scalar>::infinity();
   }
 };
 
@@ -135,8 +133,8 @@ TEST(a_linear_model_takes_a_loss_with_a_parameter) {
   // Each block of rows must get its own targets.
   const Regression data{.rows = fastopt::detail::row_block + 45};
   const auto model = [&](const auto& A) {
-    return fastopt::detail::LinearModel<Scalar, PseudoHuberLoss>(
-        fastopt::detail::view<Scalar>(A), data.y, data.options(), {.width = 2});
+    return fastopt::detail::LinearModel<Scalar, PseudoHuberLoss>(fastopt::detail::view<Scalar>(A),
+                                                                 data.y, data.options(), {{}, 2});
   };
   for_layouts(data.A, [&](const auto& A) {
     check_formulas(model(A), data, 1 / data.weights.sum(), [](Scalar z, Scalar y) {

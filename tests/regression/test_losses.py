@@ -141,6 +141,7 @@ def test_a_group_without_events_has_no_optimum(loss, layout):
     result = fastopt.minimize(case.objective(layout))
     assert result.reason == "unbounded"
     assert "column 5 " in result.message
+    assert fastopt.minimize(case.objective(layout), method="proximal-newton").reason == "unbounded"
     assert fastopt.minimize(case.objective(layout, l2=1e-3)).success
     assert fastopt.minimize(case.objective(layout, l1=1e-3)).success
 

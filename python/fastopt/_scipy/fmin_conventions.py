@@ -5,7 +5,7 @@ for `status`, the words of the messages, and what `disp` prints.
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,13 +77,29 @@ def minimize_like_scipy(
     level = options.pop("iprint", 1)
     if method == "slsqp" and disp and level >= 2:
         options["disp"] = True
-    result = minimize(fun, start, method=method, options=options, **arguments)
+    solver = _solver_for_slsqp(options, arguments) if method == "slsqp" else method
+    if solver != method:
+        options.pop("ftol", None)
+    result = minimize(fun, start, method=solver, options=options, **arguments)
+    if solver != method:
+        result["multipliers"] = np.empty(0)
     if keeps_type and method not in _RETURN_FLOAT64:
         result["x"] = result["x"].astype(start.dtype)
     result["status"], result["message"] = _ending(result, method)
     if disp and method != "l-bfgs-b" and level >= 1:
         _print_summary(result, method)
     return result
+
+
+def _solver_for_slsqp(options: dict[str, Any], arguments: dict[str, Any]) -> str:
+    """Programs also ask for SLSQP without constraints. The other methods check more before they
+    report success, so they stand in, unless `ftol` asks for more digits than their test gives.
+    """
+    ftol = options.get("ftol")
+    if arguments.get("constraints") or (ftol is not None and ftol < 1e-8):
+        return "slsqp"
+    bounds = arguments.get("bounds")
+    return "bfgs" if bounds is None or (isinstance(bounds, Sized) and not len(bounds)) else "l-bfgs"
 
 
 def _ending(result: Result, method: str) -> tuple[int, str]:

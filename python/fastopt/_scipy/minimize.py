@@ -58,8 +58,10 @@ def minimize(
         ``l-bfgs`` (or ``l-bfgs-b``), ``newton``, ``newton-cg``, ``trust-exact``, ``trust-krylov``,
         ``trust-ncg``, ``dogleg``, ``proximal-newton``, ``nelder-mead``, ``slsqp`` or
         ``trust-constr``, in any letter case. The default is the one that should finish first.
-    jac : callable, True, "2-point", "3-point" or "cs", optional
-        The gradient, or how to estimate it. The default is by differences.
+    jac : callable, bool or str, optional
+        The gradient, or how to find it: by the differences ``"2-point"`` (the default) or
+        ``"3-point"``, by complex steps (``"cs"``), or by ``"jax"`` or ``"torch"``. The last two
+        also serve as `hess` and `hessp`.
     hess : callable, optional
         ``hess(x, *args)`` returns the Hessian: dense, sparse or a linear operator. Without it or
         `hessp`, the Newton methods take differences of the gradient.
@@ -69,11 +71,12 @@ def minimize(
         None stands for no limit. For ``l-bfgs``, ``proximal-newton``, ``slsqp``, ``trust-constr``,
         ``nelder-mead``, ``subgradient`` and ``adagrad``. No function is ever called outside them.
     constraints : dict, LinearConstraint or NonlinearConstraint, or a list of them
-        For ``slsqp`` and ``trust-constr``. A dict has the keys `type`, which is "eq" for
+        These need ``slsqp`` or ``trust-constr``. A dict has the keys `type`, which is "eq" for
         ``fun(x) == 0`` or "ineq" for ``fun(x) >= 0``, `fun`, and optionally `jac` and `args`.
     tol : float, optional
-        The default for the option `gtol`; under ``slsqp`` for `ftol`, and under ``nelder-mead``
-        for `xatol` and `fatol`.
+        The default for the option `gtol`, which replaces the check for a minimum by SciPy's test
+        of the gradient. Under ``slsqp`` it sets `ftol`, and under ``nelder-mead`` it sets `xatol`
+        and `fatol`.
     callback : callable, optional
         Called after each iteration as ``callback(x)``, or with a `Result` if its one parameter is
         named `intermediate_result`. It may raise StopIteration to end the run. Under
@@ -89,7 +92,8 @@ def minimize(
     Returns
     -------
     Result
-        Numerical trouble is reported here, and never raised.
+        The point `x`, its value `fun`, and whether the run had `success`. Numerical trouble is
+        reported in its `reason` and `message`, and never raised.
 
     Raises
     ------
@@ -97,6 +101,17 @@ def minimize(
         For an argument that makes no sense.
     KeyboardInterrupt
         On Ctrl-C. Its attribute `result` holds the run so far.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> def rosenbrock(x):
+    ...     return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+    >>> result = fastopt.minimize(rosenbrock, [-1.2, 1])
+    >>> result.success, result.x.round(2).tolist()
+    (True, [1.0, 1.0])
+    >>> fastopt.minimize(rosenbrock, [0, 0], bounds=[(-1, 0.5), (-1, 1)]).x.round(2).tolist()
+    [0.5, 0.25]
     """
     earlier = earlier_run(x0)
     point = x0["x"] if isinstance(x0, Result) else x0
@@ -133,33 +148,31 @@ def minimize(
     if method == "nelder-mead":
         jac = _without_gradient(fun, jac)
     workers = settings.pop("workers", None)
+    if workers is not None and not _takes_differences(fun, jac, hess, hessp, method):
+        workers = None
     progress = (
         Progress(callback, settings, method)
         if callback is not None or settings.get("disp")
         else None
     )
-    with ExitStack() as scope:
-        if progress is not None:
-            scope.callback(progress.close)
-        foresight = None
-        if (
-            workers is not None
-            and not (is_framework(hess) or is_framework(hessp))
-            and _takes_differences(fun, jac, method)
-            and (parallel := scope.enter_context(open_map(workers)))
-        ):
-            dtype = other_dtype(settings) or "float64"
-            fun = foresight = Foresight(
-                fun, args, parallel, partial(rounded, dtype=dtype, box=region)
-            )
+    pool = None if workers is None else ExitStack()
+    try:
+        if pool is not None and (parallel := pool.enter_context(open_map(workers))):
+            convert = partial(rounded, dtype=other_dtype(settings) or "float64", box=region)
+            fun = Foresight(fun, args, parallel, convert)
         problem = make_problem(fun, args, jac, hess, hessp, method, settings, start, region, blocks)
-        if foresight is not None and isinstance(problem, core.PythonProblem):
-            problem.set_foresee(foresight.foresee)
+        if isinstance(fun, Foresight) and isinstance(problem, core.PythonProblem):
+            problem.set_foresee(fun.foresee)
         if earlier is None:
             result = Run(start, method, box, settings, problem, progress, blocks).solve()
         else:
             run = Run.continuing(earlier, settings, problem, progress, blocks)
             result = go_on(earlier, run, problem, isinstance(fun, Objective) and is_native(fun))
+    finally:
+        if pool is not None:
+            pool.close()
+        if progress is not None:
+            progress.close()
     if progress is not None:
         progress.report(result)
     return result
@@ -173,14 +186,10 @@ def _without_gradient(fun: object, jac: Any) -> Any:
     return None if callable(jac) or jac in methods.SCHEMES else jac
 
 
-def _takes_differences(fun: object, jac: Any, method: str) -> bool:
-    has_gradient = isinstance(fun, Objective | Compiled) or jac not in (
-        None,
-        False,
-        "2-point",
-        "3-point",
-    )
-    return callable(fun) and not has_gradient and method != "nelder-mead"
+def _takes_differences(fun: object, jac: Any, hess: object, hessp: object, method: str) -> bool:
+    if isinstance(fun, Objective | Compiled) or is_framework(hess) or is_framework(hessp):
+        return False
+    return callable(fun) and jac in (None, False, "2-point", "3-point") and method != "nelder-mead"
 
 
 def _is_matrix(hess: object) -> bool:

@@ -57,7 +57,8 @@ def make_problem(
             hessp = getattr(fun, "hessp", None) if overrides(fun, "hessp") else None
     elif not callable(fun):
         raise TypeError(f"fun must be callable, not a {type(fun).__name__}")
-    fun, jac, hess, hessp = with_derivatives(fun, args, jac, hess, hessp, dtype)
+    if isinstance(jac, str) or hess is not None or hessp is not None:
+        fun, jac, hess, hessp = with_derivatives(fun, args, jac, hess, hessp, dtype)
     hess, hessp = _second_derivatives(hess, hessp, method)
     absolute = _per_variable(settings.get("eps"), start.size)
     relative = _per_variable(settings.get("finite_diff_rel_step"), start.size)

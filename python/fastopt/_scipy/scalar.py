@@ -80,12 +80,21 @@ def minimize_scalar(
         settings["bracket"] = as_vector(bracket, "bracket", given=True).tolist()
 
     args = args if isinstance(args, tuple) else (args,)
-    problem = core.PythonProblem(lambda x: fun(x[0], *args), (), "2-point", None, None, None, None)
+    last = None
+
+    def value_at(x: Any) -> Any:
+        nonlocal last
+        last = fun(x[0], *args)
+        return last
+
+    problem = core.PythonProblem(value_at, (), "2-point", None, None, None, None)
     run = Run(np.zeros(1), "brent", _interval(bounds), settings, problem).solve()
-    result = Result(
-        {field: run[field] for field in _FIELDS}, fun=np.float64(run.fun), x=run.x[0], method=name
-    )
-    if disp > 1 or (disp and not result.success):
+    # As in SciPy, both have the shape of what the function returns.
+    value, x = (np.full(np.shape(last), each)[()] for each in (run.fun, run.x[0]))
+    result = Result({field: run[field] for field in _FIELDS}, fun=value, x=x, method=name)
+    if disp and not result.success:
+        warn(result.message, stacklevel=2)
+    elif disp > 1:
         print(result.message)
     return result
 

@@ -30,6 +30,7 @@ class Context:
 class Summary(NamedTuple):
     rows: int
     columns: int
+    entries: int
     weight: float
     total_size: float  # of y
     labels: set[Any]
@@ -84,7 +85,7 @@ class Block:
         else:
             size = float(np.abs(self._y).sum())
         rows, columns = self._A.shape
-        return ([Summary(rows, columns, self._weight, size, labels, weighted)],)
+        return ([Summary(rows, columns, int(self._A.size), self._weight, size, labels, weighted)],)
 
     def moments(self, context: Context) -> Terms:
         """Check the data. Give the weighted moments of the columns, and a share of a start."""
@@ -115,6 +116,24 @@ class Block:
             return ()
         kernel = self._prepared(context)
         return (kernel.share * core.partial_hessian(kernel._problem, x, variables, caution),)
+
+    def sampled_hessian(self, context: Context, x: Array, every: int) -> Terms:
+        """Give a positive model of the Hessian from one row in `every`, weighted as all would be."""
+        rows = slice(None, None, every)
+        weights, offset = (None if v is None else v[rows] for v in (self._weights, self._offset))
+        weight = float(self._y[rows].size if weights is None else weights.sum())
+        if weight == 0:
+            return ()
+        # The sample is copied for each call, as it is wanted only a few times.
+        sample = _Kernel(self._A[rows], self._y[rows], weights, offset, self._weight, context)
+        H = core.partial_hessian(sample._problem, x, list(range(sample.n)), 0.0)
+        return (H * (sample.share if context.loss.native.averaged else self._weight / weight),)
+
+    def along_line(self, context: Context, x: Array, d: Array, steps: Array) -> Terms:
+        if self._weight == 0:
+            return ()
+        kernel = self._prepared(context)
+        return (kernel.share * core.along_line(kernel._problem, x, d, steps),)
 
     def hessp(self, context: Context, x: Array, v: Array) -> Terms:
         if self._weight == 0:

@@ -49,6 +49,8 @@ class Model:
         if not np.isfinite(moments).all():
             raise ValueError("A has entries so large that their squares overflow; scale it down")
         self._row_count = sum(block.rows for block in summaries)
+        entries = sum(block.entries for block in summaries) * native.outputs**2
+        self._sampling = core.row_sampling_for_blocks(self.n, self._row_count, entries)
         mean_size = sum(block.total_size for block in summaries) / self._row_count
         self.scaling, self.diagonal, self.gradient_error = core.scales_of_blocks(
             native, moments, weight, self._row_count, mean_size, l2, intercept
@@ -124,6 +126,24 @@ class Model:
     def partial_hessian(self, x: Array, variables: list[int], caution: float) -> Any:
         (H,) = self._rows.sum(Block.partial_hessian, self._context, x, variables, caution)
         return H + np.diag(self._penalties[variables])
+
+    def sampled_hessian(self, x: Array) -> Any:
+        """Return None if it would cost too much."""
+        terms = self._sampling and self._rows.sum(
+            Block.sampled_hessian, self._context, x, self._sampling
+        )
+        if not terms:
+            return None
+        # A rare feature may be missing from the sample, but its variance is known.
+        missed = self.diagonal * (self._sampling > 1) / 100
+        return terms[0] + np.diag(self._penalties + np.maximum(missed - terms[0].diagonal(), 0))
+
+    def along_line(self, x: Array, d: Array, steps: Array) -> Any:
+        (samples,) = self._rows.sum(Block.along_line, self._context, x, d, steps)
+        with np.errstate(over="ignore", invalid="ignore"):
+            points = x + steps[:, None] * d
+            pulls = self._penalties * points
+            return samples + np.c_[(pulls * points).sum(axis=1) / 2, pulls @ d]
 
     def _hessp(self, x: Array, v: Array) -> Array:
         product: Array = self._rows.sum(Block.hessp, self._context, x, v)[0]

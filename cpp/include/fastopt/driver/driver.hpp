@@ -8,6 +8,7 @@
 
 #include "fastopt/driver/direct_finish.hpp"
 #include "fastopt/driver/record.hpp"
+#include "fastopt/driver/start.hpp"
 #include "fastopt/run/method.hpp"
 #include "fastopt/run/result.hpp"
 #include "fastopt/termination/termination.hpp"
@@ -271,23 +272,8 @@ class Driver {
     termination_.observe(run_, *method_);
   }
 
-  /// From far above its null model, a loss that grows exponentially takes hundreds of steps.
-  bool moves_to_null_model() {
-    if (!run_.may_change_start || run_.budget.values > 1 || run_.budget.out_of_iterations() ||
-        run_.budget.poll_evaluation() != Reason::running)
-      return false;
-    Vector<Scalar>& x = run_.current.x;
-    const std::optional<Scalar> value = run_.oracle->null_model(x);
-    if (!value || x == run_.trial.x || run_.trial.f <= 2 * (*value + run_.orthant.value(x)) ||
-        !run_.penalty().admits(x))
-      return false;
-    run_.trial.x = x;
-    run_.trial.f = not_a_number<Scalar>;
-    return true;
-  }
-
   void absorb_start() {
-    if (moves_to_null_model()) return;
+    if (improve_start(run_)) return;
     if (!run_.trial.finite() && run_.sight != Sight::values_from_anywhere) {
       if (!std::isfinite(run_.trial.f)) run_.trial.g.setConstant(not_a_number<Scalar>);
       outcome_ = outcomes::non_finite_start(run_.trial.f);
@@ -296,13 +282,7 @@ class Driver {
     run_.current.swap(run_.trial);
     run_.first_value = run_.current.f;
     phase_ = Phase::record;
-    if (!run_.lengths.has_started()) return;
-    // In a box, the objective's preconditioner gives way to its diagonal.
-    if (run_.region.is_box() && run_.lengths.scales_steps() && !run_.lengths.is_given()) {
-      const Vector<Scalar> diagonal = run_.oracle->typical_curvature();
-      if (diagonal.size() > 0) run_.lengths.set_curvature(diagonal);
-    }
-    run_.lengths.see_first_gradient(run_.current);
+    if (run_.lengths.has_started()) measure_lengths(run_);
   }
 
   void absorb_trial() {
@@ -371,7 +351,7 @@ class Driver {
   Outcome unless_refuted(const Outcome& outcome) {
     const bool has_settled = status(outcome.reason) == 0 || outcome.reason == Reason::stalled;
     if (!has_settled || run_.sight != Sight::slopes || !run_.region.is_everything() ||
-        method_->answers_with_iterate())
+        method_->is_constrained() || run_.prox)
       return outcome;
     const bool claims_minimum =
         outcome.reason == Reason::precision_limit ||

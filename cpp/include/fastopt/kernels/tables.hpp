@@ -19,6 +19,8 @@ struct ScalarKernels {
   AddDots add_dots_of_two;
   AddDots add_dots_of_five;
   Scalar (*add_then_dot)(Index, Scalar, const Scalar*, Scalar*, const Scalar*);
+  Scalar (*add_then_square)(Index, Scalar, const Scalar*, Scalar*);
+  void (*step_then_turn)(Index, Scalar, Scalar, const Scalar*, Scalar*, Scalar*);
   void (*exp)(Index, Scalar*);
   void (*expm1)(Index, Scalar*);
   void (*log1p)(Index, Scalar*);
@@ -59,6 +61,8 @@ constexpr ScalarKernels<Scalar> filled(ScalarKernels<Scalar> /*empty*/) {
   return {PanelLoops<S, Scalar>::template add_dots<2>,
           PanelLoops<S, Scalar>::template add_dots<5>,
           VectorLoops<S>::add_then_dot,
+          VectorLoops<S>::add_then_square,
+          VectorLoops<S>::step_then_turn,
           ExponentialLoops<S>::exp,
           ExponentialLoops<S>::expm1,
           ExponentialLoops<S>::log1p,

@@ -46,6 +46,34 @@ class VectorLoops {
     return sum(n, pack_at, [=](Index i) { return (q[i] += weight * v[i]) * next[i]; });
   }
 
+  /// r += weight * v, and returns r . r
+  static Scalar add_then_square(Index n, Scalar weight, const Scalar* v, Scalar* __restrict r) {
+    const auto pack_at = [=](Index i) {
+      const Pack updated = S::load(r + i) + weight * S::load(v + i);
+      S::store(updated, r + i);
+      return updated * updated;
+    };
+    return sum(n, pack_at, [=](Index i) {
+      r[i] += weight * v[i];
+      return r[i] * r[i];
+    });
+  }
+
+  /// x += step * d, and then d = z + beta * d
+  static void step_then_turn(Index n, Scalar step, Scalar beta, const Scalar* z,
+                             Scalar* __restrict d, Scalar* __restrict x) {
+    Index i = 0;
+    for (; i + S::width <= n; i += S::width) {
+      const Pack old = S::load(d + i);
+      S::store(S::load(x + i) + step * old, x + i);
+      S::store(S::load(z + i) + beta * old, d + i);
+    }
+    for (; i < n; ++i) {
+      x[i] += step * d[i];
+      d[i] = z[i] + beta * d[i];
+    }
+  }
+
  private:
   template <class PackAt, class EntryAt>
   [[gnu::always_inline]] static Scalar sum(Index n, const PackAt& pack_at,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fastopt/base/vector_ops.hpp"
+#include "fastopt/kernels/tables.hpp"
 
 namespace fastopt::detail {
 
@@ -35,29 +36,21 @@ class CgRecurrence {
     const Scalar last_energy = energy_;
     const Scalar alpha = energy_ / curvature;
     squared_norm_ = reduce_shares(x.size(), 3, [&](Range share) {
-      Scalar sum = 0;
-      for_blocks(share, block, [&](Range range) {
-        range.of(residual) -= alpha * range.of(image);
-        sum += range.of(residual).squaredNorm();
-      });
-      return sum;
+      return kernels<ScalarKernels<Scalar>>().add_then_square(
+          share.size, -alpha, image.data() + share.first, residual.data() + share.first);
     });
     if (!std::isfinite(squared_norm_ + alpha * unit)) return false;
     const Vector<Scalar>& z = precondition(preconditioner);
     const Scalar beta = energy_ / last_energy;
     for_shares(x.size(), 5, [&](Range share) {
-      for_blocks(share, block, [&](Range range) {
-        range.of(x) += (alpha * unit) * range.of(direction);
-        range.of(direction) = range.of(z) + beta * range.of(direction);
-      });
+      kernels<ScalarKernels<Scalar>>().step_then_turn(
+          share.size, alpha * unit, beta, z.data() + share.first, direction.data() + share.first,
+          x.data() + share.first);
     });
     return true;
   }
 
  private:
-  /// Two statements on a block this short make one pass over memory.
-  static constexpr Index block = 256;
-
   /// M r, in the place of the image, which is no longer needed.
   const Vector<Scalar>& precondition(const Operator<Scalar>& preconditioner) {
     if (!preconditioner) {

@@ -177,6 +177,13 @@ class DataMatrix {
   /// out = A or A', whichever the layout makes faster.
   virtual void copy_symmetric_to(Matrix<Scalar>& out) const = 0;
   virtual void copy_to(SparseMatrix<Scalar>& out) const = 0;
+  /// The entries below the diagonal of A or of A', whichever the layout makes faster.
+  [[nodiscard]] virtual SparseMatrix<Scalar> strict_triangle() const {
+    SparseMatrix<Scalar> copy;
+    copy_to(copy);
+    copy.prune([](Index i, Index j, Scalar /*value*/) { return i > j; });
+    return copy;
+  }
   /// Writes some rows to the first columns of `out`. Only a dense matrix does.
   virtual void copy_rows(Range /*block*/, Matrix<Scalar>& /*out*/) const {}
 

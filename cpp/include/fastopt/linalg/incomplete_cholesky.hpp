@@ -1,153 +1,146 @@
-// The incomplete Cholesky factorization of Lin and Moré (1999), Algorithm 3.1: each column keeps as
-// many entries as the matrix has there, and of its candidates the largest.
+// An incomplete factorization L D L' that keeps the large entries of L, wherever they fall
+// (Munksgaard, 1980). If a pivot is not positive, it starts again with a larger diagonal
+// (Manteuffel, 1980).
 #pragma once
 
 #include <algorithm>
-#include <cmath>
-#include <numeric>
-#include <optional>
+#include <span>
 #include <utility>
 #include <vector>
 
+#include "fastopt/base/checks.hpp"
 #include "fastopt/base/interrupt.hpp"
-#include "fastopt/linalg/graph.hpp"
-#include "fastopt/linalg/sparse_factor.hpp"
 
 namespace fastopt::detail {
 
-/// Reads the lower triangle of a compressed matrix, whose diagonal must be positive.
 template <class Scalar>
 class IncompleteCholesky {
  public:
-  /// Nothing if no modest shift of the diagonal keeps the pivots positive.
-  static std::optional<SparseFactor<Scalar>> of(const SparseMatrix<Scalar>& matrix) {
-    // The paper's first shift. Ten doublings make it as large as the scaled entries can be.
-    constexpr auto first_shift = static_cast<Scalar>(1e-3);
-    constexpr int most_tries = 10;
-    IncompleteCholesky work(matrix);
-    Scalar shift = 0;
-    for (int tries = 0; tries < most_tries; ++tries) {
-      if (work.factor(shift)) return work.unscaled();
-      shift = std::max(2 * shift, first_shift);
+  /// `lower` holds the entries below the diagonal, in any order within a column.
+  IncompleteCholesky(const SparseMatrix<Scalar>& lower, const Vector<Scalar>& diagonal) {
+    require_room(vector_bytes<Scalar>(lower.nonZeros() + most_fill * lower.cols(), 2), "use jacobi",
+                 "the incomplete Cholesky factor");
+    rows_.reserve(2 * lower.nonZeros());
+    values_.reserve(2 * lower.nonZeros());
+    // A smaller shift seldom helps, and with a larger one the factor is no better than the
+    // diagonal.
+    constexpr auto first_shift = static_cast<Scalar>(1.0 / 256);
+    constexpr Scalar last_shift = 4;
+    for (Scalar shift = 0; shift <= last_shift && !exists_;
+         shift = std::max(4 * shift, first_shift))
+      exists_ = factor(lower, (1 + shift) * diagonal);
+  }
+
+  [[nodiscard]] bool exists() const { return exists_; }
+
+  /// out = (L D L')^-1 v. Several threads may call this at once.
+  void solve(const Vector<Scalar>& v, Vector<Scalar>& out) const {
+    const int* rows = rows_.data();
+    const Scalar* values = values_.data();
+    Scalar* y = (out = v).data();
+    // Each variable waits for its neighbour, so that entry is written first, and then read last.
+    for (Index j = 0; j < v.size(); ++j) {
+      const Scalar known = y[j];
+      for (Index p = starts_[j], end = starts_[j + 1]; p < end; ++p)
+        y[rows[p]] -= values[p] * known;
     }
-    return {};
+    for (Index j = v.size() - 1; j >= 0; --j) {
+      Scalar sum = y[j] * inverse_pivots_[j];
+      Index p = starts_[j + 1] - 1;
+      for (; p - 2 >= starts_[j]; p -= 2)
+        sum -= values[p] * y[rows[p]] + values[p - 1] * y[rows[p - 1]];
+      for (; p >= starts_[j]; --p) sum -= values[p] * y[rows[p]];
+      y[j] = sum;
+    }
   }
 
  private:
   static constexpr int none = -1;
+  /// An entry is kept if it is this share of its two pivots' geometric mean. On meshes and networks
+  /// the factor then has about as many entries as the matrix; more would cost more than they save.
+  static constexpr auto least_share = static_cast<Scalar>(0.02);
+  /// These bound the memory, and the time, which goes with the square of a column's length.
+  static constexpr Index most_fill = 10;
+  static constexpr Index most_entries = 200;
 
-  explicit IncompleteCholesky(const SparseMatrix<Scalar>& matrix)
-      : n_(static_cast<int>(matrix.cols())), scale_(Vector<Scalar>::Zero(n_)) {
-    scaled_.order = crowded_rows_last(Graph(matrix));
-    const std::vector<int> position = positions_in(scaled_.order);
-    const Scalar* const values = matrix.valuePtr();
-    const Scalar unit = matrix.diagonal().maxCoeff();  // keeps the squares in range
-    std::vector<Index>& starts = scaled_.starts;
-    starts.assign(n_ + 1, 0);
-    for_lower_entries(matrix, [&](int i, int j, int place) {
-      ++starts[std::min(position[i], position[j]) + 1];
-      const Scalar square = (values[place] / unit) * (values[place] / unit);
-      scale_[position[j]] += square;
-      if (i != j) scale_[position[i]] += square;
-    });
-    std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    // The root of each column's norm.
-    scale_ = std::sqrt(unit) * (scale_.array() > 0).select(scale_.array().sqrt().sqrt(), 1);
-
-    scaled_.rows.resize(starts[n_]);
-    scaled_.values.resize(starts[n_]);
-    std::vector<Index> last = starts;
-    for_lower_entries(matrix, [&](int i, int j, int place) {
-      const auto [column, row] = std::minmax(position[i], position[j]);
-      const Index p = i == j ? starts[column] : ++last[column];
-      scaled_.rows[p] = row;
-      scaled_.values[p] = values[place] / scale_[row] / scale_[column];
-    });
-  }
-
-  /// A column of c entries costs c^2 operations, but a row at the end has next to no column.
-  /// Otherwise the order stays: one that reduces fill makes a worse incomplete factor.
-  static std::vector<int> crowded_rows_last(const Graph& graph) {
-    // Meshes stay under this, and what stays costs at most this many passes over the matrix.
-    const Index crowded = 100 + 10 * std::ssize(graph.links) / graph.size();
-    std::vector<int> order(graph.size());
-    std::iota(order.begin(), order.end(), 0);
-    std::ranges::sort(
-        order, {}, [&](int i) { return std::pair(std::max<Index>(graph.degree(i), crowded), i); });
-    return order;
-  }
-
-  bool factor(Scalar shift) {
-    factor_ = scaled_;
-    const std::vector<Index>& starts = factor_.starts;
-    Vector<int>& rows = factor_.rows;
-    Vector<Scalar>& values = factor_.values;
+  bool factor(const SparseMatrix<Scalar>& lower, Vector<Scalar> pivots) {
+    const auto n = static_cast<int>(lower.cols());
+    starts_.assign(n + 1, 0);
+    rows_.clear();
+    values_.clear();
     // A finished column waits in the list of the next row in which it has an entry.
-    std::vector<int> first_waiting(n_, none);
-    std::vector<int> next_waiting(n_);
-    std::vector<Index> cursor(n_);
+    std::vector<int> first_waiting(n, none);
+    std::vector<int> next_waiting(n);
+    std::vector<Index> cursor(n);
     const auto wait = [&](int k, Index p) {
       cursor[k] = p;
-      if (p < starts[k + 1]) next_waiting[k] = std::exchange(first_waiting[rows[p]], k);
+      if (p < starts_[k + 1]) next_waiting[k] = std::exchange(first_waiting[rows_[p]], k);
     };
-    Vector<Scalar> column(n_);
-    std::vector<int> written_for(n_, none);
-    std::vector<int> candidates;
+    Vector<Scalar> column = Vector<Scalar>::Zero(n);
+    std::vector<int> written_for(n, none);
+    std::vector<int> candidates(n + 1);
     WorkMeter meter;
-    for (int j = 0; j < n_; ++j) {
-      const Scalar pivot = values[starts[j]] + shift;
-      if (!(pivot > 0)) return false;
-      const auto add = [&](Index from, Index to, Scalar multiplier) {
-        meter.add(to - from + 1);
-        for (Index p = from; p < to; ++p) {
-          if (std::exchange(written_for[rows[p]], j) != j) {
-            column[rows[p]] = 0;
-            candidates.push_back(rows[p]);
-          }
-          column[rows[p]] += multiplier * values[p];
-        }
+    for (int j = 0; j < n; ++j) {
+      if (!(pivots[j] > 0)) return false;
+      Index count = 0;
+      const auto add = [&](int i, Scalar amount) {
+        candidates[count] = i;
+        count += Index{std::exchange(written_for[i], j) != j};
+        column[i] += amount;
       };
-      candidates.clear();
-      add(starts[j] + 1, starts[j + 1], 1);
+      for (typename SparseMatrix<Scalar>::InnerIterator it(lower, j); it; ++it)
+        add(it.index(), it.value());
+      const Index allowed = std::min(count + most_fill, most_entries);
       for (int k = first_waiting[j]; k != none;) {
         const int following = next_waiting[k];
-        add(cursor[k] + 1, starts[k + 1], -values[cursor[k]]);
+        const Scalar multiplier = -values_[cursor[k]] * pivots[k];
+        meter.add(starts_[k + 1] - cursor[k]);
+        for (Index p = cursor[k] + 1, end = starts_[k + 1]; p < end; ++p)
+          add(rows_[p], multiplier * values_[p]);
         wait(k, cursor[k] + 1);
         k = following;
       }
-      if (!std::ranges::all_of(candidates, [&](int i) { return std::isfinite(column[i]); }))
-        return false;
-      keep_largest(candidates, starts[j + 1] - starts[j] - 1, column);
-
-      const Scalar root = values[starts[j]] = std::sqrt(pivot);
-      Index p = starts[j];
-      for (const int i : candidates) {
-        rows[++p] = i;
-        values[p] = column[i] / root;
-        values[starts[i]] -= values[p] * values[p];
+      const Scalar inverse = 1 / pivots[j];
+      for (const int i :
+           keep_large(std::span(candidates).first(count), allowed, inverse, pivots, column)) {
+        rows_.push_back(i);
+        values_.push_back(column[i] * inverse);
+        pivots[i] -= values_.back() * std::exchange(column[i], 0);
       }
-      wait(j, starts[j] + 1);
+      starts_[j + 1] = std::ssize(rows_);
+      wait(j, starts_[j]);
     }
+    inverse_pivots_ = pivots.cwiseInverse();
     return true;
   }
 
-  /// Leaves the `count` rows with the largest entries, in rising order.
-  static void keep_largest(std::vector<int>& rows, Index count, const Vector<Scalar>& column) {
-    std::ranges::nth_element(rows, rows.begin() + count, {},
-                             [&](int i) { return std::pair(-std::abs(column[i]), i); });
-    rows.resize(count);
-    std::ranges::sort(rows);
+  /// Returns the rows to keep, in rising order, and sets the column to zero in the others.
+  static std::span<int> keep_large(std::span<int> rows, Index allowed, Scalar inverse_pivot,
+                                   const Vector<Scalar>& pivots, Vector<Scalar>& column) {
+    const auto effect = [&](int i) { return column[i] * inverse_pivot * column[i]; };
+    Index kept = 0;
+    for (const int i : rows) {
+      const bool is_large = effect(i) > least_share * least_share * std::abs(pivots[i]);
+      column[i] *= static_cast<Scalar>(is_large);
+      rows[kept] = i;
+      kept += Index{is_large};
+    }
+    if (kept > allowed) {
+      std::ranges::nth_element(rows.first(kept), rows.begin() + allowed, {}, [&](int i) {
+        return std::pair(-effect(i) / std::abs(pivots[i]), i);
+      });
+      for (; kept > allowed; --kept) column[rows[kept - 1]] = 0;
+    }
+    std::ranges::sort(rows.first(kept));
+    return rows.first(kept);
   }
 
-  SparseFactor<Scalar> unscaled() {
-    for (Index p = 0; p < factor_.values.size(); ++p) factor_.values[p] *= scale_[factor_.rows[p]];
-    return std::move(factor_);
-  }
-
-  int n_;
-  Vector<Scalar> scale_;
-  SparseFactor<Scalar> scaled_;  // the lower triangle of the matrix, laid out as its factor
-  SparseFactor<Scalar> factor_;
+  // L by columns, without its diagonal of ones.
+  std::vector<Index> starts_;
+  std::vector<int> rows_;
+  std::vector<Scalar> values_;
+  Vector<Scalar> inverse_pivots_;
+  bool exists_ = false;
 };
 
 }  // namespace fastopt::detail

@@ -53,7 +53,7 @@ Operator<Scalar> cholesky_preconditioner(Source&& source) {
   };
 }
 
-/// Solves with an incomplete Cholesky factor of a positive definite matrix (Lin and Moré, 1999).
+/// Solves with an incomplete Cholesky factor of a positive definite matrix.
 template <class Scalar, class Source>
 Operator<Scalar> incomplete_cholesky_preconditioner(Source&& source) {
   const auto matrix = detail::view<Scalar>(std::forward<Source>(source));
@@ -61,21 +61,18 @@ Operator<Scalar> incomplete_cholesky_preconditioner(Source&& source) {
   detail::require_square(*matrix, "A", n);
   detail::require_finite(*matrix, "A");
   detail::require(n > 0, "A has no rows");
-  detail::require((matrix->diagonal().array() > 0).all(),
+  const Vector<Scalar> diagonal = matrix->diagonal();
+  detail::require((diagonal.array() > 0).all(),
                   "A is not positive definite: its diagonal is not positive, so it has no "
                   "incomplete Cholesky factor");
-  SparseMatrix<Scalar> copy;
-  matrix->copy_to(copy);
-  copy.makeCompressed();
-  auto found = detail::IncompleteCholesky<Scalar>::of(copy);
-  detail::require(found.has_value(),
+  const auto factor = std::make_shared<const detail::IncompleteCholesky<Scalar>>(
+      matrix->strict_triangle(), diagonal);
+  detail::require(factor->exists(),
                   "the incomplete Cholesky factorization broke down: A may not be positive "
                   "definite; try jacobi");
-  const auto factor = std::make_shared<const detail::SparseFactor<Scalar>>(std::move(*found));
   return [factor, n](const Vector<Scalar>& v, Vector<Scalar>& out) {
     detail::require(v.size() == n, "the preconditioner has ", n, " rows, but x has ", v.size());
-    out = v;
-    factor->solve(out);
+    factor->solve(v, out);
   };
 }
 

@@ -265,6 +265,28 @@ class SparseData final : public DataMatrix<Scalar> {
 
   void copy_to(SparseMatrix<Scalar>& out) const override { copy_compressed(lines_, by_rows_, out); }
 
+  [[nodiscard]] SparseMatrix<Scalar> strict_triangle() const override {
+    if (!sorted_) return Base::strict_triangle();
+    require_sparse_copy<Scalar>(rows(), cols(), entries() / 2);
+    SparseMatrix<Scalar> out(rows(), cols());
+    int* starts = out.outerIndexPtr();
+    for (Index j = 0; j < cols(); ++j) {
+      const SparseLine<Stored, Int> line = lines_.line(j);
+      const auto after =
+          std::count_if(line.indices, line.indices + line.size, [j](Int i) { return i > j; });
+      starts[j + 1] = starts[j] + static_cast<int>(after);
+    }
+    out.resizeNonZeros(starts[cols()]);
+    for_lines([&](Index j) {
+      const SparseLine<Stored, Int> line = lines_.line(j);
+      for (Index p = starts[j + 1] - 1, k = line.size - 1; p >= starts[j]; --p, --k) {
+        out.innerIndexPtr()[p] = static_cast<int>(line.indices[k]);
+        out.valuePtr()[p] = static_cast<Scalar>(line.values[k]);
+      }
+    });
+    return out;
+  }
+
  private:
   template <class Body>
   void for_lines(const Body& body) const {

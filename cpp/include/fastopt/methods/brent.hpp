@@ -79,7 +79,7 @@ class BrentMethod final : public Method<Scalar> {
       return {
           Reason::stalled,
           text("f levels out at ", best_.value,
-               " and never rises again, so no minimum was bracketed. Give a bracket or bounds.")};
+               ". The algorithm terminated without finding a valid bracket. Give one, or bounds.")};
     return {Reason::converged,
             text("Converged: a minimum lies between ", low_, " and ", high_, ".")};
   }

@@ -239,18 +239,20 @@ class LevenbergMarquardt final : public Method<Scalar> {
   }
 
   void confirm() {
-    if (!test_.is_callers()) probes_.plan(run_, model_);
+    if (!test_.is_callers() || is_flat()) probes_.plan(run_, model_);
+    meets_plateau_ = false;
     stage_ = Stage::confirming;
     if (!probes_.next(step_)) take_last_step();
   }
 
   void observe_probe() {
     if (test_.is_lower(run_.trial.f)) return restart_at(step_, run_.trial.f);
+    meets_plateau_ = meets_plateau_ || run_.trial.f <= run_.current.f + test_.noise();
     if (!probes_.next(step_)) take_last_step();
   }
 
   void take_last_step() {
-    if (model_.column_norms().maxCoeff() == 0 && !test_.is_exact() && !has_varied())
+    if (is_flat() && !test_.is_exact() && (meets_plateau_ || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));
     outcome_ = fit_outcomes::success(reason_, model_.full().fall, run_.current.f, test_.noise());
     step_ = model_.full().step;
@@ -260,7 +262,7 @@ class LevenbergMarquardt final : public Method<Scalar> {
     stage_ = may_step ? Stage::last_step : Stage::ended;
   }
 
-  [[nodiscard]] bool has_varied() const { return run_.current.f < run_.first_value; }
+  [[nodiscard]] bool is_flat() const { return model_.column_norms().maxCoeff() == 0; }
 
   /// So short a step leaves the Jacobian as it was. Only one that is given is cheap enough to take.
   Verdict observe_last_step() {
@@ -301,6 +303,7 @@ class LevenbergMarquardt final : public Method<Scalar> {
   Vector<Scalar> step_;
   Scalar stretch_ = 1;
   Reason reason_ = Reason::converged;
+  bool meets_plateau_ = false;  // at a probe around the current point
   Outcome outcome_;
 
   // What has been tried since f was last clearly higher.

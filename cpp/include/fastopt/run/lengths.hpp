@@ -90,6 +90,8 @@ class Lengths {
     if (scales_steps() && knows_curvature()) adopt_curvature();
   }
 
+  void forget_curvature() { curvature_.resize(0); }
+
   /// Takes in second differences.
   void set_curvature(const V& diagonal) {
     curvature_ = diagonal.cwiseAbs().cwiseMax(least).cwiseMin(1 / least);

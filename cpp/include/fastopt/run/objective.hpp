@@ -217,8 +217,8 @@ class ObjectiveOracle final : public Oracle<Scalar> {
   }
 
   [[nodiscard]] MethodChoice default_method(Index n, bool is_nonsmooth) const override {
-    if constexpr (is_model)
-      return is_nonsmooth ? MethodChoice{"proximal-newton"} : f_.default_method();
+    if (is_model && is_nonsmooth) return {"proximal-newton"};
+    if constexpr (requires { f_.default_method(); }) return f_.default_method();
     return Oracle<Scalar>::default_method(n, is_nonsmooth);
   }
 

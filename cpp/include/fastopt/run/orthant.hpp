@@ -72,18 +72,26 @@ class Orthant {
     }
   }
 
+  /// A start so near zero that f cannot tell would leave no room to see which way is down. Puts
+  /// such variables at zero, and says if there were any.
+  bool snap_to_zero(Point<Scalar>& start, const Region<Scalar>& region) const {
+    bool has_moved = false;
+    for (Index i = 0; i < l1_.size(); ++i) {
+      const Scalar effect = (std::abs(start.g[i]) + l1_[i]) * std::abs(start.x[i]);
+      const bool may_be_zero = region.lower()[i] <= 0 && region.upper()[i] >= 0;
+      if (l1_[i] > 0 && may_be_zero && effect < epsilon<Scalar> * std::abs(start.f))
+        has_moved = std::exchange(start.x[i], 0) != 0 || has_moved;
+    }
+    return has_moved;
+  }
+
   /// Moves to the orthant of a new iterate. True if that has changed its gradient or the region.
   bool follow(Point<Scalar>& point, Region<Scalar>& region) {
     const SeparablePenalty<Scalar> given = penalty(region);
     bool has_changed = false;
     for (Index i = 0; i < l1_.size(); ++i) {
-      Scalar& x = point.x[i];
+      const Scalar x = point.x[i];
       const Scalar smooth = point.g[i] - slope(i, x);
-      // A start so near zero that f cannot tell would leave no room to see which way is down.
-      const bool is_lost =
-          (std::abs(smooth) + l1_[i]) * std::abs(x) < epsilon<Scalar> * std::abs(point.f);
-      if (l1_[i] > 0 && signs_[i] == 0 && is_lost)
-        x = std::clamp<Scalar>(0, given.lower(i), given.upper(i));
       const bool falls_below = given.upper(i) <= 0 || (smooth > 0 && given.lower(i) < 0);
       const Scalar sign = x < 0 || (x == 0 && falls_below) ? -1 : 1;
       if (l1_[i] == 0 || sign == signs_[i]) continue;

@@ -44,7 +44,7 @@ struct Run : Context<Scalar> {
   Scalar step = 0;                  // the length of the last accepted step, set by the method
   Sight sight = Sight::slopes;
   bool may_solve_directly = false;  // whether the method lets the objective finish for it
-  bool may_change_start = false;    // whether it lets the objective's null model replace x0
+  bool may_change_start = false;    // whether it lets the driver replace a poor x0
   std::vector<Constraint<Scalar>> constraints{};
   Orthant<Scalar> orthant{};
   std::function<void(Vector<Scalar>&, Scalar)> prox{};

@@ -273,7 +273,10 @@ class Termination {
         outcome_ = outcomes::saddle();
         break;
       case Finding::constant:
-        outcome_ = outcomes::constant(run.current.f);
+        // A gradient of the caller's that meets their own test is taken at its word.
+        outcome_ = tests_.is_met(run) && !can.estimated_gradient
+                       ? tests_.convergence(run)
+                       : outcomes::constant(run.current.f);
     }
     return false;
   }

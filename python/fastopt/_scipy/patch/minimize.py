@@ -36,7 +36,8 @@ _OPTIONS = {
 }
 _SET_BY_TOL = {"nelder-mead": ("xatol", "fatol"), "newton-cg": ("xtol",), "slsqp": ("ftol",)}
 _SET_BY_TOL["l-bfgs-b"] = "gtol", "ftol"
-_LBFGSB_FTOL = 1e7 * float(np.finfo(float).eps)
+# A program that repeats a rough fit many times counts on these defaults to keep each one short.
+_LBFGSB_DEFAULTS = {"gtol": 1e-5, "ftol": 1e7 * float(np.finfo(float).eps), "maxfun": 15000}
 _BOUNDED = ("nelder-mead", "l-bfgs-b", *CONSTRAINED)
 _TRUST_REGIONS = ("dogleg", "trust-ncg", "trust-krylov", "trust-exact")
 
@@ -83,12 +84,17 @@ def routed_minimize(
         message = f"Method {method} does not use gradient information (jac)."
         warnings.warn(message, RuntimeWarning, stacklevel=4)
         fun, jac = _value_only(fun) if jac is True else fun, None
+    settings = _settings(name, options or {}, tol)
+    if name == "l-bfgs-b" and bounds is None and (jac is True or callable(jac)):
+        # With one scale for all variables, x stays in the span of the gradients. Of many minima
+        # the run then finds the nearest, and scikit-learn's coefficients sum to zero over classes.
+        settings["preconditioner"] = np.ones(np.size(x0))
 
     result = minimize_like_scipy(
         name,
         fun,
         x0,
-        _settings(name, options or {}, tol),
+        settings,
         args=args,
         jac=jac,
         hess=hess,
@@ -130,10 +136,7 @@ def _settings(name: str, options: Mapping[str, Any], tol: float | None) -> dict[
         warn(f"Unknown solver options: {', '.join(unknown)}", stacklevel=5)
     if tol is not None:
         settings = dict.fromkeys(_SET_BY_TOL.get(name, ("gtol",)), tol) | settings
-    if name == "l-bfgs-b" and settings.get("gtol") is not None:
-        # That gtol was chosen knowing that a small drop in f would end the run too.
-        settings.setdefault("ftol", _LBFGSB_FTOL)
-    return settings
+    return _LBFGSB_DEFAULTS | settings if name == "l-bfgs-b" else settings
 
 
 def _value_only(fun: Callable[..., Any]) -> Callable[..., Any]:

@@ -38,7 +38,7 @@ class Restarts {
   /// An edge along which f hardly changes could hide any slope. True if it has been made longer.
   bool lengthen(const Run<Scalar>& run, Index i, Scalar change) {
     const Scalar longest = 10 * share * std::max<Scalar>(std::abs(anchor_[i]), 1);
-    const Scalar telling = std::max(share * rough_fatol(run) / 100, 100 * run.noise_bound());
+    const Scalar telling = std::max(rough_fatol(run) / 100, 100 * run.noise_bound());
     if (std::abs(change) > telling || std::abs(edges_[i]) >= longest / 2) return false;
     edges_[i] = std::copysign(std::min(30 * std::abs(edges_[i]), longest), edges_[i]);
     sizes_[i] = std::max(sizes_[i], std::abs(edges_[i]));
@@ -61,11 +61,18 @@ class Restarts {
     const Scalar fatol = count_ == 0 ? 10 * rough_fatol(run)
                                      : static_cast<Scalar>(fatol_.value_or(rough_fatol(run)));
     const bool is_level = spread <= std::max(fatol, run.noise.level(run.current.f));
-    if (!(is_level ? simplex.is_within(tolerance) : simplex.is_within(resolution))) return {};
+    const bool is_small = is_level ? simplex.is_within(tolerance) : simplex.is_within(resolution);
+    // A flat simplex can also tumble along for ever, without shrinking or gaining much.
+    level_steps_ = is_level ? level_steps_ + 1 : 0;
+    const bool crawls = level_steps_ > 100 * best.size() &&
+                        !simplex.is_within([&](Index i) { return 3 * rough_xatol(i, best[i]); });
+    if (!is_small && !crawls) return {};
+    level_steps_ = 0;
 
     const Scalar gain = anchor_value_ - simplex.value(0);
     const auto moved = (best - anchor_).array().abs();
-    if (count_ > 0 && ((moved <= 2 * edges_.array().abs()).all() || gain <= rough_fatol(run) / 100))
+    if (is_small && count_ > 0 &&
+        ((moved <= 2 * edges_.array().abs()).all() || gain <= rough_fatol(run) / 100))
       return verdict(run, is_level, spread);
     constexpr Index most_restarts = 1000;
     if (count_ >= most_restarts)
@@ -91,6 +98,7 @@ class Restarts {
     archive("restarts.anchor", anchor_);
     archive("restarts.anchor_value", anchor_value_);
     archive("restarts.edges", edges_);
+    archive("restarts.level_steps", level_steps_);
     archive("restarts.count", count_);
   }
 
@@ -138,6 +146,7 @@ class Restarts {
   V anchor_;          // the best vertex at the last restart
   Scalar anchor_value_ = 0;
   V edges_;
+  Index level_steps_ = 0;  // in a row
   Index count_ = 0;
 };
 

@@ -98,21 +98,29 @@ MethodChoice cheapest_method(const ModelTerms<Scalar, Loss>& terms) {
 /// Each block's Hessian then takes 32 MB.
 inline constexpr Index max_size_for_block_hessians = 2000;
 
+/// The preconditioner for blocks comes from one row in so many. Zero if it would cost too much.
+inline Index row_sampling_for_blocks(Index n, Index rows, Index entries) {
+  const Index every = std::max<Index>(1, rows / std::max<Index>(50 * n, 4000));
+  const double per_row = static_cast<double>(entries) / static_cast<double>(rows);
+  constexpr double affordable_passes = 4;
+  const bool is_cheap =
+      1 + per_row / dense_gram_columns <= affordable_passes * static_cast<double>(every);
+  return n <= max_size_for_block_hessians / 2 && is_cheap ? every : 0;
+}
+
 /// For rows in blocks on other machines, where each round of evaluations is dear. Newton needs the
-/// fewest rounds. Newton-CG is no help, as it spends one on every inner step.
+/// fewest rounds, so it is best if its Hessians take no longer than a round. Otherwise L-BFGS gets
+/// much the same from a sample of the rows. Newton-CG spends a round on every inner step.
 inline MethodChoice cheapest_method_for_blocks(Index n, Index rows_in_a_block, bool quadratic,
                                                bool is_nonsmooth) {
-  const double hessians = quadratic ? 1 : 5;
+  constexpr double a_round = 3e7;  // about 30 ms
+  // A quadratic needs only one Hessian. Sending one costs like a thousand rows more.
+  const double affordable = quadratic ? 10 * a_round : a_round;
   const auto size = static_cast<double>(n);
-  // Hard problems take L-BFGS well over this many evaluations.
-  constexpr double affordable_passes = 32;
-  const bool few_passes = hessians * size / dense_gram_columns <= affordable_passes;
-  // Sending a Hessian costs like a thousand rows more.
-  constexpr double a_second = 1e10;
   const bool quick =
-      hessians * size * size * static_cast<double>(rows_in_a_block + 1000) <= a_second;
+      size * size / dense_gram_columns * static_cast<double>(rows_in_a_block + 1000) <= affordable;
   if (is_nonsmooth) return {n <= max_size_for_block_hessians ? "proximal-newton" : "l-bfgs"};
-  return {n <= max_size_for_block_hessians && (few_passes || quick) ? "newton" : "l-bfgs"};
+  return {n <= max_size_for_block_hessians && quick ? "newton" : "l-bfgs"};
 }
 
 }  // namespace fastopt::detail
