@@ -2,8 +2,8 @@
 
     python bench/simplex.py
 
-A problem counts as solved if f is within 1e-3 (1 + |f*|) of the least value f* that bfgs reaches from
-either answer. SciPy's limit on calls is lifted. Calls are compared where both solve the problem.
+A problem counts as solved if f is within 1e-3 (1 + |f*|) of the least value f* that bfgs reaches
+from either answer. SciPy's limit on calls is lifted. Calls are compared where both solve it.
 """
 
 import time
@@ -57,9 +57,7 @@ def compare_calls():
         false += ~good & [run.success for run in runs]
         if good.all():
             ratios.append(runs[0].nfev / runs[1].nfev)
-    print(
-        f"nelder-mead, {len(cases)} problems (fastopt, SciPy): solved {solved}, false successes {false}"
-    )
+    print(f"nelder-mead, {len(cases)} problems (ours, SciPy): solved {solved}, false {false}")
     print(f"  calls over SciPy's: geometric mean {gmean(ratios):.2f}, most {max(ratios):.2f}")
 
 
@@ -108,9 +106,7 @@ def compare_scalar():
             for f in shapes
             for c in (-7.3, 0.3, 2.2, 11)
         ]
-        print(
-            f"minimize_scalar, {name}: calls over SciPy's {gmean(ratios):.2f}, most {max(ratios):.2f}"
-        )
+        print(f"{name}: calls over SciPy's {gmean(ratios):.2f}, most {max(ratios):.2f}")
 
 
 if __name__ == "__main__":

@@ -71,7 +71,7 @@ class Foresight:
 def foreseen_model(
     model: Callable[..., Any], xdata: Any, parallel: Map
 ) -> tuple[Callable[..., Any], Callable[[Array], None]]:
-    """Return a stand-in for ``model(xdata, *parameters)``, and the function that foresees for it."""
+    """Return a stand-in for ``model(xdata, *parameters)``, and the function that foresees."""
     foresight = Foresight(_call_model, (model, xdata), parallel)
     return lambda _, *parameters: foresight(np.array(parameters)), foresight.foresee
 

@@ -80,7 +80,7 @@ def minimize_scalar(
         settings["bracket"] = as_vector(bracket, "bracket", given=True).tolist()
 
     args = args if isinstance(args, tuple) else (args,)
-    last = None
+    last: Any = 0.0
 
     def value_at(x: Any) -> Any:
         nonlocal last

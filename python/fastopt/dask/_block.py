@@ -118,7 +118,7 @@ class Block:
         return (kernel.share * core.partial_hessian(kernel._problem, x, variables, caution),)
 
     def sampled_hessian(self, context: Context, x: Array, every: int) -> Terms:
-        """Give a positive model of the Hessian from one row in `every`, weighted as all would be."""
+        """Give a positive model of the Hessian, estimated from one row in `every`."""
         rows = slice(None, None, every)
         weights, offset = (None if v is None else v[rows] for v in (self._weights, self._offset))
         weight = float(self._y[rows].size if weights is None else weights.sum())

@@ -39,8 +39,9 @@ class OuterProducts {
     return p.data + row / height * height * p.capacity + row % height;
   }
 
+  /// Taken by value, the factor would hold a register that the loop needs.
   template <Index Packs>
-  static void add_tile(const Strips<Scalar>& p, Scalar factor, Index row, Index col, Scalar* c,
+  static void add_tile(const Strips<Scalar>& p, const Scalar& factor, Index row, Index col, Scalar* c,
                        Index stride) {
     constexpr Index rows = Packs * S::width;
     const Scalar* left = entries(p, row);

@@ -54,14 +54,11 @@ class ConvergenceTests {
       value_scale_ = std::max({Scalar{1}, std::abs(point.f), gradient_norm_ * first_size_});
     }
     if (!moved) return;
-    const Scalar last_change = std::exchange(change_, std::abs(run.trial.f - point.f));
+    change_ = std::abs(run.trial.f - point.f);
     rough_fall_ = change_ * std::pow(std::min(Scalar{1}, gradient_norm_ / last_norm), Scalar{2});
     // A change that rounding has swallowed still shows in the slopes.
     if (ftol_ > 0 && change_ <= run.noise_bound() && !run.oracle->can.estimated_gradient)
       change_ = std::max(change_, std::abs((point.x - run.trial.x).dot(point.g + run.trial.g)) / 2);
-    // Progress that collapses while the gradient stays as it was is one poor step, and not the end.
-    if (ftol_ > 0 && 2 * gradient_norm_ > last_norm && std::isfinite(last_change))
-      change_ = std::max(change_, last_change / 1000);
     if (xtol_ > 0) mean_move_ = (point.x - run.trial.x).cwiseAbs().mean();
     if (xrtol_ > 0) move_ = (point.x - run.trial.x).norm();
     track_progress(run);

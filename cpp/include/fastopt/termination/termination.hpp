@@ -193,9 +193,19 @@ class Termination {
     }
     if (prediction.is_near_end || is_stationary) return enter(State::confirming);
     outcome_ = tests_.small_change(run);
+    if (outcome_.reason == Reason::ftol && was_cut_far_back(run, method)) outcome_ = {};
     if (tests_.has_stagnated(patience(run, method))) return falter(Trouble::slow);
     if (doubts_ >= tolerated_doubts_) return falter(met_wall_ ? Trouble::slow : Trouble::doubts);
     enter(State::iterating);
+  }
+
+  /// A step that gains next to nothing of what the model promises is a failure, and not the end.
+  static bool was_cut_far_back(Run<Scalar>& run, Method<Scalar>& method) {
+    const Vector<Scalar>& g = run.region.projected_gradient(run.current);
+    const auto allowed =
+        static_cast<Scalar>(1000 * run.given.ftol) * std::max<Scalar>(std::abs(run.current.f), 1);
+    return run.step < Scalar{0.01F} && method.apply_model(run, g, run.trial.g) &&
+           dot(g, run.trial.g) / 2 > allowed;
   }
 
   /// How many iterations may pass with no new low in f or in the gradient.

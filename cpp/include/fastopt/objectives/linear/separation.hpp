@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "fastopt/linalg/cholesky.hpp"
 #include "fastopt/objectives/linear/costs.hpp"
 
 namespace fastopt::detail {
