@@ -289,6 +289,16 @@ def test_constraints_that_cannot_be_met(method, constraints, worst):
 
 
 @each_method
+def test_a_fall_from_a_tail_into_a_well_is_not_unbounded(method):
+    def well(x):
+        return -np.exp(-np.sum((x - 6) ** 2))  # -2e-18 at the start
+
+    loose = LinearConstraint([1, 1], ub=100)
+    result = fastopt.minimize(well, [1, 2], method=method, constraints=loose)
+    assert result.success and result.fun == pytest.approx(-1, abs=1e-6)
+
+
+@each_method
 def test_other_failures_are_named(method):
     line = LinearConstraint([1, -1], 0, 0)
     assert fastopt.minimize(np.sum, [1, 2], method=method, constraints=line).reason == "unbounded"

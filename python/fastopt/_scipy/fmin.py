@@ -34,7 +34,9 @@ def fmin(
     func : callable
         ``func(x, *args)`` returns the value.
     x0 : array_like
+        The starting point.
     args : tuple
+        Further arguments of your functions.
     xtol, ftol : float
         How closely the vertices of the simplex, and their values, must agree.
     maxiter, maxfun : int, optional
@@ -44,10 +46,12 @@ def fmin(
     callback : callable, optional
         As for `minimize`.
     initial_simplex : array_like, shape (n + 1, n), optional
+        The vertices to start from, in place of those around `x0`.
 
     Returns
     -------
     xopt : ndarray
+        The best point found.
     fopt, iter, funcalls, warnflag
         With `full_output`. `warnflag` is 0 for success, 1 if `maxfun` was reached, and 2 if
         `maxiter` was or no minimum was found.
@@ -97,9 +101,11 @@ def fmin_bfgs(
     f : callable
         ``f(x, *args)`` returns the value.
     x0 : array_like
+        The starting point.
     fprime : callable, optional
         ``fprime(x, *args)`` returns the gradient. The default is by differences.
     args : tuple
+        Further arguments of your functions.
     gtol, norm, maxiter, xrtol, c1, c2, hess_inv0
         As the options of `minimize`.
     epsilon : float or array_like
@@ -112,6 +118,7 @@ def fmin_bfgs(
     Returns
     -------
     xopt : ndarray
+        The best point found.
     fopt, gopt, Bopt, func_calls, grad_calls, warnflag
         With `full_output`. `Bopt` is the model of the inverse Hessian. `warnflag` is 0 for success,
         1 for a limit, 2 if no minimum was found, and 3 for NaN or infinity.
@@ -160,6 +167,7 @@ def fmin_cg(
     Returns
     -------
     xopt : ndarray
+        The best point found.
     fopt, func_calls, grad_calls, warnflag
         With `full_output`, as for `fmin_bfgs`.
     allvecs : list of ndarray
@@ -213,6 +221,7 @@ def fmin_ncg(
     Returns
     -------
     xopt : ndarray
+        The best point found.
     fopt, fcalls, gcalls, hcalls, warnflag
         With `full_output`. `warnflag` is as for `fmin_bfgs`.
     allvecs : list of ndarray
@@ -267,12 +276,15 @@ def fmin_l_bfgs_b(
         ``func(x, *args)`` returns the value and the gradient, or with `fprime` or `approx_grad`
         only the value.
     x0 : array_like
+        The starting point.
     fprime : callable, optional
         ``fprime(x, *args)`` returns the gradient.
     args : tuple
+        Further arguments of your functions.
     approx_grad : bool
         Whether to estimate the gradient by differences.
     bounds : sequence of (lower, upper), optional
+        A pair for each variable, with None for no bound.
     m, epsilon, maxls
         The pairs to keep, the difference step, and the most trials in one line search. At its
         default, each is chosen to suit the problem.
@@ -290,7 +302,9 @@ def fmin_l_bfgs_b(
     Returns
     -------
     x : ndarray
+        The best point found.
     f : float
+        The value there.
     d : dict
         `grad`, `funcalls`, `nit`, the message `task`, and `warnflag`, which is 0 for success, 1 for
         a limit and 2 otherwise.
@@ -349,10 +363,11 @@ def fmin_slsqp(
     f_eqcons, f_ieqcons : callable, optional
         More of each kind, as one function that returns a vector.
     bounds : sequence of (lower, upper)
+        A pair for each variable.
     fprime_eqcons, fprime_ieqcons : callable, optional
         The Jacobians of `f_eqcons` and `f_ieqcons`.
     args : tuple
-        Passed on to every function.
+        Further arguments of the objective and the constraints.
     iter : int
         The most iterations.
     acc : float
@@ -360,10 +375,12 @@ def fmin_slsqp(
     iprint, disp : int
         0 prints nothing, 1 a summary, and 2 each iteration too. `disp` overrides `iprint`.
     full_output : bool
+        Whether to return more than x.
 
     Returns
     -------
     out : ndarray
+        The best point found.
     fx, its, imode, smode
         With `full_output`: the value, the iterations, a number and a message. `imode` is 0 for
         success, 4 if the constraints could not be met, 9 for a limit, and 8 for any other failure.

@@ -120,7 +120,8 @@ class Model:
         if is_sparse(H):
             from scipy.sparse import dia_array
 
-            return H + dia_array((self._penalties[None], [0]), shape=H.shape)
+            diagonals = np.array([self._penalties], dtype=np.float64)
+            return H + dia_array((diagonals, [0]), shape=H.shape)
         return H + np.diag(self._penalties)
 
     def partial_hessian(self, x: Array, variables: list[int], caution: float) -> Any:

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <memory>
 #include <string>
 #include <utility>
@@ -112,11 +113,16 @@ class ConstrainedIterate {
     return has_grown;
   }
 
-  /// Whether the start is lost in the rounding of f, at a point that is about feasible.
+  /// Whether the start is lost in the rounding of f, at a point that is about feasible. That also
+  /// happens on the way from a tail into a well, so x must be far out too, or f near to overflow.
   [[nodiscard]] bool has_fallen_without_limit() const {
     const Scalar scale = std::max(state.scales.first_slopes(), std::abs(run_.first_value));
-    return scale > 0 && run_.first_value - run_.current.f > scale / epsilon<Scalar> &&
-           !is_far_off();
+    const Scalar f = run_.current.f;
+    if (!(scale > 0 && run_.first_value - f > scale / epsilon<Scalar>) || is_far_off())
+      return false;
+    const Scalar first_size = std::max<Scalar>(max_norm(origin_), 1);
+    return max_norm(run_.current.x) > first_size / std::sqrt(epsilon<Scalar>) ||
+           f < -std::sqrt(std::numeric_limits<Scalar>::max());
   }
 
   /// run.trial, which lies `share` along the step, is to be the next iterate.
