@@ -246,7 +246,7 @@ def test_lbfgs_returns_an_inverse_hessian_operator(bounds):
     ("method", "nearest"),
     [
         ("TNC", "l-bfgs"),
-        ("Nelder-Mead", "bfgs"),
+        ("Powell", "nelder-mead"),
         ("lbfsg", "l-bfgs"),
     ],
 )

@@ -47,9 +47,7 @@ class BlockOracle final : public Base {
     const auto h = ask<std::optional<Array>>("sampled_hessian", copy_to_numpy(x));
     if (!h) return;
     Matrix<double> next = Matrix<double>::Map(h->data(), n_, n_);
-    // Columns may be zero, or depend on each other.
-    next.diagonal() = (next.diagonal().array() > 0)
-                          .select(next.diagonal() * (1 + detail::long_sum_error<double>), 1);
+    detail::raise_diagonal(next);
     if (detail::factor_cholesky(next)) factor_.swap(next);
   }
 

@@ -36,6 +36,16 @@ struct AnyLoss {
   [[nodiscard]] bool is_convex() const {
     return std::visit([](const auto& each) { return each.is_convex(); }, loss);
   }
+  /// What a separating column predicts, for messages. Empty if the loss always has a minimum.
+  [[nodiscard]] const char* separated_rows() const {
+    return std::visit(
+        []<class Loss>(const Loss&) -> const char* {
+          if constexpr (requires { Loss::separated_rows; }) return Loss::separated_rows;
+          return "";
+        },
+        loss);
+  }
+
   [[nodiscard]] Index outputs() const {
     return std::visit([](const auto& each) { return each.outputs(); }, loss);
   }

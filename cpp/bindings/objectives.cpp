@@ -112,6 +112,7 @@ void bind_objectives(py::module_& module) {
       .def_property_readonly("quadratic", &AnyLoss::quadratic)
       .def_property_readonly("averaged", &AnyLoss::averaged)
       .def_property_readonly("is_convex", &AnyLoss::is_convex)
+      .def_property_readonly("separated_rows", &AnyLoss::separated_rows)
       .def_property_readonly("outputs", &AnyLoss::outputs)
       .def_property_readonly("max_curvature", &AnyLoss::max_curvature);
   module.def("linear_model", &make_model, py::keep_alive<0, 2>());

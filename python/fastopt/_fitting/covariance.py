@@ -10,7 +10,7 @@ from .._autodiff.objective import with_derivatives
 from .._inputs.arrays import GRADIENT, Array, as_floats, as_vector
 from .._inputs.matrices import is_operator, is_sparse
 from .._inputs.methods import SCHEMES
-from .._inputs.options import warn
+from .._inputs.options import as_args, warn
 from .._native import core
 from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
@@ -70,7 +70,7 @@ def covariance(
     """
     point = as_vector(x["x"] if isinstance(x, Result) else x, "x", given=True)
     box = bounds_for(x, bounds, point.size)
-    args = args if isinstance(args, tuple) else (args,)
+    args = as_args(args)
     if not callable(fun):
         raise TypeError(f"fun must be callable, not a {type(fun).__name__}")
     if isinstance(fun, Objective | Compiled) and jac is None:

@@ -44,6 +44,11 @@ def as_count(value: Any, name: str) -> int:
     return int(value) if abs(value) < unlimited else unlimited if value > 0 else -unlimited
 
 
+def as_args(args: Any) -> tuple[Any, ...]:
+    """As in SciPy, anything but a tuple is a single argument."""
+    return args if isinstance(args, tuple) else (args,)
+
+
 def _one_of(value: Any, name: str, choices: list[str]) -> str:
     for choice in choices:
         if isinstance(value, str) and value.lower() == choice.lower():

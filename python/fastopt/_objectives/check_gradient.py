@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._inputs.arrays import GRADIENT, Array, as_pair, as_value, as_vector
+from .._inputs.options import as_args
 
 
 class GradientCheck(NamedTuple):
@@ -78,7 +79,7 @@ def check_gradient(
     """
     if jac is not True and not callable(jac):
         raise TypeError("jac must be True or a function: there is no other gradient to check")
-    args = args if isinstance(args, tuple) else (args,)
+    args = as_args(args)
     point = as_vector(x, "x", given=True).copy()
 
     def value_at(i: int, offset: float) -> float:

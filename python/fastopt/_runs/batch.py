@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._inputs import methods
 from .._inputs.arrays import Array, as_floats, as_pair, as_vector
 from .._inputs.bounds import as_bounds
-from .._inputs.options import read_options, to_native
+from .._inputs.options import as_args, read_options, to_native
 from .._inputs.precision import other_dtype, rounded
 from .._native import core
 from .._objectives.base import Objective, overrides
@@ -82,7 +82,7 @@ def minimize_batch(
             raise ValueError(f"minimize_batch has no option {name}; use minimize for one problem")
     if box is not None:
         native["bounds"] = box
-    args = args if isinstance(args, tuple) else (args,)
+    args = as_args(args)
     objective = _objective(fun, args, count, other_dtype(native), box, method != "nelder-mead")
 
     # Each row stays as it is here until its problem has run.

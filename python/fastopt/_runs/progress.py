@@ -39,9 +39,7 @@ class Progress:
         violation: float,
     ) -> bool:
         if self._table:
-            if self._rows % 50 == 0:
-                print(f"{'iteration':>9} {'f':>17} {'gradient':>10} {'step':>10} {'nfev':>8}")
-            print(f"{nit:9d} {fun:17.9e} {grad_norm:10.2e} {step:10.2e} {nfev:8d}")
+            print_row("f", self._rows % 50 == 0, nit, fun, grad_norm, step, nfev)
             self._rows += 1
         if self._bar is not None:
             self._bar.set_postfix_str(f"f={fun:.6e}, gradient={grad_norm:.1e}", refresh=False)
@@ -75,6 +73,23 @@ class Progress:
         if self._table:
             print(result.message)
             print(f"f = {result.fun:.9e} after {result.nit} iterations, {result.nfev} evaluations")
+
+
+def print_row(
+    name: str, with_heading: bool, nit: int, value: float, slope: float, step: float, nfev: int
+) -> None:
+    if with_heading:
+        print(f"{'iteration':>9} {name:>17} {'gradient':>10} {'step':>10} {'nfev':>8}")
+    print(f"{nit:9d} {value:17.9e} {slope:10.2e} {step:10.2e} {nfev:8d}")
+
+
+def stops(callback: Callable[..., Any], *args: Any, **kwargs: Any) -> bool:
+    """Call the callback, and say whether it raised StopIteration."""
+    try:
+        callback(*args, **kwargs)
+    except StopIteration:
+        return True
+    return False
 
 
 def takes_result(callback: Callable[..., Any]) -> bool:

@@ -52,6 +52,8 @@ class Result(dict[str, Any]):
     constr, v : list of ndarray
         As SciPy's trust-constr gives them: the values and the multipliers of each constraint, and
         last of the bounds. Here the multiplier of a lower limit is negative.
+    final_simplex : tuple of ndarray
+        For ``nelder-mead`` only: the vertices, from the best, and their values.
     x_average : ndarray
         For ``subgradient`` only: the weighted average of the iterates.
 

@@ -10,6 +10,7 @@ from .._inputs.arrays import Array, as_array, as_floats, as_numbers
 from .._inputs.matrices import as_matrix, from_pydata, is_operator, is_sparse
 from .._inputs.options import as_count, as_number
 from .._native import core
+from .._runs.progress import stops
 from .._runs.result import Result
 
 _Callback = Callable[[NDArray[Any]], Any]
@@ -155,14 +156,7 @@ class _Space:
         return lambda v: self.enter(multiply(self.leave(v)), name)
 
     def watcher(self, callback: _Callback) -> Callable[[Array], bool]:
-        def watch(x: Array) -> bool:
-            try:
-                callback(self.leave(x))
-            except StopIteration:
-                return True
-            return False
-
-        return watch
+        return lambda x: stops(callback, self.leave(x))
 
 
 def _starts(x0: Any, M: Any, columns: NDArray[Any]) -> NDArray[Any] | None:

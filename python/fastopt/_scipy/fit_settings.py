@@ -10,10 +10,11 @@ from .._fitting.fit import Fit
 from .._inputs.arrays import Array, as_floats
 from .._inputs.matrices import as_compressed_columns
 from .._inputs.options import as_count, as_number
-from .._runs.progress import takes_result
+from .._native import core
+from .._runs.progress import print_row, stops, takes_result
 from .._runs.result import Result
 
-_LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
+_LOSSES = next(option.choices for option in core.options if option.name == "loss")
 
 
 def add_tolerances(options: dict[str, Any], default: float, **tolerances: float | None) -> None:
@@ -132,16 +133,10 @@ class FitSettings:
         self, nit: int, x: Array, cost: float, fun: Array, slope: float, step: float, nfev: int
     ) -> bool:
         if self._verbose == 2:
-            if nit % 50 == 1:
-                print(f"{'iteration':>9} {'cost':>17} {'gradient':>10} {'step':>10} {'nfev':>8}")
-            print(f"{nit:9d} {cost:17.9e} {slope:10.2e} {step:10.2e} {nfev:8d}")
-        try:
-            if self._callback is not None and self._takes_result:
-                self._callback(
-                    intermediate_result=Result(x=x, fun=fun, cost=cost, nit=nit, nfev=nfev)
-                )
-            elif self._callback is not None:
-                self._callback(x)
-        except StopIteration:
-            return True
-        return False
+            print_row("cost", nit % 50 == 1, nit, cost, slope, step, nfev)
+        if self._callback is None:
+            return False
+        if not self._takes_result:
+            return stops(self._callback, x)
+        at = Result(x=x, fun=fun, cost=cost, nit=nit, nfev=nfev)
+        return stops(self._callback, intermediate_result=at)

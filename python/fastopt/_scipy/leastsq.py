@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._fitting.fit import Fit, run_fit
 from .._fitting.problem import Functions
 from .._inputs.arrays import as_floats, as_numbers
-from .._inputs.options import as_count, as_number
+from .._inputs.options import as_args, as_count, as_number
 from .fit_settings import add_tolerances
 
 _CODES = {"xtol": 2, "precision_limit": 2, "max_iterations": 5, "max_evaluations": 5}
@@ -80,7 +80,7 @@ def leastsq(
     """
     start = as_floats(x0, "x0", given=True).reshape(-1)
     jac = "2-point" if Dfun is None else by_rows(Dfun, col_deriv)
-    functions = Functions(func, args if isinstance(args, tuple) else (args,), jac)
+    functions = Functions(func, as_args(args), jac)
 
     def check_shape(shape: tuple[int, ...]) -> None:
         if start.size > (m := int(np.prod(shape))):

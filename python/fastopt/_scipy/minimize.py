@@ -12,7 +12,7 @@ from .._autodiff.frameworks import is_framework
 from .._inputs import methods
 from .._inputs.arrays import Array, as_start
 from .._inputs.constraints import as_constraints, has_sparse_parts
-from .._inputs.options import as_number, read_options
+from .._inputs.options import as_args, as_number, read_options
 from .._inputs.precision import other_dtype, rounded
 from .._inputs.workers import Foresight, open_map
 from .._native import core
@@ -141,7 +141,7 @@ def minimize(
 
     settings = defaults | read_options(options, method)
     _add_defaults(settings, method, tol)
-    args = args if isinstance(args, tuple) else (args,)
+    args = as_args(args)
     if earlier is not None:
         settings = carried_options(earlier, options) | settings
     region = box if earlier is None else earlier.bounds

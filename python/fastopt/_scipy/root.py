@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from .._autodiff.equations import with_jacobian
 from .._inputs.arrays import Array, as_floats, as_start
 from .._inputs.matrices import from_pydata, is_sparse
-from .._inputs.options import read_options
+from .._inputs.options import as_args, read_options
 from .._native import core
+from .._runs.progress import stops
 from .._runs.result import Result
 
 
@@ -71,20 +72,20 @@ def root(
     if not callable(fun):
         raise TypeError(f"fun must be a function, not a {type(fun).__name__}")
     if isinstance(jac, str):
-        fun, jac = with_jacobian(fun, args if isinstance(args, tuple) else (args,), jac)
+        fun, jac = with_jacobian(fun, as_args(args), jac)
     if not (jac is None or callable(jac) or isinstance(jac, bool | np.bool_)):
         raise TypeError(f"jac must be a function, True or None, not {jac!r}")
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function, not a {type(callback).__name__}")
     given = read_options({"tol": tol} | (options or {}), "root")
 
-    equations = _Equations(fun, jac, args if isinstance(args, tuple) else (args,))
+    equations = _Equations(fun, jac, as_args(args))
     x, residual, code, message, nit, nfev, njev, iterates, interruption = core.root(
         equations.residual,
         equations.jacobian if callable(jac) or jac else None,
         equations.paired,
         as_start(x0),
-        None if callback is None else lambda x, f: _stops(callback, x, f),
+        None if callback is None else lambda x, f: stops(callback, x, f),
         given,
     )
     reason, status = core.reasons[code]
@@ -95,14 +96,6 @@ def root(
         vars(interruption)["result"] = result
         raise interruption
     return result
-
-
-def _stops(callback: Callable[[Array, Array], object], x: Array, f: Array) -> bool:
-    try:
-        callback(x, f)
-    except StopIteration:
-        return True
-    return False
 
 
 class _Equations:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import as_vector
-from .._inputs.options import as_count, as_number, warn
+from .._inputs.options import as_args, as_count, as_number, warn
 from .._native import core
 from .._runs.result import Result
 from .._runs.run import Run
@@ -79,7 +79,7 @@ def minimize_scalar(
     if bracket is not None and name != "bounded":
         settings["bracket"] = as_vector(bracket, "bracket", given=True).tolist()
 
-    args = args if isinstance(args, tuple) else (args,)
+    args = as_args(args)
     last: Any = 0.0
 
     def value_at(x: Any) -> Any:

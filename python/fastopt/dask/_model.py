@@ -15,12 +15,6 @@ from ._block import Block, Context, Summary
 from ._rows import Rows
 
 DENSE_LIMIT = core.max_size_for_block_hessians
-_SEPARATED_ROWS = {
-    "logistic": "the label",
-    "multinomial": "the absence of a class",
-    "poisson": "a zero in y",
-    "tweedie": "a zero in y",
-}
 
 
 class Model:
@@ -100,8 +94,8 @@ class Model:
 
     def partly_separated(self) -> str:
         """Name the columns whose coefficient helps some rows and harms none, however it grows."""
-        what = _SEPARATED_ROWS.get(self._context.loss.name)
-        if self._l2 > 0 or what is None:
+        what = self._context.loss.native.separated_rows
+        if self._l2 > 0 or not what:
             return ""
         columns = np.flatnonzero(((self._signs[0] > 0) != (self._signs[1] > 0)).any(axis=0))
         return core.partly_separable_data(columns.tolist(), what) if columns.size else ""

@@ -2,11 +2,11 @@
 // Eigen's cannot: Algorithms 8.3.1 to 8.3.3 of Golub and Van Loan (2013).
 #pragma once
 
-#include <Eigen/Householder>
 #include <Eigen/Jacobi>
 #include <cmath>
 
 #include "fastopt/base/interrupt.hpp"
+#include "fastopt/linalg/tridiagonalize.hpp"
 
 namespace fastopt::detail {
 
@@ -19,7 +19,7 @@ class InterruptibleEigenSolver {
     const Scalar largest = matrix.cwiseAbs().maxCoeff();
     const Scalar unit = largest > 0 ? largest : 1;  // keeps the squares in range
     matrix /= unit;
-    tridiagonalize(matrix);
+    reduce(matrix);
     diagonalize();
     diagonal_ *= unit;
   }
@@ -28,26 +28,10 @@ class InterruptibleEigenSolver {
   [[nodiscard]] const Matrix<Scalar>& eigenvectors() const { return vectors_; }
 
  private:
-  /// Each column of `a` is left holding the vector of its reflection.
-  void tridiagonalize(Matrix<Scalar>& a) {
+  void reduce(Matrix<Scalar>& a) {
     const Index n = a.rows();
-    below_.setZero(n);
-    Vector<Scalar> tau = Vector<Scalar>::Zero(n);
+    const Vector<Scalar> tau = tridiagonalize(a, below_, [&](Index count) { meter_.add(count); });
     Vector<Scalar> work(n);
-    for (Index k = 0; k + 1 < n; ++k) {
-      const Index rest = n - k - 1;
-      meter_.add(rest * rest);
-      auto v = a.col(k).tail(rest);
-      // What is left of a matrix of low rank is rounding error, and would shrink to denormals.
-      if (v.norm() <= negligible) continue;
-      v.makeHouseholderInPlace(tau[k], below_[k]);
-      v[0] = 1;
-      auto corner = a.bottomRightCorner(rest, rest);
-      auto w = work.head(rest);
-      w.noalias() = corner.template selfadjointView<Eigen::Lower>() * (tau[k] * v);
-      w -= (tau[k] * w.dot(v) / 2) * v;
-      corner.template selfadjointView<Eigen::Lower>().rankUpdate(v, w, -1);
-    }
     diagonal_ = a.diagonal();
     vectors_.setIdentity(n, n);
     for (Index k = n - 2; k >= 0; --k) {
@@ -62,7 +46,7 @@ class InterruptibleEigenSolver {
   void diagonalize() {
     const auto splits_after = [&](Index k) {
       const Scalar neighbours = std::abs(diagonal_[k]) + std::abs(diagonal_[k + 1]);
-      return !(std::abs(below_[k]) > epsilon<Scalar> * neighbours + negligible);
+      return !(std::abs(below_[k]) > epsilon<Scalar> * neighbours + negligible_entry<Scalar>);
     };
     // An eigenvalue takes about two steps. LAPACK allows it thirty.
     Index steps_left = 30 * diagonal_.size();
@@ -102,9 +86,6 @@ class InterruptibleEigenSolver {
       vectors_.applyOnTheRight(k, k + 1, Eigen::JacobiRotation<Scalar>(c, -s));
     }
   }
-
-  /// Beside the largest entry, which is 1.
-  static constexpr Scalar negligible = epsilon<Scalar> * epsilon<Scalar>;
 
   Vector<Scalar> diagonal_;
   Vector<Scalar> below_;

@@ -1,4 +1,4 @@
-// A sparse Cholesky factor, complete or not, and the two triangular solves with it.
+// A sparse Cholesky factor, and the two triangular solves with it.
 #pragma once
 
 #include <vector>

@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "fastopt/base/vector_ops.hpp"
+#include "fastopt/linalg/tridiagonalize.hpp"
 
 namespace fastopt::detail {
 
@@ -28,27 +29,6 @@ struct Interval {
   double upper;
 };
 
-/// Householder's reduction of the lower triangle (Golub and Van Loan, algorithm 8.3.1), which
-/// leaves the diagonal in place and returns the subdiagonal. Eigen's own cannot be interrupted.
-template <class Scalar>
-Vector<Scalar> tridiagonalize(Matrix<Scalar>& matrix, const Poll& poll) {
-  const Index n = matrix.rows();
-  Vector<Scalar> subdiagonal(n - 1);
-  for (Index k = 0; k + 1 < n; ++k) {
-    if (n > cheap_spectrum_size) poll();
-    const Index rest = n - k - 1;
-    Vector<Scalar> v = matrix.col(k).tail(rest);
-    Scalar beta = 0;
-    v.makeHouseholderInPlace(beta, subdiagonal[k]);
-    v[0] = 1;
-    auto corner = matrix.bottomRightCorner(rest, rest);
-    Vector<Scalar> w = corner.template selfadjointView<Eigen::Lower>() * (beta * v);
-    w -= beta * w.dot(v) / 2 * v;
-    corner.template selfadjointView<Eigen::Lower>().rankUpdate(v, w, -1);
-  }
-  return subdiagonal;
-}
-
 /// Holds every eigenvalue, with a margin for the rounding in the decomposition.
 template <class Scalar>
 Interval eigenvalue_interval(Matrix<Scalar> matrix, const Poll& poll) {
@@ -57,9 +37,13 @@ Interval eigenvalue_interval(Matrix<Scalar> matrix, const Poll& poll) {
   const Scalar scale = matrix.cwiseAbs().maxCoeff();
   if (scale == 0) return {0, 0};
   matrix /= scale;
-  const Vector<Scalar> subdiagonal = tridiagonalize(matrix, poll);
+  Vector<Scalar> below;
+  tridiagonalize(matrix, below, [&](Index /*operations*/) {
+    if (matrix.rows() > cheap_spectrum_size) poll();
+  });
   Eigen::SelfAdjointEigenSolver<Matrix<Scalar>> solver;
-  solver.computeFromTridiagonal(matrix.diagonal(), subdiagonal, Eigen::EigenvaluesOnly);
+  solver.computeFromTridiagonal(matrix.diagonal(), below.head(below.size() - 1),
+                                Eigen::EigenvaluesOnly);
   if (solver.info() != Eigen::Success) return unknown;
   const Vector<Scalar>& values = solver.eigenvalues();
   // The method is backward stable, with an error that in practice grows more slowly than n.

@@ -26,7 +26,7 @@ inline MethodChoice default_method(Index n, bool has_hessian, bool has_products)
   return {n <= max_size_for_bfgs ? "bfgs" : "l-bfgs"};
 }
 
-/// SQP needs fewer evaluations, and its n^3 work takes about a tenth of a second at n = 1000.
+/// SQP needs fewer evaluations, but its work grows as n^3, and it gains nothing from sparsity.
 inline MethodChoice default_constrained_method(Index n, bool is_sparse) {
   return {n <= (is_sparse ? 200 : 1000) ? "slsqp" : "trust-constr"};
 }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._inputs.methods import CONSTRAINED, SCHEMES
-from ..._inputs.options import warn
+from ..._inputs.options import as_args, warn
 from ..fmin_conventions import minimize_like_scipy
 
 _DIFFERENCES = "eps finite_diff_rel_step workers"
@@ -106,7 +106,7 @@ def routed_minimize(
     fields = result if name == "trust-constr" else f"{_FIELDS} {_MORE_FIELDS[name]}".split()
     kept = {field: result[field] for field in fields if result.get(field) is not None}
     if name in _TRUST_REGIONS and callable(hess):
-        kept["hess"] = hess(result.x.copy(), *(args if isinstance(args, tuple) else (args,)))
+        kept["hess"] = hess(result.x.copy(), *as_args(args))
         kept["nhev"] += 1
     return OptimizeResult(**kept)
 

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "fastopt/linalg/data_matrix.hpp"
 #include "fastopt/run/run.hpp"
 
 namespace fastopt::detail {
@@ -36,7 +37,7 @@ WorkingVariables choose_working_set(const Run<Scalar>& run, const Vector<Scalar>
     }
   }
   // The Gram matrix of this many dense columns takes about as long as the gradient of all.
-  const auto least = static_cast<Index>(std::sqrt(20 * static_cast<double>(n)));
+  const auto least = static_cast<Index>(std::sqrt(dense_gram_columns * static_cast<double>(n)));
   const Index gaining =
       std::ranges::count_if(held, [](const auto& each) { return each.first < 0; });
   const Index allowed = std::max(least, std::ssize(chosen.indices));

@@ -72,6 +72,12 @@ class LinearModelBase {
                                         outputs());
   }
 
+  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const {
+    if (terms_->has_runaway_intercept()) return runaway_intercept;
+    const bool is_plain = ridge_.l2 == 0 && !has_l1 && terms_->data.offset.size() == 0;
+    return separates_ && is_plain ? separable_data : nullptr;
+  }
+
  protected:
   LinearModelBase(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss loss)
       : terms_(std::make_shared<const Terms>(A, std::move(y), std::move(options), loss)),
@@ -79,6 +85,12 @@ class LinearModelBase {
 
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return terms_->A(); }
   [[nodiscard]] Index outputs() const { return terms_->loss.outputs(); }
+
+  /// The dual starts from nothing, so a start that is within a hundredth of the minimum is kept.
+  [[nodiscard]] bool gains_from_dual(const Point<Scalar>& start) const {
+    return terms_->is_wide() && A().has_sparse_rows() && terms_->data.offset.size() == 0 &&
+           !(dot(start.g, start.g) / (2 * ridge_.l2) < start.f / 100);
+  }
 
   /// The columns of A to which some variables belong.
   [[nodiscard]] std::vector<Index> columns_of(std::span<const Index> variables) const {

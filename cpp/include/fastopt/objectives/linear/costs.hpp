@@ -17,14 +17,17 @@ inline constexpr double a_millisecond = 1e6;
 /// A Cholesky factorization's n^3/3 operations run from the cache, twenty to an entry swept.
 inline double factorization_work(Index n) { return std::pow(static_cast<double>(n), 3) / 60; }
 
-/// The share of rows in the preconditioner's matrix is one in this.
-template <class Scalar>
-Index row_sampling(const DataMatrix<Scalar>& A) {
+/// The preconditioner's matrix comes from one row in so many.
+inline Index row_sampling(Index rows, Index columns) {
   // A sample of k rows for each column misjudges the curvature by about 2/sqrt(k).
   constexpr Index rows_per_column = 50;
   constexpr Index least_rows = 4000;  // fewer would save no time worth having
-  const Index wanted = std::max(rows_per_column * A.cols(), least_rows);
-  return A.is_sparse() ? 1 : std::max<Index>(1, A.rows() / wanted);
+  return std::max<Index>(1, rows / std::max(rows_per_column * columns, least_rows));
+}
+
+template <class Scalar>
+Index row_sampling(const DataMatrix<Scalar>& A) {
+  return A.is_sparse() ? 1 : row_sampling(A.rows(), A.cols());
 }
 
 /// The time to build that matrix, in evaluations; infinite if it is too large to keep.
@@ -100,7 +103,7 @@ inline constexpr Index max_size_for_block_hessians = 2000;
 
 /// The preconditioner for blocks comes from one row in so many. Zero if it would cost too much.
 inline Index row_sampling_for_blocks(Index n, Index rows, Index entries) {
-  const Index every = std::max<Index>(1, rows / std::max<Index>(50 * n, 4000));
+  const Index every = row_sampling(rows, n);
   const double per_row = static_cast<double>(entries) / static_cast<double>(rows);
   constexpr double affordable_passes = 4;
   const bool is_cheap =

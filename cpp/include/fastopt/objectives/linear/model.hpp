@@ -144,10 +144,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
   bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget)
     requires HasDual<Loss, Scalar>
   {
-    if (!terms_->is_wide() || !A().has_sparse_rows() || terms_->data.offset.size() > 0)
-      return false;
-    // The dual starts from nothing, so a start that is within a hundredth of the minimum is kept.
-    if (dot(start.g, start.g) / (2 * terms_->penalty.l2) < start.f / 100) return false;
+    if (!this->gains_from_dual(start)) return false;
     DualAscent<Scalar, Loss>(*terms_, cache_.squared_norms(*terms_)).fit(d, budget);
     d -= start.x;
     restrict_to_line(start.x, d);
@@ -186,12 +183,6 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
   }
 
   [[nodiscard]] MethodChoice default_method() const { return cheapest_method(*terms_); }
-
-  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const {
-    if (terms_->has_runaway_intercept()) return runaway_intercept;
-    const bool is_plain = terms_->penalty.l2 == 0 && !has_l1 && terms_->data.offset.size() == 0;
-    return this->separates_ && is_plain ? separable_data : nullptr;
-  }
 
   Objection objection(const Point<Scalar>& point, bool claims_minimum, Budget& budget) {
     const V& latest = cache_.latest_predictions(*terms_, point.x);

@@ -25,9 +25,7 @@ bool factor_sampled_gram(const ModelTerms<Scalar, Loss>& terms,
     diagonal += (moments.variances() * (total / moments.total / 4) - sampled).max(Scalar{0});
   }
   diagonal += terms.penalty.l2;
-  // Columns may be zero, or depend on each other.
-  factor.diagonal() =
-      (factor.diagonal().array() > 0).select(factor.diagonal() * (1 + long_sum_error<Scalar>), 1);
+  raise_diagonal(factor);
   if (!terms.data.intercept) factor.conservativeResize(cols, cols);
   if (!factor_cholesky(factor)) factor.resize(0, 0);
   return factor.size() > 0;

@@ -16,6 +16,8 @@ Index count_classes(const Vector<Scalar>& y) {
 }
 
 struct MultinomialLoss : LossDefaults {
+  static constexpr const char* separated_rows = "the absence of a class";
+
   Index classes;
 
   explicit MultinomialLoss(Index count) : classes(count) {

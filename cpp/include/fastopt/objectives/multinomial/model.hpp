@@ -116,8 +116,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
 
   /// The step to a rough fit by the dual, as for two classes.
   bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) {
-    if (!terms_->is_wide() || !A().has_sparse_rows() || data().offset.size() > 0) return false;
-    if (dot(start.g, start.g) / (2 * ridge_.l2) < start.f / 100) return false;
+    if (!this->gains_from_dual(start)) return false;
     ClassDualAscent<Scalar>(*terms_, squared_norms()).fit(d, budget);
     d -= start.x;
     restrict_to_line(start.x, d);
@@ -161,18 +160,13 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     return {work <= 6 * entries + a_millisecond ? "newton" : "newton-cg"};
   }
 
-  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const {
-    const bool is_plain = ridge_.l2 == 0 && !has_l1 && data().offset.size() == 0;
-    return this->separates_ && is_plain ? separable_data : nullptr;
-  }
-
   Objection objection(const Point<Scalar>& point, bool /*claims_minimum*/, Budget& budget) {
     if (ridge_.l2 > 0) return {};
     const InterruptScope watched = budget.watch();
     const auto columns =
         ClassSeparationSearch<Scalar>(*terms_, probabilities(point.x)).columns(point.x);
     if (columns.empty()) return {};
-    return {Reason::unbounded, partly_separable_data(columns, "the absence of a class")};
+    return {Reason::unbounded, partly_separable_data(columns, MultinomialLoss::separated_rows)};
   }
 
  private:

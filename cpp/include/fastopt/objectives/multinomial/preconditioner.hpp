@@ -87,17 +87,13 @@ class MultinomialPreconditioner {
     V added(cols + 1);
     added << doubt * terms.data.moments.variances() + terms.penalty.l2,
         doubt * terms.data.moments.total;
-    for (Index v = 0; v < h.rows(); ++v) h(v, v) = regular(h(v, v) + added[v / classes]);
+    for (Index v = 0; v < h.rows(); ++v) h(v, v) += added[v / classes];
+    raise_diagonal(h);
     h.conservativeResize(terms.data.size() * classes, terms.data.size() * classes);
     if (factor_cholesky(h)) factor_ = std::move(h);
   }
 
  private:
-  /// Columns may be zero, or depend on each other.
-  static Scalar regular(Scalar pivot) {
-    return pivot > 0 ? pivot * (1 + long_sum_error<Scalar>) : 1;
-  }
-
   /// A sample of k terms for each variable misjudges the curvature by about 2/sqrt(k).
   static Index samples(const Terms& terms) { return 30 * terms.data.size() * terms.loss.classes; }
 
@@ -125,7 +121,7 @@ class MultinomialPreconditioner {
     const auto weigh = [&](Range rows, RowBlock<Scalar>& w) {
       return terms.weigh_by_typical_curvature(rows, w.setOnes());
     };
-    if (!factor_sampled_gram(terms, weigh, factor_)) factor_.resize(0, 0);
+    factor_sampled_gram(terms, weigh, factor_);
   }
 
   Matrix<Scalar> factor_;  // for one class, or for all
