@@ -288,14 +288,22 @@ def test_constraints_that_cannot_be_met(method, constraints, worst):
     assert worst in result.message and result.constr_violation >= 0.49 and result.nfev < 200
 
 
-@each_method
-def test_a_fall_from_a_tail_into_a_well_is_not_unbounded(method):
+def from_the_tail_of_a_well(method):
     def well(x):
         return -np.exp(-np.sum((x - 6) ** 2))  # -2e-18 at the start
 
     loose = LinearConstraint([1, 1], ub=100)
-    result = fastopt.minimize(well, [1, 2], method=method, constraints=loose)
+    return fastopt.minimize(well, [1, 2], method=method, constraints=loose)
+
+
+def test_a_fall_into_a_well_is_not_unbounded():
+    result = from_the_tail_of_a_well("slsqp")
     assert result.success and result.fun == pytest.approx(-1, abs=1e-6)
+
+
+def test_a_plateau_above_a_feasible_start_is_no_success():
+    result = from_the_tail_of_a_well("trust-constr")  # Its barrier pushes x away from the well.
+    assert result.reason == "stalled" and "level" in result.message
 
 
 @each_method

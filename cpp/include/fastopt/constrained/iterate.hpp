@@ -63,6 +63,7 @@ class ConstrainedIterate {
     const V y = run_.current.g.isZero(0) ? V::Zero(state.c.size()) : step.multipliers;
     found.measure(run_, state.constraints, state.scales, state.c, y);
     size_check_.see(found);
+    if (found.is_feasible()) lowest_feasible_ = std::min(lowest_feasible_, run_.current.f);
     has_step_ = true;
   }
 
@@ -123,6 +124,12 @@ class ConstrainedIterate {
     const Scalar first_size = std::max<Scalar>(max_norm(origin_), 1);
     return max_norm(run_.current.x) > first_size / std::sqrt(epsilon<Scalar>) ||
            f < -std::sqrt(std::numeric_limits<Scalar>::max());
+  }
+
+  /// Steps may raise f, and so can leave a slope for a plateau, where no test would object.
+  [[nodiscard]] bool has_climbed_onto_plateau() const {
+    return found.is_feasible() && run_.current.f - lowest_feasible_ > state.tolerance &&
+           run_.current.g.isZero(0);
   }
 
   /// run.trial, which lies `share` along the step, is to be the next iterate.
@@ -209,6 +216,7 @@ class ConstrainedIterate {
     archive.empty_or("iterate.last_gradient", last_gradient_, n);
     archive.empty_or("iterate.last_step", last_step_, n);
     Archive::check("iterate.last_step", last_gradient_.size() <= last_step_.size());
+    archive("iterate.lowest_feasible", lowest_feasible_);
     archive("iterate.is_refined", is_refined_);
     state.secants.archive(archive);
     state.scales.archive(archive, n, m);
@@ -289,6 +297,7 @@ class ConstrainedIterate {
   V last_step_;
   V last_gradient_;  // empty once the model has learnt from it
   V change_;
+  Scalar lowest_feasible_ = infinity<Scalar>;  // of f
   bool is_refined_ = false;
 };
 

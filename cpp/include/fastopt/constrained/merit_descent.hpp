@@ -51,6 +51,7 @@ class MeritDescent final : public Method<Scalar> {
     if (at_.fault()) return at_.fault();
     if (is_least_violation_ && !found_.is_feasible()) return infeasible();
     if (at_.has_fallen_without_limit()) return constrained_outcomes::unbounded(run_.current.f);
+    if (at_.has_climbed_onto_plateau()) return constrained_outcomes::plateau(run_.current.f);
     if (at_.is_done() && (stage_ == Stage::new_point || polished_ > 0)) {
       if (stage_ != Stage::new_point || polished_ >= polishing_steps_ || at_.is_polished() ||
           run_.budget.out_of_iterations())

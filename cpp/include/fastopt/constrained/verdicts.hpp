@@ -57,6 +57,12 @@ inline Outcome stalled(const std::string& standing) {
                ". Check the derivatives, and that f and the constraints are smooth.")};
 }
 
+inline Outcome plateau(double f) {
+  return {Reason::stalled, text("f is level at ", f,
+                                " here, but was lower at an earlier point that met the "
+                                "constraints. Start nearer to the minimum, or give bounds.")};
+}
+
 inline Outcome unbounded(double f) {
   return {Reason::unbounded, text("f has fallen to ", f,
                                   " within the constraints, and seems to have no minimum there.")};
