@@ -79,10 +79,6 @@ class LinearModelBase {
   }
 
  protected:
-  LinearModelBase(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss loss)
-      : terms_(std::make_shared<const Terms>(A, std::move(y), std::move(options), loss)),
-        ridge_(terms_->penalty.l2, A->cols() * outputs()) {}
-
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return terms_->A(); }
   [[nodiscard]] Index outputs() const { return terms_->loss.outputs(); }
 
@@ -148,6 +144,12 @@ class LinearModelBase {
   bool separates_ = false;  // whether the last point evaluated does
 
  private:
+  friend Model;
+
+  LinearModelBase(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss loss)
+      : terms_(std::make_shared<const Terms>(A, std::move(y), std::move(options), loss)),
+        ridge_(terms_->penalty.l2, A->cols() * outputs()) {}
+
   /// A copy of the model starts without any.
   struct OwnColumns {
     std::unique_ptr<Columns<Scalar>> held;
