@@ -95,7 +95,7 @@ def report_fits(A, y, objective):
 
     def ours(method):
         result = fastopt.minimize(fastopt.dask.Logistic(A, y), method=method, tol=GTOL)
-        return result.x, f"{result.method}, {result.nfev + result.nhev} rounds"
+        return result.x, f"{result.method}, {result.nfev + result.nhev} evaluations"
 
     def theirs(algorithm, tol):
         # The columns are scaled alike already, so normalizing would only cost it time.
