@@ -114,8 +114,8 @@ class Model:
         if is_sparse(H):
             from scipy.sparse import dia_array
 
-            diagonals = np.array([self._penalties], dtype=np.float64)
-            return H + dia_array((diagonals, [0]), shape=H.shape)
+            diagonal: Any = (self._penalties[None], [0])
+            return H + dia_array(diagonal, shape=H.shape)
         return H + np.diag(self._penalties)
 
     def partial_hessian(self, x: Array, variables: list[int], caution: float) -> Any:
