@@ -148,11 +148,13 @@ TEST(bad_arguments_throw) {
 
 }  // namespace
 TEST(methods_on_values_alone) {
-  fastopt::FiniteDifferences<Scalar (*)(const Vector&), Scalar> bowl([](const Vector& x) -> Scalar { return (x.array() - 3).square().sum(); });
+  fastopt::FiniteDifferences<Scalar (*)(const Vector&), Scalar> bowl(
+      [](const Vector& x) -> Scalar { return (x.array() - 3).square().sum(); });
   const auto simplex = fastopt::minimize(bowl, Vector::Ones(3), fastopt::NelderMead{});
   CHECK_SOLVED(simplex, Vector::Constant(3, 3), 1e-3);
   CHECK(simplex.gradient_evaluations == 0);
-  CHECK_SOLVED(fastopt::minimize(bowl, Vector::Ones(1), fastopt::Brent{}), Vector::Constant(1, 3), root_epsilon);
+  CHECK_SOLVED(fastopt::minimize(bowl, Vector::Ones(1), fastopt::Brent{}), Vector::Constant(1, 3),
+               root_epsilon);
 }
 
 }  // namespace test

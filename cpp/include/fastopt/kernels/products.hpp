@@ -41,8 +41,8 @@ class OuterProducts {
 
   /// Taken by value, the factor would hold a register that the loop needs.
   template <Index Packs>
-  static void add_tile(const Strips<Scalar>& p, const Scalar& factor, Index row, Index col, Scalar* c,
-                       Index stride) {
+  static void add_tile(const Strips<Scalar>& p, const Scalar& factor, Index row, Index col,
+                       Scalar* c, Index stride) {
     constexpr Index rows = Packs * S::width;
     const Scalar* left = entries(p, row);
     const Scalar* right = entries(p, col);
