@@ -1,0 +1,84 @@
+"""Everyday problems with known answers, each in a random disguise.
+
+A family and a seed name one problem. `run` gives it to a library and judges the outcome.
+
+    draws, disguises, trial         the random choices, the shared disguises, and the verdict
+    bowls, objective, minima        functions to minimize: the problem, its disguise, the calls
+    curves, data, model, fits       the same for curve fits
+    programs, constrained           the same under constraints
+    equations, linear_models        each in one file
+    peer                            SciPy, behind fastopt's calls
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from . import fits, minima, programs
+from .constrained import constrained
+from .draws import Draws, Excluded, Subset
+from .equations import equations
+from .linear_models import linear_model
+from .minima import FIRST_ORDER, NEWTON, QUASI_NEWTON, minimum
+from .peer import SCIPY
+from .trial import FALSE_SUCCESS, OUTCOMES, RIGHT, Answer, Trial, attempt
+
+__all__ = ["FAMILIES", "OUTCOMES", "RIGHT", "SCIPY", "Run", "run"]
+
+_CONSTRAINED = ["slsqp", "trust-constr"]
+
+
+def _wrong_derivative(draws):
+    makers = {
+        "minimum": partial(minimum, methods=QUASI_NEWTON * 2 + NEWTON),
+        "fit": fits.fit,
+        "root": partial(equations, entry="root"),
+        "constrained": partial(constrained, make=programs.planted, methods=_CONSTRAINED),
+    }
+    return makers[draws.pick("task", list(makers))](draws, wrong=True)
+
+
+FAMILIES = {
+    "quasi_newton": partial(minimum, methods=QUASI_NEWTON),
+    "newton": partial(minimum, methods=NEWTON),
+    "first_order": partial(minimum, methods=FIRST_ORDER),
+    "nelder_mead": partial(minimum, methods=["nelder-mead"]),
+    "stepped": partial(minimum, methods=QUASI_NEWTON, entries=["Optimizer", "minimize_batch"]),
+    "scalar": minima.scalar,
+    "covariance": minima.covariance,
+    "least_squares": partial(fits.fit, entries={"least_squares": 2, "leastsq": 1}),
+    "curve_fit": partial(fits.fit, entries={"curve_fit": 2, "curve_fit_batch": 1}),
+    "undetermined": fits.undetermined,
+    "root": partial(equations, entry="root"),
+    "square_systems": partial(equations, entry="least_squares"),
+    "linear_models": linear_model,
+    "slsqp": partial(constrained, make=programs.planted, methods=["slsqp"]),
+    "trust_constr": partial(constrained, make=programs.planted, methods=["trust-constr"]),
+    "portfolios": partial(constrained, make=programs.portfolio, methods=_CONSTRAINED),
+    "wrong_derivative": _wrong_derivative,
+}
+
+
+@dataclass
+class Run:
+    description: str
+    outcome: str
+    note: str
+    trial: Trial
+    answer: Answer | None  # None after a hang.
+
+
+def run(family: str, seed: int, library, subset: Subset | None = None) -> Run | None:
+    """Return None if the problem is outside the subset, or if the library has no call for it."""
+    draws = Draws(family, seed, subset or {})
+    # Solvers may probe where a function overflows. That is no warning of theirs.
+    with np.errstate(all="ignore"):
+        try:
+            trial = FAMILIES[family](draws)
+            answer, verdict = attempt(trial, library)
+        except Excluded:
+            return None
+    if "mistake" in draws.choices and verdict.outcome != FALSE_SUCCESS:
+        verdict = RIGHT, verdict.note  # Under a wrong derivative, any failure is honest.
+    return Run(str(draws), *verdict, trial, answer)
