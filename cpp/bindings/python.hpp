@@ -86,25 +86,33 @@ inline Foresight<double> foresight_hook(py::handle function) {
   };
 }
 
+inline py::dict fields_to_python(const detail::Archive::Fields& fields) {
+  py::dict arrays;
+  for (const auto& [name, values] : fields)
+    arrays[name.c_str()] = py::array_t<double>(std::ssize(values), values.data());
+  return arrays;
+}
+
+inline detail::Archive::Fields read_fields(const py::dict& arrays) {
+  detail::Archive::Fields fields;
+  for (const std::pair<py::handle, py::handle> field : arrays) {
+    const auto array = field.second.cast<Array>();
+    fields[field.first.cast<std::string>()].assign(array.data(), array.data() + array.size());
+  }
+  return fields;
+}
+
 /// The fields that `archive(Archive&)` lists, as a dictionary of arrays.
 template <class Stateful>
 py::dict save_state(Stateful& stateful) {
   detail::Archive archive;
   stateful.archive(archive);
-  py::dict fields;
-  for (const auto& [name, values] : archive.fields())
-    fields[name.c_str()] = py::array_t<double>(std::ssize(values), values.data());
-  return fields;
+  return fields_to_python(archive.fields());
 }
 
 template <class Stateful>
 void load_state(Stateful& stateful, const py::dict& stored) {
-  detail::Archive::Fields fields;
-  for (const std::pair<py::handle, py::handle> field : stored) {
-    const auto array = field.second.cast<Array>();
-    fields[field.first.cast<std::string>()].assign(array.data(), array.data() + array.size());
-  }
-  detail::Archive archive(std::move(fields));
+  detail::Archive archive(read_fields(stored));
   stateful.archive(archive);
 }
 

@@ -1,5 +1,6 @@
 // One run, which Python either hands an objective or steps by ask and tell.
 #include "fastopt/driver/driver.hpp"
+#include "fastopt/driver/migration.hpp"
 #include "fastopt/fitting/path.hpp"
 #include "methods.hpp"
 #include "problem.hpp"
@@ -53,20 +54,37 @@ class Solver {
     });
   }
 
-  /// Runs to the end. Only `release_objective`, `result` and `save` may follow.
+  /// Runs to the end. Only `release_objective`, `result`, `position` and saving may follow.
   void solve() {
     oracle();
     work([&] { driver_->solve(); });
   }
 
-  /// Returns what the objective has learnt, which a later run can take in by `restore_objective`.
-  py::dict release_objective() {
-    py::dict state = save_state(oracle());
+  /// Keeps only what the objective has learnt.
+  void release_objective() {
+    oracle().archive(learnt_);
     oracle_.reset();
-    return state;
   }
 
-  void restore_objective(const py::dict& state) { load_state(oracle(), state); }
+  py::dict save() {
+    detail::Archive archive = learnt_;
+    driver().archive(archive);
+    return fields_to_python(archive.fields());
+  }
+
+  void load(const py::dict& stored) {
+    detail::Archive archive(read_fields(stored));
+    driver().archive(archive);
+    oracle().archive(archive);
+  }
+
+  /// The iterate with its value and gradient, the first value, the calls so far, and how many
+  /// evaluations have been kept since this solver was built.
+  py::tuple position() {
+    const detail::Run<double>& run = driver().run();
+    return py::make_tuple(copy_to_numpy(run.current.x), run.current.f, copy_to_numpy(run.current.g),
+                          run.first_value, run.budget.values, driver_->absorbed());
+  }
 
   bool done() {
     work([&] { driver_->prepare(); });
@@ -153,6 +171,7 @@ class Solver {
   bool busy_ = false;
   std::unique_ptr<detail::Oracle<double>> oracle_;
   std::unique_ptr<detail::Driver<double>> driver_;
+  detail::Archive learnt_;
 };
 
 /// The values of l1, and the fields of each fit.
@@ -176,17 +195,20 @@ py::tuple follow_path(const Problem& problem, Index n, const std::optional<Array
 
 void bind_solver(py::module_& module) {
   module.def("path", &follow_path);
+  module.def("upgrade", [](const py::dict& stored, int format, Index n) {
+    return fields_to_python(detail::Migration::upgrade(read_fields(stored), format, n));
+  });
   py::class_<Solver>(module, "Solver", py::module_local())
       .def(py::init<const Array&, const std::string&, const py::dict&, const Problem*>())
       .def("solve", &Solver::solve)
       .def("release_objective", &Solver::release_objective)
-      .def("restore_objective", &Solver::restore_objective)
+      .def("position", &Solver::position)
       .def("done", &Solver::done)
       .def("trial", &Solver::trial)
       .def("tell", &Solver::tell)
       .def("result", [](py::handle self) { return self.cast<Solver&>().result(self); })
-      .def("save", [](Solver& self) { return save_state(self.driver()); })
-      .def("load", [](Solver& self, const py::dict& stored) { load_state(self.driver(), stored); })
+      .def("save", &Solver::save)
+      .def("load", &Solver::load)
       .def("mu", [](Solver& self) { return self.driver().mu(); })
       .def("resume", [](Solver& self) { self.driver().resume(); })
       .def("interrupt", [](Solver& self) {

@@ -164,6 +164,24 @@ def test_no_value_in_any_field_of_a_result_crashes_or_hangs(method, calls):
     assert refused >= len(fields)
 
 
+@pytest.mark.parametrize("method", ["bfgs", "l-bfgs", "cg", "gd", "nesterov", "nelder-mead"])
+def test_checks_of_another_revision_are_made_afresh(method):
+    """At every moment of a run. The pending question stands, and the answer is still reached."""
+    optimizer = fastopt.Optimizer([2.0, -1.0], method)
+    while not optimizer.done:
+        x = optimizer.ask()
+        state = optimizer.__getstate__()
+        fields = _stored.unpack(state["run"]["state"])
+        learnt = {name: values for name, values in fields.items() if not name.startswith("cache.")}
+        assert len(learnt) < len(fields)
+        later = restore(with_fields(state, learnt | {"cache.revision": np.array([1000.0])}))
+        assert later.ask().tolist() == x.tolist()
+        result = finish(later)
+        assert result.success, result.message
+        assert_allclose(result.x, 0.5, atol=1e-4)
+        optimizer.tell(*bowl(x))
+
+
 def test_a_result_pickles_without_the_functions_among_its_options():
     options = {"step": lambda iteration: 0.1, "maxiter": 2}
     stopped = fastopt.minimize(bowl, [2.0, 1.0], jac=True, method="gd", options=options)

@@ -10,7 +10,7 @@ from .._inputs import methods
 from .._inputs.arrays import Array
 from .._inputs.ball import Ball
 from .._inputs.matrices import is_sparse
-from .migration import from_format_1
+from .._native import core
 from .stored import pack, take, unpack
 
 Bounds = tuple[Array, Array]
@@ -53,10 +53,7 @@ class Checkpoint:
         n, method, bounds, options, state = take(plain, "n", "method", "bounds", "options", "state")
         fields = unpack(state)
         with blaming_the_state():
-            if version == 1:
-                fields = from_format_1(fields)
-            if n != fields["current.x"].size:
-                raise ValueError(f"it is for {fields['current.x'].size} variables, not {n}")
+            fields = core.upgrade(fields, version, n)
             options = {name: _restore(value) for name, value in options.items()}
             return Checkpoint(n, methods.canonical(method), bounds, options, fields)
 

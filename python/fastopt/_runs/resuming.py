@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import Array
 from .._inputs.bounds import as_bounds
 from .._native import core
 from .checkpoint import Bounds, Checkpoint
 from .result import Result
-from .run import Run
+from .run import Position, Run
 
 
 def earlier_run(x0: object) -> Checkpoint | None:
@@ -33,21 +32,21 @@ def carried_options(earlier: Checkpoint, given: Mapping[str, Any] | None) -> dic
     return {name: value for name, value in earlier.options.items() if name not in cleared}
 
 
-def go_on(earlier: Checkpoint, run: Run, problem: core.Problem, is_free: bool) -> Result:
-    """Finish a run that continues the earlier one, unless its problem turns out to be another.
+def go_on(run: Run, problem: core.Problem, is_free: bool) -> Result:
+    """Finish a run that continues an earlier one, unless its problem turns out to be another.
 
     A check costs a call, and a run that goes on should make the calls of one that never stopped. So
     unless calls are free, it is made only where the outcome would rest on a stored value.
     """
-    before = earlier.state()
+    before = run.position()
     calls_allowed = run.options.get("maxfun", math.inf)
     checks = 0
     if is_free:
         _require_same_problem(run, before, problem)
     result = run.solve()
 
-    spent = result["nfev"] - before["budget.values"].item()
-    has_moved = not np.array_equal(result["x"], before["current.x"])
+    spent = result["nfev"] - before.calls
+    has_moved = not np.array_equal(result["x"], before.x)
     is_unproven = result["reason"] != "converged" or spent == 0
     rests_on_stored_value = result["status"] in (0, 2) and not has_moved and is_unproven
     rests_on_stored_mu = "known_mu" in run.options and "mu" not in run.options
@@ -55,33 +54,30 @@ def go_on(earlier: Checkpoint, run: Run, problem: core.Problem, is_free: bool) -
         checks = _require_same_problem(run, before, problem)
     result["nfev"] += checks
 
-    if result["reason"] == "max_evaluations" and spent > 0 and "differences.central" in before:
-        after = run.state()
-        marks = ("phase", "need", "trial.x", "current.g", "termination.state", "probes.count")
-        if all(np.array_equal(before[name], after[name], equal_nan=True) for name in marks):
+    if result["reason"] == "max_evaluations" and spent > 0:
+        after = run.position()
+        if after.absorbed == 0 and np.array_equal(before.gradient, after.gradient):
             raise ValueError(
-                f"maxfun = {calls_allowed} is too few for the run to advance: a gradient by "
+                f"maxfun = {calls_allowed} is too few for the run to advance: a derivative by "
                 f"differences takes {run.n + 1} calls or more, and about twice that at the start "
                 "and the end. Raise maxfun, and go on from the same result"
             )
     return result
 
 
-def _require_same_problem(run: Run, state: dict[str, Array], problem: core.Problem) -> int:
+def _require_same_problem(run: Run, before: Position, problem: core.Problem) -> int:
     """Compare f with its stored value, and return the number of calls that this took."""
-    has_value = state["phase"].item() > 0
-    if not has_value:
+    if math.isnan(before.value):
         return 0
 
     def evaluate() -> float:
         options = {"gtol": 0.0, "maxiter": 0, "maxfun": 1, "step": 1.0}
-        x = state["current.x"]
-        value = Run(x, "gd", None, options, problem).solve()["fun"]
-        return float(value + np.sum(run.options.get("l1", 0) * np.abs(x)))
+        value = Run(before.x, "gd", None, options, problem).solve()["fun"]
+        return float(value + np.sum(run.options.get("l1", 0) * np.abs(before.x)))
 
-    stored, value = state["current.f"].item(), evaluate()
+    stored, value = before.value, evaluate()
     # The same function may have been written in another way, even in single precision.
-    tolerance = 1e-6 * abs(stored) + 1e-12 * abs(state["first_value"].item())
+    tolerance = 1e-6 * abs(stored) + 1e-12 * abs(before.first_value)
     tolerance += 10 * run.options.get("noise", 0)
     if abs(value - stored) <= tolerance:
         return 1

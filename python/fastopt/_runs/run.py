@@ -1,6 +1,6 @@
 """A native solver together with the arguments that would build it again."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,17 @@ from .result import Result
 
 _TRACE = ("fun", "grad_norm", "step", "nfev", "time")
 _MAY_CHANGE = methods.SHARED - {"x_scale"} | {"known_mu"}
+
+
+class Position(NamedTuple):
+    """The last iterate of a run. Before the first, its value is NaN."""
+
+    x: Array
+    value: float
+    gradient: Array
+    first_value: float
+    calls: int
+    absorbed: int  # evaluations that the solver has kept since it was built
 
 
 class Run(Checkpoint):
@@ -40,7 +51,6 @@ class Run(Checkpoint):
         if callback is not None:
             native["callback"] = callback
         self.solver = core.Solver(x0, method, native, problem)
-        self._learnt: dict[str, Array] = {}  # by finite differences, of their steps
 
     @classmethod
     def continuing(
@@ -62,9 +72,7 @@ class Run(Checkpoint):
                 raise ValueError(f"{name} cannot change when a run goes on; start from result.x")
         start = np.zeros(earlier.n)
         run = cls(start, earlier.method, earlier.bounds, options, problem, callback, constraints)
-        run.solver.load(state := earlier.state())
-        if "differences.central" in state:
-            run.solver.restore_objective(state)
+        run.solver.load(earlier.state())
         run.solver.resume()
         return run
 
@@ -81,7 +89,7 @@ class Run(Checkpoint):
             try:
                 self.solver.solve()
             finally:
-                self._learnt = self.solver.release_objective()
+                self.solver.release_objective()
         except KeyboardInterrupt as interrupt:
             self.solver.interrupt()
             interrupt.result = self.result()  # type: ignore[attr-defined]
@@ -112,7 +120,10 @@ class Run(Checkpoint):
         return result
 
     def state(self) -> dict[str, Array]:
-        return self.solver.save() | self._learnt
+        return self.solver.save()
+
+    def position(self) -> Position:
+        return Position._make(self.solver.position())
 
 
 def _kind(name: str, value: Any) -> object:

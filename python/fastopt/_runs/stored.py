@@ -1,7 +1,8 @@
 """The envelope around everything that fastopt pickles.
 
-The content is plain data, and never names a CPU variant. To change what is stored, here or in a
-C++ `archive` function, raise FORMAT and convert each older format in migration.py.
+The content is plain data, and never names a CPU variant. To change what is stored, here or outside
+the cache of a C++ `archive` function, raise FORMAT and convert the older formats in
+driver/migration.hpp.
 """
 
 import zlib
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 
 _ENVELOPE = ("format", "checksum", "extras")  # Extras are the user's own objects.
 _DAMAGED = "the stored state is truncated or damaged: its checksum does not match"

@@ -167,7 +167,7 @@ def minimize(
             result = Run(start, method, box, settings, problem, progress, blocks).solve()
         else:
             run = Run.continuing(earlier, settings, problem, progress, blocks)
-            result = go_on(earlier, run, problem, isinstance(fun, Objective) and is_native(fun))
+            result = go_on(run, problem, isinstance(fun, Objective) and is_native(fun))
     finally:
         if pool is not None:
             pool.close()

@@ -15,10 +15,15 @@
 namespace fastopt::detail {
 
 /// Each stateful class lists its fields once, in an `archive` function that both saves and loads.
-/// The names are a stored format: to change one, raise the format version and add a migration.
 /// Loading checks every size and index, so that no stored state can lead outside a buffer.
+///
+/// What a run has learnt is stored under names that are promised for ever: to change one, raise the
+/// format version and extend driver/migration.hpp. A check in progress is only a `cache`.
 class Archive {
  public:
+  /// Raise this after any change to the fields of a cache, or to their meaning.
+  static constexpr double cache_revision = 1;
+
   using Fields = std::map<std::string, std::vector<double>>;
 
   Archive() = default;
@@ -27,7 +32,19 @@ class Archive {
   [[nodiscard]] const Fields& fields() const { return fields_; }
   [[nodiscard]] bool loading() const { return loading_; }
   [[nodiscard]] bool lacks(const std::string& name) const {
-    return loading_ && !fields_.contains(name);
+    return loading_ && !fields_.contains(prefix_ + name);
+  }
+
+  /// Calls `list`, whose fields a run can do without. If they are of another revision, it loads
+  /// none of them and returns false.
+  template <class List>
+  bool cache(const List& list) {
+    const std::string outer = std::exchange(prefix_, "cache.");
+    double revision = loading_ ? 0 : cache_revision;
+    if (!lacks("revision")) (*this)("revision", revision);
+    if (revision == cache_revision) list();
+    prefix_ = outer;
+    return revision == cache_revision;
   }
 
   [[nodiscard]] Index size_of(const std::string& name) const { return std::ssize(find(name)); }
@@ -58,7 +75,7 @@ class Archive {
       return;
     }
     require_room_to_store(full * full);
-    std::vector<double>& stored = fields_[name];
+    std::vector<double>& stored = fields_[prefix_ + name];
     stored.assign(full * full, 0);
     Matrix<double>::Map(stored.data(), full, full).topLeftCorner(held, held) =
         corner.template cast<double>();
@@ -106,7 +123,7 @@ class Archive {
   void numbers(const std::string& name, Number* values, Index size) {
     if (!loading_) {
       require_room_to_store(size);
-      fields_[name].assign(values, values + size);
+      fields_[prefix_ + name].assign(values, values + size);
       return;
     }
     const std::vector<double>& stored = find(name, size);
@@ -132,12 +149,13 @@ class Archive {
   }
 
   [[nodiscard]] const std::vector<double>& find(const std::string& name) const {
-    const auto field = fields_.find(name);
+    const auto field = fields_.find(prefix_ + name);
     require(field != fields_.end(), "the stored state is incomplete: '", name, "' is missing");
     return field->second;
   }
 
   Fields fields_;
+  std::string prefix_;
   bool loading_ = false;
 };
 

@@ -136,14 +136,16 @@ class MeritDescent final : public Method<Scalar> {
     archive.bounded("merit.stage", stage_, Stage::restoring);
     archive.empty_or("merit.target", target_, n);
     archive("merit.accepted_value", accepted_value_);
-    progress_.archive(archive);
-    archive("merit.polished", polished_);
-    archive("merit.restorations", restorations_);
-    archive("merit.restarted_at", restarted_at_);
-    archive("merit.measured_at", measured_at_);
-    archive("merit.is_least_violation", is_least_violation_);
-    archive("merit.doubts_gradient", doubts_gradient_);
     search_.archive(archive, m);
+    archive.cache([&] {
+      progress_.archive(archive);
+      archive("merit.polished", polished_);
+      archive("merit.restorations", restorations_);
+      archive("merit.restarted_at", restarted_at_);
+      archive("merit.measured_at", measured_at_);
+      archive("merit.is_least_violation", is_least_violation_);
+      archive("merit.doubts_gradient", doubts_gradient_);
+    });
     if (!archive.loading()) return;
     const bool is_searching = stage_ == Stage::searching || stage_ == Stage::completing;
     Archive::check("merit.stage", !is_searching || search_.has_weights(m));

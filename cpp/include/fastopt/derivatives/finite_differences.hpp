@@ -82,6 +82,7 @@ class FiniteDifferences {
 
   void archive(detail::Archive& archive, Index n) {
     if (steps_.size() != n) start(n);
+    if (archive.lacks("differences.central")) return;  // That run was given its gradient.
     archive("differences.central", options_.central);
     archive("differences.steps", steps_);
     archive("differences.curvature", curvature_);

@@ -44,6 +44,8 @@ class Driver {
   [[nodiscard]] const Region<Scalar>& region() const { return run_.region; }
   [[nodiscard]] std::optional<double> mu() const { return termination_.tests().certificate().mu(); }
   [[nodiscard]] int threads() const { return threads_; }
+  /// Evaluations whose result has been kept, since this was built.
+  [[nodiscard]] Index absorbed() const { return absorbed_; }
   Point<Scalar>& trial() { return run_.trial; }
   Run<Scalar>& run() { return run_; }
 
@@ -54,6 +56,7 @@ class Driver {
       run_.budget.require_evaluation();
       evaluate();
       best_.discard_trial(run_);
+      ++absorbed_;
       return true;
     };
     try {
@@ -156,13 +159,15 @@ class Driver {
   void archive(Archive& archive) {
     archive.bounded("phase", phase_, Phase::average);
     archive("placed", placed_);
-    archive("averaged_at", averaged_at_);
-
     archive.bounded("reason", outcome_.reason, Reason::infeasible);
     archive("explanation", outcome_.explanation);
     run_.archive(archive);
-    termination_.archive(archive, run_.size());
-    direct_.archive(archive);
+    const bool is_checking = archive.cache([&] {
+      archive("averaged_at", averaged_at_);
+      termination_.archive(archive, run_.size());
+      direct_.archive(archive);
+    });
+    if (!is_checking) termination_.start_afresh(run_);
     best_.archive(archive);
     journal_.archive(archive);
     method_->archive(archive);
@@ -258,6 +263,7 @@ class Driver {
   }
 
   void absorb() {
+    ++absorbed_;
     placed_ = false;
     if (phase_ == Phase::start) return absorb_start();
     if (phase_ == Phase::search) return absorb_trial();
@@ -390,6 +396,7 @@ class Driver {
   Phase phase_ = Phase::start;
   bool placed_ = false;
   Index averaged_at_ = 0;
+  Index absorbed_ = 0;
   Outcome outcome_;
 };
 

@@ -42,17 +42,20 @@ class ConvergenceTests {
   /// what is left that costs nothing.
   [[nodiscard]] Scalar rough_fall() const { return rough_fall_; }
 
+  /// Takes run.current as the point from which progress is counted.
+  void start(Run<Scalar>& run) {
+    gradient_norm_ = lowest_gradient_ = norm(run.region.projected_gradient(run.current), order_);
+    lowest_value_ = run.current.f;
+    first_size_ = std::max(Scalar{1}, max_norm(run.current.x));
+    value_scale_ = std::max({Scalar{1}, std::abs(run.first_value), gradient_norm_ * first_size_});
+  }
+
   /// Takes in the start, a new iterate (run.trial is then the one before), or a refined gradient.
   void measure(Run<Scalar>& run, bool moved) {
+    if (run.budget.at_first_iterate()) return start(run);
     const Point<Scalar>& point = run.current;
     const Scalar last_norm =
         std::exchange(gradient_norm_, norm(run.region.projected_gradient(point), order_));
-    if (run.budget.at_first_iterate()) {
-      lowest_value_ = point.f;
-      lowest_gradient_ = gradient_norm_;
-      first_size_ = std::max(Scalar{1}, max_norm(point.x));
-      value_scale_ = std::max({Scalar{1}, std::abs(point.f), gradient_norm_ * first_size_});
-    }
     if (!moved) return;
     change_ = std::abs(run.trial.f - point.f);
     rough_fall_ = change_ * std::pow(std::min(Scalar{1}, gradient_norm_ / last_norm), Scalar{2});

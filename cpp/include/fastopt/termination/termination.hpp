@@ -71,6 +71,9 @@ class Termination {
     trouble_ = Trouble::none;
   }
 
+  /// For a stored run whose checks were of another revision.
+  void start_afresh(Run<Scalar>& run) { tests_.start(run); }
+
   void method_is_stuck() { falter(Trouble::stuck); }
 
   Next decide(Run<Scalar>& run, Method<Scalar>& method, const Evaluator& evaluate) {
