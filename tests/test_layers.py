@@ -15,7 +15,7 @@ CPP_LAYERS = [
     ["kernels"],
     ["linalg"],
     ["run"],
-    ["steps", "termination", "derivatives", "objectives", "systems", "online"],
+    ["steps", "minimum", "derivatives", "objectives", "systems", "online"],
     ["residuals"],
     ["methods", "driver"],
     ["fitting"],
@@ -92,14 +92,8 @@ def test_imports_point_one_way():
     assert_one_way(imports(), PYTHON_LAYERS)
 
 
-def test_the_driver_sees_only_the_front_of_termination():
-    seen = {
-        used
-        for user, all_used in includes().items()
-        if user[0] != "termination"
-        for used in all_used
-    }
-    assert {used[1] for used in seen if used[0] == "termination"} == {"termination.hpp"}
+def test_the_driver_knows_no_kind_of_problem():
+    assert {used[0] for used in includes()["driver", "driver.hpp"]} == {"driver", "run"}
 
 
 def test_the_architecture_page_lists_the_folders():

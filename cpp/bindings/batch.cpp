@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "fastopt/driver/driver.hpp"
+#include "fastopt/minimum/termination.hpp"
 #include "methods.hpp"
 #include "problem.hpp"
 #include "shared_rows.hpp"
@@ -14,7 +15,7 @@ using Driver = detail::Driver<double>;
 
 /// Stands in for the method of a run that starts after the time limit. Such a run only evaluates
 /// its start, and should not wait for a workspace.
-class OutOfTime final : public detail::Method<double> {
+class OutOfTime final : public detail::GradientMethod<double> {
  public:
   bool begin(detail::Run<double>& /*run*/) override { throw detail::Halt{Reason::time_limit}; }
   void place(detail::Run<double>& /*run*/) override {}
@@ -124,16 +125,16 @@ class Batch {
     return std::make_unique<Driver>(starts_.col(row), method, std::move(options), oracle);
   }
 
-  void record(Index row, const Driver& driver) {
+  void record(Index row, Driver& driver) {
     const detail::Point<double>& point = driver.answer();
     Vec::Map(x_ + row * size(), size()) = point.x;
-    Vec gradient = point.g;
-    driver.present_gradient(gradient);
+    Vec gradient;
+    driver.run().present_gradient(point, gradient);
     Vec::Map(gradients_ + row * size(), size()) = gradient;
     values_[row] = point.f;
-    iterations_[row] = driver.budget().iterations;
-    evaluations_[row] = driver.budget().values;
-    reasons_[row] = static_cast<std::uint8_t>(driver.outcome().reason);
+    iterations_[row] = driver.run().budget.iterations;
+    evaluations_[row] = driver.run().budget.values;
+    reasons_[row] = static_cast<std::uint8_t>(driver.run().outcome.reason);
   }
 
   /// Records a run that has ended, and frees it.
@@ -188,8 +189,9 @@ class Batch {
 
   Eigen::Map<const Matrix<double>> starts_;
   AnyMethod settings_;
-  AnyMethod out_of_time_{
-      [](detail::Run<double>& /*run*/) { return std::make_unique<OutOfTime>(); }};
+  AnyMethod out_of_time_{[](detail::Run<double>& run) {
+    return detail::with_default_test(run, std::make_unique<OutOfTime>());
+  }};
   Options<double> options_;
   double run_bytes_ = 0;
   detail::WorkMeter meter_;

@@ -163,11 +163,11 @@ class FitBatch {
 
   bool record(Running& run) {
     const Index row = std::exchange(run.row, -1);
-    const detail::Point<double>& point = run.fit->answer();
-    const Reason reason = run.fit->driver().outcome().reason;
+    const detail::Point<double>& point = run.fit->driver().answer();
+    const Reason reason = run.fit->driver().run().outcome.reason;
     Vec::Map(x_ + row * size_, size_) = point.x;
     costs_[row] = point.f;
-    iterations_[row] = run.fit->driver().budget().iterations;
+    iterations_[row] = run.fit->driver().run().budget.iterations;
     evaluations_[row] = run.problem->calls;
     reasons_[row] = static_cast<std::uint8_t>(reason);
     if (status(reason) != 0) return false;

@@ -11,7 +11,7 @@
 namespace fastopt::bindings {
 
 struct AnyMethod {
-  std::function<std::unique_ptr<detail::Method<double>>(detail::Run<double>&)> make;
+  std::function<detail::Algorithm<double>(detail::Run<double>&)> make;
 };
 
 template <class Method>

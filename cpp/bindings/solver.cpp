@@ -83,7 +83,7 @@ class Solver {
   py::tuple position() {
     const detail::Run<double>& run = driver().run();
     return py::make_tuple(copy_to_numpy(run.current.x), run.current.f, copy_to_numpy(run.current.g),
-                          run.first_value, run.budget.values, driver_->absorbed());
+                          run.first_value, run.budget.values, run.absorbed);
   }
 
   bool done() {
@@ -107,8 +107,8 @@ class Solver {
   py::dict result(py::handle self) {
     Result<double> result = driver().result();
     py::dict out = common_fields(result);
-    out["hess_inv"] = inverse_hessian(driver_->method(), self);
-    if (driver_->method().is_constrained()) {
+    out["hess_inv"] = inverse_hessian(*driver_->algorithm().method, self);
+    if (result.lagrangian_gradient.size() > 0) {
       out["constr_violation"] = result.constraint_violation;
       out["optimality"] = result.lagrangian_gradient.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
       out["lagrangian_grad"] = move_to_numpy(std::move(result.lagrangian_gradient));
@@ -209,7 +209,7 @@ void bind_solver(py::module_& module) {
       .def("result", [](py::handle self) { return self.cast<Solver&>().result(self); })
       .def("save", &Solver::save)
       .def("load", &Solver::load)
-      .def("mu", [](Solver& self) { return self.driver().mu(); })
+      .def("mu", [](Solver& self) { return self.driver().run().certified_mu; })
       .def("resume", [](Solver& self) { self.driver().resume(); })
       .def("interrupt", [](Solver& self) {
         if (!self.driver().done()) self.driver().cut_short(Reason::interrupted);

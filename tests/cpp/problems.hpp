@@ -86,7 +86,7 @@ class AnyMethod {
 
  private:
   const char* name_;
-  std::function<std::unique_ptr<fastopt::detail::Method<Scalar>>(Run&)> make_;
+  std::function<fastopt::detail::Algorithm<Scalar>(Run&)> make_;
 };
 
 inline std::vector<AnyMethod> first_order_methods() {

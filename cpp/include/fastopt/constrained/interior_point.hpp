@@ -350,7 +350,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
 /// the objective and the constraints have.
 struct TrustConstr {
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "trust-constr", {.bounds = true, .constraints = true});
     const Index n = run.size();
@@ -359,7 +359,7 @@ struct TrustConstr {
     require_memory(vector_bytes<Scalar>(n, 8 * static_cast<double>(memory) + 40), "trust-constr", n,
                    "use fewer variables");
     // Its last steps converge fast, and x is no nearer to an active limit than mu lets it be.
-    return std::make_unique<MeritDescent<Scalar>>(
+    return make_merit_descent<Scalar>(
         run, std::make_unique<InteriorPointRule<Scalar>>(),
         MeritSettings{.is_sparse = true, .memory = memory, .share = 1e-10, .polishing_steps = 5});
   }

@@ -172,8 +172,7 @@ class ConstrainedIterate {
   void renew_derivatives() {
     if (estimates_gradient_) {
       Point<Scalar> again = run_.current;
-      run_.oracle->evaluate(again, Need::gradient, run_);
-      ++run_.budget.gradients;
+      run_.probe(again, Need::gradient);
       if (again.finite()) run_.current.g = again.g;
     }
     lose_linearization();

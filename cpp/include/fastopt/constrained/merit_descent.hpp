@@ -37,16 +37,13 @@ class MeritDescent final : public Method<Scalar> {
         search_(at_.state, at_.rule(), at_.step),
         polishing_steps_(settings.polishing_steps) {}
 
-  [[nodiscard]] bool is_constrained() const override { return true; }
-  [[nodiscard]] bool has_own_test() const override { return true; }
-
-  Stationarity<Scalar> stationarity(Run<Scalar>& /*run*/) override {
+  Stationarity<Scalar> stationarity() {
     at_.analyze();
     if (at_.fault()) return {not_a_number<Scalar>, not_a_number<Scalar>};
     return {max_norm(found_.residual), found_.violation};
   }
 
-  Outcome own_test(Run<Scalar>& /*run*/) override {
+  Outcome test() {
     at_.analyze();
     if (at_.fault()) return at_.fault();
     if (is_least_violation_ && !found_.is_feasible()) return infeasible();
@@ -127,7 +124,7 @@ class MeritDescent final : public Method<Scalar> {
   }
 
   void report(Result<Scalar>& result) const override { at_.report(result); }
-  [[nodiscard]] std::string standing() const override { return at_.standing(); }
+  [[nodiscard]] std::string standing() const { return at_.standing(); }
 
   void archive(Archive& archive) override {
     const Index n = run_.size();
@@ -300,5 +297,31 @@ class MeritDescent final : public Method<Scalar> {
   bool doubts_gradient_ = false;
   bool is_least_violation_ = false;
 };
+
+/// Under constraints a lower f is not a better point, and the gradient need not vanish.
+template <class Scalar>
+class OptimalityJudge final : public Judge<Scalar> {
+ public:
+  explicit OptimalityJudge(MeritDescent<Scalar>& method) : method_(method) {}
+
+  Stationarity<Scalar> measure(Run<Scalar>& /*run*/) override { return method_.stationarity(); }
+  Next decide(Run<Scalar>& run) override { return this->conclude(run, method_.test()); }
+  [[nodiscard]] std::string standing(const Run<Scalar>& /*run*/) const override {
+    return method_.standing();
+  }
+
+ private:
+  MeritDescent<Scalar>& method_;
+};
+
+template <class Scalar>
+Algorithm<Scalar> make_merit_descent(Run<Scalar>& run,
+                                     std::unique_ptr<ConstrainedRule<Scalar>> rule,
+                                     MeritSettings settings) {
+  run.has_walls = false;
+  auto method = std::make_unique<MeritDescent<Scalar>>(run, std::move(rule), settings);
+  auto judge = std::make_unique<OptimalityJudge<Scalar>>(*method);
+  return {std::move(method), std::move(judge), false};
+}
 
 }  // namespace fastopt::detail

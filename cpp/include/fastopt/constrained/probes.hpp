@@ -13,10 +13,7 @@ namespace fastopt::detail {
 
 template <class Scalar>
 Scalar probe_value(Run<Scalar>& run, Point<Scalar>& probe) {
-  const bool is_estimated = run.oracle->can.estimated_gradient;
-  run.budget.spend_evaluation();
-  run.budget.gradients += Index{!is_estimated};
-  run.oracle->evaluate(probe, is_estimated ? Need::value : Need::both, run);
+  run.probe(probe, Need::value);
   return probe.f;
 }
 

@@ -101,14 +101,14 @@ class SqpRule final : public ConstrainedRule<Scalar> {
 /// Sequential quadratic programming, for constraints on up to some hundred variables.
 struct Slsqp {
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "slsqp", {.bounds = true, .constraints = true});
     const Index n = run.size();
     require_memory(square_bytes<Scalar>(n, 3), "slsqp", n, "use trust-constr");
     // Older pairs were taken with other multipliers, and mislead.
     const Index memory = std::clamp<Index>(2 * n, 10, 60);
-    return std::make_unique<MeritDescent<Scalar>>(
+    return make_merit_descent<Scalar>(
         run, std::make_unique<SqpRule<Scalar>>(),
         MeritSettings{.is_sparse = false, .memory = memory, .share = 1e-8});
   }

@@ -16,6 +16,7 @@ class Migration {
     const Index stored = std::ssize(state.fields_["current.x"]);
     require(stored == n, "it is for ", stored, " variables, not ", n);
     if (format < 2) state.from_format_1();
+    if (format < 3) state.from_format_2();
     return std::move(state.fields_);
   }
 
@@ -46,6 +47,12 @@ class Migration {
     // The next gradient finds the steps anew.
     for (const char* name : {"differences.steps", "differences.curvature"})
       fields_[name].assign(fields_["current.x"].size(), 0);
+  }
+
+  /// Its checks have no revision, so they are made afresh.
+  void from_format_2() {
+    // The last phase evaluated the method's average, which the judge now asks for.
+    renumber_phase(std::array{0, 1, 2, 3, 4, 5, 2});
   }
 
   template <std::size_t Count>

@@ -44,7 +44,7 @@ class Optimizer {
   Optimizer(const Vector<Scalar>& x0, const Settings& method, Options<Scalar> options = {})
       : driver_(x0, method, std::move(options), *oracle_) {
     detail::require(
-        !driver_.method().is_constrained(),
+        driver_.algorithm().can_be_stepped,
         "a method for constraints evaluates f itself, so it cannot run by ask and tell");
   }
 

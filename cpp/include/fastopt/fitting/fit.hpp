@@ -38,9 +38,9 @@ class Fit {
   bool ask() {
     return unless_halted([&] {
       while (problem_.wanted() == SumOfSquares<Scalar>::Wanted::nothing) {
-        if (std::exchange(is_asked_, true)) driver_.absorb_evaluation();
+        if (std::exchange(is_asked_, true)) driver_.take_evaluation();
         if (!driver_.prepare()) return;
-        driver_.count_evaluation();
+        driver_.run().count(driver_.run().need);
         problem_.begin(driver_.trial(), driver_.run().need, driver_.run());
       }
     });
@@ -57,8 +57,7 @@ class Fit {
     return roots;
   }
 
-  /// The point that the residuals and the Jacobian belong to.
-  const Point<Scalar>& answer() { return has_started() ? driver_.run().current : driver_.trial(); }
+  /// At the answer.
   typename SumOfSquares<Scalar>::Linearization& linearization() {
     return has_started() ? problem_.current : problem_.trial;
   }
@@ -83,9 +82,6 @@ class Fit {
   /// Call once.
   FitResult<Scalar> result(bool with_covariance) {
     FitResult<Scalar> result{driver_.result(), {}, {}, {}, {}};
-    result.x = answer().x;
-    result.value = answer().f;
-    result.gradient = answer().g;
     if (with_covariance) covariance(result.covariance);
     const bool has_jacobian = has_started();
     auto& [residuals, jacobian] = linearization();

@@ -14,7 +14,7 @@ namespace fastopt {
 namespace detail {
 
 template <class Scalar>
-class AdaGradMethod final : public Method<Scalar> {
+class AdaGradMethod final : public GradientMethod<Scalar> {
  public:
   AdaGradMethod(const Run<Scalar>& run, std::optional<Step> step, bool full_matrix)
       : given_(std::move(step)),
@@ -67,11 +67,11 @@ struct AdaGrad {
   bool full_matrix = false;
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, full_matrix ? "full-matrix adagrad" : "adagrad", {.bounds = !full_matrix});
-    return std::make_unique<AdaGradMethod<Scalar>>(run, given_or_automatic(step, "adagrad"),
-                                                   full_matrix);
+    return with_default_test(run, std::make_unique<AdaGradMethod<Scalar>>(
+                                      run, given_or_automatic(step, "adagrad"), full_matrix));
   }
 };
 

@@ -117,7 +117,7 @@ struct Bfgs {
   LineSearch search{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     const Index n = run.size();
     require_support(run, "bfgs", {});

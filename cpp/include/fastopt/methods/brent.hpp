@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "fastopt/run/method.hpp"
+#include "fastopt/minimum/minimum_judge.hpp"
 #include "fastopt/steps/line.hpp"
 
 namespace fastopt {
@@ -26,7 +26,7 @@ struct Brent {
   bool golden = false;
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const;
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const;
 };
 
 namespace detail {
@@ -59,9 +59,7 @@ class BrentMethod final : public Method<Scalar> {
     return Verdict::accept;
   }
 
-  [[nodiscard]] bool has_own_test() const override { return true; }
-
-  Outcome own_test(Run<Scalar>& run) override {
+  Outcome test(Run<Scalar>& run, const ConvergenceTests<Scalar>& /*tests*/) {
     if (run.budget.at_first_iterate()) return {};
     const Scalar x = best_.step;
     if (!is_enclosed_) {
@@ -204,7 +202,7 @@ class BrentMethod final : public Method<Scalar> {
 }  // namespace detail
 
 template <class Scalar>
-std::unique_ptr<detail::Method<Scalar>> Brent::make(detail::Run<Scalar>& run) const {
+detail::Algorithm<Scalar> Brent::make(detail::Run<Scalar>& run) const {
   using namespace detail;
   require_support(run, "brent", {.bounds = true});
   require(run.size() == 1, "brent is for one variable, not ", run.size());
@@ -225,7 +223,7 @@ std::unique_ptr<detail::Method<Scalar>> Brent::make(detail::Run<Scalar>& run) co
     start = static_cast<Scalar>(bracket[0]);
   }
   run.sight = Sight::values_from_anywhere;
-  return std::make_unique<BrentMethod<Scalar>>(run, *this);
+  return with_own_test(run, std::make_unique<BrentMethod<Scalar>>(run, *this));
 }
 
 }  // namespace fastopt

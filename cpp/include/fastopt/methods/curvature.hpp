@@ -64,9 +64,7 @@ class Curvature {
     // The other side is for a point at the edge of the function's domain.
     for (const Scalar h : {step, -step}) {
       probe_.x = x + h * v;
-      run.budget.spend_evaluation();
-      ++run.budget.gradients;
-      run.oracle->evaluate(probe_, Need::nearby, run);
+      run.probe(probe_, Need::nearby);
       out = (probe_.g - run.current.g) / h;
       if (probe_.finite()) return;
     }
@@ -110,17 +108,17 @@ std::optional<Scalar> negative_curvature_by_cg(Run<Scalar>& run, Curvature<Scala
 
 /// A Newton direction is dear. Where the objective makes it cheap, the search along it is thorough.
 template <class Scalar, class Settings, class Concrete>
-std::unique_ptr<Method<Scalar>> make_newton_descent(Run<Scalar>& run, const Settings& settings,
-                                                    std::unique_ptr<Concrete> direction) {
+Algorithm<Scalar> make_newton_descent(Run<Scalar>& run, const Settings& settings,
+                                      std::unique_ptr<Concrete> direction) {
   if (!run.oracle->can.hessian && !run.oracle->can.hessian_product)
     run.lengths.use_for(Scaling::measuring);
   const bool thorough =
       settings.step.is_automatic() && run.oracle->can.line && !run.oracle->can.quadratic;
   constexpr double thorough_c2 = 0.1;  // leaves a hundredth of the decrease along the line
   if (!thorough) return make_descent(run, settings, std::move(direction));
-  return std::make_unique<Descent<Scalar>>(run, std::move(direction), settings.step,
-                                           settings.search, Trials::many, CurvatureBounds{},
-                                           thorough_c2);
+  return with_default_test(run, std::make_unique<Descent<Scalar>>(
+                                    run, std::move(direction), settings.step, settings.search,
+                                    Trials::many, CurvatureBounds{}, thorough_c2));
 }
 
 }  // namespace fastopt::detail

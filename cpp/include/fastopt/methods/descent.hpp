@@ -7,7 +7,7 @@
 #include <optional>
 #include <utility>
 
-#include "fastopt/run/method.hpp"
+#include "fastopt/minimum/termination.hpp"
 #include "fastopt/steps/make_search.hpp"
 #include "fastopt/steps/value_search.hpp"
 
@@ -58,7 +58,7 @@ inline Trials expected_trials(const Step& step) {
 }
 
 template <class Scalar>
-class Descent final : public Method<Scalar> {
+class Descent final : public GradientMethod<Scalar> {
  public:
   Descent(const Run<Scalar>& run, std::unique_ptr<Direction<Scalar>> direction, const Step& step,
           const LineSearch& settings, Trials trials, CurvatureBounds curvature = {},
@@ -259,10 +259,11 @@ class Descent final : public Method<Scalar> {
 
 /// Pairs a direction with the search that `settings.step` and `settings.search` ask for.
 template <class Scalar, class Settings, class Concrete>
-std::unique_ptr<Method<Scalar>> make_descent(Run<Scalar>& run, const Settings& settings,
-                                             std::unique_ptr<Concrete> direction) {
-  return std::make_unique<Descent<Scalar>>(run, std::move(direction), settings.step,
-                                           settings.search, expected_trials(settings.step));
+Algorithm<Scalar> make_descent(Run<Scalar>& run, const Settings& settings,
+                               std::unique_ptr<Concrete> direction) {
+  return with_default_test(
+      run, std::make_unique<Descent<Scalar>>(run, std::move(direction), settings.step,
+                                             settings.search, expected_trials(settings.step)));
 }
 
 }  // namespace fastopt::detail

@@ -55,17 +55,20 @@ struct GradientDescent {
   LineSearch search{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     if (run.prox || run.orthant.is_used())
       return make_proximal_gradient(run, "gd", Momentum{step, 0.0, L, mu, false});
     require_support(run, "gd", {.preconditioner = true});
     const Step rule = step.is_automatic() && L ? StepRule::inverse_lipschitz : step;
     run.scale_steps(automatic_if(rule.is_automatic()), Scaling::seldom);
-    return std::make_unique<Descent<Scalar>>(
-        run, std::make_unique<SteepestDirection<Scalar>>(automatic_if(rule.is_automatic())), rule,
-        search, rule.rule() == StepRule::backtracking ? Trials::many : expected_trials(rule),
-        CurvatureBounds{L, mu});
+    return with_default_test(
+        run,
+        std::make_unique<Descent<Scalar>>(
+            run, std::make_unique<SteepestDirection<Scalar>>(automatic_if(rule.is_automatic())),
+            rule, search,
+            rule.rule() == StepRule::backtracking ? Trials::many : expected_trials(rule),
+            CurvatureBounds{L, mu}));
   }
 };
 

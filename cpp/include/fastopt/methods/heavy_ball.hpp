@@ -15,7 +15,7 @@ namespace fastopt {
 namespace detail {
 
 template <class Scalar>
-class HeavyBallMethod final : public Method<Scalar> {
+class HeavyBallMethod final : public GradientMethod<Scalar> {
  public:
   HeavyBallMethod(Index n, const MomentumParameters& parameters)
       : momentum_(parameters.momentum),
@@ -95,7 +95,7 @@ struct HeavyBall {
   std::optional<bool> restart{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     const CurvatureBounds curvature = momentum_curvature(run, "heavy-ball", *this);
     const bool polyak = curvature.L && curvature.lower() > 0;
@@ -105,7 +105,8 @@ struct HeavyBall {
     if (polyak && !momentum) parameters.momentum = std::pow(curvature.accelerated_rate(), 2);
     parameters.restart = restart.value_or(!parameters.step || !parameters.momentum);
     run.scale_steps(automatic_if(!parameters.step), Scaling::seldom);
-    return std::make_unique<HeavyBallMethod<Scalar>>(run.size(), parameters);
+    return with_default_test(run,
+                             std::make_unique<HeavyBallMethod<Scalar>>(run.size(), parameters));
   }
 };
 

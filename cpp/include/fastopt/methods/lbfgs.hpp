@@ -55,7 +55,7 @@ struct Lbfgs {
   LineSearch search{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     const Index n = run.size();
     require_support(run, run.has_bounds() ? "l-bfgs-b" : "l-bfgs",

@@ -14,12 +14,12 @@
 #include <memory>
 #include <string>
 
+#include "fastopt/minimum/minimum_judge.hpp"
 #include "fastopt/residuals/fit_outcomes.hpp"
 #include "fastopt/residuals/fit_search.hpp"
 #include "fastopt/residuals/fit_test.hpp"
 #include "fastopt/residuals/line_probe.hpp"
 #include "fastopt/residuals/saddle_probes.hpp"
-#include "fastopt/run/method.hpp"
 
 namespace fastopt::detail {
 
@@ -33,10 +33,11 @@ class LevenbergMarquardt final : public Method<Scalar> {
     SumOfSquares<Scalar>& problem;
     FitTolerances tolerances;
 
-    std::unique_ptr<Method<Scalar>> make(Run<Scalar>& run) const {
+    Algorithm<Scalar> make(Run<Scalar>& run) const {
       require_support(run, "Levenberg-Marquardt", {.bounds = true});
       run.lengths.use_for(Scaling::sizes);
-      return std::make_unique<LevenbergMarquardt>(run, *this);
+      return with_own_test(run, std::make_unique<LevenbergMarquardt>(run, *this),
+                           {.answers_with_iterate = true});
     }
   };
 
@@ -47,9 +48,7 @@ class LevenbergMarquardt final : public Method<Scalar> {
         test_(run, problem_, model_, settings.tolerances),
         search_(run, problem_, model_) {}
 
-  [[nodiscard]] bool has_own_test() const override { return true; }
-
-  Outcome own_test(Run<Scalar>& run) override {
+  Outcome test(Run<Scalar>& run, const ConvergenceTests<Scalar>& /*tests*/) {
     const InterruptScope watched = run.budget.watch();
     if (stage_ == Stage::start) take_linearization();
     if (stage_ == Stage::new_point) assess();

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "fastopt/run/method.hpp"
+#include "fastopt/minimum/termination.hpp"
 #include "fastopt/steps/backtracking.hpp"
 #include "fastopt/steps/step.hpp"
 

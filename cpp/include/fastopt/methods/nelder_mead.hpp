@@ -83,9 +83,7 @@ class NelderMeadMethod final : public Method<Scalar> {
     }
   }
 
-  [[nodiscard]] bool has_own_test() const override { return true; }
-
-  Outcome own_test(Run<Scalar>& run) override {
+  Outcome test(Run<Scalar>& run, const ConvergenceTests<Scalar>& /*tests*/) {
     if (stage_ != Stage::reflecting) return {};
     bool restarts = false;
     Outcome outcome = restarts_.judge(run, simplex_, restarts);
@@ -194,7 +192,7 @@ struct NelderMead {
   Matrix<double> initial_simplex{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     const Index n = run.size();
     require_support(run, "nelder-mead", {.bounds = true});
@@ -210,8 +208,9 @@ struct NelderMead {
     }
     run.sight = Sight::values;
     run.lengths.use_only_sizes();
-    return std::make_unique<NelderMeadMethod<Scalar>>(
-        n, adaptive, initial_simplex.transpose().cast<Scalar>(), Restarts<Scalar>(n, xatol, fatol));
+    return with_own_test(run, std::make_unique<NelderMeadMethod<Scalar>>(
+                                  n, adaptive, initial_simplex.transpose().cast<Scalar>(),
+                                  Restarts<Scalar>(n, xatol, fatol)));
   }
 };
 

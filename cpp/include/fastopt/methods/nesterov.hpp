@@ -16,7 +16,7 @@ namespace fastopt {
 namespace detail {
 
 template <class Scalar>
-class NesterovMethod final : public Method<Scalar> {
+class NesterovMethod final : public GradientMethod<Scalar> {
  public:
   NesterovMethod(Index n, const MomentumParameters& parameters)
       : momentum_(parameters.momentum),
@@ -136,7 +136,7 @@ struct Nesterov {
   std::optional<bool> restart{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     if (run.prox || run.orthant.is_used())
       return make_proximal_gradient(run, "nesterov", Momentum{step, momentum, L, mu, restart});
@@ -147,7 +147,7 @@ struct Nesterov {
       parameters.momentum = curvature.accelerated_rate();
     parameters.restart = restart.value_or(!parameters.step);
     run.scale_steps(automatic_if(!parameters.step), Scaling::seldom);
-    return std::make_unique<NesterovMethod<Scalar>>(run.size(), parameters);
+    return with_default_test(run, std::make_unique<NesterovMethod<Scalar>>(run.size(), parameters));
   }
 };
 

@@ -56,7 +56,7 @@ struct Newton {
   LineSearch search{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "newton", {});
     require_room_for_hessian(run, "newton");

@@ -144,7 +144,7 @@ struct NewtonCg {
   LineSearch search{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "newton-cg", {.preconditioner = true});
     const Abilities& can = run.oracle->can;

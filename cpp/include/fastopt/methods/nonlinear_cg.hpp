@@ -104,7 +104,7 @@ struct NonlinearCg {
   LineSearch search{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "cg", {.preconditioner = true});
     // Conjugacy needs fairly exact steps, and Fletcher-Reeves needs c2 < 1/2 to go downhill.
@@ -113,11 +113,12 @@ struct NonlinearCg {
     const double c2 = run.oracle->can.line ? c2_for_cheap_trials : usual_c2;
     const Preconditioning preconditioning = automatic_if(!beta && step.is_automatic());
     run.scale_steps(preconditioning, Scaling::seldom);
-    return std::make_unique<Descent<Scalar>>(
-        run,
-        std::make_unique<ConjugateDirection<Scalar>>(
-            run.size(), beta.value_or(Beta::polak_ribiere_plus), preconditioning),
-        step, search, Trials::many, CurvatureBounds{}, c2);
+    return with_default_test(
+        run, std::make_unique<Descent<Scalar>>(
+                 run,
+                 std::make_unique<ConjugateDirection<Scalar>>(
+                     run.size(), beta.value_or(Beta::polak_ribiere_plus), preconditioning),
+                 step, search, Trials::many, CurvatureBounds{}, c2));
   }
 };
 

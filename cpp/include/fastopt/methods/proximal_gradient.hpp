@@ -80,15 +80,11 @@ class ProximalGradient final : public Method<Scalar> {
     step_ *= beta_ == 0 ? 2 : static_cast<Scalar>(1.1);
   }
 
-  [[nodiscard]] bool has_own_test() const override { return true; }
-  [[nodiscard]] bool answers_with_iterate() const override { return true; }
-
-  /// No subgradient of the caller's penalty is known at the start.
-  [[nodiscard]] bool shares_tests(const Run<Scalar>& run) const override {
-    return !run.prox || !run.budget.at_first_iterate();
+  Outcome test(Run<Scalar>& run, const ConvergenceTests<Scalar>& tests) {
+    // No subgradient of the caller's penalty is known at the start.
+    Outcome outcome = run.prox && run.budget.at_first_iterate() ? Outcome{} : tests.apply(run);
+    return outcome ? outcome : test_.judge(run);
   }
-
-  Outcome own_test(Run<Scalar>& run) override { return test_.judge(run); }
 
   void report(Result<Scalar>& result) const override {
     if (result.iterations == 0) result.gap_bound = result.distance_bound = std::nullopt;
@@ -154,8 +150,8 @@ struct Momentum {
 };
 
 template <class Scalar>
-std::unique_ptr<Method<Scalar>> make_proximal_gradient(Run<Scalar>& run, const char* name,
-                                                       const Momentum& settings) {
+Algorithm<Scalar> make_proximal_gradient(Run<Scalar>& run, const char* name,
+                                         const Momentum& settings) {
   require(!run.preconditioner, "a preconditioner cannot be combined with l1 or prox");
   require(!run.prox || !run.has_bounds(), "give either bounds or prox, not both");
   const CurvatureBounds curvature =
@@ -170,7 +166,8 @@ std::unique_ptr<Method<Scalar>> make_proximal_gradient(Run<Scalar>& run, const c
     parameters.momentum = curvature.accelerated_rate();
   parameters.restart = settings.restart.value_or(!parameters.step);
   run.oracle->refine_gradient();  // The test needs more digits than forward differences have.
-  return std::make_unique<ProximalGradient<Scalar>>(run.size(), parameters);
+  return with_own_test(run, std::make_unique<ProximalGradient<Scalar>>(run.size(), parameters),
+                       {.answers_with_iterate = true});
 }
 
 }  // namespace fastopt::detail

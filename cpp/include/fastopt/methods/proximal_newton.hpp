@@ -8,7 +8,7 @@
 
 #include "fastopt/methods/proximal/coordinate_descent.hpp"
 #include "fastopt/methods/proximal/working_set.hpp"
-#include "fastopt/run/method.hpp"
+#include "fastopt/minimum/minimum_judge.hpp"
 
 namespace fastopt {
 namespace detail {
@@ -18,7 +18,7 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   using V = Vector<Scalar>;
 
  public:
-  ProximalNewtonMethod(Index n, bool proves_gap) : proves_gap_(proves_gap), target_(V::Zero(n)) {}
+  explicit ProximalNewtonMethod(Index n) : target_(V::Zero(n)) {}
 
   bool begin(Run<Scalar>& run) override {
     const InterruptScope watched = run.budget.watch();
@@ -79,13 +79,8 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     if (caution_ < first_caution * first_caution) caution_ = 0;
   }
 
-  [[nodiscard]] bool descends() const override { return true; }
-  [[nodiscard]] bool has_own_test() const override { return true; }
-  [[nodiscard]] bool shares_tests(const Run<Scalar>& /*run*/) const override { return true; }
-  [[nodiscard]] bool proves_gap() const override { return proves_gap_; }
-  [[nodiscard]] bool answers_with_iterate() const override { return true; }
-
-  Outcome own_test(Run<Scalar>& run) override {
+  Outcome test(Run<Scalar>& run, const ConvergenceTests<Scalar>& tests) {
+    if (Outcome outcome = tests.apply(run)) return outcome;
     const double size = std::abs(run.current.f);
     const bool is_callers = run.given.gap || run.given.gtol;
     const double wanted = is_callers ? run.given.gap.value_or(0) : gap_share * size;
@@ -184,7 +179,6 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     return fall;
   }
 
-  bool proves_gap_;
   V curvature_;
   V gradient_;  // of f alone
   V target_;    // the model's minimum
@@ -203,13 +197,14 @@ class ProximalNewtonMethod final : public Method<Scalar> {
 /// For the built-in linear models. It honours their `l1`, that of the options, and bounds.
 struct ProximalNewton {
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "proximal-newton", {.bounds = true, .l1 = true});
     require(run.oracle->can.partial_hessian,
             "proximal-newton needs a built-in linear model; for another function use l-bfgs");
     run.may_change_start = true;
-    return std::make_unique<ProximalNewtonMethod<Scalar>>(run.size(), run.oracle->can.duality_gap);
+    return with_own_test(run, std::make_unique<ProximalNewtonMethod<Scalar>>(run.size()),
+                         {.answers_with_iterate = true, .proves_gap = run.oracle->can.duality_gap});
   }
 };
 

@@ -13,7 +13,7 @@ namespace fastopt {
 namespace detail {
 
 template <class Scalar>
-class SubgradientMethod final : public Method<Scalar> {
+class SubgradientMethod final : public GradientMethod<Scalar> {
  public:
   /// With no step given it is a distance over sqrt(sum |g|^2), which falls as 1/sqrt(s) at a kink.
   SubgradientMethod(const Run<Scalar>& run, std::optional<Step> step)
@@ -50,6 +50,8 @@ class SubgradientMethod final : public Method<Scalar> {
 
   [[nodiscard]] const Vector<Scalar>* average() const override { return &average_; }
 
+  void report(Result<Scalar>& result) const override { result.average = average_; }
+
   void archive(Archive& archive) override {
     archive("subgradient.length", length_);
     archive("subgradient.root_sum", root_sum_);
@@ -73,7 +75,7 @@ struct Subgradient {
   std::optional<double> mu{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "subgradient", {.bounds = true, .projection = true});
     require_not_negative("mu", mu);
@@ -83,7 +85,8 @@ struct Subgradient {
         return 2 / (curvature * static_cast<double>(iteration + 2));
       });
     }
-    return std::make_unique<SubgradientMethod<Scalar>>(run, std::move(given));
+    return with_default_test(run,
+                             std::make_unique<SubgradientMethod<Scalar>>(run, std::move(given)));
   }
 };
 

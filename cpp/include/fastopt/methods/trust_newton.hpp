@@ -26,7 +26,7 @@ struct TrustRegion {
 namespace detail {
 
 template <class Scalar>
-class TrustNewton final : public Method<Scalar> {
+class TrustNewton final : public GradientMethod<Scalar> {
   using V = Vector<Scalar>;
 
  public:
@@ -261,10 +261,10 @@ class TrustNewton final : public Method<Scalar> {
 };
 
 template <template <class> class Solver, class Scalar>
-std::unique_ptr<Method<Scalar>> make_trust_newton(Run<Scalar>& run, const TrustRegion& settings) {
+Algorithm<Scalar> make_trust_newton(Run<Scalar>& run, const TrustRegion& settings) {
   require_support(run, Solver<Scalar>::name, {});
-  return std::make_unique<TrustNewton<Scalar>>(run, std::make_unique<Solver<Scalar>>(run),
-                                               settings);
+  return with_default_test(run, std::make_unique<TrustNewton<Scalar>>(
+                                    run, std::make_unique<Solver<Scalar>>(run), settings));
 }
 
 }  // namespace detail
@@ -274,7 +274,7 @@ struct TrustExact {
   TrustRegion region{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     return detail::make_trust_newton<detail::ExactSubproblem>(run, region);
   }
 };
@@ -284,7 +284,7 @@ struct TrustNcg {
   TrustRegion region{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     return detail::make_trust_newton<detail::SteihaugSubproblem>(run, region);
   }
 };
@@ -294,7 +294,7 @@ struct TrustKrylov {
   TrustRegion region{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     return detail::make_trust_newton<detail::LanczosSubproblem>(run, region);
   }
 };
@@ -304,7 +304,7 @@ struct Dogleg {
   TrustRegion region{};
 
   template <class Scalar>
-  std::unique_ptr<detail::Method<Scalar>> make(detail::Run<Scalar>& run) const {
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     return detail::make_trust_newton<detail::DoglegSubproblem>(run, region);
   }
 };

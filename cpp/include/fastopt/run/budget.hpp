@@ -64,14 +64,16 @@ class Budget {
     return values == 0 ? Reason::running : poll();
   }
 
-  void check() { halt_on(poll()); }
+  static void check(Reason limit) {
+    if (limit != Reason::running) throw Halt{limit};
+  }
+
+  void check() { check(poll()); }
 
   /// Until the end of the result's scope, long loops such as factorizations call `check`.
   [[nodiscard]] InterruptScope watch() {
     return InterruptScope({[](void* self) { static_cast<Budget*>(self)->check(); }, this});
   }
-
-  void require_evaluation() { halt_on(poll_evaluation()); }
 
   /// Whether the differences of so many variables can be taken ahead without passing the limit.
   [[nodiscard]] bool can_foresee(Index variables) const {
@@ -81,7 +83,7 @@ class Budget {
 
   /// Counts one evaluation of the objective that is about to be made.
   void spend_evaluation() {
-    require_evaluation();
+    check(poll_evaluation());
     ++values;
   }
 
@@ -129,10 +131,6 @@ class Budget {
 
   /// Polling may have to wait for a lock, so it is done only as often as a person would notice.
   static constexpr double poll_interval = 0.05;
-
-  static void halt_on(Reason reason) {
-    if (reason != Reason::running) throw Halt{reason};
-  }
 
   Index max_iterations_;
   Index max_values_;

@@ -1,4 +1,4 @@
-// What the driver and a method share.
+// What the driver, a method and its judge share.
 #pragma once
 
 #include <algorithm>
@@ -11,6 +11,7 @@
 #include "fastopt/run/options.hpp"
 #include "fastopt/run/oracle.hpp"
 #include "fastopt/run/orthant.hpp"
+#include "fastopt/run/outcome.hpp"
 
 namespace fastopt::detail {
 
@@ -29,6 +30,22 @@ enum class Sight : std::uint8_t {
   values_from_anywhere,  ///< Even from a start where f is not finite.
 };
 
+/// Why a point is evaluated. A probe only checks something, and may lie far from the method's path.
+enum class Purpose : std::uint8_t { step, probe };
+
+/// The caller's tests, as in Options.
+struct GivenTests {
+  std::optional<double> gtol;
+  double norm;
+  double ftol;
+  double xtol;
+  double xrtol;
+  std::optional<double> gap;
+  std::optional<double> mu;
+  /// Whether the caller asked for a number of iterations rather than for an answer.
+  bool is_fixed_length;
+};
+
 template <class Scalar>
 struct Run : Context<Scalar> {
   using Context<Scalar>::region;
@@ -44,18 +61,84 @@ struct Run : Context<Scalar> {
   Scalar step = 0;                  // the length of the last accepted step, set by the method
   Sight sight = Sight::slopes;
   bool may_solve_directly = false;  // whether the method lets the objective finish for it
-  bool may_change_start = false;    // whether it lets the driver replace a poor x0
+  bool may_change_start = false;    // whether it lets the judge replace a poor x0
+  bool has_walls = true;            // whether a great rise in f marks the edge of its domain
+  bool is_stepped = true;           // whether the driver's owner evaluates, between calls of it
   std::vector<Constraint<Scalar>> constraints{};
   Orthant<Scalar> orthant{};
   std::function<void(Vector<Scalar>&, Scalar)> prox{};
-  /// The caller's tolerances, for a method that has its own test.
-  struct {
-    double ftol = 0;
-    std::optional<double> gtol{};
-    std::optional<double> gap{};
-  } given{};
+  GivenTests given{};
+  std::optional<double> certified_mu{};  // the caller's, or else the objective's
+  Outcome outcome{};
+  Index absorbed = 0;  // evaluations that have been kept, since the run was built or loaded
 
   [[nodiscard]] Index size() const { return current.x.size(); }
+
+  [[nodiscard]] Need usual_need() const {
+    return sight == Sight::slopes ? Need::both : Need::value;
+  }
+
+  /// The one way to the objective. Returns what was evaluated, which may be more than was wanted.
+  Need evaluate(Point<Scalar>& point, Need wanted, Purpose purpose) {
+    if (!oracle->can.estimated_gradient && !oracle->can.separate_value) wanted = usual_need();
+    count(wanted);
+    orthant.without_penalty(point, wanted, [&] { oracle->evaluate(point, wanted, *this); });
+    clean(point, wanted, purpose);
+    return wanted;
+  }
+
+  /// For a method or a judge that cannot wait for the driver. Throws Halt at a limit.
+  Need probe(Point<Scalar>& point, Need wanted) {
+    budget.check(limit_on(wanted));
+    return evaluate(point, wanted, Purpose::probe);
+  }
+
+  /// Why this may not be evaluated, or `running`.
+  Reason limit_on(Need wanted) {
+    const bool takes_no_value = wanted == Need::gradient && oracle->can.separate_value;
+    return takes_no_value ? budget.poll() : budget.poll_evaluation();
+  }
+
+  // What comes before and after any evaluation, whoever makes it.
+
+  void count(Need evaluated) {
+    budget.values += Index{evaluated != Need::gradient};
+    budget.gradients += Index{evaluated != Need::value};
+  }
+
+  /// From here on f includes the penalty, a wall is infinitely high, and no slope at a bound is.
+  void clean(Point<Scalar>& point, Need evaluated, Purpose purpose) {
+    if (sight != Sight::slopes) {
+      if (!std::isfinite(point.f)) point.f = infinity<Scalar>;
+      for (Scalar& slope : point.g) slope = 0;
+      return noise.see(point.f);
+    }
+    orthant.add_penalty(point, evaluated);
+    region.clip_infinite_slopes(point);
+    const Scalar rise = point.f - current.f;
+    // Around a start where f is near zero, even noise would dwarf it.
+    const bool may_be_noise = purpose == Purpose::probe && budget.at_first_iterate();
+    if (has_walls && this->is_wall(current.f, rise, 0) && !may_be_noise) {
+      const auto move = point.x - current.x;
+      const Scalar last = evaluated == Need::value ? 0 : std::abs(point.g.dot(move));
+      if (this->is_wall(current.f, rise, std::abs(current.g.dot(move)) + last))
+        point.f = infinity<Scalar>;
+    }
+    if (purpose == Purpose::step) noise.see(point.f);
+  }
+
+  /// Whether the point is a copy that the judge has kept.
+  [[nodiscard]] bool is_set_aside(const Point<Scalar>& point) const {
+    return &point != &current && &point != &trial;
+  }
+
+  /// What the caller is shown of a point's gradient.
+  void present_gradient(const Point<Scalar>& point, Vector<Scalar>& g) const {
+    g = point.g;
+    region.restore_infinite_slopes(g);
+    if (!is_set_aside(point)) orthant.to_least_subgradient(point.x, g);
+    if (sight != Sight::slopes) g.setConstant(not_a_number<Scalar>);
+  }
 
   /// Whether the caller gave any. Under an L1 penalty the region is a box even without them.
   [[nodiscard]] bool has_bounds() const { return penalty().has_bounds(); }
@@ -134,10 +217,15 @@ struct Run : Context<Scalar> {
     archive("step", step);
     archive.bounded("need", need, Need::nothing);
     archive("first_value", this->first_value);
+    archive.bounded("reason", outcome.reason, Reason::infeasible);
+    archive("explanation", outcome.explanation);
     noise.archive(archive);
     lengths.archive(archive, size());
     budget.archive(archive);
     orthant.archive(archive, region);
+    // The stored run may have had no use for lengths, or be older than they are.
+    if (archive.loading() && lengths.is_used() && !lengths.has_started())
+      lengths.start(std::isnan(current.f) ? trial.x : current.x, region);
   }
 };
 
@@ -177,7 +265,9 @@ Run<Scalar> make_run(const VectorView<Scalar>& x0, Options<Scalar>& options,
     run.lengths.use_for(Scaling::measuring);
   require(options.constraints.empty() || !options.gap, "gap cannot be proved under constraints");
   run.constraints = std::move(options.constraints);
-  run.given = {options.ftol, options.gtol, options.gap};
+  run.given = {
+      options.gtol,  options.norm, options.ftol, options.xtol,
+      options.xrtol, options.gap,  options.mu,   options.gtol == 0.0 && options.max_iterations};
   run.orthant = Orthant<Scalar>(total_l1(n, std::move(options.l1), oracle.l1), run.region);
   run.prox = std::move(options.prox);
   require(!(run.prox && run.orthant.is_used()), "give either l1 or prox, not both");

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "fastopt/run/method.hpp"
+#include "fastopt/minimum/minimum_judge.hpp"
 
 namespace fastopt::detail {
 

@@ -9,7 +9,7 @@
 #include <optional>
 
 #include "fastopt/methods/simplex/simplex.hpp"
-#include "fastopt/run/method.hpp"
+#include "fastopt/minimum/minimum_judge.hpp"
 
 namespace fastopt::detail {
 

@@ -4,17 +4,17 @@
 #include <algorithm>
 #include <cmath>
 
-#include "fastopt/run/method.hpp"
-#include "fastopt/termination/convergence_tests.hpp"
-#include "fastopt/termination/tolerance.hpp"
+#include "fastopt/minimum/convergence_tests.hpp"
+#include "fastopt/minimum/gradient_method.hpp"
+#include "fastopt/minimum/tolerance.hpp"
 
 namespace fastopt::detail {
 
 /// out = H v, with the best model of the inverse Hessian that the run has. False if that is only
 /// right up to a factor.
 template <class Scalar>
-bool apply_best_model(const Run<Scalar>& run, Method<Scalar>& method, const Vector<Scalar>& v,
-                      Vector<Scalar>& out) {
+bool apply_best_model(const Run<Scalar>& run, GradientMethod<Scalar>& method,
+                      const Vector<Scalar>& v, Vector<Scalar>& out) {
   if (method.apply_model(run, v, out)) return true;
   if (run.oracle->can.preconditioner && !run.region.is_box()) {
     run.oracle->precondition(v, out);
@@ -33,7 +33,7 @@ bool apply_best_model(const Run<Scalar>& run, Method<Scalar>& method, const Vect
 
 /// g'Hg / 2, on which MINUIT stops. Overwrites run.trial.g.
 template <class Scalar>
-Scalar predicted_fall(Run<Scalar>& run, Method<Scalar>& method) {
+Scalar predicted_fall(Run<Scalar>& run, GradientMethod<Scalar>& method) {
   const Vector<Scalar>& g = run.region.projected_gradient(run.current);
   if (!apply_best_model(run, method, g, run.trial.g)) return infinity<Scalar>;
   return dot(g, run.trial.g) / 2;
@@ -46,10 +46,10 @@ struct Prediction {
 
 /// `caution` shrinks the aim of a model that has proved too hopeful.
 template <class Scalar>
-Prediction predict(Run<Scalar>& run, Method<Scalar>& method, const ConvergenceTests<Scalar>& tests,
-                   Scalar caution) {
+Prediction predict(Run<Scalar>& run, GradientMethod<Scalar>& method,
+                   const ConvergenceTests<Scalar>& tests, Scalar caution) {
   const bool is_estimated = run.oracle->can.estimated_gradient;
-  if (tests.is_callers() && (!is_estimated || tests.fixed_length())) return {};
+  if (tests.is_callers() && (!is_estimated || run.given.is_fixed_length)) return {};
   // A start may be an earlier answer. It is probed if it could be one for an f of any range.
   const bool at_start = run.budget.at_first_iterate();
   Tolerance<Scalar> tolerance(run, at_start ? infinity<Scalar> : run.drop(run.current.f));

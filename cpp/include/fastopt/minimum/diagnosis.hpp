@@ -6,8 +6,8 @@
 #include <optional>
 #include <span>
 
-#include "fastopt/termination/probes.hpp"
-#include "fastopt/termination/tolerance.hpp"
+#include "fastopt/minimum/probes.hpp"
+#include "fastopt/minimum/tolerance.hpp"
 
 namespace fastopt::detail {
 

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "fastopt/base/vector_ops.hpp"
-#include "fastopt/run/method.hpp"
+#include "fastopt/minimum/gradient_method.hpp"
 
 namespace fastopt::detail {
 
@@ -19,7 +19,7 @@ class DirectFinish {
 
   /// `ending` is how the run would end at this iterate, if it would. If this returns true, the
   /// minimum is in run.trial.x.
-  bool takes_over(Run<Scalar>& run, Method<Scalar>& method, Reason ending) {
+  bool takes_over(Run<Scalar>& run, GradientMethod<Scalar>& method, Reason ending) {
     if (!cost_ || iteration_ > 0 || run.budget.out_of_iterations()) return false;
     if (!is_due(run, method, ending, *cost_)) return false;
     const InterruptScope watched = run.budget.watch();
@@ -44,7 +44,7 @@ class DirectFinish {
   }
 
  private:
-  static bool is_due(const Run<Scalar>& run, Method<Scalar>& method, Reason ending,
+  static bool is_due(const Run<Scalar>& run, GradientMethod<Scalar>& method, Reason ending,
                      const DirectCost<Scalar>& cost) {
     if (ending != Reason::running && status(ending) != 0) return true;
     // Well-conditioned data are done within this many evaluations.
@@ -58,7 +58,7 @@ class DirectFinish {
 
   /// About the condition number of the Hessian, scaled to a unit diagonal: two steps of inverse
   /// iteration with the method's model.
-  static Scalar condition(const Run<Scalar>& run, Method<Scalar>& method,
+  static Scalar condition(const Run<Scalar>& run, GradientMethod<Scalar>& method,
                           const Vector<Scalar>& scale) {
     Vector<Scalar> v(run.size());
     Vector<Scalar> image(run.size());

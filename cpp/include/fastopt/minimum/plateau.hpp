@@ -6,7 +6,7 @@
 #include <cmath>
 #include <vector>
 
-#include "fastopt/termination/scan.hpp"
+#include "fastopt/minimum/scan.hpp"
 
 namespace fastopt::detail {
 

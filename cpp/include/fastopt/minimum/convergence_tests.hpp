@@ -7,24 +7,19 @@
 
 #include "fastopt/base/archive.hpp"
 #include "fastopt/base/vector_ops.hpp"
+#include "fastopt/minimum/certificate.hpp"
+#include "fastopt/minimum/outcomes.hpp"
 #include "fastopt/run/method.hpp"
-#include "fastopt/termination/certificate.hpp"
-#include "fastopt/termination/outcomes.hpp"
 
 namespace fastopt::detail {
 
 template <class Scalar>
 class ConvergenceTests {
  public:
-  ConvergenceTests(const Options<Scalar>& options, Oracle<Scalar>& oracle, bool method_proves_gap)
-      : gtol_(options.gtol),
-        order_(options.norm),
-        ftol_(options.ftol),
-        xtol_(options.xtol),
-        xrtol_(options.xrtol),
-        gap_(options.gap),
-        certificate_(options, oracle, options.gap && !method_proves_gap),
-        fixed_length_(options.gtol == 0.0 && options.max_iterations) {
+  ConvergenceTests(const Run<Scalar>& run, bool method_proves_gap)
+      : gtol_(run.given.gtol),
+        gap_(run.given.gap),
+        certificate_(run.given.mu, *run.oracle, gap_ && !method_proves_gap) {
     if (gap_ && !gtol_) gtol_ = 0;
   }
 
@@ -32,9 +27,6 @@ class ConvergenceTests {
   [[nodiscard]] const Certificate<Scalar>& certificate() const { return certificate_; }
   /// Whether the caller has set a gradient test, which then replaces the default one.
   [[nodiscard]] bool is_callers() const { return gtol_.has_value(); }
-
-  /// Whether the caller asked for a number of iterations rather than for an answer.
-  [[nodiscard]] bool fixed_length() const { return fixed_length_; }
 
   [[nodiscard]] Scalar last_change() const { return change_; }
 
@@ -44,7 +36,8 @@ class ConvergenceTests {
 
   /// Takes run.current as the point from which progress is counted.
   void start(Run<Scalar>& run) {
-    gradient_norm_ = lowest_gradient_ = norm(run.region.projected_gradient(run.current), order_);
+    gradient_norm_ = lowest_gradient_ =
+        norm(run.region.projected_gradient(run.current), run.given.norm);
     lowest_value_ = run.current.f;
     first_size_ = std::max(Scalar{1}, max_norm(run.current.x));
     value_scale_ = std::max({Scalar{1}, std::abs(run.first_value), gradient_norm_ * first_size_});
@@ -55,15 +48,15 @@ class ConvergenceTests {
     if (run.budget.at_first_iterate()) return start(run);
     const Point<Scalar>& point = run.current;
     const Scalar last_norm =
-        std::exchange(gradient_norm_, norm(run.region.projected_gradient(point), order_));
+        std::exchange(gradient_norm_, norm(run.region.projected_gradient(point), run.given.norm));
     if (!moved) return;
     change_ = std::abs(run.trial.f - point.f);
     rough_fall_ = change_ * std::pow(std::min(Scalar{1}, gradient_norm_ / last_norm), Scalar{2});
     // A change that rounding has swallowed still shows in the slopes.
-    if (ftol_ > 0 && change_ <= run.noise_bound() && !run.oracle->can.estimated_gradient)
+    if (run.given.ftol > 0 && change_ <= run.noise_bound() && !run.oracle->can.estimated_gradient)
       change_ = std::max(change_, std::abs((point.x - run.trial.x).dot(point.g + run.trial.g)) / 2);
-    if (xtol_ > 0) mean_move_ = (point.x - run.trial.x).cwiseAbs().mean();
-    if (xrtol_ > 0) move_ = (point.x - run.trial.x).norm();
+    if (run.given.xtol > 0) mean_move_ = (point.x - run.trial.x).cwiseAbs().mean();
+    if (run.given.xrtol > 0) move_ = (point.x - run.trial.x).norm();
     track_progress(run);
   }
 
@@ -88,22 +81,32 @@ class ConvergenceTests {
   /// The tests that only the caller can switch on.
   [[nodiscard]] Outcome small_change(const Run<Scalar>& run) const {
     if (run.budget.at_first_iterate()) return {};
-    if (ftol_ > 0) {
+    if (run.given.ftol > 0) {
       const Scalar relative = change_ / std::max(Scalar{1}, std::abs(run.current.f));
-      if (relative <= ftol_) {
+      if (relative <= run.given.ftol) {
         return {Reason::ftol, text("The relative change in f, ", relative,
-                                   ", is within ftol = ", ftol_, "; ", standing(), ".")};
+                                   ", is within ftol = ", run.given.ftol, "; ", standing(), ".")};
       }
     }
-    if (xtol_ > 0 && mean_move_ <= xtol_) {
-      return {Reason::xtol, text("The mean change in x, ", mean_move_, ", is within xtol = ", xtol_,
-                                 "; ", standing(), ".")};
+    if (run.given.xtol > 0 && mean_move_ <= run.given.xtol) {
+      return {Reason::xtol, text("The mean change in x, ", mean_move_,
+                                 ", is within xtol = ", run.given.xtol, "; ", standing(), ".")};
     }
-    if (xrtol_ > 0 && move_ <= xrtol_ * (xrtol_ + run.current.x.norm())) {
-      return {Reason::xtol, text("The change in x, ", move_, ", is within xrtol = ", xrtol_,
-                                 " of its size; ", standing(), ".")};
+    if (run.given.xrtol > 0 &&
+        move_ <= run.given.xrtol * (run.given.xrtol + run.current.x.norm())) {
+      return {Reason::xtol, text("The change in x, ", move_, ", is within xrtol = ",
+                                 run.given.xrtol, " of its size; ", standing(), ".")};
     }
     return {};
+  }
+
+  /// All of these that apply at an iterate, for a method that has a test of its own as well.
+  [[nodiscard]] Outcome apply(Run<Scalar>& run) const {
+    if (const char* proof = run.proof_of_no_minimum();
+        proof != nullptr && !run.given.is_fixed_length)
+      return {Reason::unbounded, proof};
+    if (Outcome diverged = divergence(run)) return diverged;
+    return is_met(run) ? convergence(run) : small_change(run);
   }
 
   /// Whether f is so far below its start that the start is lost in rounding.
@@ -144,7 +147,7 @@ class ConvergenceTests {
   /// Steps judged by slope alone could wander in the noise for ever, so this holds each time the
   /// idle stretch has doubled.
   [[nodiscard]] bool has_stagnated(Index patience) const {
-    return idle_ >= patience && (idle_ & (idle_ - 1)) == 0 && !fixed_length_;
+    return idle_ >= patience && (idle_ & (idle_ - 1)) == 0;
   }
 
   [[nodiscard]] std::string standing() const {
@@ -189,13 +192,8 @@ class ConvergenceTests {
   }
 
   std::optional<double> gtol_;
-  double order_;
-  double ftol_;
-  double xtol_;
-  double xrtol_;
   std::optional<double> gap_;
   Certificate<Scalar> certificate_;
-  bool fixed_length_;
 
   Scalar gradient_norm_ = not_a_number<Scalar>;
   Scalar rough_fall_ = 0;

@@ -1,4 +1,4 @@
-// When a run ends, and why. This is all that the driver sees of the folder.
+// The default judge, for the methods that see f and its gradient.
 //
 // Unless the caller sets a test, there is one question: how much further could f fall? While the
 // method's model says "more than the tolerance", the run goes on. When it says less, probes check
@@ -7,139 +7,73 @@
 #pragma once
 
 #include <cstdint>
-#include <string>
+#include <memory>
 #include <utility>
 
-#include "fastopt/termination/convergence_tests.hpp"
-#include "fastopt/termination/decrement.hpp"
-#include "fastopt/termination/diagnosis.hpp"
-#include "fastopt/termination/outcomes.hpp"
+#include "fastopt/minimum/decrement.hpp"
+#include "fastopt/minimum/diagnosis.hpp"
+#include "fastopt/minimum/direct_finish.hpp"
+#include "fastopt/minimum/minimum_judge.hpp"
 
 namespace fastopt::detail {
 
-/// What termination asks of the driver.
-enum class Next : std::uint8_t {
-  iterate,   ///< Let the method take a step.
-  jump,      ///< Make run.trial.x, where f is lower, the next iterate.
-  evaluate,  ///< Evaluate run.trial.x, and show it to `observe`.
-  end,       ///< See `outcome`.
-};
-
-/// The driver reports each new iterate, or that the method found none, and then calls `decide`
-/// until it is told something other than to evaluate. `decide` can be cut short and called again.
 template <class Scalar>
-class Termination {
+class Termination final : public MinimumJudge<Scalar> {
+  using Base = MinimumJudge<Scalar>;
+  using Base::best_;
+  using Base::tests_;
+
  public:
-  using Evaluator = typename Probes<Scalar>::Evaluator;
-
-  Termination(const Options<Scalar>& options, Run<Scalar>& run, const Method<Scalar>& method)
-      : tests_(options, *run.oracle, method.proves_gap()) {
-    if (!tests_.is_callers() && !method.has_own_test()) run.lengths.use_for(Scaling::measuring);
+  Termination(Run<Scalar>& run, GradientMethod<Scalar>& method)
+      : Base(run, {}), method_(method), probes_(best_), direct_(run) {
+    if (!tests_.is_callers()) run.lengths.use_for(Scaling::measuring);
   }
 
-  [[nodiscard]] const ConvergenceTests<Scalar>& tests() const { return tests_; }
-  [[nodiscard]] const Outcome& outcome() const { return outcome_; }
-
-  /// How things stand, for a run that is cut short.
-  [[nodiscard]] std::string standing() const {
-    // Whoever is used to SciPy's test may wonder why the run had not ended.
-    const bool looks_done = !tests_.is_callers() && tests_.gradient_norm() <= 1e-5;
-    return tests_.standing() + (looks_done ? ", but the minimum is not yet confirmed" : "");
-  }
-
-  /// Whether a trial point of the method's shows that f has no minimum.
-  Outcome screen_trial(const Run<Scalar>& run) {
+  void see_trial(Run<Scalar>& run, Verdict verdict) override {
+    Base::see_trial(run, verdict);
     met_wall_ = met_wall_ || !std::isfinite(run.trial.f);
-    if (!tests_.fixed_length() && run.proof_of_no_minimum() != nullptr)
-      return {Reason::unbounded, run.proof_of_no_minimum()};
-    if (tests_.is_unbounded_at(run, run.trial))
-      return outcomes::unbounded_below(run.first_value, run.trial.f);
-    return {};
+    if (moves_on(verdict)) step_taken(verdict == Verdict::doubt, false);
   }
 
-  void step_taken(Verdict verdict, bool is_jump) {
-    doubts_ += Index{verdict == Verdict::doubt};
-    met_wall_ = met_wall_ && verdict == Verdict::doubt;
-    has_jumped_ = is_jump;
-    is_diagnosed_ = has_restarted_ = false;
+  void see_jump(Run<Scalar>& run) override {
+    best_.accept_trial(run);
+    step_taken(false, true);
   }
 
-  /// run.current is the start, or the point that the last step reached.
-  void measure(Run<Scalar>& run) {
-    tests_.measure(run, !run.budget.at_first_iterate());
-    enter(State::testing);
-    trouble_ = Trouble::none;
-  }
-
-  /// For a stored run whose checks were of another revision.
-  void start_afresh(Run<Scalar>& run) { tests_.start(run); }
-
-  void method_is_stuck() { falter(Trouble::stuck); }
-
-  Next decide(Run<Scalar>& run, Method<Scalar>& method, const Evaluator& evaluate) {
-    if (method.has_own_test()) {
-      outcome_ = method.shares_tests(run) ? shared_tests(run) : Outcome{};
-      if (!outcome_) outcome_ = method.own_test(run);
-      return outcome_ ? Next::end : Next::iterate;
-    }
-    while (!outcome_) {
-      probes_.rewind(evaluate);
-      switch (state_) {
-        case State::testing:
-          test(run, method);
-          break;
-        case State::confirming:
-          if (confirm(run, method)) return Next::jump;
-          break;
-        case State::diagnosing:
-          diagnose(run, method);
-          break;
-        case State::refining:
-          run.trial.x = run.current.x;
-          run.trial.f = run.current.f;
-          run.need = Need::gradient;
-          return Next::evaluate;
-        case State::iterating:
-          return Next::iterate;
-      }
-      if (probes_.is_waiting()) return Next::evaluate;
-    }
-    return Next::end;
-  }
-
-  /// Whether the evaluation asked for is of the current point again.
-  [[nodiscard]] bool repeats_current() const { return state_ == State::refining; }
-
-  void observe(Run<Scalar>& run, Method<Scalar>& method) {
+  void see_probe(Run<Scalar>& run) override {
     if (state_ != State::refining) return probes_.record(run);
     if (run.trial.finite()) run.current.g.swap(run.trial.g);
     run.orthant.follow(run.current, run.region);
-    method.gradient_changed();
+    method_.gradient_changed();
     // What the method has learnt from gradients that were mostly noise is worse than nothing.
     if (is_diagnosed_ && trouble_ != Trouble::none) {
-      method.restart();
+      method_.restart();
       run.lengths.refresh_metric();
     }
-    tests_.measure(run, false);
-    enter(State::testing);
-    trouble_ = Trouble::none;
+    start_testing(run, false);
   }
 
-  void archive(Archive& archive, Index n) {
-    archive.bounded("termination.state", state_, State::diagnosing);
-    archive.bounded("termination.trouble", trouble_, Trouble::stuck);
-    archive("termination.doubts", doubts_);
-    archive("termination.tolerated_doubts", tolerated_doubts_);
-    archive("termination.has_jumped", has_jumped_);
-    archive("termination.is_diagnosed", is_diagnosed_);
-    archive("termination.has_restarted", has_restarted_);
-    archive("termination.met_wall", met_wall_);
-    archive("termination.caution", caution_);
-    archive("termination.has_measured_noise", has_measured_noise_);
-    archive("termination.rescues", rescues_);
-    archive("termination.rescued_at", rescued_at_);
-    tests_.archive(archive);
-    probes_.archive(archive, n);
+  void method_is_stuck() override { falter(Trouble::stuck); }
+
+  Stationarity<Scalar> measure(Run<Scalar>& run) override {
+    if (run.orthant.follow(run.current, run.region)) method_.gradient_changed();
+    start_testing(run, true);
+    return {tests_.gradient_norm()};
+  }
+
+  Next decide(Run<Scalar>& run) override {
+    if (Outcome solved = direct_.outcome(run)) return this->conclude(run, std::move(solved));
+    const Next next = examine(run);
+    if (next == Next::evaluate || next == Next::jump) return next;
+    Outcome outcome = this->unless_refuted(run, outcome_);
+    if (!tests_.is_callers() && direct_.takes_over(run, method_, outcome.reason)) return Next::jump;
+    if (!outcome && places_average(run)) return Next::evaluate;
+    return this->conclude(run, std::move(outcome));
+  }
+
+  void archive(Archive& archive, Run<Scalar>& run) override {
+    Base::archive(archive, run);
+    archive.cache([&] { archive_checks(archive, run.size()); });
   }
 
  private:
@@ -158,6 +92,24 @@ class Termination {
     stuck,   // it finds no step
   };
 
+  void archive_checks(Archive& archive, Index n) {
+    archive.bounded("termination.state", state_, State::diagnosing);
+    archive.bounded("termination.trouble", trouble_, Trouble::stuck);
+    archive("termination.doubts", doubts_);
+    archive("termination.tolerated_doubts", tolerated_doubts_);
+    archive("termination.has_jumped", has_jumped_);
+    archive("termination.is_diagnosed", is_diagnosed_);
+    archive("termination.has_restarted", has_restarted_);
+    archive("termination.met_wall", met_wall_);
+    archive("termination.caution", caution_);
+    archive("termination.has_measured_noise", has_measured_noise_);
+    archive("termination.rescues", rescues_);
+    archive("termination.rescued_at", rescued_at_);
+    archive("termination.averaged_at", averaged_at_);
+    probes_.archive(archive, n);
+    direct_.archive(archive);
+  }
+
   void enter(State state) {
     state_ = state;
     probes_.clear();
@@ -169,14 +121,57 @@ class Termination {
     enter(is_diagnosed_ ? State::confirming : State::diagnosing);
   }
 
-  Outcome shared_tests(Run<Scalar>& run) const {
-    if (const char* proof = run.proof_of_no_minimum(); proof != nullptr && !tests_.fixed_length())
-      return {Reason::unbounded, proof};
-    if (Outcome diverged = tests_.divergence(run)) return diverged;
-    return tests_.is_met(run) ? tests_.convergence(run) : tests_.small_change(run);
+  void step_taken(bool is_doubted, bool is_jump) {
+    doubts_ += Index{is_doubted};
+    met_wall_ = met_wall_ && is_doubted;
+    has_jumped_ = is_jump;
+    is_diagnosed_ = has_restarted_ = false;
   }
 
-  void test(Run<Scalar>& run, Method<Scalar>& method) {
+  void start_testing(Run<Scalar>& run, bool has_moved) {
+    tests_.measure(run, has_moved);
+    enter(State::testing);
+    trouble_ = Trouble::none;
+  }
+
+  Next examine(Run<Scalar>& run) {
+    while (!outcome_) {
+      probes_.rewind();
+      switch (state_) {
+        case State::testing:
+          test(run);
+          break;
+        case State::confirming:
+          if (confirm(run)) return Next::jump;
+          break;
+        case State::diagnosing:
+          diagnose(run);
+          break;
+        case State::refining:
+          run.trial.x = run.current.x;
+          run.trial.f = run.current.f;
+          run.need = Need::gradient;
+          return Next::evaluate;
+        case State::iterating:
+          return Next::iterate;
+      }
+      if (probes_.is_waiting()) return Next::evaluate;
+    }
+    return Next::end;
+  }
+
+  /// A run that ends on the iteration limit tries the method's average, which may be lowest.
+  bool places_average(Run<Scalar>& run) {
+    if (!run.budget.out_of_iterations() || method_.average() == nullptr ||
+        averaged_at_ >= run.budget.iterations || run.budget.poll_evaluation() != Reason::running)
+      return false;
+    averaged_at_ = run.budget.iterations;
+    run.trial.x = *method_.average();
+    run.region.project(run.trial.x);
+    return true;
+  }
+
+  void test(Run<Scalar>& run) {
     outcome_ = tests_.divergence(run);
     if (outcome_) return;
     const bool at_start = run.budget.at_first_iterate();
@@ -184,9 +179,9 @@ class Termination {
     // Symmetry puts many a start exactly on a saddle, or a penalty on a plateau.
     if (tests_.is_met(run) && !(at_start && is_stationary && !run.oracle->can.convex)) {
       if (run.oracle->refine_gradient()) return enter(State::refining);
-      return end_at_minimum(run, method, tests_.convergence(run));
+      return end_at_minimum(run, tests_.convergence(run));
     }
-    const Prediction prediction = predict(run, method, tests_, caution_);
+    const Prediction prediction = predict(run, method_, tests_, caution_);
     if (prediction.outruns_forward_differences || is_stationary) {
       if (prediction.outruns_forward_differences && !at_start && !has_measured_noise_ &&
           has_cancellation(run))
@@ -196,33 +191,34 @@ class Termination {
     }
     if (prediction.is_near_end || is_stationary) return enter(State::confirming);
     outcome_ = tests_.small_change(run);
-    if (outcome_.reason == Reason::ftol && was_cut_far_back(run, method)) outcome_ = {};
-    if (tests_.has_stagnated(patience(run, method))) return falter(Trouble::slow);
+    if (outcome_.reason == Reason::ftol && was_cut_far_back(run)) outcome_ = {};
+    if (!run.given.is_fixed_length && tests_.has_stagnated(patience(run)))
+      return falter(Trouble::slow);
     if (doubts_ >= tolerated_doubts_) return falter(met_wall_ ? Trouble::slow : Trouble::doubts);
     enter(State::iterating);
   }
 
   /// A step that gains next to nothing of what the model promises is a failure, and not the end.
-  static bool was_cut_far_back(Run<Scalar>& run, Method<Scalar>& method) {
+  bool was_cut_far_back(Run<Scalar>& run) {
     const Vector<Scalar>& g = run.region.projected_gradient(run.current);
     const auto allowed =
         static_cast<Scalar>(1000 * run.given.ftol) * std::max<Scalar>(std::abs(run.current.f), 1);
-    return run.step < Scalar{0.01F} && method.apply_model(run, g, run.trial.g) &&
+    return run.step < Scalar{0.01F} && method_.apply_model(run, g, run.trial.g) &&
            dot(g, run.trial.g) / 2 > allowed;
   }
 
   /// How many iterations may pass with no new low in f or in the gradient.
-  [[nodiscard]] Index patience(const Run<Scalar>& run, const Method<Scalar>& method) const {
+  [[nodiscard]] Index patience(const Run<Scalar>& run) const {
     // Momentum idles for long in a healthy run, and so do steps by slope alone to a tight gtol.
-    if (!method.descends()) return 1024;
+    if (!method_.descends()) return 1024;
     return tests_.is_callers() && !run.oracle->can.estimated_gradient ? 64 : 8;
   }
 
-  void diagnose(Run<Scalar>& run, Method<Scalar>& method) {
+  void diagnose(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.lengths.start(run.current.x, run.region);
-    if (run.region.has_projection()) return give_up(run, method, {});
+    if (run.region.has_projection()) return give_up(run, {});
     const bool is_routine = trouble_ == Trouble::none && !has_measured_noise_;
-    const Scalar unexplained = is_routine ? 0 : predicted_fall(run, method);
+    const Scalar unexplained = is_routine ? 0 : predicted_fall(run, method_);
     const Diagnosis<Scalar> found = Diagnostician<Scalar>(run, probes_).diagnose(unexplained);
     if (probes_.is_waiting()) return;
     is_diagnosed_ = has_measured_noise_ = true;
@@ -241,7 +237,7 @@ class Termination {
       is_diagnosed_ = is_noisier;
       enter(State::refining);
     } else if (is_noisier && trouble_ != Trouble::none) {
-      method.gradient_changed();
+      method_.gradient_changed();
       enter(State::iterating);
     } else {
       enter(State::confirming);
@@ -249,12 +245,12 @@ class Termination {
   }
 
   /// True if it has placed a lower point in run.trial.
-  bool confirm(Run<Scalar>& run, Method<Scalar>& method) {
+  bool confirm(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.lengths.start(run.current.x, run.region);
     const Abilities& can = run.oracle->can;
     const bool has_faltered = trouble_ != Trouble::none;
     const Decrement<Scalar> found = estimate_decrement<Scalar>(
-        run, method, probes_,
+        run, method_, probes_,
         {.explores = !can.convex && (!tests_.is_callers() || run.budget.at_first_iterate()),
          .trusts_slopes = can.estimated_gradient || can.convex || is_diagnosed_,
          .has_faltered = has_faltered,
@@ -263,24 +259,24 @@ class Termination {
     met_wall_ = met_wall_ || probes_.met_wall();
     switch (found.finding) {
       case Finding::lower_point:
-        return jump(run, method, found);
+        return jump(run, found);
       case Finding::unconfirmed:
         // More steps can level an exact gradient. Nothing more can be done for the rest.
         if ((!has_faltered && !can.estimated_gradient) || run.region.has_projection()) {
-          give_up(run, method, found);
+          give_up(run, found);
           break;
         }
         [[fallthrough]];
       case Finding::minimum:
-        if (slopes_lead_on(run, method, found)) return take_step(run, found);
-        accept_minimum(run, method, found);
+        if (slopes_lead_on(run, found)) return take_step(run, found);
+        accept_minimum(run, found);
         break;
       case Finding::premature:
         enter(State::iterating);
         break;
       case Finding::wrong_slope:
       case Finding::unreachable:
-        is_diagnosed_ ? give_up(run, method, found) : enter(State::diagnosing);
+        is_diagnosed_ ? give_up(run, found) : enter(State::diagnosing);
         break;
       case Finding::endless_saddle:
         outcome_ = outcomes::saddle();
@@ -294,12 +290,12 @@ class Termination {
     return false;
   }
 
-  bool jump(Run<Scalar>& run, Method<Scalar>& method, const Decrement<Scalar>& found) {
+  bool jump(Run<Scalar>& run, const Decrement<Scalar>& found) {
     if (has_jumped_ && !is_diagnosed_) {
       enter(State::diagnosing);  // To need a second jump at once is itself a sign of trouble.
-    } else if (!method.accepts_jumps()) {
+    } else if (!method_.accepts_jumps()) {
       if (found.is_saddle) outcome_ = outcomes::saddle();
-      if (!outcome_) give_up(run, method, found);
+      if (!outcome_) give_up(run, found);
     } else if (is_worth_a_rescue(run, found.fall)) {
       return take_step(run, found);
     } else {
@@ -315,9 +311,8 @@ class Termination {
   }
 
   /// A large constant in f can hide a fall from the values that an exact gradient still shows.
-  bool slopes_lead_on(const Run<Scalar>& run, const Method<Scalar>& method,
-                      const Decrement<Scalar>& found) {
-    return trouble_ == Trouble::slow && method.accepts_jumps() && !has_jumped_ &&
+  bool slopes_lead_on(const Run<Scalar>& run, const Decrement<Scalar>& found) {
+    return trouble_ == Trouble::slow && method_.accepts_jumps() && !has_jumped_ &&
            !run.oracle->can.estimated_gradient && found.step.size() > 0 &&
            std::abs(run.current.f) > found.range &&
            found.fall > Tolerance<Scalar>::share * found.range && is_worth_a_rescue(run, 0);
@@ -334,16 +329,16 @@ class Termination {
   }
 
   /// Unless the method can still go on, or start afresh. One with fixed steps runs to its limit.
-  void give_up(Run<Scalar>& run, Method<Scalar>& method, const Decrement<Scalar>& found) {
+  void give_up(Run<Scalar>& run, const Decrement<Scalar>& found) {
     const bool can_go_on =
-        trouble_ != Trouble::stuck || (!std::exchange(has_restarted_, true) && method.restart());
+        trouble_ != Trouble::stuck || (!std::exchange(has_restarted_, true) && method_.restart());
     if (trouble_ == Trouble::none && !run.budget.at_first_iterate()) caution_ /= 100;
-    if (can_go_on && (!method.accepts_jumps() || is_worth_a_rescue(run, found.fall)))
+    if (can_go_on && (!method_.accepts_jumps() || is_worth_a_rescue(run, found.fall)))
       return enter(State::iterating);
     outcome_ = failure(run, found);
   }
 
-  void accept_minimum(Run<Scalar>& run, Method<Scalar>& method, const Decrement<Scalar>& found) {
+  void accept_minimum(Run<Scalar>& run, const Decrement<Scalar>& found) {
     // Much noise excuses much. If it was measured elsewhere, it is measured again.
     const bool is_much =
         run.noise.measured(run.current.f) > std::min(found.range, Scalar{1}) / 1000;
@@ -352,11 +347,11 @@ class Termination {
       run.noise.forget();
       return enter(State::diagnosing);
     }
-    end_at_minimum(run, method, success(run, found));
+    end_at_minimum(run, success(run, found));
   }
 
-  void end_at_minimum(Run<Scalar>& run, Method<Scalar>& method, Outcome success) {
-    if (trouble_ != Trouble::stuck && method.follow_negative_curvature(run))
+  void end_at_minimum(Run<Scalar>& run, Outcome success) {
+    if (trouble_ != Trouble::stuck && method_.follow_negative_curvature(run))
       return enter(State::iterating);
     const char* proof = run.proof_of_no_minimum();
     outcome_ = proof != nullptr ? Outcome{Reason::unbounded, proof} : std::move(success);
@@ -379,8 +374,9 @@ class Termination {
     return outcomes::stalled(found.fall, tests_.standing(), met_wall_);
   }
 
-  ConvergenceTests<Scalar> tests_;
+  GradientMethod<Scalar>& method_;
   Probes<Scalar> probes_;
+  DirectFinish<Scalar> direct_;
   State state_ = State::testing;
   Trouble trouble_ = Trouble::none;
   Index doubts_ = 0;            // searches that have ended in doubt since the last diagnosis
@@ -396,7 +392,14 @@ class Termination {
   bool has_measured_noise_ = false;
   Index rescues_ = 0;
   Scalar rescued_at_ = infinity<Scalar>;
+  Index averaged_at_ = 0;
   Outcome outcome_;
 };
+
+template <class Scalar, class Concrete>
+Algorithm<Scalar> with_default_test(Run<Scalar>& run, std::unique_ptr<Concrete> method) {
+  auto judge = std::make_unique<Termination<Scalar>>(run, *method);
+  return {std::move(method), std::move(judge)};
+}
 
 }  // namespace fastopt::detail

@@ -1,4 +1,4 @@
-// What the driver makes of the first evaluation.
+// Replaces a start that is plainly poor.
 #pragma once
 
 #include <optional>
@@ -32,16 +32,6 @@ bool improve_start(Run<Scalar>& run) {
   run.trial.f = not_a_number<Scalar>;
   run.lengths.forget_curvature();
   return true;
-}
-
-template <class Scalar>
-void measure_lengths(Run<Scalar>& run) {
-  // In a box, the objective's preconditioner gives way to its diagonal.
-  if (run.region.is_box() && run.lengths.scales_steps() && !run.lengths.is_given()) {
-    const Vector<Scalar> diagonal = run.oracle->typical_curvature();
-    if (diagonal.size() > 0) run.lengths.set_curvature(diagonal);
-  }
-  run.lengths.see_first_gradient(run.current);
 }
 
 }  // namespace fastopt::detail

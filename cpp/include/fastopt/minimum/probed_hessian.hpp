@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "fastopt/termination/scan.hpp"
-#include "fastopt/termination/tolerance.hpp"
+#include "fastopt/minimum/scan.hpp"
+#include "fastopt/minimum/tolerance.hpp"
 
 namespace fastopt::detail {
 

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "fastopt/termination/probes.hpp"
+#include "fastopt/minimum/probes.hpp"
 
 namespace fastopt::detail {
 

@@ -14,8 +14,7 @@ namespace fastopt::detail {
 template <class Scalar>
 class Certificate {
  public:
-  Certificate(const Options<Scalar>& options, Oracle<Scalar>& oracle, bool is_needed)
-      : mu_(options.mu) {
+  Certificate(std::optional<double> given, Oracle<Scalar>& oracle, bool is_needed) : mu_(given) {
     if (!mu_) mu_ = oracle.strong_convexity(is_needed ? Effort::any : Effort::negligible);
     if (mu_ == 0.0 || oracle.can.estimated_gradient) mu_.reset();
     if (is_needed) {
@@ -26,7 +25,7 @@ class Certificate {
           "gap needs mu, a positive lower bound on the curvature: give the option mu, or use an "
           "objective that knows one");
     }
-    if (oracle.search.was_cut_short()) mu_ = options.mu;
+    if (oracle.search.was_cut_short()) mu_ = given;
     if (mu_ == 0.0) mu_.reset();
     if (mu_) error_ = oracle.gradient_error();
   }

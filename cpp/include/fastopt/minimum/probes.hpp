@@ -4,11 +4,10 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <string>
 #include <vector>
 
-#include "fastopt/run/run.hpp"
+#include "fastopt/minimum/best_point.hpp"
 
 namespace fastopt::detail {
 
@@ -25,15 +24,13 @@ class Probes {
     double fingerprint = 0;                // of the point
   };
 
-  /// Evaluates run.trial and returns true, or returns false if the run's caller must.
-  using Evaluator = std::function<bool()>;
+  explicit Probes(BestPoint<Scalar>& best) : best_(best) {}
 
   [[nodiscard]] bool is_waiting() const { return is_waiting_; }
   /// Whether the check has met the edge of the domain.
   [[nodiscard]] bool met_wall() const { return met_wall_; }
 
-  void rewind(const Evaluator& evaluate) {
-    evaluate_ = &evaluate;
+  void rewind() {
     next_ = 0;
     is_waiting_ = met_wall_ = false;
   }
@@ -50,8 +47,10 @@ class Probes {
       log_.resize(next_);
     if (next_ == log_.size()) {
       run.need = need;
-      is_waiting_ = !(*evaluate_)();
+      is_waiting_ = run.is_stepped;
       if (is_waiting_) return unknown_;
+      run.need = run.probe(run.trial, need);
+      ++run.absorbed;
       record(run);
     }
     met_wall_ = met_wall_ || log_[next_].change == infinity<Scalar>;
@@ -60,6 +59,7 @@ class Probes {
 
   /// Logs the evaluation in run.trial.
   void record(const Run<Scalar>& run) {
+    best_.discard_trial(run);
     const Point<Scalar>& point = run.trial;
     Sample& sample = log_.emplace_back(Sample{point.f - run.current.f, {}, fingerprint(point.x)});
     if (run.need != Need::value && point.finite()) sample.g = point.g;
@@ -89,9 +89,9 @@ class Probes {
     return static_cast<double>(hash >> 11U);
   }
 
+  BestPoint<Scalar>& best_;
   std::vector<Sample> log_;
   Sample unknown_;
-  const Evaluator* evaluate_ = nullptr;
   std::size_t next_ = 0;
   bool is_waiting_ = false;
   bool met_wall_ = false;

@@ -9,10 +9,10 @@
 #include <cstdint>
 #include <vector>
 
-#include "fastopt/termination/plateau.hpp"
-#include "fastopt/termination/prediction.hpp"
-#include "fastopt/termination/probed_hessian.hpp"
-#include "fastopt/termination/symmetry.hpp"
+#include "fastopt/minimum/plateau.hpp"
+#include "fastopt/minimum/prediction.hpp"
+#include "fastopt/minimum/probed_hessian.hpp"
+#include "fastopt/minimum/symmetry.hpp"
 
 namespace fastopt::detail {
 
@@ -54,7 +54,7 @@ class DecrementEstimator {
   using Pair = typename ProbedHessian<Scalar>::Pair;
 
  public:
-  DecrementEstimator(Run<Scalar>& run, Method<Scalar>& method, Probes<Scalar>& probes,
+  DecrementEstimator(Run<Scalar>& run, GradientMethod<Scalar>& method, Probes<Scalar>& probes,
                      Circumstances<Scalar> given)
       : run_(run),
         method_(method),
@@ -280,7 +280,7 @@ class DecrementEstimator {
   }
 
   Run<Scalar>& run_;
-  Method<Scalar>& method_;
+  GradientMethod<Scalar>& method_;
   Probes<Scalar>& probes_;
   Circumstances<Scalar> given_;
   Decrement<Scalar> found_;
@@ -298,7 +298,7 @@ class DecrementEstimator {
 };
 
 template <class Scalar>
-Decrement<Scalar> estimate_decrement(Run<Scalar>& run, Method<Scalar>& method,
+Decrement<Scalar> estimate_decrement(Run<Scalar>& run, GradientMethod<Scalar>& method,
                                      Probes<Scalar>& probes, Circumstances<Scalar> given) {
   const Scalar range = run.drop(run.current.f);
   // Probes cannot follow a curved boundary, so there the projected gradient alone decides.
