@@ -64,11 +64,12 @@ def skewed(rng, profile, axes, depth=0.0):
     height, slope = PROFILES[profile]
     n = axes.shape[1]
     best = signed(rng, 0.2, 3, n)
+    shares = rng.permutation(np.append(1, rng.choice([1, 0.1], n - 1)))  # Some guesses are good.
     return Bowl(
         lambda u: height(axes @ (u - best)).sum(),
         lambda u: slope(axes @ (u - best)) @ axes,
         best,
-        best + signed(rng, 0.5, 3, n),
+        best + signed(rng, 0.5, 3, n) * shares,
         depth,
         quadratic=profile == "quadratic" and len(axes) == n,
     )

@@ -7,14 +7,15 @@ from .curves import CURVES, UNDETERMINED
 from .data import Data
 from .draws import signed
 from .model import Model
-from .trial import FALSE_FAILURE, FALSE_SUCCESS, RIGHT, Answer, Trial, Verdict
+from .trial import FALSE_FAILURE, FALSE_SUCCESS, RIGHT, UNSOLVED, Answer, Trial, Verdict
 
 ENTRIES = {"least_squares": 3, "curve_fit": 3, "leastsq": 1, "curve_fit_batch": 1}
+PROBLEMS = dict.fromkeys(CURVES, 1) | {"kinetics": 2}  # It alone has the errors of a real solver.
 
 
 def fit(draws, entries=ENTRIES, wrong=False):
     entry = draws.pick("entry", entries)
-    data = Data(draws, CURVES[draws.pick("problem", list(CURVES))])
+    data = Data(draws, CURVES[draws.pick("problem", PROBLEMS)])
     start = draws.pick("start", disguises.STARTS | ({"bound": 0} if entry == "leastsq" else {}))
     kinds = {"none": 4 * (start != "bound"), "loose": 1, "active": 1}
     bounds = draws.pick("bounds", ["none"] if entry == "leastsq" else kinds)
@@ -26,6 +27,9 @@ def fit(draws, entries=ENTRIES, wrong=False):
     p0 = _start(draws, model, start, far, call.bounds)
 
     def review(answer, verdict):
+        # Where the model is NaN, solve_ivp would never return. A good start gives no cause to go.
+        if model.blew_up and draws.choices["start"] in ("near", "answer"):
+            return Verdict(UNSOLVED, "a probe made the solution of the ODE blow up")
         if verdict.outcome != RIGHT or answer.errors is None or wrong or model.bias:
             return verdict
         u = model.natural(answer.x)

@@ -42,7 +42,8 @@ def minimum(draws, methods, entries=("minimize",), wrong=False):
     bowl, *ends = _bounded(draws, bowl, bounds, start)
     f = Objective(draws, bowl, mixed=not gentle, wrong=wrong)
     if simplex:
-        f.tolerance = 1e-4  # Its documented default.
+        # Its documented tolerance is 1e-4 in the units of f, or less if the range of f is small.
+        f.tolerance = np.clip(1e-4 / (f.scale * bowl.depth), f.tolerance, 1e-4)
     lower, upper = map(f.frame.user, ends)
     x0 = np.clip(f.start(start), lower, upper)
 

@@ -49,6 +49,7 @@ class Model:
             self._slopes = disguises.mistaken(draws, self._slopes, data.best)
         self._powers = np.vander(self.x, n, increasing=True) if curve.degree and not wrong else None
         self.values, self.jacobian = self.meter(self._values), self.meter(self._jacobian)
+        self.blew_up = False
         self.bias = 0.0  # The share by which the user's own difference step spoils a Jacobian.
 
     def user(self, u):
@@ -63,6 +64,7 @@ class Model:
             values = np.polyval(seen[::-1], self.x)
         else:
             values = self.scale * (curve.solver or curve.shape)(self.data.t, self.natural(seen))
+        self.blew_up |= bool(curve.solver and np.isnan(values).any())
         return self.blur.value(values, p, self.scale)
 
     def _jacobian(self, p):

@@ -20,7 +20,10 @@ class Objective:
         unit = disguises.units(draws, "units", n, mixed)
         # The rounding of x must leave five digits of a natural length.
         offset = disguises.origin(draws, min(1e6, 1e-5 / blur.eps)) if shifted else 0.0
-        self.frame = Frame(unit, offset * unit * (np.arange(n) == 0))
+        offsets = offset * (np.arange(n) == 0)
+        if shifted and not offset and draws.pick("answer", {"any": 4, "zero": 1}) == "zero":
+            offsets = -bowl.best  # Then x has no size that a step could be a share of.
+        self.frame = Frame(unit, offsets * unit)
         self.scale = disguises.units(draws, "f_units", 1)[0]
         self.constant = bowl.depth * disguises.constant(draws, blur)
         self.least = bowl.value(bowl.best)

@@ -58,14 +58,14 @@ def planted(draws, start):
     best, inward = bowl.best, (bowl.far - bowl.best) / np.linalg.norm(bowl.far - bowl.best)
 
     def normals(count, lean):
-        """Unit rows that lean inward, so that the feasible set has an interior."""
+        """Unit rows. If all lean inward, the feasible set has an interior."""
         rows = rng.normal(size=(count, n))
         rows -= np.outer(rows @ inward, inward)
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-        rows += lean * np.outer(rng.uniform(0.3, 1.5, count), inward)
+        rows += np.outer(lean * rng.uniform(0.3, 1.5, count), inward)
         return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
-    shapes = {"planes": 3, "ball": 2, "degenerate": 2, "inactive": 2 * (kind != "lp")}
+    shapes = {"planes": 3, "ball": 2, "degenerate": 1, "cornered": 2, "inactive": 2 * (rank > 0)}
     shape = draws.pick("constraints", shapes)
     kinds = {"none": 2 * (start != "bound"), "loose": 1, "active": 1}
     bounds = draws.pick("bounds", kinds)
@@ -84,8 +84,9 @@ def planted(draws, start):
         rules.append(_ellipsoid(np.eye(n), best + rng.uniform(0.5, 3) * normal, best))
         slope += rng.uniform(0.2, 2) * normal
     elif shape != "inactive":
-        count = room + rng.integers(1, 4) if shape == "degenerate" else rng.integers(1, room + 1)
-        rows = normals(count, 1)
+        # The last two have more active rows than variables, and the last may leave a single point.
+        count = rng.integers(1, room + 1) if shape == "planes" else room + rng.integers(1, 4)
+        rows = normals(count, rng.choice([-1, 1], count) if shape == "cornered" else 1)
         rules.append(_linear(rows, rows @ best))
         binding = np.append(True, rng.random(count - 1) < 0.7)  # The others only touch.
         slope += (binding * rng.uniform(0.2, 2, count)) @ rows
@@ -95,6 +96,8 @@ def planted(draws, start):
         ends = disguises.box(draws, best, bowl.far, held, start == "bound")
     elif draws.pick("side", ["inside", "any"]) == "any":
         bowl.far = best + rng.choice([-1, 1], n) * (bowl.far - best)
+    if rank > 0 and draws.pick("multipliers", {"firm": 2, "weak": 1}) == "weak":
+        slope *= draws.size("multiplier_size", 1e-4, 1e-1)
     return Program(bowl.tilted(slope), rules, *ends)
 
 
