@@ -14,10 +14,12 @@ VIOLATION = 1e-6
 # Along a flat direction every point is a minimum, but one this many times farther off than the
 # start is of no use.
 RUNAWAY = 1e4
+# Users often solve a series of such problems, each from the answer to the last.
+STARTS = disguises.STARTS | {"near": 5}
 
 
 def constrained(draws, make, methods, wrong=False):
-    method, start = draws.pick("method", methods), draws.pick("start", disguises.STARTS)
+    method, start = draws.pick("method", methods), draws.pick("start", STARTS)
     program = make(draws, start)
     best = program.bowl.best
     f = Objective(draws, program.bowl, noise=1e-4, shifted=False, wrong=wrong)

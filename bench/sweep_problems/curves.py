@@ -1,5 +1,6 @@
 """Models for curve fits in natural units, as functions of the points t and the parameters u."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -41,14 +42,16 @@ def _growth(t, u):
 def _integrated_growth(t, u):
     """By LSODA, at the default tolerances of `solve_ivp`. It is NaN if the solution blows up."""
     # odeint wraps the same solver, at a tenth of the cost.
-    y, report = odeint(
-        lambda y, _: 12 * u[2] * y * (u[0] - y),
-        u[1] / 30,
-        t,
-        rtol=1e-3,
-        atol=1e-6,
-        full_output=True,
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        y, report = odeint(
+            lambda y, _: 12 * u[2] * y * (u[0] - y),
+            u[1] / 30,
+            t,
+            rtol=1e-3,
+            atol=1e-6,
+            full_output=True,
+        )
     return y[:, 0] if "success" in report["message"] else np.full(t.size, np.nan)
 
 

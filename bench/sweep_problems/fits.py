@@ -27,10 +27,12 @@ def fit(draws, entries=ENTRIES, wrong=False):
     p0 = _start(draws, model, start, far, call.bounds)
 
     def review(answer, verdict):
+        if verdict.outcome != RIGHT:
+            return verdict
         # Where the model is NaN, solve_ivp would never return. A good start gives no cause to go.
         if model.blew_up and draws.choices["start"] in ("near", "answer"):
             return Verdict(UNSOLVED, "a probe made the solution of the ODE blow up")
-        if verdict.outcome != RIGHT or answer.errors is None or wrong or model.bias:
+        if answer.errors is None or wrong or model.bias:
             return verdict
         u = model.natural(answer.x)
         if np.minimum(u - data.lower, data.upper - u).min() < 1e-3:

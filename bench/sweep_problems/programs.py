@@ -65,7 +65,7 @@ def planted(draws, start):
         rows += np.outer(lean * rng.uniform(0.3, 1.5, count), inward)
         return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
-    shapes = {"planes": 3, "ball": 2, "degenerate": 1, "cornered": 2, "inactive": 2 * (rank > 0)}
+    shapes = {"planes": 3, "ball": 4, "degenerate": 1, "cornered": 2, "inactive": 2 * (rank > 0)}
     shape = draws.pick("constraints", shapes)
     kinds = {"none": 2 * (start != "bound"), "loose": 1, "active": 1}
     bounds = draws.pick("bounds", kinds)
@@ -73,8 +73,10 @@ def planted(draws, start):
     room = n - held.sum()  # For further active constraints, short of degeneracy.
     slope = held * np.sign(inward) * rng.uniform(0.2, 2, n)
 
-    slack = normals(rng.integers(1, 4), 1)
-    rules = [_linear(slack, slack @ best - rng.uniform(0.3, 10, len(slack)))]
+    rules = []
+    if shape == "inactive" or draws.pick("slack_rows", {"none": 2, "some": 1}) == "some":
+        rows = normals(rng.integers(1, 4), 1)
+        rules.append(_linear(rows, rows @ best - rng.uniform(0.3, 10, len(rows))))
     if shape != "inactive" and room > 1 and draws.pick("equalities", [0, 0, 1]):
         rows, room = normals(1, 0), room - 1
         rules.append(_linear(rows, rows @ best, equality=True))
@@ -96,7 +98,7 @@ def planted(draws, start):
         ends = disguises.box(draws, best, bowl.far, held, start == "bound")
     elif draws.pick("side", ["inside", "any"]) == "any":
         bowl.far = best + rng.choice([-1, 1], n) * (bowl.far - best)
-    if rank > 0 and draws.pick("multipliers", {"firm": 2, "weak": 1}) == "weak":
+    if rank > 0 and draws.pick("multipliers", ["firm", "weak"]) == "weak":
         slope *= draws.size("multiplier_size", 1e-4, 1e-1)
     return Program(bowl.tilted(slope), rules, *ends)
 
