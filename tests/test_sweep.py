@@ -1,0 +1,167 @@
+"""A quick, fixed part of bench/sweep.py, and checks that its oracle can tell right from wrong."""
+
+import json
+import sys
+from collections import Counter
+from itertools import count, islice
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import fastopt
+
+BENCH = Path(__file__).parents[1] / "bench"
+sys.path.append(str(BENCH))
+from sweep_problems import FAMILIES, RIGHT, SCIPY, run  # noqa: E402
+from sweep_problems.draws import Draws  # noqa: E402
+
+# Each set of problems is named by the choices that it allows, and never by its seeds.
+EXACT = {"function": ["exact"], "rules": ["exact"]}
+# Any units, but nothing that hides the size of a variable or of the function's changes.
+PLAIN = EXACT | {
+    "origin": ["zero"],
+    "answer": ["any"],
+    "constant": ["none"],
+    "start": ["far", "near", "answer", "bound"],
+    "step": ["default"],
+}
+PLAIN_FITS = PLAIN | {
+    "derivatives": ["none"],
+    "rows": ["equal", "plain", "common"],
+    "problem": ["line", "parabola", "decay", "saturation", "peak", "resonance", "sigmoid", "wave"],
+}
+SIMPLE_ROOTS = EXACT | {
+    "problem": ["linear", "monotone", "chain"],
+    "rows": ["plain", "common"],
+    "start": ["far", "near", "answer"],
+    "x0": ["vector"],
+}
+REGULAR_PROGRAMS = PLAIN | {
+    "problem": ["qp", "cosh"],
+    "constraints": ["planes", "ball", "inactive"],
+    "multipliers": ["firm"],
+}
+REGULAR_PORTFOLIOS = PLAIN | {
+    "method": ["slsqp"],
+    "problem": ["least_variance", "frontier", "risk_cap", "tracking"],
+    "start": ["far", "near", "answer"],
+    "jacobians": ["given"],
+}
+SOLVED = {
+    "quasi_newton": PLAIN,
+    "newton": PLAIN,
+    "first_order": PLAIN,
+    "nelder_mead": PLAIN | {"bounds": ["none"]},
+    "stepped": PLAIN,
+    "scalar": EXACT,
+    "covariance": PLAIN,
+    "least_squares": PLAIN_FITS,
+    "curve_fit": PLAIN_FITS,
+    "root": SIMPLE_ROOTS,
+    "square_systems": SIMPLE_ROOTS,
+    "linear_models": {"origin": ["zero"]},
+    "slsqp": REGULAR_PROGRAMS,
+    "trust_constr": REGULAR_PROGRAMS,
+    "portfolios": REGULAR_PORTFOLIOS,
+}
+
+
+def first_runs(family, library, subset, number):
+    """The first problems of a subset, by their seeds."""
+    runs = ((seed, run(family, seed, library, subset)) for seed in count())
+    return dict(islice(((seed, done) for seed, done in runs if done), number))
+
+
+def outcomes(family, library, subset):
+    return Counter(done.outcome for done in first_runs(family, library, subset, 10).values())
+
+
+@pytest.mark.parametrize("family", SOLVED)
+def test_every_run_is_right(family):
+    misses = [
+        f"{done.outcome}: python bench/sweep.py {family} --seed {seed}\n{done.note}"
+        for seed, done in first_runs(family, fastopt, SOLVED[family], 40).items()
+        if done.outcome != RIGHT
+    ]
+    assert not misses, "\n".join(misses)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_known_answer_is_accepted(family):
+    for seed in range(20):
+        with np.errstate(all="ignore"):
+            trial = FAMILIES[family](Draws(family, seed, {}))
+        assert trial.distance(trial.best) <= 1
+
+
+def library_of(solve):
+    return SimpleNamespace(minimize=solve, least_squares=solve, root=solve)
+
+
+FAR = EXACT | {"start": ["far"], "entry": ["minimize", "least_squares", "root"]}
+EACH_ORACLE = ["quasi_newton", "least_squares", "root", "square_systems", "slsqp", "portfolios"]
+
+
+@pytest.mark.parametrize("family", EACH_ORACLE)
+@pytest.mark.parametrize(
+    ("start", "success", "outcome"),
+    [
+        ("far", True, "false success"),
+        ("far", False, "unsolved"),
+        ("answer", True, "right"),
+        ("answer", False, "false failure"),
+    ],
+)
+def test_a_solver_that_returns_its_start(family, start, success, outcome):
+    idle = library_of(lambda fun, x0, **_: SimpleNamespace(x=x0, success=success, message=""))
+    assert outcomes(family, idle, FAR | {"start": [start]}) == {outcome: 10}
+
+
+@pytest.mark.parametrize(("start", "outcome"), [("far", "unsolved"), ("answer", "false failure")])
+def test_a_solver_that_raises(start, outcome):
+    def give_up(fun, x0, **_):
+        fun(x0)
+        raise RuntimeError
+
+    assert outcomes("least_squares", library_of(give_up), FAR | {"start": [start]}) == {outcome: 10}
+
+
+def test_a_solver_that_hangs_is_stopped():
+    def hang(fun, x0, **_):
+        while True:
+            fun(x0)
+
+    assert run("quasi_newton", 0, library_of(hang)).outcome == "unsolved"
+
+
+@pytest.mark.parametrize(("success", "outcome"), [(True, "false success"), (False, "right")])
+def test_under_a_wrong_derivative_only_a_false_success_is_a_miss(success, outcome):
+    idle = library_of(lambda fun, x0, **_: SimpleNamespace(x=x0, success=success, message=""))
+    assert outcomes("wrong_derivative", idle, FAR) == {outcome: 10}
+
+
+@pytest.mark.parametrize(("factor", "outcome"), [(9, "false success"), (np.inf, "false failure")])
+def test_wrong_error_bars_are_a_miss(factor, outcome):
+    def curve_fit(*arguments, **options):
+        best, covariance = fastopt.curve_fit(*arguments, **options)
+        return best, factor * covariance
+
+    subset = PLAIN_FITS | {"bounds": ["none"]}
+    assert outcomes("curve_fit", SimpleNamespace(curve_fit=curve_fit), subset) == {outcome: 10}
+
+
+@pytest.mark.parametrize("family", ["quasi_newton", "curve_fit", "root", "slsqp"])
+def test_a_seed_gives_the_same_run_whatever_else_is_run(family):
+    for seed, first in reversed(first_runs(family, SCIPY, {"function": ["random"]}, 3).items()):
+        again = run(family, seed, SCIPY)
+        assert again.description == first.description
+        np.testing.assert_array_equal(again.trial.meter.points, first.trial.meter.points)
+
+
+def test_the_command_lists_what_has_changed(python, tmp_path):
+    (tmp_path / "old.json").write_text(json.dumps({"scalar": {"0": ["unsolved", 1]}}))
+    options = "--seeds", "0:5", "--against", "old.json", "--save", "new.json"
+    assert "scalar 0: better, from unsolved" in python(BENCH / "sweep.py", "scalar", *options)
+    assert len(json.loads((tmp_path / "new.json").read_text())["scalar"]) == 5
