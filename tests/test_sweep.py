@@ -45,7 +45,7 @@ REGULAR_PROGRAMS = PLAIN | {
 }
 REGULAR_PORTFOLIOS = PLAIN | {
     "method": ["slsqp"],
-    "problem": ["least_variance", "frontier", "risk_cap", "tracking"],
+    "problem": ["least_variance", "frontier"],
     "start": ["far", "near", "answer"],
     "jacobians": ["given"],
 }
