@@ -46,7 +46,7 @@ REGULAR_PROGRAMS = PLAIN | {
 REGULAR_PORTFOLIOS = PLAIN | {
     "method": ["slsqp"],
     "problem": ["least_variance", "frontier"],
-    "start": ["far", "near", "answer"],
+    "start": ["far"],  # Equal weights.
     "jacobians": ["given"],
 }
 SOLVED = {
