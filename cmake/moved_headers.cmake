@@ -1,4 +1,4 @@
-# Version 0.1 declared public names in these headers. Each path still gives the whole library.
+# Earlier releases declared public names in these headers. Each path still gives the whole library.
 set(moved_headers ${PROJECT_BINARY_DIR}/moved_headers)
 foreach(name
   core/minimize
@@ -8,6 +8,7 @@ foreach(name
   core/region
   core/result
   core/types
+  derivatives/finite_differences
   linalg/cg
   line_search/step
   methods/online
@@ -15,6 +16,9 @@ foreach(name
   methods/root/solver
   objectives/finite_differences
   objectives/model_data
+  residuals/fit_options
+  residuals/robust_loss
+  run/objective
 )
   file(CONFIGURE OUTPUT ${moved_headers}/fastopt/${name}.hpp
     CONTENT "#pragma once\n#include \"fastopt/fastopt.hpp\"\n")

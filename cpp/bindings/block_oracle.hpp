@@ -17,10 +17,9 @@ namespace fastopt::bindings {
 template <class Base>
 class BlockOracle final : public Base {
  public:
-  template <class Functions>
-  BlockOracle(const Functions& functions, Index n)
-      : Base(functions, n),
-        model_(functions.model),
+  BlockOracle(py::handle reader, py::handle model, Index n)
+      : Base(reader, n),
+        model_(model),
         n_(n),
         scaling_(read_preconditioner(model_.attr("scaling"))) {
     detail::Abilities& able = this->can;

@@ -2,70 +2,32 @@
 #pragma once
 
 #include <memory>
-#include <optional>
-#include <tuple>
 #include <utility>
 
-#include "caller.hpp"
 #include "fastopt/run/constraint.hpp"
-#include "matrices.hpp"
+#include "function.hpp"
 
 namespace fastopt::bindings {
 
-/// Plain float64 arrays and floats are read here, and the block's methods read whatever else the
-/// user's functions return. The block must outlive this.
-class PythonConstraint {
- public:
-  explicit PythonConstraint(py::handle block)
-      : block_(block),
-        fun_(block.attr("fun")),
-        jac_(block.attr("jac")),
-        call_(block.attr("args").cast<py::tuple>()) {}
+struct PythonConstraint {
+  py::object reader;
+  PythonFunction function{reader};
+  detail::ResidualJacobian<double> found;
 
-  void values(const Vec& x, Vec& c) {
-    const WithGil gil;
-    py::object returned = call_(fun_, x);
-    if (PyFloat_Check(returned.ptr()))
-      return void(c.setConstant(1, PyFloat_AS_DOUBLE(returned.ptr())));
-    if (!is_plain_vector(returned, c.size()))
-      returned = call_python(block_.attr("read_values"), returned);
-    c = view(py::reinterpret_borrow<Array>(returned));
-  }
+  explicit PythonConstraint(py::object given) : reader(std::move(given)) {}
+
+  // The reader gives the form that the method wants, but never sees a plain array.
 
   void jacobian(const Vec& x, Matrix<double>& out) {
-    const WithGil gil;
-    py::object returned = call_(jac_, x);
-    const bool is_row = out.rows() == 1 && is_plain_vector(returned, x.size());
-    if (!is_row && !is_plain_matrix(returned, out.rows(), x.size()))
-      returned = call_python(block_.attr("read_dense"), returned, out.rows(), x.size());
-    const double* entries = py::reinterpret_borrow<Array>(returned).data();
-    out = Matrix<double>::Map(entries, x.size(), out.rows()).transpose();
+    function.jacobian(x, out.rows(), found);
+    out.swap(found.dense);
   }
 
   void jacobian(const Vec& x, SparseMatrix<double>& out) {
-    const PythonCall call;
-    read_sparse(call_python(block_.attr("read_sparse"), call_(jac_, x), out.rows(), x.size()), out);
+    function.jacobian(x, out.rows(), found);
+    if (found.form == decltype(found)::Form::dense) found.sparse = found.dense.sparseView();
+    out.swap(found.sparse);
   }
-
-  void hessian(const Vec& x, const Vec& weights, SparseMatrix<double>& out) const {
-    const PythonCall call;
-    read_sparse(call_python(block_.attr("hessian"), copy_to_numpy(x), copy_to_numpy(weights)), out);
-  }
-
- private:
-  static bool is_plain_matrix(py::handle object, Index rows, Index columns) {
-    if (!Py_IS_TYPE(object.ptr(), py::detail::npy_api::get().PyArray_Type_) ||
-        !Array::check_(object))
-      return false;
-    const auto array = py::reinterpret_borrow<Array>(object);
-    return array.ndim() == 2 && array.shape(0) == rows && array.shape(1) == columns &&
-           (array.flags() & py::detail::npy_api::NPY_ARRAY_ALIGNED_) != 0;
-  }
-
-  py::handle block_;
-  py::object fun_;
-  py::object jac_;
-  Caller call_;
 };
 
 /// A x, which runs without Python.
@@ -100,19 +62,22 @@ inline Constraint<double> read_constraint(py::handle block) {
     return out;
   }
 
-  const auto user = std::make_shared<PythonConstraint>(block);
-  out.function = [user](const Vec& x, Vec& c) { user->values(x, c); };
-  if (block.attr("jac").is_none()) {
+  // The reader gives the Jacobian in the form that the method wants.
+  const auto user = std::make_shared<PythonConstraint>(block.attr("function"));
+  out.function = [user](const Vec& x, Vec& c) { user->function.values(x, c); };
+  if (user->function.derivative != detail::Derivative::given) {
     if (const py::object pattern = block.attr("sparsity"); !pattern.is_none())
       read_sparse(pattern, out.sparsity);
-  } else if (block.attr("is_sparse").cast<bool>()) {
+  } else if (user->reader.attr("is_sparse").cast<bool>()) {
     out.sparse_jacobian = [user](const Vec& x, SparseMatrix<double>& J) { user->jacobian(x, J); };
   } else {
     out.jacobian = [user](const Vec& x, Matrix<double>& J) { user->jacobian(x, J); };
   }
-  if (!block.attr("hess").is_none()) {
+  if (!user->reader.attr("hess").is_none()) {
     out.hessian = [user](const Vec& x, const Vec& weights, SparseMatrix<double>& H) {
-      user->hessian(x, weights, H);
+      const PythonCall call;
+      read_sparse(
+          call_python(user->reader.attr("hessian"), copy_to_numpy(x), copy_to_numpy(weights)), H);
     };
   }
   return out;

@@ -36,7 +36,7 @@ class FitBatch {
         evaluations_(column<std::int64_t>(results, "nfev")),
         reasons_(column<std::uint8_t>(results, "reason")) {
     // Bad settings are refused even if no row is ever run.
-    detail::SumOfSquares<double> problem(settings_.fit, size_, false);
+    detail::SumOfSquares<double> problem(blank_, settings_.fit, size_);
     const detail::Fit<double> check(problem, Vec::Zero(size_), settings_.shared,
                                     settings_.fit.tolerances);
   }
@@ -53,8 +53,9 @@ class FitBatch {
         if (!start(run, row, false)) continue;
         do {
           // The function gets a copy, which it may spoil, and what it leaves unwritten shows.
-          parameters = run.problem->point();
-          Vec& r = run.problem->inbox().setConstant(points_, detail::not_a_number<double>);
+          parameters = run.problem->evaluator.point();
+          Vec& r =
+              run.problem->evaluator.inbox().setConstant(points_, detail::not_a_number<double>);
           // One made by ctypes or cffi runs Python.
           surviving_exit([&] {
             model(points_, x + row * x_stride, parameters.data(), r.data());
@@ -63,10 +64,12 @@ class FitBatch {
           data(row).residuals(r.data(), r);
           // A clock is dearer than a small model, so it is read only for a fit that goes on long.
           constexpr Index calls_between_polls = 64;
-          if (run.problem->calls % calls_between_polls == calls_between_polls - 1 && stopping())
+          if (run.problem->evaluator.calls() % calls_between_polls == calls_between_polls - 1 &&
+              stopping())
             return;
         } while (advance(run));
-        if (points_ * run.problem->calls > detail::work_per_thread && stopping()) return;
+        if (points_ * run.problem->evaluator.calls() > detail::work_per_thread && stopping())
+          return;
       }
     });
     report(count_);
@@ -90,7 +93,7 @@ class FitBatch {
         raise_signals();
         report(next - running);
         if (running == 0) return;
-        if (find_wanting(wave, Wanted::residuals, wanting)) supply_residuals(model, wanting);
+        if (find_wanting(wave, Wanted::values, wanting)) supply_residuals(model, wanting);
         if (find_wanting(wave, Wanted::jacobian, wanting)) supply_jacobians(jac, wanting);
       }
     } catch (const py::error_already_set&) {
@@ -104,10 +107,11 @@ class FitBatch {
   }
 
  private:
-  using Wanted = detail::SumOfSquares<double>::Wanted;
+  using Wanted = detail::Wanted;
 
   struct Running {
     Index row = -1;  // none
+    detail::Function<double> function;
     std::optional<detail::SumOfSquares<double>> problem;
     std::optional<detail::Fit<double>> fit;
     Matrix<double> covariance;
@@ -152,7 +156,9 @@ class FitBatch {
       return false;
     }
     run.fit.reset();
-    run.problem.emplace(settings_.fit, size_, has_jacobian).scales.data_norm = data(row).norm();
+    run.function.derivative =
+        has_jacobian ? detail::Derivative::given : detail::Derivative::differences;
+    run.problem.emplace(run.function, settings_.fit, size_).scales.data_norm = data(row).norm();
     run.fit.emplace(*run.problem, x0, std::move(options), settings_.fit.tolerances);
     run.row = row;
     return run.fit->ask() || record(run);
@@ -168,7 +174,7 @@ class FitBatch {
     Vec::Map(x_ + row * size_, size_) = point.x;
     costs_[row] = point.f;
     iterations_[row] = run.fit->driver().run().budget.iterations;
-    evaluations_[row] = run.problem->calls;
+    evaluations_[row] = run.problem->evaluator.calls();
     reasons_[row] = static_cast<std::uint8_t>(reason);
     if (status(reason) != 0) return false;
     run.fit->covariance(run.covariance);
@@ -180,7 +186,7 @@ class FitBatch {
   static bool find_wanting(std::vector<Running>& wave, Wanted wanted, std::vector<Running*>& out) {
     out.clear();
     for (Running& run : wave) {
-      if (run.row >= 0 && run.problem->wanted() == wanted) out.push_back(&run);
+      if (run.row >= 0 && run.problem->evaluator.wanted() == wanted) out.push_back(&run);
     }
     return !out.empty();
   }
@@ -192,7 +198,7 @@ class FitBatch {
     auto by_fit = Matrix<double>::Map(parameters.mutable_data(), active, size_);
     Index* row = rows.mutable_data();
     for (Index k = 0; k < active; ++k) {
-      by_fit.row(k) = runs[k]->problem->point();
+      by_fit.row(k) = runs[k]->problem->evaluator.point();
       row[k] = runs[k]->row;
     }
     detail::release_threads();
@@ -203,8 +209,8 @@ class FitBatch {
     const auto [values, precision] = call(model, runs).cast<std::pair<Array, double>>();
     const double* numbers = values.data();
     for (Running* run : runs) {
-      run->problem->scales.precision = std::max(run->problem->scales.precision, precision);
-      data(run->row).residuals(numbers, run->problem->inbox());
+      run->function.precision = precision;
+      data(run->row).residuals(numbers, run->problem->evaluator.inbox());
       numbers += points_;
       advance(*run);
     }
@@ -221,6 +227,7 @@ class FitBatch {
     }
   }
 
+  detail::Function<double> blank_;
   Index count_;
   Index points_;
   Index size_;

@@ -2,7 +2,7 @@
 // file compiles the solver anew.
 #include "fastopt/fitting/covariance.hpp"
 #include "fit_batch.hpp"
-#include "residuals.hpp"
+#include "function.hpp"
 
 namespace fastopt::bindings {
 namespace {
@@ -16,22 +16,26 @@ py::object jacobian_to_python(FitResult<double>& result) {
                         py::array_t<int>(sparse.cols() + 1, sparse.outerIndexPtr()));
 }
 
-/// The curve is None, or (xdata, ydata, sigma or None). `scatter` scales the covariance by that of
-/// the residuals. `watch` is None, or follows each iteration and returns true to stop.
-py::tuple fit(py::handle functions, py::handle fun, const py::tuple& args, py::handle jac,
-              py::handle curve, const Array& x0, const py::dict& options, py::handle sparsity,
-              bool scatter, py::handle watch) {
+/// The curve is None, or (model or None, xdata, ydata or None, sigma or None). `scatter` scales the
+/// covariance by that of the residuals. `watch` is None, or follows each iteration and returns true
+/// to stop.
+py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::dict& options,
+              py::handle sparsity, bool scatter, py::handle watch) {
   Settings settings = read_settings(options, "fit");
   SparseMatrix<double> pattern;
   if (!sparsity.is_none()) {
     read_sparse(sparsity, pattern);
     settings.fit.sparsity = &pattern;
   }
-  PythonResiduals problem(functions, fun, args, jac, x0.size(), settings.fit);
-  std::tuple<py::object, std::optional<Array>, std::optional<Array>> data;
+  PythonFunction residuals(reader);
+  detail::SumOfSquares<double> problem(residuals, settings.fit, x0.size());
+  std::tuple<py::object, py::object, std::optional<Array>, std::optional<Array>> given;
   if (!curve.is_none()) {
-    const auto& [xdata, y, sigma] = data = curve.cast<decltype(data)>();
-    if (y) problem.fit_curve(xdata, {y->size(), y->data(), sigma ? sigma->data() : nullptr});
+    const auto& [model, xdata, y, sigma] = given = curve.cast<decltype(given)>();
+    detail::CurveData<double> data;
+    if (y) data = {y->size(), y->data(), sigma ? sigma->data() : nullptr};
+    residuals.fit_curve(model, xdata, data);
+    problem.scales.data_norm = data.norm();
   }
   settings.shared.interrupt = raise_signals;
   if (!watch.is_none()) {
@@ -71,7 +75,8 @@ py::tuple fit(py::handle functions, py::handle fun, const py::tuple& args, py::h
       is_determined, result.value, move_to_numpy(std::move(result.residuals)),
       move_to_numpy(std::move(result.gradient)), jacobian_to_python(result),
       root_weights.size() > 0 ? py::object(copy_to_numpy(root_weights)) : py::none(),
-      result.iterations, result.evaluations, result.gradient_evaluations, problem.calls, signal);
+      result.iterations, result.evaluations, result.gradient_evaluations, problem.evaluator.calls(),
+      signal);
 }
 
 /// `model` is a function for rounds, or (address, xdata, stride).

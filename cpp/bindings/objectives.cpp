@@ -1,8 +1,8 @@
 // The built-in objectives.
+#include "fastopt/function/objective.hpp"
 #include "fastopt/objectives/linear/model.hpp"
 #include "fastopt/objectives/multinomial/model.hpp"
 #include "fastopt/objectives/quadratic.hpp"
-#include "fastopt/run/objective.hpp"
 #include "losses.hpp"
 #include "matrices.hpp"
 #include "problem.hpp"

@@ -185,10 +185,6 @@ void set_relative_steps(Settings& settings, py::handle value) {
   settings.fit.relative_steps = view(value.cast<Array>());
 }
 
-void set_foresee(Settings& settings, py::handle function) {
-  settings.fit.foresee = foresight_hook(function);
-}
-
 struct Option {
   std::string_view name;
   /// Names the reader in fastopt._inputs.options.
@@ -329,12 +325,10 @@ const std::vector<Option> declarations{
     {"f_scale", "number", "fit", set_fit<&Fitting::loss, &RobustLoss<double>::scale>, "1",
      "The residual at which an outlier begins."},
 
-    {"central", "", "", set_fit<&Fitting::central>},
     {"relative_steps", "", "", set_relative_steps},
     {"precision", "", "", set_fit<&Fitting::precision>},
     {"counts_differences", "", "", set_fit<&Fitting::counts_differences>},
     {"covariance", "", "", set_fit<&Fitting::covariance>},
-    {"foresee", "", "", set_foresee},
     {"bracket", "", "", set<&Settings::bracket>},
     {"relative_xtol", "", "", set<&Settings::relative_xtol>},
     {"golden", "", "", set<&Settings::golden>},

@@ -4,8 +4,8 @@
 #include <optional>
 
 #include "fastopt/methods/beta.hpp"
-#include "fastopt/residuals/fit_options.hpp"
 #include "fastopt/run/options.hpp"
+#include "fastopt/squares/fit_options.hpp"
 #include "fastopt/steps/step.hpp"
 #include "python.hpp"
 

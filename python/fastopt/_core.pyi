@@ -68,20 +68,7 @@ def cg(
 class Problem: ...
 
 class PythonProblem(Problem):
-    def __init__(
-        self,
-        fun: Callable[..., Any],
-        args: tuple[Any, ...],
-        jac: Callable[..., Any] | bool | str,
-        hess: Callable[..., Any] | None,
-        hessp: Callable[..., Any] | None,
-        absolute_steps: _Array | None,
-        relative_steps: _Array | None,
-        /,
-    ) -> None: ...
-    def set_x_precision(self, precision: float) -> None: ...
-    def set_foresee(self, function: Callable[[_Array], None], /) -> None: ...
-    def declare(self, model: object, /) -> None: ...
+    def __init__(self, function: object, model: object, /) -> None: ...
 
 class CompiledProblem(Problem):
     def __init__(self, function: int, data: int, row_bytes: int, /) -> None: ...
@@ -181,11 +168,8 @@ def covariance(
     box: tuple[_Array, _Array] | None,
 ) -> tuple[_Array, list[int], list[int], float, float]: ...
 def fit(
-    functions: object,
-    fun: Callable[..., Any],
-    args: tuple[Any, ...],
-    jac: Callable[[_Array, int], Any] | str | None,
-    curve: tuple[Any, _Array, _Array | None] | None,
+    function: object,
+    curve: tuple[Any, Any, _Array | None, _Array | None] | None,
     x0: _Array,
     options: dict[str, Any],
     sparsity: tuple[Any, ...] | None,

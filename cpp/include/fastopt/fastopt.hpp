@@ -4,11 +4,11 @@
 
 #include "fastopt/constrained/interior_point.hpp"
 #include "fastopt/constrained/sqp.hpp"
-#include "fastopt/derivatives/finite_differences.hpp"
 #include "fastopt/driver/minimize.hpp"
 #include "fastopt/fitting/covariance.hpp"
 #include "fastopt/fitting/least_squares.hpp"
 #include "fastopt/fitting/path.hpp"
+#include "fastopt/function/estimated_gradient.hpp"
 #include "fastopt/linalg/preconditioners.hpp"
 #include "fastopt/methods/adagrad.hpp"
 #include "fastopt/methods/bfgs.hpp"

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._inputs.arrays import Array, as_floats, as_numbers
+from .._inputs.function import precision_of
 from .._inputs.options import read_options
 from .._native import core
 from .._objectives.compiled import is_compiled, model_address
@@ -14,7 +15,6 @@ from .._runs.batch import verdicts
 from .._runs.progress import make_bar
 from .._runs.result import Result
 from .arguments import UNBOUNDED, as_box
-from .problem import precision_of
 
 
 def curve_fit_batch(

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._autodiff.objective import with_derivatives
 from .._inputs.arrays import GRADIENT, Array, as_floats, as_vector
+from .._inputs.function import SCHEMES, ScalarFunction
 from .._inputs.matrices import is_operator, is_sparse
-from .._inputs.methods import SCHEMES
 from .._inputs.options import as_args, warn
 from .._native import core
 from .._objectives.base import Objective, overrides
@@ -77,7 +76,8 @@ def covariance(
         jac = True
     if isinstance(fun, Objective) and hess is None and not overrides(fun, "__call__"):
         hess = fun.hess
-    fun, jac, hess, _ = with_derivatives(fun, args, jac, hess, None)
+    function = ScalarFunction(fun, args, jac, hess)
+    fun, jac, hess = function.fun, function.jac, function.hess
     value, gradient = _split(fun, jac, args)
     H = _read_hessian(hess, point, args)
     # The steps are found by trial, and some leave the function's domain.

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs.arrays import Array
+from .._inputs.function import Function
 from .._native import core
 from .._runs.result import Result
-from .problem import Functions
+from .curve import Curve
 
 
 class Fit(NamedTuple):
@@ -38,7 +39,7 @@ class Fit(NamedTuple):
 
 
 def run_fit(
-    functions: Functions,
+    function: Function,
     x0: Array,
     options: dict[str, Any],
     sparsity: Any = None,
@@ -46,17 +47,11 @@ def run_fit(
     watch: Callable[..., bool] | None = None,
 ) -> Fit:
     """`options` are native ones. `scatter` scales the covariance by that of the residuals."""
-    jac: Any = None
-    if callable(functions.jac):
-        jac = functions.jacobian
-    elif functions.jac == "cs":
-        jac = "cs"
-    elif functions.jac == "3-point":
-        options["central"] = True
-    fun, args, curve = functions.fun, functions.args, functions.curve
-    fit = Fit._make(
-        core.fit(functions, fun, args, jac, curve, x0, options, sparsity, scatter, watch)
-    )
+    curve = function.curve if isinstance(function, Curve) else None
+    try:
+        fit = Fit._make(core.fit(function, curve, x0, options, sparsity, scatter, watch))
+    finally:
+        function.close()
     if fit.interruption is not None:
         vars(fit.interruption)["result"] = Result(
             x=fit.x, cost=fit.cost, fun=fit.residuals, success=False, reason=fit.reason

@@ -14,8 +14,6 @@ ALL_OPTIONS = frozenset().union(*OPTIONS.values())
 SECOND_ORDER = ("newton", "newton-cg", "trust-exact", "trust-krylov", "trust-ncg", "dogleg")
 BOUNDED = ("l-bfgs", "adagrad", "subgradient", "nelder-mead")
 CONSTRAINED = ("slsqp", "trust-constr")
-# The names that ask for a derivative to be estimated.
-SCHEMES = ("2-point", "3-point", "cs")
 
 _NEAREST_TO_SCIPY = {
     "powell": "nelder-mead",

@@ -1,5 +1,6 @@
 """The option `dtype`: the type in which the user's functions receive x."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,3 +38,21 @@ def rounded(x: Array, dtype: str, box: tuple[Array, Array] | None = None) -> NDA
         return near
     inner = np.nextafter(near, np.where(near < lower, np.inf, -np.inf).astype(dtype))
     return np.where(outside & (lower <= inner) & (inner <= upper), inner, near)
+
+
+class Receiving:
+    """A function that is given x, and perhaps the next vector, in the type. It can be pickled."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        dtype: str,
+        box: tuple[Array, Array] | None,
+        and_vector: bool = False,
+    ) -> None:
+        self._function, self._dtype, self._box, self._and_vector = function, dtype, box, and_vector
+
+    def __call__(self, x: Array, *args: Any) -> Any:
+        if self._and_vector:
+            args = rounded(args[0], self._dtype), *args[1:]
+        return self._function(rounded(x, self._dtype, self._box), *args)

@@ -48,33 +48,15 @@ class _Bound:
 class Foresight:
     """Stands in for ``function(x, *args)``, and answers from memory for points that it foresaw."""
 
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        args: tuple[Any, ...],
-        parallel: Map,
-        convert: Callable[[Array], Any] = np.array,
-    ) -> None:
-        self._function, self._map, self._convert = _Bound(function, args), parallel, convert
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...], parallel: Map) -> None:
+        self._function, self._map = _Bound(function, args), parallel
         self._known: dict[bytes, Any] = {}
 
     def foresee(self, points: Array) -> None:
-        converted = [self._convert(x) for x in points]
-        keys = [x.tobytes() for x in converted]
-        self._known = dict(zip(keys, self._map(self._function, converted), strict=True))
+        keys = [x.tobytes() for x in points]
+        values = self._map(self._function, [x.copy() for x in points])
+        self._known = dict(zip(keys, values, strict=True))
 
     def __call__(self, x: Array, *_: Any) -> Any:
         key = x.tobytes()
         return self._known.pop(key) if key in self._known else self._function(x)
-
-
-def foreseen_model(
-    model: Callable[..., Any], xdata: Any, parallel: Map
-) -> tuple[Callable[..., Any], Callable[[Array], None]]:
-    """Return a stand-in for ``model(xdata, *parameters)``, and the function that foresees."""
-    foresight = Foresight(_call_model, (model, xdata), parallel)
-    return lambda _, *parameters: foresight(np.array(parameters)), foresight.foresee
-
-
-def _call_model(parameters: Array, model: Callable[..., Any], xdata: Any) -> Any:
-    return model(xdata, *parameters)

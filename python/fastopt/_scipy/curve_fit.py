@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._fitting.arguments import UNBOUNDED, as_box, default_start, parameter_names, require_inside
+from .._fitting.curve import Curve
 from .._fitting.fit import Fit, require_finite_start, run_fit
-from .._fitting.problem import Curve
 from .._inputs.arrays import Array, as_floats
 from .._inputs.options import warn
-from .._inputs.workers import foreseen_model, open_map
 from .fit_settings import FitSettings
 from .least_squares import status_of
 from .leastsq import by_rows, code_of, minpack_info, minpack_options
@@ -123,7 +122,7 @@ def curve_fit(
                 f"points={y.size}"
             )
         jac = by_rows(jac, kwargs.pop("col_deriv", False))
-        curve = Curve(f, xdata, y, sigma, jac or "2-point")
+        curve = Curve(f, xdata, y, sigma, jac)
         options = minpack_options(**kwargs) if kwargs else {}
         options["covariance"] = True
         fit = run_fit(curve, start, options, None, not absolute_sigma)
@@ -132,15 +131,8 @@ def curve_fit(
         if kwargs:
             settings.read(**{"max_nfev": kwargs.pop("maxfev", None)} | kwargs)
         options = settings.options | {"covariance": True}
-        with open_map(
-            kwargs.get("workers") if jac in (None, "2-point", "3-point") else None
-        ) as parallel:
-            if parallel is not None:
-                f, options["foresee"] = foreseen_model(f, xdata, parallel)
-            curve = Curve(f, xdata, y, sigma, jac or "2-point")
-            fit = run_fit(
-                curve, start, options, settings.sparsity, not absolute_sigma, settings.watch
-            )
+        curve = Curve(f, xdata, y, sigma, jac, kwargs.get("workers"))
+        fit = run_fit(curve, start, options, settings.sparsity, not absolute_sigma, settings.watch)
         settings.report(fit)
 
     if not fit.success:

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._fitting.arguments import UNBOUNDED, Box, as_box, require_inside
 from .._fitting.fit import Fit, require_finite_start, run_fit
-from .._fitting.problem import Functions
 from .._inputs.arrays import Array, as_start
+from .._inputs.function import Function
 from .._inputs.matrices import is_operator
-from .._inputs.workers import Foresight, open_map
 from .._native import core
 from .._runs.result import Result
 from .fit_settings import FitSettings
@@ -119,21 +118,17 @@ def least_squares(
         ftol, xtol, gtol, x_scale, loss, f_scale, diff_step, tr_solver, tr_options, jac_sparsity,
         max_nfev, verbose, callback, workers,
     )  # fmt: skip
-    residuals = _with_keywords(fun, kwargs)
-    with open_map(workers if jac in ("2-point", "3-point") else None) as parallel:
-        if parallel is not None:
-            residuals = Foresight(residuals, tuple(args), parallel)
-            settings.options["foresee"] = residuals.foresee
-        functions = Functions(residuals, tuple(args), _with_keywords(jac, kwargs))
-        functions.check_shape = settings.check_shape
-        fit = run_fit(functions, start, settings.options, settings.sparsity, watch=settings.watch)
+    fun, jac = _with_keywords(fun, kwargs), _with_keywords(jac, kwargs)
+    function = Function(fun, tuple(args), jac, workers=workers)
+    function.check_shape = settings.check_shape
+    fit = run_fit(function, start, settings.options, settings.sparsity, watch=settings.watch)
     require_finite_start(fit)
 
     active = _active_mask(fit.x, box)
     optimality = float(np.abs(np.where(active * fit.gradient < 0, 0, fit.gradient)).max())
     result = Result(message=fit.message, success=fit.success, reason=fit.reason)
     result.update(status=status_of(fit, optimality <= (gtol or 0)), x=fit.x, cost=fit.cost)
-    result.update(fun=fit.residuals, jac=_jacobian(fit, functions), grad=fit.gradient)
+    result.update(fun=fit.residuals, jac=_jacobian(fit, function), grad=fit.gradient)
     result.update(optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev)
     result["njev"] = fit.njev if method != "lm" or callable(jac) else None
     settings.report(fit)
@@ -156,15 +151,15 @@ def _active_mask(x: Array, box: Box | None) -> Any:
     return np.zeros(x.size, int) if box is None else (x >= box[1]).astype(int) - (x <= box[0])
 
 
-def _jacobian(fit: Fit, functions: Functions) -> Any:
+def _jacobian(fit: Fit, function: Function) -> Any:
     """As in SciPy, a robust loss scales the rows, so that J'J is the Gauss-Newton Hessian."""
     J, weights = fit.jacobian, fit.root_weights
     if weights is not None:
         weights = np.maximum(weights, np.finfo(float).eps ** 0.5)
     if isinstance(J, np.ndarray):
         return J if weights is None else J * weights[:, None]
-    if J is None and (weights is None or not is_operator(functions.last_jacobian)):
-        return functions.last_jacobian
+    if J is None and (weights is None or not is_operator(function.last_jacobian)):
+        return function.last_jacobian
     shape = fit.residuals.size, fit.x.size
     try:
         from scipy import sparse
@@ -177,7 +172,7 @@ def _jacobian(fit: Fit, functions: Functions) -> Any:
     if J is None:
         as_operator = sparse.linalg.aslinearoperator
         weigh = sparse.diags(np.ones(shape[0]) if weights is None else weights)
-        return as_operator(weigh) @ as_operator(functions.last_jacobian)
+        return as_operator(weigh) @ as_operator(function.last_jacobian)
     values, rows, starts = J
     values = values if weights is None else values * weights[rows]
     return sparse.csc_matrix((values, rows, starts), shape=shape).tocsr()

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._fitting.fit import Fit, run_fit
-from .._fitting.problem import Functions
 from .._inputs.arrays import as_floats, as_numbers
+from .._inputs.function import Function
 from .._inputs.options import as_args, as_count, as_number
 from .fit_settings import add_tolerances
 
@@ -79,8 +79,7 @@ def leastsq(
     [1.0]
     """
     start = as_floats(x0, "x0", given=True).reshape(-1)
-    jac = "2-point" if Dfun is None else by_rows(Dfun, col_deriv)
-    functions = Functions(func, as_args(args), jac)
+    function = Function(func, as_args(args), by_rows(Dfun, col_deriv))
 
     def check_shape(shape: tuple[int, ...]) -> None:
         if start.size > (m := int(np.prod(shape))):
@@ -89,9 +88,9 @@ def leastsq(
                 f"output vector length M={m}"
             )
 
-    functions.check_shape = check_shape
+    function.check_shape = check_shape
     options = minpack_options(ftol, xtol, gtol, maxfev, epsfcn, factor, diag)
-    fit = run_fit(functions, start, options | {"covariance": bool(full_output)})
+    fit = run_fit(function, start, options | {"covariance": bool(full_output)})
     if full_output:
         covariance = fit.covariance if fit.success and fit.is_determined else None
         return fit.x, covariance, minpack_info(fit, Dfun is not None), fit.message, code_of(fit)

@@ -2,8 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,17 +10,17 @@ from .._autodiff.frameworks import is_framework
 from .._inputs import methods
 from .._inputs.arrays import Array, as_start
 from .._inputs.constraints import as_constraints, has_sparse_parts
+from .._inputs.function import SCHEMES
 from .._inputs.options import as_args, as_number, read_options
-from .._inputs.precision import other_dtype, rounded
-from .._inputs.workers import Foresight, open_map
+from .._inputs.precision import other_dtype
 from .._native import core
-from .._objectives.base import Objective
+from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
+from .._objectives.problem import is_native, make_problem
 from .._runs.progress import Progress
 from .._runs.result import Result
 from .._runs.resuming import bounds_for, carried_options, earlier_run, go_on
 from .._runs.run import Run
-from .problem import is_native, make_problem
 
 _MEANING_OF_TOL = {"slsqp": ["ftol"], "nelder-mead": ["xatol", "fatol"]}
 
@@ -136,41 +134,36 @@ def minimize(
     else:
         method = methods.canonical(method)
 
-    for block in blocks:
-        block.is_sparse = method == "trust-constr"
-
     settings = defaults | read_options(options, method)
     _add_defaults(settings, method, tol)
     args = as_args(args)
     if earlier is not None:
         settings = carried_options(earlier, options) | settings
     region = box if earlier is None else earlier.bounds
-    if method == "nelder-mead":
-        jac = _without_gradient(fun, jac)
+    for block in blocks:
+        block.read_function(method == "trust-constr", other_dtype(settings))
     workers = settings.pop("workers", None)
-    if workers is not None and not _takes_differences(fun, jac, hess, hessp, method):
-        workers = None
+    if method == "nelder-mead":
+        jac, workers = _without_gradient(jac), None
+    hess, hessp = _second_derivatives(fun, hess, hessp, method)
     progress = (
         Progress(callback, settings, method)
         if callback is not None or settings.get("disp")
         else None
     )
-    pool = None if workers is None else ExitStack()
+    function = None
     try:
-        if pool is not None and (parallel := pool.enter_context(open_map(workers))):
-            convert = partial(rounded, dtype=other_dtype(settings) or "float64", box=region)
-            fun = Foresight(fun, args, parallel, convert)
-        problem = make_problem(fun, args, jac, hess, hessp, method, settings, start, region, blocks)
-        if isinstance(fun, Foresight) and isinstance(problem, core.PythonProblem):
-            problem.set_foresee(fun.foresee)
+        problem, function = make_problem(
+            fun, args, jac, hess, hessp, settings, start, region, workers
+        )
         if earlier is None:
             result = Run(start, method, box, settings, problem, progress, blocks).solve()
         else:
             run = Run.continuing(earlier, settings, problem, progress, blocks)
             result = go_on(run, problem, isinstance(fun, Objective) and is_native(fun))
     finally:
-        if pool is not None:
-            pool.close()
+        if function is not None:
+            function.close()
         if progress is not None:
             progress.close()
     if progress is not None:
@@ -178,18 +171,27 @@ def minimize(
     return result
 
 
-def _without_gradient(fun: object, jac: Any) -> Any:
+def _without_gradient(jac: Any) -> Any:
     """Return the `jac` under which only `fun` is called."""
     if callable(jac):
         message = "Method nelder-mead does not use gradient information (jac)."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    return None if callable(jac) or jac in methods.SCHEMES else jac
+    return None if callable(jac) or jac in SCHEMES else jac
 
 
-def _takes_differences(fun: object, jac: Any, hess: object, hessp: object, method: str) -> bool:
-    if isinstance(fun, Objective | Compiled) or is_framework(hess) or is_framework(hessp):
-        return False
-    return callable(fun) and jac in (None, False, "2-point", "3-point") and method != "nelder-mead"
+def _second_derivatives(fun: Any, hess: Any, hessp: Any, method: str) -> tuple[Any, Any]:
+    """Return those that the method is to use."""
+    if hess is None and hessp is None:
+        if method in methods.SECOND_ORDER and isinstance(fun, Objective | Compiled):
+            # The inherited ones are those of another function.
+            hess = getattr(fun, "hess", None) if overrides(fun, "hess") else None
+            hessp = getattr(fun, "hessp", None) if overrides(fun, "hessp") else None
+    elif method not in methods.SECOND_ORDER and method != "trust-constr":
+        name = "hess" if hess is not None else "hessp"
+        message = f"Method {method} does not use Hessian information ({name})."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return None, None
+    return hess, hessp
 
 
 def _is_matrix(hess: object) -> bool:

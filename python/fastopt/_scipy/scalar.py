@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import as_vector
+from .._inputs.function import ScalarFunction
 from .._inputs.options import as_args, as_count, as_number, warn
 from .._native import core
 from .._runs.result import Result
@@ -87,7 +88,7 @@ def minimize_scalar(
         last = fun(x[0], *args)
         return last
 
-    problem = core.PythonProblem(value_at, (), "2-point", None, None, None, None)
+    problem = core.PythonProblem(ScalarFunction(value_at, (), None), None)
     run = Run(np.zeros(1), "brent", _interval(bounds), settings, problem).solve()
     # As in SciPy, both have the shape of what the function returns.
     value, x = (np.full(np.shape(last), each)[()] for each in (run.fun, run.x[0]))

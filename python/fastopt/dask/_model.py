@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import Array
+from .._inputs.function import ScalarFunction
 from .._inputs.matrices import as_matrix, is_sparse
 from .._native import core
 from .._objectives import Quadratic
@@ -18,7 +19,7 @@ DENSE_LIMIT = core.max_size_for_block_hessians
 
 
 class Model:
-    """The members without an underscore are those that `PythonProblem.declare` reads."""
+    """The members without an underscore are those that C++ reads."""
 
     def __init__(self, rows: Rows, loss: Loss, l2: float, l1: float, intercept: bool) -> None:
         (summaries,) = rows.sum(Block.summarize)
@@ -52,9 +53,8 @@ class Model:
         self.null_model = (start, self._evaluate(start)[0]) if start.any() else None
 
     def as_problem(self) -> core.Problem:
-        problem = core.PythonProblem(self._evaluate, (), True, self._hess, self._hessp, None, None)
-        problem.declare(self)
-        return problem
+        function = ScalarFunction(self._evaluate, (), True, self._hess, self._hessp)
+        return core.PythonProblem(function, self)
 
     def lipschitz(self) -> float:
         if self.n <= DENSE_LIMIT and (self.quadratic or self._curves_most_at_zero):

@@ -80,6 +80,16 @@ Scalar norm(const Vector<Scalar>& a, double order) {
   return largest * std::pow(sum, 1 / p);
 }
 
+/// The Euclidean norm at the cost of a plain one, unless the squares overflow or underflow.
+template <class Dense, class Scalar = typename Dense::Scalar>
+Scalar safe_norm(const Eigen::MatrixBase<Dense>& a) {
+  if (a.size() == 1) return std::abs(a[0]);
+  const Scalar squares = a.squaredNorm();
+  if (std::isnormal(squares) || std::isnan(squares) || a.size() == 0) return std::sqrt(squares);
+  const Scalar largest = a.cwiseAbs().maxCoeff();
+  return largest > 0 && std::isfinite(largest) ? largest * (a / largest).norm() : largest;
+}
+
 /// The step along `direction` that moves x by 1: the first guess where nothing gives a scale.
 template <class Scalar>
 Scalar unit_step(const Vector<Scalar>& direction) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <deque>
 #include <string>
 #include <vector>
 
@@ -22,17 +23,15 @@ class ConstraintSet {
   ResidualJacobian<Scalar> jacobian;
   /// For each row there, the sum of |x_j dc/dx_j|.
   V terms;
-  /// The error in each row beyond rounding. Empty unless some has been measured.
-  V noise;
+  RowNoise<Scalar> noise;
 
-  ConstraintSet(const std::vector<Constraint<Scalar>>& given, bool is_sparse) {
+  ConstraintSet(const std::vector<Constraint<Scalar>>& given, Index n, bool is_sparse) {
     jacobian.form = is_sparse ? Form::sparse : Form::dense;
-    blocks_.reserve(given.size());
-    for (const auto& constraint : given) blocks_.emplace_back(constraint, std::ssize(blocks_));
+    for (const auto& constraint : given) blocks_.emplace_back(constraint, std::ssize(blocks_), n);
   }
 
   [[nodiscard]] Index size() const { return lower.size(); }
-  [[nodiscard]] const std::vector<Block>& blocks() const { return blocks_; }
+  [[nodiscard]] const std::deque<Block>& blocks() const { return blocks_; }
   [[nodiscard]] bool is_equality(Index i) const { return lower[i] == upper[i]; }
   [[nodiscard]] bool is_estimated() const {
     return std::ranges::any_of(blocks_, &Block::is_estimated);
@@ -41,7 +40,7 @@ class ConstraintSet {
   /// The relative precision of the values.
   [[nodiscard]] Scalar precision() const {
     Scalar coarsest = epsilon<Scalar>;
-    for (const Block& block : blocks_) coarsest = std::max(coarsest, block.precision());
+    for (const Block& block : blocks_) coarsest = std::max(coarsest, block.scales.precision.share);
     return coarsest;
   }
 
@@ -61,7 +60,7 @@ class ConstraintSet {
     for_entries([&](Index i, Index j, Scalar entry) { terms[i] += std::abs(entry * x[j]); });
     for (Block& block : blocks_) {
       for (Index i = block.rows.first; i < block.rows.end() && !block.given.linear; ++i)
-        block.see(c[i], terms[i]);
+        block.scales.precision.see(c[i], terms[i]);
     }
   }
 
@@ -73,8 +72,15 @@ class ConstraintSet {
 
   /// Takes in the noise that was measured in each row.
   void set_noise(const V& deviations) {
-    noise = deviations;
-    for (Block& block : blocks_) block.set_noise(block.rows.of(noise).norm());
+    noise.measured = deviations;
+    for (Block& block : blocks_) block.scales.measure(block.rows.of(noise.measured).norm());
+  }
+
+  /// At an iterate, where the values are c.
+  void update_rounding(const V& c) {
+    noise.rounding = c.cwiseAbs() + terms;
+    for (const Block& block : blocks_)
+      block.rows.of(noise.rounding) *= block.scales.precision.share;
   }
 
   /// Moves on to central differences.
@@ -154,7 +160,7 @@ class ConstraintSet {
     all.finalize();
   }
 
-  std::vector<Block> blocks_;
+  std::deque<Block> blocks_;
   bool is_sized_ = false;
 };
 

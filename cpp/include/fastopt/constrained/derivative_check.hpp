@@ -62,7 +62,7 @@ class DerivativeCheck {
       claimed_[1 + i] += entry * move[j];
       allowed[1 + i] += std::abs(entry * move[j]) / 1000;
     });
-    for (Index i = 0; i < state_.c.size(); ++i) allowed[1 + i] += 100 * state_.scales.rounding(i);
+    for (Index i = 0; i < state_.c.size(); ++i) allowed[1 + i] += 100 * state_.constraints.noise[i];
 
     const V near = change_at(move, 1);
     suspects_ = suspects_ && (near - claimed_).array().abs() > allowed.array();

@@ -35,14 +35,14 @@ class ConstrainedIterate {
 
   ConstrainedIterate(Run<Scalar>& run, std::unique_ptr<ConstrainedRule<Scalar>> rule,
                      MeritSettings settings)
-      : state{run, {run.constraints, settings.is_sparse}, {run.size(), settings.memory}},
+      : state{
+            run, {run.constraints, run.size(), settings.is_sparse}, {run.size(), settings.memory}},
         run_(run),
         rule_(std::move(rule)),
         size_check_(run.size()),
         share_(std::max(static_cast<Scalar>(settings.share), 10 * epsilon<Scalar>)) {
     run.lengths.use_for(Scaling::sizes);
     run.region.project(run.trial.x);
-    origin_ = run.trial.x;
     rule_->admit(run, run.trial.x);
   }
 
@@ -54,7 +54,7 @@ class ConstrainedIterate {
     if (!is_checked_) evaluate_first();
     if (!is_linearized_ && !fault_) linearize();
     if (has_step_ || fault_) return;
-    state.scales.update(run_, state.constraints, state.c, origin_);
+    state.scales.update(run_, state.constraints, state.c);
     state.tolerance = tolerance();
     is_consistent_ =
         rule_->find_step(state, step) && step.d.allFinite() && step.multipliers.allFinite();
@@ -121,7 +121,7 @@ class ConstrainedIterate {
     const Scalar f = run_.current.f;
     if (!(scale > 0 && run_.first_value - f > scale / epsilon<Scalar>) || is_far_off())
       return false;
-    const Scalar first_size = std::max<Scalar>(max_norm(origin_), 1);
+    const Scalar first_size = std::max<Scalar>(max_norm(run_.lengths.origin()), 1);
     return max_norm(run_.current.x) > first_size / std::sqrt(epsilon<Scalar>) ||
            f < -std::sqrt(std::numeric_limits<Scalar>::max());
   }
@@ -209,8 +209,7 @@ class ConstrainedIterate {
     Archive::check("constraints.count",
                    !archive.loading() || archive.size_of("constraints.values") == m);
     archive.empty_or("constraints.values", state.c, m);
-    archive.empty_or("constraints.noise", state.constraints.noise, m);
-    archive("iterate.origin", origin_);
+    archive.empty_or("constraints.noise", state.constraints.noise.measured, m);
     archive.empty_or("iterate.multipliers", multipliers_, m);
     archive.empty_or("iterate.last_gradient", last_gradient_, n);
     archive.empty_or("iterate.last_step", last_step_, n);
@@ -218,7 +217,7 @@ class ConstrainedIterate {
     archive("iterate.lowest_feasible", lowest_feasible_);
     archive("iterate.is_refined", is_refined_);
     state.secants.archive(archive);
-    state.scales.archive(archive, n, m);
+    state.scales.archive(archive, m);
     size_check_.archive(archive);
     rule_->archive(archive, n, m);
     if (is_refined_) state.constraints.refine();
@@ -235,12 +234,13 @@ class ConstrainedIterate {
     state.constraints.values(run_.current.x, c);
     if (!state.scales.has_started()) state.c = c;
     // The same functions may have been written in another way, even in single precision.
-    require(
-        c.size() == state.c.size() && !((c - state.c).norm() > 1e-5F * (c.norm() + origin_.norm())),
-        "these are not the constraints of the run that goes on; give the same ones, or start "
-        "from result.x");
+    require(c.size() == state.c.size() &&
+                !((c - state.c).norm() > 1e-5F * (c.norm() + run_.lengths.origin().norm())),
+            "these are not the constraints of the run that goes on; give the same ones, or start "
+            "from result.x");
     is_checked_ = true;
-    if (state.constraints.noise.size() > 0) state.constraints.set_noise(V(state.constraints.noise));
+    if (const V stored = state.constraints.noise.measured; stored.size() > 0)
+      state.constraints.set_noise(stored);
     for (Index i = 0; i < c.size() && !fault_; ++i) {
       if (!std::isfinite(c[i]))
         fault_ = constrained_outcomes::non_finite("value", state.constraints.name(i));
@@ -291,7 +291,6 @@ class ConstrainedIterate {
   bool is_consistent_ = false;
   Outcome fault_;
 
-  V origin_;
   V multipliers_;
   V last_step_;
   V last_gradient_;  // empty once the model has learnt from it

@@ -108,7 +108,8 @@ class MeritSearch {
 
   [[nodiscard]] Scalar noise() const {
     Scalar sum = state_.run.noise_bound();
-    for (Index i = 0; i < weights_.size(); ++i) sum += 4 * weights_[i] * state_.scales.rounding(i);
+    for (Index i = 0; i < weights_.size(); ++i)
+      sum += 4 * weights_[i] * state_.constraints.noise[i];
     return sum;
   }
 

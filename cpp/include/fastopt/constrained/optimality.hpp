@@ -37,7 +37,7 @@ struct Optimality {
     for (Index i = 0; i < c.size(); ++i) {
       const Scalar distance = c[i] - (y[i] > 0 ? constraints.lower[i] : constraints.upper[i]);
       if (std::isfinite(distance)) {
-        gap += std::abs(y[i]) * std::max<Scalar>(std::abs(distance) - 8 * scales.rounding(i), 0);
+        gap += std::abs(y[i]) * std::max<Scalar>(std::abs(distance) - 8 * constraints.noise[i], 0);
       } else {
         multipliers[i] = 0;
       }

@@ -63,14 +63,14 @@ bool measure_constraint_noise(ConstrainedState<Scalar>& state) {
     if (k > 0) state.constraints.values(x, c);
     values.row(k) = c;
   }
-  Vector<Scalar> noise = state.constraints.noise;
+  Vector<Scalar> noise = state.constraints.noise.measured;
   if (noise.size() != m) noise.setZero(m);
   bool is_news = false;
   for (Index i = 0; i < m; ++i) {
     const Scalar deviation = noise_in(std::span<Scalar, noise_points>(&values(0, i), noise_points));
     // More than this is a jump, which must not loosen the test of feasibility.
     const Scalar most = state.scales.rows[i] / 1e4F;
-    if (!(deviation > 4 * state.scales.rounding(i) && deviation < most)) continue;
+    if (!(deviation > 4 * state.constraints.noise[i] && deviation < most)) continue;
     noise[i] = deviation;
     is_news = true;
   }
@@ -115,7 +115,9 @@ class SizeCheck {
           probe_value(run, probe) - run.current.f - found.multipliers.dot(c - state.c);
       if (change < -50 * fall) sizes[j] = std::max(10 * sizes[j], 1000 * std::abs(move));
     }
-    return std::exchange(state.scales.sizes, sizes) != sizes;
+    if (sizes == state.scales.sizes) return false;
+    run.lengths.resize(std::move(sizes));
+    return true;
   }
 
   void archive(Archive& archive) { archive("sizes.steepest", steepest_); }

@@ -10,18 +10,18 @@
 namespace fastopt::detail {
 
 template <class Scalar>
-class Violations final : public SumOfSquares<Scalar> {
+class Violations final : public Function<Scalar> {
   using V = Vector<Scalar>;
 
  public:
   Violations(Run<Scalar>& run, ConstraintSet<Scalar>& constraints, V weights)
-      : SumOfSquares<Scalar>({.precision = constraints.precision()}, run.size(), true),
-        run_(run),
-        constraints_(constraints),
-        weights_(std::move(weights)) {}
+      : run_(run), constraints_(constraints), weights_(std::move(weights)) {
+    this->derivative = Derivative::given;
+    this->precision = constraints.precision();
+  }
 
  private:
-  void call_residuals(const V& x, V& r) override {
+  void values(const V& x, V& r) override {
     run_.budget.check();
     constraints_.values(x, c_);
     at_ = x;
@@ -29,8 +29,7 @@ class Violations final : public SumOfSquares<Scalar> {
     if (!c_.allFinite()) r.setConstant(not_a_number<Scalar>);
   }
 
-  void call_jacobian(const V& x, ResidualJacobian<Scalar>& out,
-                     Context<Scalar>& /*context*/) override {
+  void jacobian(const V& x, Index /*m*/, ResidualJacobian<Scalar>& out) override {
     if (x != at_) constraints_.values(at_ = x, c_);
     constraints_.linearize(x, c_, run_);
     const V weights =
@@ -80,8 +79,9 @@ Restored<Scalar> restore_feasibility(Run<Scalar>& run, ConstraintSet<Scalar>& co
     if (run.lengths.is_given()) options.x_scale = scales.sizes;
     options.callback = [&](const Iteration<Scalar>& at) { return share_at(at.value) <= wanted; };
     Violations<Scalar> violations(run, constraints, weights);
+    SumOfSquares<Scalar> problem(violations, {}, run.size());
     const Vector<Scalar> start = run.current.x + away * jitter.cwiseProduct(scales.sizes);
-    Fit<Scalar> fit(violations, start, std::move(options), {.ftol = 1e-6});
+    Fit<Scalar> fit(problem, start, std::move(options), {.ftol = 1e-6});
     fit.driver().solve();
     const Reason reason = fit.driver().run().outcome.reason;
     if (reason == Reason::time_limit || reason == Reason::interrupted) throw Halt{reason};

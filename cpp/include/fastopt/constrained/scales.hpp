@@ -1,8 +1,10 @@
-// The sizes of the variables, the constraints and f, by which a constrained run is free of units.
+// The sizes of the constraints and of f, by which a constrained run is free of units, and what the
+// constraints show of the sizes of the variables.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "fastopt/constrained/constraint_set.hpp"
 #include "fastopt/run/run.hpp"
@@ -14,28 +16,28 @@ class ProblemScales {
   using V = Vector<Scalar>;
 
  public:
-  /// How far each variable may plausibly move.
-  V sizes;
+  const V& sizes;  ///< The run's, of the variables.
   /// The sum of the terms of each row: what it changes by when all variables move by their sizes.
   V rows;
   /// The same for f.
   Scalar slopes = 0;
 
-  [[nodiscard]] bool has_started() const { return sizes.size() > 0; }
+  ProblemScales(const Sizes<Scalar>& variables, const RowNoise<Scalar>& noise)
+      : sizes(variables.sizes()), noise_(noise) {}
 
-  /// Call at each new iterate, once the constraints are linearized there. `origin` is x0.
-  void update(const Run<Scalar>& run, const ConstraintSet<Scalar>& constraints, const V& c,
-              const V& origin) {
+  [[nodiscard]] bool has_started() const { return has_started_; }
+
+  /// Call at each new iterate, once the constraints are linearized there.
+  void update(Run<Scalar>& run, ConstraintSet<Scalar>& constraints, const V& c) {
     const Point<Scalar>& point = run.current;
-    const bool is_first = !has_started();
-    if (is_first) guess_sizes(run, constraints, c, origin);
-    sizes = sizes.cwiseMax((point.x - origin).cwiseAbs());
+    const bool is_first = !std::exchange(has_started_, true);
+    if (is_first && !run.lengths.is_given())
+      run.lengths.resize(guess_sizes(run, constraints, c), run.region.lower(), run.region.upper());
+    run.lengths.follow(point.x);
     rows.setZero(c.size());
     constraints.for_entries(
         [&](Index i, Index j, Scalar entry) { rows[i] += std::abs(entry) * sizes[j]; });
-    rounding_ = c.cwiseAbs() + constraints.terms;
-    for (const auto& block : constraints.blocks()) block.rows.of(rounding_) *= block.precision();
-    if (constraints.noise.size() == c.size()) rounding_ = rounding_.cwiseMax(constraints.noise);
+    constraints.update_rounding(c);
     // A gradient may vanish at the solution, or at the start.
     if (is_first) first_rows_ = rows.cwiseMax(constraints.excess(c).cwiseAbs());
     rows = rows.cwiseMax(first_rows_ / 1000);
@@ -57,18 +59,15 @@ class ProblemScales {
     return std::min(variation(), std::max(std::abs(f), std::min<Scalar>(variation() / 100, 1)));
   }
 
-  /// The error in row i.
-  [[nodiscard]] Scalar rounding(Index i) const { return rounding_[i]; }
-
   /// The violation that counts as none. In large units it is 1e-8 if rounding allows.
   [[nodiscard]] Scalar tolerance(Index i) const {
     constexpr auto share = static_cast<Scalar>(sizeof(Scalar) > 4 ? 1e-8 : 1e-5);
-    return std::max(share * std::min<Scalar>(rows[i], 1), 8 * rounding_[i]);
+    return std::max(share * std::min<Scalar>(rows[i], 1), 8 * noise_[i]);
   }
 
-  void archive(Archive& archive, Index n, Index m) {
-    archive.empty_or("scales.sizes", sizes, n);
-    Archive::check("scales.sizes", (sizes.array() > 0).all());
+  void archive(Archive& archive, Index m) {
+    archive("scales.has_started", has_started_);
+    Archive::check("lengths.size", (sizes.array() > 0).all());
     first_rows_.conservativeResize(has_started() ? m : 0);
     archive("scales.first_rows", first_rows_);
     archive("scales.first_slopes", first_slopes_);
@@ -80,26 +79,25 @@ class ProblemScales {
   /// Sizes within this factor are alike, for all that a rough start can tell.
   static constexpr Scalar same_order = 30;
 
-  void guess_sizes(const Run<Scalar>& run, const ConstraintSet<Scalar>& constraints, const V& c,
-                   const V& origin) {
+  /// At the start.
+  static V guess_sizes(const Run<Scalar>& run, const ConstraintSet<Scalar>& constraints,
+                       const V& c) {
+    const V& origin = run.current.x;
     const Index n = origin.size();
-    sizes.resize(n);
-    for (Index j = 0; j < n; ++j) sizes[j] = run.lengths.size(j, run.lengths.origin(j));
-    if (run.lengths.is_given()) return;
     // A start such as sin(pi) stands for zero.
-    sizes = (origin.array().abs() > 100 * epsilon<Scalar> * max_norm(origin))
-                .select(origin.cwiseAbs(), 0);
+    V sizes = (origin.array().abs() > 100 * epsilon<Scalar> * max_norm(origin))
+                  .select(origin.cwiseAbs(), 0);
     // Many variables are seldom in different units, and a start of theirs may pass through zero.
     if (n > few_variables) sizes.setConstant(sizes.norm() / std::sqrt(static_cast<Scalar>(n)));
-    if ((sizes.array() == 0).any()) size_by_terms(run, constraints, c);
-    even_out();
-    if (!run.region.is_box()) return;
-    const auto width = (run.region.upper() - run.region.lower()).array();
-    sizes = (width > 0).select(sizes.array().min(width), sizes);
+    if ((sizes.array() == 0).any()) size_by_terms(run, constraints, c, sizes);
+    if (sizes.maxCoeff() <= same_order * sizes.minCoeff())
+      sizes.setConstant(std::exp(sizes.array().log().mean()));
+    return sizes;
   }
 
   /// A variable that starts at zero gets the size at which its terms match the rest of their rows.
-  void size_by_terms(const Run<Scalar>& run, const ConstraintSet<Scalar>& constraints, const V& c) {
+  static void size_by_terms(const Run<Scalar>& run, const ConstraintSet<Scalar>& constraints,
+                            const V& c, V& sizes) {
     V known = constraints.excess(c).cwiseAbs();
     for (Index i = 0; i < c.size(); ++i) {
       const Scalar room =
@@ -127,12 +125,8 @@ class ProblemScales {
     }
   }
 
-  void even_out() {
-    if (sizes.maxCoeff() > same_order * sizes.minCoeff()) return;
-    sizes.setConstant(std::exp(sizes.array().log().mean()));
-  }
-
-  V rounding_;
+  const RowNoise<Scalar>& noise_;
+  bool has_started_ = false;
   V first_rows_;
   Scalar first_slopes_ = 0;
   Scalar lowest_ = 0;

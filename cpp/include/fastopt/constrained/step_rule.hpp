@@ -16,7 +16,7 @@ struct ConstrainedState {
   Run<Scalar>& run;
   ConstraintSet<Scalar> constraints;
   SecantModel<Scalar> secants;
-  ProblemScales<Scalar> scales{};
+  ProblemScales<Scalar> scales{run.lengths, constraints.noise};
   Vector<Scalar> c{};
   /// The fall in f that no longer matters.
   Scalar tolerance = 0;

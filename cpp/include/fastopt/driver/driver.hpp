@@ -141,7 +141,7 @@ class Driver {
     switch (phase_) {
       case Phase::start:
         run_.region.project(run_.trial.x);
-        if (run_.lengths.is_used()) run_.lengths.start(run_.trial.x, run_.region);
+        if (run_.lengths.is_used()) run_.start_lengths(run_.trial.x);
         break;
       case Phase::record:
         return record();

@@ -53,6 +53,10 @@ class Migration {
   void from_format_2() {
     // The last phase evaluated the method's average, which the judge now asks for.
     renumber_phase(std::array{0, 1, 2, 3, 4, 5, 2});
+    // A constrained run kept sizes of its own.
+    const std::vector<double>& sizes = fields_["scales.sizes"];
+    fields_["scales.has_started"] = {sizes.empty() ? 0.0 : 1.0};
+    if (!sizes.empty()) fields_["lengths.size"] = sizes;
   }
 
   template <std::size_t Count>

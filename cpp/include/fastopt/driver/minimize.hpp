@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "fastopt/driver/driver.hpp"
-#include "fastopt/run/objective.hpp"
+#include "fastopt/function/objective.hpp"
 
 namespace fastopt {
 
@@ -17,17 +17,17 @@ Result<typename Start::Scalar> minimize(F&& objective, const Eigen::MatrixBase<S
                                         const Settings& method,
                                         Options<typename Start::Scalar> options = {}) {
   using Scalar = typename Start::Scalar;
-  using Function = std::remove_reference_t<F>;
+  using Callable = std::remove_reference_t<F>;
   using Fixed = Eigen::Matrix<Scalar, Start::SizeAtCompileTime, 1>;
-  using Argument = std::conditional_t<Objective<Function, Fixed>, Fixed, Vector<Scalar>>;
+  using Argument = std::conditional_t<Objective<Callable, Fixed>, Fixed, Vector<Scalar>>;
   constexpr bool callable =
-      Objective<Function, Argument> || detail::EstimatesGradient<Function, Scalar>;
+      Objective<Callable, Argument> || detail::EstimatesGradient<Callable, Scalar>;
   static_assert(callable,
                 "fastopt: the objective must be callable as `value = f(const Vector& x, Vector& "
                 "gradient)`; wrap a function without a gradient in fastopt::FiniteDifferences, and "
                 "do not make a built-in objective const");
   if constexpr (callable) {
-    detail::ObjectiveOracle<Function&, Scalar, Argument> oracle(objective, x0.size());
+    detail::ObjectiveOracle<Callable&, Scalar, Argument> oracle(objective, x0.size());
     detail::Driver<Scalar> driver(x0, method, std::move(options), oracle);
     driver.solve();
     return driver.result();

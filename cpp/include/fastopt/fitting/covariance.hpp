@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "fastopt/base/memory.hpp"
-#include "fastopt/derivatives/hessian_estimate.hpp"
+#include "fastopt/function/hessian_estimate.hpp"
 #include "fastopt/linalg/eigenvectors.hpp"
 #include "fastopt/run/region.hpp"
 

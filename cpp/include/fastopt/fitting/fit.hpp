@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "fastopt/driver/driver.hpp"
-#include "fastopt/methods/levenberg_marquardt.hpp"
+#include "fastopt/squares/levenberg_marquardt.hpp"
 
 namespace fastopt {
 
@@ -37,7 +37,7 @@ class Fit {
   /// supply. Both are false once the fit has ended.
   bool ask() {
     return unless_halted([&] {
-      while (problem_.wanted() == SumOfSquares<Scalar>::Wanted::nothing) {
+      while (problem_.evaluator.wanted() == Wanted::nothing) {
         if (std::exchange(is_asked_, true)) driver_.take_evaluation();
         if (!driver_.prepare()) return;
         driver_.run().count(driver_.run().need);

@@ -14,39 +14,29 @@ template <class F, class Scalar, class Out>
 concept HasJacobian = requires(F& f, const Vector<Scalar>& x, Out& out) { f.jacobian(x, out); };
 
 template <class F, class Scalar>
-class CallableResiduals final : public SumOfSquares<Scalar> {
+class CallableResiduals final : public Function<Scalar> {
   static constexpr bool has_dense = HasJacobian<F, Scalar, Matrix<Scalar>>;
   static constexpr bool has_sparse = HasJacobian<F, Scalar, SparseMatrix<Scalar>>;
 
  public:
-  CallableResiduals(F& f, Index m, Index n, const FitOptions<Scalar>& options)
-      : SumOfSquares<Scalar>(options, n, has_dense || has_sparse), f_(f), m_(m) {
+  CallableResiduals(F& f, Index m) : f_(f), m_(m) {
+    if (has_dense || has_sparse) this->derivative = Derivative::given;
     require(m > 0, "there must be at least one residual, not ", m);
   }
 
  private:
-  void call_residuals(const Vector<Scalar>& x, Vector<Scalar>& r) override {
+  void values(const Vector<Scalar>& x, Vector<Scalar>& r) override {
     r.resize(m_);
     f_(x, r);
   }
 
-  void call_jacobian([[maybe_unused]] const Vector<Scalar>& x,
-                     [[maybe_unused]] ResidualJacobian<Scalar>& out,
-                     Context<Scalar>& /*context*/) override {
-    const auto require_shape = [&](const auto& matrix) {
-      require(matrix.rows() == m_ && matrix.cols() == x.size(), "the Jacobian is ", matrix.rows(),
-              " x ", matrix.cols(), ", not ", m_, " x ", x.size());
-    };
+  void jacobian(const Vector<Scalar>& x, Index /*m*/, ResidualJacobian<Scalar>& out) override {
     if constexpr (has_dense) {
       f_.jacobian(x, out.make_dense(m_, x.size()));
-      require_shape(out.dense);
     } else if constexpr (has_sparse) {
-      out.form = ResidualJacobian<Scalar>::Form::sparse;
-      out.sparse.resize(m_, x.size());
-      f_.jacobian(x, out.sparse);
-      require_shape(out.sparse);
-      out.sparse.makeCompressed();
+      f_.jacobian(x, out.make_sparse(m_, x.size()));
     }
+    out.require_shape(m_, x.size(), this->name);
   }
 
   F& f_;
@@ -63,7 +53,8 @@ FitResult<typename Start::Scalar> least_squares(F&& f, Index m, const Eigen::Mat
                                                 const FitOptions<typename Start::Scalar>& fit = {},
                                                 Options<typename Start::Scalar> options = {}) {
   using Scalar = typename Start::Scalar;
-  detail::CallableResiduals<std::remove_reference_t<F>, Scalar> problem(f, m, x0.size(), fit);
+  detail::CallableResiduals<std::remove_reference_t<F>, Scalar> residuals(f, m);
+  detail::SumOfSquares<Scalar> problem(residuals, fit, x0.size());
   detail::Fit<Scalar> run(problem, x0, std::move(options), fit.tolerances);
   run.driver().solve();
   return run.result(fit.covariance);

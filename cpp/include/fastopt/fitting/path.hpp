@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "fastopt/driver/driver.hpp"
+#include "fastopt/function/objective.hpp"
 #include "fastopt/methods/proximal_newton.hpp"
-#include "fastopt/run/objective.hpp"
 
 namespace fastopt {
 

@@ -215,7 +215,7 @@ class Termination final : public MinimumJudge<Scalar> {
   }
 
   void diagnose(Run<Scalar>& run) {
-    if (!run.lengths.has_started()) run.lengths.start(run.current.x, run.region);
+    if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     if (run.region.has_projection()) return give_up(run, {});
     const bool is_routine = trouble_ == Trouble::none && !has_measured_noise_;
     const Scalar unexplained = is_routine ? 0 : predicted_fall(run, method_);
@@ -246,7 +246,7 @@ class Termination final : public MinimumJudge<Scalar> {
 
   /// True if it has placed a lower point in run.trial.
   bool confirm(Run<Scalar>& run) {
-    if (!run.lengths.has_started()) run.lengths.start(run.current.x, run.region);
+    if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     const Abilities& can = run.oracle->can;
     const bool has_faltered = trouble_ != Trouble::none;
     const Decrement<Scalar> found = estimate_decrement<Scalar>(

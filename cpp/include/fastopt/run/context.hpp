@@ -6,9 +6,9 @@
 #include <cstdint>
 
 #include "fastopt/run/budget.hpp"
-#include "fastopt/run/lengths.hpp"
-#include "fastopt/run/noise.hpp"
 #include "fastopt/run/region.hpp"
+#include "fastopt/scales/lengths.hpp"
+#include "fastopt/scales/noise.hpp"
 
 namespace fastopt::detail {
 
@@ -29,6 +29,10 @@ struct Context {
   Lengths<Scalar> lengths{};
   Noise<Scalar> noise{};
   Scalar first_value = not_a_number<Scalar>;
+
+  void start_lengths(const Vector<Scalar>& x0) {
+    lengths.start(x0, region.lower(), region.upper());
+  }
 
   /// How far f has fallen from the start.
   [[nodiscard]] Scalar drop(Scalar f) const { return f < first_value ? first_value - f : 0; }

@@ -225,7 +225,7 @@ struct Run : Context<Scalar> {
     orthant.archive(archive, region);
     // The stored run may have had no use for lengths, or be older than they are.
     if (archive.loading() && lengths.is_used() && !lengths.has_started())
-      lengths.start(std::isnan(current.f) ? trial.x : current.x, region);
+      this->start_lengths(std::isnan(current.f) ? trial.x : current.x);
   }
 };
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._inputs.methods import CONSTRAINED, SCHEMES
+from ..._inputs.function import SCHEMES
+from ..._inputs.methods import CONSTRAINED
 from ..._inputs.options import as_args, warn
 from ..fmin_conventions import minimize_like_scipy
 

@@ -1,24 +1,24 @@
-// The noise in the residuals and the length of each variable, as the Jacobian shows them.
+// The noise in a vector of outputs and the length of each variable, as the Jacobian shows them.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 
-#include "fastopt/residuals/jacobian.hpp"
-#include "fastopt/run/lengths.hpp"
+#include "fastopt/linalg/residual_jacobian.hpp"
+#include "fastopt/scales/noise.hpp"
+#include "fastopt/scales/sizes.hpp"
 
 namespace fastopt::detail {
 
 /// A residual is the small difference of a model and its data, and has their rounding error. Their
 /// size is seldom given, but each product of a variable and its column is a term of the model.
 template <class Scalar>
-class ResidualScales {
+class OutputScales {
   using V = Vector<Scalar>;
 
  public:
-  /// The relative precision of the model, and the norm of the data where that is known.
-  Scalar precision = epsilon<Scalar>;
-  Scalar data_norm = 0;
+  Precision<Scalar> precision;
+  Scalar data_norm = 0;  ///< Where it is known.
 
   [[nodiscard]] bool is_known() const { return norms_.size() > 0; }
   [[nodiscard]] Scalar column_norm(Index j) const { return norms_[j]; }
@@ -40,25 +40,25 @@ class ResidualScales {
 
   /// A guess at how far variable j can move before its column changes appreciably. That is its own
   /// value, unless it is passing through zero, or is a position far from the origin.
-  [[nodiscard]] Scalar length(Index j, Scalar x, const Lengths<Scalar>& lengths) const {
-    const Scalar own = std::max(std::abs(x), lengths.size(j, x) / 100);
+  [[nodiscard]] Scalar length(Index j, Scalar x, const Sizes<Scalar>& sizes) const {
+    const Scalar own = std::max(std::abs(x), sizes.size(j, x) / 100);
     return is_known() && span(j) > 0 ? std::min(own, span(j)) : own;
   }
 
   void update(const V& x, const V& r, const V& norms, const ResidualJacobian<Scalar>& jacobian) {
-    const Scalar residual = r.norm();
+    const Scalar residual = safe_norm(r);
     if (!is_known()) first_norm_ = residual;
     norms_ = norms;
     terms_ = norms.cwiseProduct(x.cwiseAbs());
     const bool is_sparse = jacobian.form == ResidualJacobian<Scalar>::Form::sparse;
-    const Scalar magnitude = std::max({residual, data_norm, terms_.norm()});
+    const Scalar magnitude = std::max({residual, data_norm, safe_norm(terms_)});
     // One term may be inflated by an offset, such as a time stamp's, and the median is not.
     const auto median = terms_.begin() + (terms_.size() - 1) / 2;
     std::nth_element(terms_.begin(), median, terms_.end());
     variation_ =
         is_sparse ? std::max(first_norm_, magnitude) : std::max({first_norm_, data_norm, *median});
     const Scalar typical = is_sparse ? magnitude : std::max({residual, data_norm, *median});
-    rounding_ = std::max(epsilon<Scalar> * magnitude, precision * typical);
+    rounding_ = std::max(epsilon<Scalar> * magnitude, precision.share * typical);
     if (is_sparse) find_shares(x, r, jacobian.sparse);
   }
 

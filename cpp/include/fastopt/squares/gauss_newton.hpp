@@ -8,11 +8,11 @@
 #include <memory>
 #include <vector>
 
-#include "fastopt/residuals/dense_equations.hpp"
-#include "fastopt/residuals/secant_term.hpp"
-#include "fastopt/residuals/sparse_equations.hpp"
-#include "fastopt/residuals/sum_of_squares.hpp"
 #include "fastopt/run/run.hpp"
+#include "fastopt/squares/dense_equations.hpp"
+#include "fastopt/squares/secant_term.hpp"
+#include "fastopt/squares/sparse_equations.hpp"
+#include "fastopt/squares/sum_of_squares.hpp"
 #include "fastopt/steps/secular.hpp"
 #include "fastopt/steps/trust_region.hpp"
 
@@ -165,7 +165,7 @@ class GaussNewtonModel {
     }
     residuals.root_weights(reweighting_, root_weights_);
     equations_->load(jacobian, root_weights_, residuals.r.size());
-    if (!problem_.differences)
+    if (!problem_.by_differences())
       problem_.scales.update(run_.current.x, residuals.r, column_norms(), jacobian);
   }
 

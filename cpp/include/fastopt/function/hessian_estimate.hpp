@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "fastopt/base/interrupt.hpp"
-#include "fastopt/derivatives/second_difference.hpp"
+#include "fastopt/function/second_difference.hpp"
 
 namespace fastopt::detail {
 

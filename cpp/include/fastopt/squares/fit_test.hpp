@@ -8,7 +8,7 @@
 #include <optional>
 #include <utility>
 
-#include "fastopt/residuals/gauss_newton.hpp"
+#include "fastopt/squares/gauss_newton.hpp"
 
 namespace fastopt::detail {
 
@@ -56,8 +56,9 @@ class FitTest {
         took_full_step ? std::clamp<Scalar>(std::sqrt(full.fall / last_fall), least_rate, 1) : 1;
 
     // A step that leaves over a quarter of a cost that the model could remove is a crawl.
-    if (problem_.differences && full.fall > last_fall / 4 && full.fall > f / 2 && f > 100 * noise_)
-      problem_.differences->keep_within(full.step);
+    if (problem_.by_differences() && full.fall > last_fall / 4 && full.fall > f / 2 &&
+        f > 100 * noise_)
+      problem_.spacing.keep_within(full.step);
 
     reason_ = Reason::converged;
     uncertain_fall_ = 0;
@@ -130,14 +131,14 @@ class FitTest {
     const bool is_done = is_negligible(full, rate) && (!has_tight || meets_given(false));
     // Differences are good for more digits than this, so their errors can wait.
     const bool is_close = rate * rate * full.fall <= std::abs(run_.current.f) / 100;
-    if (!problem_.differences || !is_close) return is_done || is_lost_in(floor_);
+    if (!problem_.by_differences() || !is_close) return is_done || is_lost_in(floor_);
 
     const Minimum& uncertainty = model_.uncertainty();
     uncertain_fall_ = uncertainty.fall;
     const bool is_limited = rate * rate * full.fall <= uncertainty.fall;
     const bool is_enough = is_negligible(uncertainty, 1) && !model_.is_singular() && !has_tight;
-    if (!is_enough && problem_.differences->can_refine()) {
-      if (is_done || is_limited) problem_.differences->refine();
+    if (!is_enough && problem_.evaluator.can_refine()) {
+      if (is_done || is_limited) problem_.evaluator.refine();
       return false;
     }
     return is_done || is_lost_in(std::max(floor_, uncertainty.fall));

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "fastopt/residuals/gauss_newton.hpp"
+#include "fastopt/squares/gauss_newton.hpp"
 
 namespace fastopt::detail {
 

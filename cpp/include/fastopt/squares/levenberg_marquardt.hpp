@@ -1,5 +1,5 @@
 // Levenberg-Marquardt, in the trust-region form of Moré (1978), with bounds and robust losses.
-// This file orders the work of a fit. The model, the search and the test are in residuals/.
+// This file orders the work of a fit. The model, the search and the test are beside it.
 //
 //   new point --far--> searching --found--> completing (the Jacobian) --> new point
 //       |near              |stuck                ^
@@ -15,11 +15,11 @@
 #include <string>
 
 #include "fastopt/minimum/minimum_judge.hpp"
-#include "fastopt/residuals/fit_outcomes.hpp"
-#include "fastopt/residuals/fit_search.hpp"
-#include "fastopt/residuals/fit_test.hpp"
-#include "fastopt/residuals/line_probe.hpp"
-#include "fastopt/residuals/saddle_probes.hpp"
+#include "fastopt/squares/fit_outcomes.hpp"
+#include "fastopt/squares/fit_search.hpp"
+#include "fastopt/squares/fit_test.hpp"
+#include "fastopt/squares/line_probe.hpp"
+#include "fastopt/squares/saddle_probes.hpp"
 
 namespace fastopt::detail {
 
@@ -137,7 +137,7 @@ class LevenbergMarquardt final : public Method<Scalar> {
     if (finding == Finding::idle) return falter();
     // Where the residuals vanish, the point is right whatever the Jacobian is.
     if (test_.is_exact()) return take_last_step();
-    problem_.differences || has_measured_ ? confirm() : start_line(Stage::checking, 1);
+    problem_.by_differences() || has_measured_ ? confirm() : start_line(Stage::checking, 1);
   }
 
   void follow(Status status) {
@@ -177,9 +177,8 @@ class LevenbergMarquardt final : public Method<Scalar> {
   void falter() {
     diagnosed_at_ = run_.current.f;
     if (!has_measured_) return start_line(Stage::diagnosing, 1);
-    const bool can_refine = problem_.differences && problem_.differences->can_refine();
-    if (can_refine) problem_.differences->refine();
-    if (can_refine || (!test_.is_lost_in_errors() && !std::exchange(has_restarted_, true)))
+    if (problem_.evaluator.refine() ||
+        (!test_.is_lost_in_errors() && !std::exchange(has_restarted_, true)))
       return restart_here();
     reason_ = Reason::precision_limit;
     test_.is_lost_in_errors() || test_.is_level() ? confirm() : fail();
@@ -188,7 +187,7 @@ class LevenbergMarquardt final : public Method<Scalar> {
   void start_line(Stage stage, Scalar stretch) {
     stretch_ = stretch;
     // A wrong Jacobian is surest to show along the step that it has led astray.
-    const bool is_astray = stage == Stage::diagnosing && !problem_.differences;
+    const bool is_astray = stage == Stage::diagnosing && !problem_.by_differences();
     line_.start(run_, problem_.scales, stretch, is_astray ? &model_.full().step : nullptr);
     stage_ = stage;
   }
@@ -206,7 +205,7 @@ class LevenbergMarquardt final : public Method<Scalar> {
     if (line_.is_flat() && std::abs(stretch_) <= longer)
       return start_line(stage_, longer * stretch_);
 
-    if (!problem_.differences && is_slope_wrong(line_.noise())) {
+    if (!problem_.by_differences() && is_slope_wrong(line_.noise())) {
       return end(fit_outcomes::bad_jacobian(dot(run_.current.g, line_.step()),
                                             line_.slope(run_.current.f, model_)));
     }
@@ -269,7 +268,7 @@ class LevenbergMarquardt final : public Method<Scalar> {
       stage_ = Stage::ended;
       return Verdict::stuck;
     }
-    if (!problem_.differences) {
+    if (!problem_.by_differences()) {
       search_.keep(step_, run_.trial.f);
       is_searched_ = false;
       complete();

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "fastopt/residuals/robust_loss.hpp"
+#include "fastopt/squares/robust_loss.hpp"
 
 namespace fastopt {
 

@@ -1,7 +1,8 @@
-// The derivatives of the residuals, with a row for each: dense, sparse, or known by its products.
+// The derivatives of a function, with a row for each output: dense, sparse, or known by products.
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <utility>
 
 #include "fastopt/base/checks.hpp"
@@ -22,16 +23,35 @@ struct ResidualJacobian {
   Operator<Scalar> transposed_product;
   /// The length of the error in each column. Empty: rounding error.
   V errors;
+  /// What its owner needs beside a dense one, in square matrices, and what to say if that is too
+  /// much.
+  double squares = 3;
+  const char* advice = "give jac_sparsity, or a sparse Jacobian";
 
   Matrix<Scalar>& make_dense(Index m, Index n) {
     form = Form::dense;
     if (dense.size() == 0) {
-      // A run keeps two, and three square matrices.
-      require_room(vector_bytes<Scalar>(n, 2 * static_cast<double>(m) + 3 * static_cast<double>(n)),
-                   "give jac_sparsity, or a sparse Jacobian", "a dense Jacobian of ", m, " x ", n);
+      const double columns = 2 * static_cast<double>(m) + squares * static_cast<double>(n);
+      require_room(vector_bytes<Scalar>(n, columns), advice, "a dense Jacobian of ", m, " x ", n);
     }
     dense.resize(m, n);
     return dense;
+  }
+
+  /// Of zeros.
+  SparseMatrix<Scalar>& make_sparse(Index m, Index n) {
+    form = Form::sparse;
+    sparse.resize(m, n);
+    return sparse;
+  }
+
+  /// For one that the user has filled, who may have resized it, or left it uncompressed.
+  void require_shape(Index m, Index n, const std::string& name) {
+    const Index rows = form == Form::dense ? dense.rows() : sparse.rows();
+    const Index columns = form == Form::dense ? dense.cols() : sparse.cols();
+    require(rows == m && columns == n, "the Jacobian of ", name, " is ", rows, " x ", columns,
+            ", not ", m, " x ", n);
+    sparse.makeCompressed();
   }
 
   void make_sparse(const SparseMatrix<Scalar>& pattern, Index m, Index n) {

@@ -5,9 +5,9 @@
 #include <optional>
 #include <type_traits>
 #include <utility>
+#include <variant>
 
-#include "fastopt/base/checks.hpp"
-#include "fastopt/run/oracle.hpp"
+#include "fastopt/function/estimated_gradient.hpp"
 
 namespace fastopt {
 
@@ -30,11 +30,9 @@ concept Objective = requires(F& f, const Point& x, Point& gradient) {
 
 namespace detail {
 
-/// An objective that estimates its gradient from several values, and so needs the budget.
+/// An objective that gives only its value, such as FiniteDifferences.
 template <class F, class Scalar>
-concept EstimatesGradient = requires(F& f, Point<Scalar>& point, Context<Scalar>& context) {
-  f.estimate(point, Need::both, context);
-};
+concept EstimatesGradient = std::derived_from<F, Function<Scalar>>;
 
 /// Presents an objective as an oracle. `Held` is the objective's type, or a reference to it, and
 /// `Argument` is the vector type that it is called with.
@@ -73,6 +71,7 @@ class ObjectiveOracle final : public Oracle<Scalar> {
                  .preconditioner = scaled,
                  .line = line,
                  .estimated_gradient = estimated};
+    if constexpr (estimated) estimate_.emplace(f_, n);
     if constexpr (requires { F::convex; }) this->can.convex = F::convex;
     if constexpr (requires { F::quadratic; }) this->can.quadratic = F::quadratic;
     if constexpr (is_model) {
@@ -86,7 +85,7 @@ class ObjectiveOracle final : public Oracle<Scalar> {
   void evaluate(Point<Scalar>& point, Need need, Context<Scalar>& context) override {
     const Index n = point.x.size();
     if constexpr (estimated) {
-      f_.estimate(point, need, context);
+      estimate_->evaluate(point, need, context);
     } else if constexpr (is_model) {
       point.f = f_.smooth_part(point.x, point.g);
     } else if constexpr (std::is_same_v<Argument, V>) {
@@ -228,12 +227,13 @@ class ObjectiveOracle final : public Oracle<Scalar> {
   }
 
   bool refine_gradient() override {
-    if constexpr (estimated) return f_.refine();
+    if constexpr (estimated) return estimate_->refine_gradient();
     return false;
   }
 
  private:
   Held f_;
+  std::optional<std::conditional_t<estimated, EstimatedGradient<Scalar>, std::monostate>> estimate_;
 };
 
 }  // namespace detail

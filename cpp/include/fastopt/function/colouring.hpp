@@ -3,10 +3,11 @@
 #pragma once
 
 #include <algorithm>
+#include <span>
 #include <vector>
 
 #include "fastopt/base/interrupt.hpp"
-#include "fastopt/base/types.hpp"
+#include "fastopt/linalg/residual_jacobian.hpp"
 
 namespace fastopt::detail {
 
@@ -41,5 +42,46 @@ std::vector<std::vector<Index>> group_columns(const SparseMatrix<Scalar>& patter
   }
   return groups;
 }
+
+/// The columns of a Jacobian that is being estimated. Without a pattern, each is a group.
+template <class Scalar>
+class Colouring {
+ public:
+  explicit Colouring(const SparseMatrix<Scalar>* pattern) : pattern_(pattern) {}
+
+  /// `out` must last until its columns are written.
+  void shape(ResidualJacobian<Scalar>& out, Index m, Index n) {
+    out_ = &out;
+    if (is_dense()) return void(out.make_dense(m, n));
+    out.make_sparse(*pattern_, m, n);
+    if (groups_.empty()) groups_ = group_columns(*pattern_);
+  }
+
+  [[nodiscard]] bool is_dense() const { return pattern_ == nullptr; }
+  [[nodiscard]] Index count() const {
+    return is_dense() ? out_->dense.cols() : std::ssize(groups_);
+  }
+
+  /// The span may refer to the argument.
+  [[nodiscard]] std::span<const Index> members(const Index& group) const {
+    return is_dense() ? std::span(&group, 1) : std::span(groups_[group]);
+  }
+
+  [[nodiscard]] typename Vector<Scalar>::MapType entries(Index j) const {
+    if (is_dense()) return Vector<Scalar>::Map(&out_->dense(0, j), out_->dense.rows());
+    const int* starts = pattern_->outerIndexPtr();
+    return Vector<Scalar>::Map(out_->sparse.valuePtr() + starts[j], starts[j + 1] - starts[j]);
+  }
+
+  /// The row of entry k of column j.
+  [[nodiscard]] Index row(Index k, Index j) const {
+    return is_dense() ? k : pattern_->innerIndexPtr()[pattern_->outerIndexPtr()[j] + k];
+  }
+
+ private:
+  const SparseMatrix<Scalar>* pattern_;
+  std::vector<std::vector<Index>> groups_;
+  ResidualJacobian<Scalar>* out_ = nullptr;
+};
 
 }  // namespace fastopt::detail

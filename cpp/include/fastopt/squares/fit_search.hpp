@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstdint>
 
-#include "fastopt/residuals/gauss_newton.hpp"
+#include "fastopt/squares/gauss_newton.hpp"
 
 namespace fastopt::detail {
 
@@ -99,7 +99,7 @@ class FitSearch {
   /// Noise spoils differences long before it stops all progress. It shows as a failed step that is
   /// far too short for the residuals to bend as much as they seem to.
   bool is_suspicious(Scalar f) {
-    if (has_suspected_ || !problem_.differences || corrections_ > 0 ||
+    if (has_suspected_ || !problem_.by_differences() || corrections_ > 0 ||
         Radius::ratio(predicted_, run_.current.f - f, noise_) > Radius::good)
       return false;
     Scalar bend = 0;

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "fastopt/residuals/jacobian.hpp"
+#include "fastopt/linalg/residual_jacobian.hpp"
 
 namespace fastopt::detail {
 

@@ -6,7 +6,7 @@
 #include <array>
 #include <cmath>
 
-#include "fastopt/residuals/gauss_newton.hpp"
+#include "fastopt/squares/gauss_newton.hpp"
 
 namespace fastopt::detail {
 
@@ -20,7 +20,7 @@ class LineProbe {
 
   /// A `stretch` above 1 is for residuals that did not change at all, and one below 0 for a wall.
   /// Without a direction, the line favours no variable.
-  void start(const Run<Scalar>& run, const ResidualScales<Scalar>& scales, Scalar stretch,
+  void start(const Run<Scalar>& run, const OutputScales<Scalar>& scales, Scalar stretch,
              const V* direction) {
     // Smooth fourth differences vanish in rounding, and float32 changes by hundreds of its units.
     const auto spacing = static_cast<Scalar>(sizeof(Scalar) > 4 ? 1e-4 : 1e-2);

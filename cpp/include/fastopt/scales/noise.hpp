@@ -1,4 +1,4 @@
-// The error in the values of f.
+// The error in the values of a function: how it is measured, and what is known of it.
 #pragma once
 
 #include <algorithm>
@@ -50,7 +50,7 @@ class Noise {
   /// The typical error in the difference of two values near f.
   [[nodiscard]] Scalar level(Scalar f) const {
     const Scalar size = std::abs(f);
-    const Scalar precision = precision_ == Precision::single ? epsilon<float> : 2 * epsilon<Scalar>;
+    const Scalar precision = precision_ == Digits::single ? epsilon<float> : 2 * epsilon<Scalar>;
     return std::max({given_, measured(f), precision * size});
   }
 
@@ -69,14 +69,14 @@ class Noise {
 
   /// Values that all fit in a float were computed in one, unless they are just round numbers.
   void see(Scalar f) {
-    if (precision_ == Precision::full || !std::isfinite(f)) return;
+    if (precision_ == Digits::full || !std::isfinite(f)) return;
     constexpr std::uint32_t last_bits = 0xff;
     if (!fits_float(f)) {
-      precision_ = Precision::full;
+      precision_ = Digits::full;
     } else if ((std::bit_cast<std::uint32_t>(static_cast<float>(f)) & last_bits) != 0) {
       // One such value may still be a large constant.
       const Scalar last = std::exchange(last_, f);
-      if (last != 0 && last != f) precision_ = Precision::single;
+      if (last != 0 && last != f) precision_ = Digits::single;
     }
   }
 
@@ -94,23 +94,62 @@ class Noise {
   }
 
   void archive(Archive& archive) {
-    archive.bounded("noise.precision", precision_, Precision::full);
+    archive.bounded("noise.precision", precision_, Digits::full);
     archive("noise.last", last_);
     archive("noise.measured", measured_);
     archive("noise.measured_at", measured_at_);
   }
 
  private:
-  enum class Precision : std::uint8_t { unknown, single, full };
+  enum class Digits : std::uint8_t { unknown, single, full };
 
   /// A level from a few values may be half the true one, and a difference may be twice the level.
   static constexpr Scalar outlier = 4;
 
   Scalar given_;
-  Precision precision_ = Precision::unknown;
+  Digits precision_ = Digits::unknown;
   Scalar last_ = 0;  // the last value that spoke for single precision
   Scalar measured_ = 0;
   Scalar measured_at_ = 0;
+};
+
+/// The same for each of several outputs. One that is the small difference of large terms has their
+/// rounding error, and each product of a variable and its derivative is such a term.
+template <class Scalar>
+struct RowNoise {
+  Vector<Scalar> rounding{};
+  Vector<Scalar> measured{};  ///< Empty unless some has been.
+
+  [[nodiscard]] Scalar operator[](Index i) const {
+    return measured.size() == rounding.size() ? std::max(rounding[i], measured[i]) : rounding[i];
+  }
+};
+
+/// The relative precision of a function's arithmetic, as its last bits show it.
+template <class Scalar>
+class Precision {
+ public:
+  /// At least the precision of the type in which the values came.
+  Scalar share = epsilon<Scalar>;
+
+  void coarsen(Scalar given) { share = std::max(share, given); }
+
+  /// Compares a value's last bit with the sum of its terms. A round value shows nothing, and nor
+  /// does one at a round x.
+  void see(Scalar value, Scalar terms) {
+    if (is_full_ || value == 0 || !std::isfinite(value)) return;
+    int exponent = 0;
+    const auto digits =
+        static_cast<std::uint64_t>(std::ldexp(std::abs(std::frexp(value, &exponent)), 53));
+    const double grain =
+        std::ldexp(1.0, exponent - 53 + std::countr_zero(digits)) / (terms + std::abs(value));
+    is_full_ = grain < 1e-10;
+    if (is_full_) share = epsilon<Scalar>;
+    if (!is_full_ && grain < 1e-6) share = epsilon<float>;
+  }
+
+ private:
+  bool is_full_ = false;
 };
 
 }  // namespace fastopt::detail

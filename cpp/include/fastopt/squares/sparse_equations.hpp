@@ -9,7 +9,7 @@
 #include "fastopt/linalg/cg_recurrence.hpp"
 #include "fastopt/linalg/shifted_cholesky.hpp"
 #include "fastopt/linalg/sparse_gram.hpp"
-#include "fastopt/residuals/normal_equations.hpp"
+#include "fastopt/squares/normal_equations.hpp"
 
 namespace fastopt::detail {
 

@@ -5,17 +5,12 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
-#include <limits>
 #include <utility>
 
-#include "fastopt/base/archive.hpp"
 #include "fastopt/base/vector_ops.hpp"
-#include "fastopt/run/region.hpp"
+#include "fastopt/scales/sizes.hpp"
 
 namespace fastopt::detail {
-
-/// Up to here a run takes enough steps to see every variable, and a start is written by hand.
-inline constexpr Index few_variables = 100;
 
 /// What the lengths are kept for. Each use includes those before it.
 enum class Scaling : std::uint8_t {
@@ -26,37 +21,26 @@ enum class Scaling : std::uint8_t {
   often,      ///< A method follows every change, if the variables are few.
 };
 
-/// Two things are known of each variable. Its *size* is how far it may plausibly have to move: at
-/// first `x_scale` or |x0|, and later the distance travelled if that is more. Its *curvature*
-/// estimates the Hessian's diagonal, and so gives the length over which f bends by any amount.
+/// Beside its size, each variable has a *curvature*. That estimates the Hessian's diagonal, and so
+/// gives the length over which f bends by any amount.
 ///
 /// The curvature comes from second differences, or else from the steps: for a step s and the change
 /// y in the gradient, y_i^2 / s'y is at most H_ii, and its sum over n conjugate steps is H_ii.
 template <class Scalar>
-class Lengths {
+class Lengths : public Sizes<Scalar> {
   using V = Vector<Scalar>;
+  using Base = Sizes<Scalar>;
+  using Base::least, Base::origin_, Base::size_;
 
  public:
-  explicit Lengths(V given = {}) : given_(std::move(given)) {}
+  using Base::Base, Base::has_started, Base::is_given, Base::is_guessed, Base::size;
 
   void use_for(Scaling use) { use_ = std::max(use_, use); }
   void use_only_sizes() { use_ = Scaling::sizes; }
   [[nodiscard]] bool is_used() const { return use_ != Scaling::none; }
   [[nodiscard]] bool scales_steps() const { return use_ >= Scaling::seldom; }
-  [[nodiscard]] bool is_given() const { return given_.size() > 0; }
-  [[nodiscard]] bool has_started() const { return origin_.size() > 0; }
   [[nodiscard]] bool knows_curvature() const { return curvature_.size() > 0; }
 
-  [[nodiscard]] Scalar origin(Index i) const { return origin_[i]; }
-  [[nodiscard]] Scalar size(Index i, Scalar x) const {
-    return std::max(size_[i], std::abs(x - origin_[i]));
-  }
-  /// The furthest that a variable is sent to see whether f depends on it at all.
-  [[nodiscard]] Scalar reach(Index i, Scalar x) const {
-    return std::max<Scalar>(size(i, x), is_given() ? 0 : 1);
-  }
-  /// Whether a variable's size is a mere guess.
-  [[nodiscard]] bool is_guessed(Index i) const { return origin_[i] == 0 && !is_given(); }
   [[nodiscard]] const V& curvature() const { return curvature_; }
   /// How far variable i moves before f bends by `bend`.
   [[nodiscard]] Scalar length(Index i, Scalar bend) const {
@@ -67,14 +51,6 @@ class Lengths {
   [[nodiscard]] const V& metric() const { return metric_; }
   /// Whether the last step changed the metric.
   [[nodiscard]] bool metric_changed() const { return metric_changed_; }
-
-  void start(const V& x0, const Region<Scalar>& region) {
-    origin_ = (x0.array().square() < least).select(0, x0);  // Such a size has no metric.
-    size_ = is_given() ? given_ : V((origin_.array() == 0).select(1, x0.cwiseAbs()));
-    if (is_given() || !region.is_box()) return;
-    const auto width = (region.upper() - region.lower()).array();
-    size_ = (width > 0).select(size_.array().min(width), size_);
-  }
 
   /// Sets the first metric.
   void see_first_gradient(const Point<Scalar>& start) {
@@ -171,8 +147,6 @@ class Lengths {
   /// The share of its size that a variable may move. The whole would take it exactly to zero, where
   /// many formulas fail.
   static constexpr auto trusted = static_cast<Scalar>(0.9);
-  /// Keeps every curvature and its inverse finite, with room for a few products.
-  static constexpr Scalar least = std::numeric_limits<Scalar>::min() / epsilon<Scalar>;
 
   /// Statistics over the variables are taken from about a thousand of them.
   static Index stride(Index n) { return n <= 1000 ? 1 : (n / 1000) | 1; }
@@ -268,10 +242,7 @@ class Lengths {
     metric_changed_ = metric_is_curvature_ = true;
   }
 
-  V given_;
   Scaling use_ = Scaling::none;
-  V origin_;
-  V size_;
   V curvature_;
   V metric_;
   bool metric_is_curvature_ = false;

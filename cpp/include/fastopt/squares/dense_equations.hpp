@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "fastopt/linalg/triangular_factor.hpp"
-#include "fastopt/residuals/normal_equations.hpp"
+#include "fastopt/squares/normal_equations.hpp"
 
 namespace fastopt::detail {
 

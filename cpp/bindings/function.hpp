@@ -1,0 +1,146 @@
+// A function that the user wrote in Python, whatever the problem.
+#pragma once
+
+#include <complex>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "caller.hpp"
+#include "fastopt/fitting/curve.hpp"
+#include "fastopt/function/function.hpp"
+#include "matrices.hpp"
+
+namespace fastopt::bindings {
+
+/// `reader` is a fastopt._inputs.function.Function, and must outlive this. Floats and plain float64
+/// arrays are read here, and its methods read whatever else the user's functions return.
+class PythonFunction final : public detail::Function<double> {
+  using Jacobian = detail::ResidualJacobian<double>;
+
+ public:
+  Caller call;
+  py::object fun;
+  py::object jac;
+
+  explicit PythonFunction(py::handle reader)
+      : call(reader.attr("args").cast<py::tuple>()),
+        fun(reader.attr("fun")),
+        jac(reader.attr("jac")),
+        reader_(reader) {
+    if (!py::isinstance<py::str>(jac)) {
+      derivative = detail::Derivative::given;
+      return;
+    }
+    const auto scheme = jac.cast<std::string_view>();
+    if (scheme == "cs") derivative = detail::Derivative::complex_step;
+    differences.central = scheme == "3-point";
+    if (const py::object steps = reader.attr("steps"); !steps.is_none()) {
+      const auto [absolute, relative, rounding] = steps.cast<std::tuple<Array, Array, double>>();
+      differences = {differences.central, view(absolute), view(relative), rounding};
+    }
+    if (foresee_ = reader.attr("foresee"); !foresee_.is_none())
+      differences.foresee = foresight_hook(foresee_);
+  }
+
+  /// From now on the function's values are those of a model of the data. If there are none, the
+  /// reader makes all residuals. Unless `model` is None, it is called as model(xdata, *x).
+  void fit_curve(py::handle model, py::handle xdata, detail::CurveData<double> data) {
+    if (!model.is_none()) {
+      fun = py::reinterpret_borrow<py::object>(model);
+      stack_.assign(1, xdata.ptr());
+    }
+    curve_ = data;
+  }
+
+  void values(const Vec& x, Vec& out) override {
+    const WithGil gil;
+    const py::object returned = stack_.empty() ? call(fun, x) : call_model(x);
+    if (PyFloat_Check(returned.ptr()) && out.size() == 1 && !curve_) {
+      out[0] = PyFloat_AS_DOUBLE(returned.ptr());
+    } else if (const Index m = curve_ ? curve_->points : out.size();
+               m > 0 && is_plain_vector(returned, m)) {
+      const double* numbers = py::reinterpret_borrow<Array>(returned).data();
+      curve_ ? curve_->residuals(numbers, out) : void(out = Vec::Map(numbers, m));
+    } else {
+      const auto [array, rounding] =
+          call_python(reader_.attr("read_values"), returned).cast<std::pair<Array, double>>();
+      out = view(array);
+      precision = std::max(precision, rounding);
+    }
+  }
+
+  void jacobian(const Vec& x, Index m, Jacobian& out) override {
+    const PythonCall python;
+    py::object matrix = call(jac, x);
+    if (m == 1 && !curve_ && is_plain_vector(matrix, x.size())) {
+      out.make_dense(1, x.size()) = view(py::reinterpret_borrow<Array>(matrix)).transpose();
+      return;
+    }
+    const bool is_plain = is_plain_matrix(matrix, curve_ ? curve_->points : m, x.size());
+    if (!is_plain) matrix = call_python(reader_.attr("read_jacobian"), matrix, m, x.size());
+    if (py::isinstance<py::array>(matrix)) {
+      const auto array = py::reinterpret_borrow<py::array>(matrix).unchecked<double, 2>();
+      Matrix<double>& dense = out.make_dense(m, x.size());
+      for (Index j = 0; j < x.size(); ++j) {
+        for (Index i = 0; i < m; ++i) dense(i, j) = array(i, j);
+      }
+      if (curve_ && is_plain) curve_->weigh(dense);
+    } else if (py::isinstance<py::tuple>(matrix)) {
+      out.form = Jacobian::Form::sparse;
+      read_sparse(matrix, out.sparse);
+    } else {
+      out.form = Jacobian::Form::products;
+      out.product = product(matrix.attr("matvec"), "the Jacobian's product");
+      out.transposed_product = product(matrix.attr("rmatvec"), "the Jacobian's transposed product");
+    }
+  }
+
+  void imaginary_parts(const Vector<std::complex<double>>& z, Vec& out) override {
+    const PythonCall python;
+    const py::array_t<std::complex<double>> copy(z.size(), z.data());
+    read_vector(call_python(reader_.attr("imaginary_parts"), copy), "the function's result", out);
+  }
+
+ private:
+  static bool is_plain_matrix(py::handle object, Index rows, Index columns) {
+    if (!Py_IS_TYPE(object.ptr(), py::detail::npy_api::get().PyArray_Type_) ||
+        !py::array_t<double>::check_(object))
+      return false;
+    const auto array = py::reinterpret_borrow<py::array>(object);
+    return array.ndim() == 2 && rows > 0 && array.shape(0) == rows && array.shape(1) == columns &&
+           (array.flags() & py::detail::npy_api::NPY_ARRAY_ALIGNED_) != 0;
+  }
+
+  /// The parameters are NumPy's scalars, as in SciPy: they give NaN where a float would raise.
+  py::object call_model(const Vec& x) {
+    static PyObject* const float64 = py::dtype::of<double>().release().ptr();
+    parameters_.resize(x.size());
+    stack_.resize(1 + x.size());
+    for (Index j = 0; j < x.size(); ++j) {
+      double value = x[j];
+      parameters_[j] = py::reinterpret_steal<py::object>(
+          py::detail::npy_api::get().PyArray_Scalar_(&value, float64, nullptr));
+      if (!parameters_[j]) throw py::error_already_set();
+      stack_[1 + j] = parameters_[j].ptr();
+    }
+    detail::release_threads();
+    return call_with(fun, stack_);
+  }
+
+  /// It owns its function, so it must be made and dropped with the GIL.
+  static Operator<double> product(py::object function, const char* name) {
+    return [function = std::move(function), name](const Vec& v, Vec& out) {
+      operator_hook(function, name)(v, out);
+    };
+  }
+
+  py::handle reader_;
+  py::object foresee_;
+  std::optional<detail::CurveData<double>> curve_;
+  std::vector<py::object> parameters_;
+  std::vector<PyObject*> stack_;
+};
+
+}  // namespace fastopt::bindings

@@ -1,0 +1,154 @@
+// Difference steps for a vector of outputs. Each balances the noise in the outputs against the
+// length over which its column changes, and a column whose step proves far off is taken again.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "fastopt/function/spacing.hpp"
+#include "fastopt/scales/outputs.hpp"
+
+namespace fastopt::detail {
+
+template <class Scalar>
+class ColumnSpacing final : public Spacing<Scalar> {
+  using typename Spacing<Scalar>::Columns;
+
+ public:
+  /// Whether a column that a long step has shown to be zero is left unchecked while it stays so.
+  bool trusts_flat_columns = false;
+
+  /// Four rounds can move a step by sixteen orders of magnitude.
+  explicit ColumnSpacing(OutputScales<Scalar>& scales) : Spacing<Scalar>(6, 0), scales_(scales) {}
+
+  /// For a run that crawls to a root. A difference over more than the `step` that it yields misses
+  /// how the slope vanishes at a multiple root, so the differences then shorten.
+  void keep_within(const Vector<Scalar>& step) {
+    for (Index j = 0; j < step.size(); ++j) {
+      if (std::abs(step[j]) > known_[j].step) return;
+    }
+    shortening_ /= 10;
+  }
+
+  void choose(const Site<Scalar>& site, Columns columns) override {
+    site_ = &site;
+    known_.resize(columns.size());
+    // Away from zero first, where many formulas fail.
+    for (Index j = 0; j < std::ssize(columns); ++j)
+      columns[j].step = ((*site.x)[j] >= 0 ? 1 : -1) * best_step(j, columns[j].is_central);
+  }
+
+  void review(const Site<Scalar>& site, Columns columns, bool may_repeat) override {
+    const Index n = std::ssize(columns);
+    norms_.resize(n);
+    for (Index j = 0; j < n; ++j) {
+      norms_[j] = columns[j].norm;
+      if (columns[j].is_fresh && columns[j].is_central) measure_length(j, columns[j]);
+    }
+    scales_.update(*site.x, *site.values, norms_, *site.out);
+    site.out->errors.resize(n);
+    for (Index j = 0; j < n; ++j) {
+      Column<Scalar>& column = columns[j];
+      const Scalar h = std::abs(column.near);
+      // A guess at the truncation must not make a well-determined variable look redundant.
+      constexpr auto most_truncation = static_cast<Scalar>(1e-6);
+      const Scalar spoilt = std::min(truncation(j, h, column.is_central), most_truncation);
+      site.out->errors[j] = h == 0 ? 0 : 2 * scales_.noise(j) / h + column.norm * spoilt;
+      const bool is_cut_by_bounds = h < std::abs(column.step) / 2;
+      if (may_repeat && !is_cut_by_bounds) {
+        const Scalar next = column.norm == 0 ? longer_step(j, column) : better_step(j, column);
+        column.is_due = next > 0;
+        if (column.is_due) column.step = std::copysign(next, column.step);
+      }
+      known_[j].step = std::abs(column.step);
+    }
+  }
+
+ private:
+  struct Known {
+    Scalar step = 0;
+    Scalar length = 0;  // as central differences have measured it
+    bool is_flat = false;
+  };
+
+  static constexpr auto largest_change = static_cast<Scalar>(1e4);
+
+  void measure_length(Index j, const Column<Scalar>& column) {
+    const Scalar h = std::abs(column.near);
+    if (!scales_.is_known() || h == 0) return;
+    // A bend that is lost in the noise still shows that the length is at least this.
+    const Scalar bend = std::max(std::abs(column.bend), 2 * scales_.noise(j) / h);
+    known_[j].length = bend > 0 ? column.norm * h / (2 * bend) : 0;
+  }
+
+  [[nodiscard]] bool is_seen(Index j) const {
+    return scales_.is_known() && scales_.column_norm(j) > 0;
+  }
+
+  /// The move in variable j that is lost in noise.
+  [[nodiscard]] Scalar resolution(Index j) const {
+    return is_seen(j) ? scales_.noise(j) / scales_.column_norm(j)
+                      : scales_.precision.share * length(j);
+  }
+
+  [[nodiscard]] Scalar length(Index j) const {
+    if (is_seen(j) && known_[j].length > 0) return std::min(known_[j].length, scales_.span(j));
+    return scales_.length(j, (*site_->x)[j], site_->context->lengths);
+  }
+
+  [[nodiscard]] Scalar best_step(Index j, bool is_central) const {
+    const Scalar x = (*site_->x)[j];
+    const Scalar least = resolution(j);
+    const Scalar share = std::min(least / length(j), static_cast<Scalar>(1));
+    const Scalar balanced = length(j) * (is_central ? std::cbrt(share) : std::sqrt(share));
+    const Scalar step = std::min(std::max(10 * least, shortening_ * balanced),
+                                 site_->context->lengths.reach(j, x) / 10);
+    return std::max({step, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});
+  }
+
+  /// The share of a column that bending spoils.
+  [[nodiscard]] Scalar truncation(Index j, Scalar h, bool is_central) const {
+    const Scalar share = h / length(j);
+    return is_central ? share * share / 6 : share / 2;
+  }
+
+  // Both return zero if the column is to stay as it is.
+
+  /// For a column of zeros.
+  Scalar longer_step(Index j, const Column<Scalar>& column) {
+    if (known_[j].is_flat || column.has_left_domain) return 0;
+    const SparseMatrix<Scalar>* pattern = site_->function->sparsity;
+    if (pattern != nullptr && pattern->col(j).nonZeros() == 0) return 0;
+    // The start may have been far smaller than the variable, but its own size is tried first.
+    const Scalar h = std::abs(column.near);
+    const Scalar x = (*site_->x)[j];
+    const Scalar own = site_->context->lengths.size(j, x) / 10;
+    const Scalar limit = h < own / 2 ? own : site_->context->lengths.reach(j, x) / 10;
+    const Scalar next = std::min(largest_change * h, limit);
+    known_[j].is_flat = trusts_flat_columns && next <= 2 * h;
+    return next > 2 * h ? next : 0;
+  }
+
+  Scalar better_step(Index j, const Column<Scalar>& column) {
+    known_[j].is_flat = false;
+    const Scalar h = std::abs(column.near);
+    const auto error = [&](Scalar step) {
+      return resolution(j) / step + truncation(j, step, column.is_central);
+    };
+    // Steps need four digits of a column, and the end of a run all that central differences give.
+    const auto enough = static_cast<Scalar>(column.is_central ? 1e-9 : 1e-4);
+    if (error(h) <= enough) return 0;
+    const Scalar next = std::max(best_step(j, column.is_central), h / largest_change);
+    return error(next) < error(h) / 10 && !(next > h && column.has_left_domain) ? next : 0;
+  }
+
+  OutputScales<Scalar>& scales_;
+  const Site<Scalar>* site_ = nullptr;
+  std::vector<Known> known_;
+  Vector<Scalar> norms_;
+  Scalar shortening_ = 1;
+};
+
+}  // namespace fastopt::detail

@@ -1,0 +1,205 @@
+// Difference steps for an objective, whose slopes vanish at the end and so cannot give a length.
+//
+// Each step is as long as it takes f to bend by a set multiple of its noise (Moré and Wild, 2012),
+// so it follows the features of f, and not the size of x. The first gradient is central, and so
+// measures the curvature. Forward differences then serve until their error matters.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "fastopt/function/spacing.hpp"
+
+namespace fastopt::detail {
+
+template <class Scalar>
+class CurvatureSpacing final : public Spacing<Scalar> {
+  using V = Vector<Scalar>;
+  using typename Spacing<Scalar>::Columns;
+
+ public:
+  /// Eight changes can lengthen a step by sixteen orders of magnitude.
+  explicit CurvatureSpacing(Index n)
+      : Spacing<Scalar>(9, 1), steps_(V::Zero(n)), curvature_(V::Zero(n)), tries_(n) {}
+
+  void choose(const Site<Scalar>& site, Columns columns) override {
+    site_ = &site;
+    Context<Scalar>& context = *site.context;
+    if (site.is_nearby && columns[0].is_central && !steps_.isZero(0)) {
+      scheme_ = Scheme::corrected;
+      for (Index i = 0; i < steps_.size(); ++i) columns[i] = {.step = steps_[i]};
+      return;
+    }
+    if (std::isnan(context.first_value)) context.noise.see(f());
+    // A trial that is higher than the start, perhaps past a wall, is no guide to later steps.
+    const Scalar noise = context.noise.bound(f());
+    is_guide_ = !(f() > context.first_value + noise) || !site.adapts();
+    const bool is_first = site.adapts() && !context.lengths.knows_curvature();
+    scheme_ = is_guide_ && (columns[0].is_central || is_first) ? Scheme::central : Scheme::forward;
+    // The truncation error of a forward one then equals a generous bound on the rounding error.
+    const Scalar bend = scheme_ == Scheme::central ? Bends(f(), context).wanted : 4 * noise;
+    for (Index i = 0; i < steps_.size(); ++i) {
+      columns[i] = {.step = step(i, bend), .is_central = scheme_ == Scheme::central};
+      tries_[i] = {};
+    }
+  }
+
+  void review(const Site<Scalar>& site, Columns columns, bool may_repeat) override {
+    if (scheme_ == Scheme::corrected) {
+      for (Index i = 0; i < steps_.size(); ++i)
+        site.out->dense(0, i) -= columns[i].near * curvature_[i] / 2;
+      return;
+    }
+    bool repeats = false;
+    for (Index i = 0; i < steps_.size() && may_repeat; ++i) {
+      Column<Scalar>& column = columns[i];
+      if (!column.is_fresh) continue;
+      if (column.is_central) {
+        column.is_due = change_step(i, column);
+      } else if (column.norm == 0 && is_guide_ && !is_flat(i)) {
+        // A difference that is lost in rounding would pass for a minimum.
+        column.step = step(i, Bends(f(), *site.context).wanted);
+        column.is_due = column.is_central = true;
+      }
+      repeats = repeats || column.is_due;
+    }
+    // Nothing is kept until all is known, as the budget may end this at any call.
+    if (!repeats && scheme_ == Scheme::central) keep_curvature(columns);
+  }
+
+  void see(const Site<Scalar>& site, const V& values) override {
+    if (!is_wall(site, values[0] - f(), 0)) site.context->noise.see(values[0]);
+  }
+
+  [[nodiscard]] bool is_wall(const Site<Scalar>& site, Scalar rise,
+                             Scalar explained) const override {
+    return site.context->is_wall(f(), rise, explained);
+  }
+
+  void archive(Archive& archive) {
+    archive("differences.steps", steps_);
+    archive("differences.curvature", curvature_);
+    Archive::check("differences.steps", (steps_.array() >= 0).all());
+  }
+
+ private:
+  enum class Scheme : std::uint8_t {
+    forward,
+    central,
+    corrected,  // With the curvature known, one side is as good as two.
+  };
+
+  /// How much f should bend over the step of a central difference.
+  struct Bends {
+    Scalar noise;
+    Scalar range;  // by how much f is known to vary
+    Scalar wanted;
+    Scalar least;
+    Scalar most;
+
+    Bends(Scalar f, const Context<Scalar>& context) : noise(context.noise.bound(f)) {
+      const Scalar drop = context.drop(f);
+      range = std::max(drop > 0 ? std::min(drop, std::abs(f)) : std::abs(f), 1000 * noise);
+      // This balances the noise against the third derivative.
+      wanted = noise > 0 ? noise * std::cbrt(range / noise) : 0;
+      // A step within a factor of about thirty of that loses little, and a first one may be
+      // rougher.
+      least = std::max(3 * noise, wanted / 1000);
+      const Scalar leeway = context.lengths.knows_curvature() ? 300 : 10'000;
+      most = std::max(10 * wanted, std::min(leeway * wanted, range / 1000));
+    }
+  };
+
+  /// What a central difference shows.
+  struct Parabola {
+    Scalar step;
+    Scalar curvature;
+    Scalar bend;    // of f, over the step
+    Scalar change;  // the larger of the two in f
+
+    Parabola(const Column<Scalar>& column, Scalar slope)
+        : step(std::abs(column.near)),
+          curvature(step > 0 ? 2 * column.bend / column.near : 0),
+          bend(std::abs(curvature) * step * step),
+          change(std::max(std::abs(column.near * (slope + column.near * curvature / 2)),
+                          std::abs(column.far * (slope + column.far * curvature / 2)))) {}
+  };
+
+  /// The last change of a variable's step, within one gradient.
+  struct Try {
+    Scalar factor = 1;
+    Scalar steep_curvature = 0;  // what the step before showed, if f bent too much over it
+  };
+
+  [[nodiscard]] Scalar f() const { return (*site_->values)[0]; }
+
+  /// Whether the last central difference found no curvature, however long its step.
+  [[nodiscard]] bool is_flat(Index i) const { return steps_[i] > 0 && curvature_[i] == 0; }
+
+  [[nodiscard]] Scalar step(Index i, Scalar bend) const {
+    const Lengths<Scalar>& lengths = site_->context->lengths;
+    const Scalar size = lengths.size(i, (*site_->x)[i]);
+    const Scalar shortest = site_->shortest_step(i);
+    // The factor keeps the step from being a round number, with which exact values may fit a float.
+    constexpr auto first_share = static_cast<Scalar>(sizeof(Scalar) > 4 ? 0.9e-5 : 0.9e-2);
+    if (!lengths.knows_curvature()) return std::max(first_share * size, shortest);
+    const Scalar longest = std::max(size / 100, steps_[i]);
+    return std::max({std::min(lengths.length(i, bend), longest), shortest, epsilon<Scalar> * size});
+  }
+
+  /// The step of a central difference is changed until f bends over it by about the right amount.
+  bool change_step(Index i, Column<Scalar>& column) {
+    const Parabola found(column, site_->out->dense(0, i));
+    const Try last = tries_[i];
+    // A curvature that does not depend on the step is the true one.
+    if (found.step == 0 || std::abs(found.curvature / last.steep_curvature - 1) < Scalar{0.01F})
+      return false;
+    // The last values may have shown that f is in single precision.
+    const auto [noise, range, wanted, least, most] = Bends(f(), *site_->context);
+    const Scalar h = column.step;
+    Scalar factor = std::clamp<Scalar>(std::sqrt(wanted / found.bend), 1e-4F, 100);
+    if (found.bend <= least) {
+      // A variable to which f does not respond is never sent far. One in which f is linear needs
+      // no longer step, nor is there any where the box sets it.
+      const Scalar size = site_->context->lengths.size(i, (*site_->x)[i]);
+      const Scalar longest =
+          found.change > noise ? infinity<Scalar> : std::max<Scalar>(size, 1) / 10;
+      if (found.change > range / 100 || found.step < h / 2 || (is_flat(i) && h >= steps_[i]))
+        return false;
+      factor = std::min(found.bend > 0 ? factor : 100, longest / h);
+      if (factor < 2 || last.factor < 1 || column.has_left_domain) return false;
+    } else if (found.bend <= most || (last.factor > 1 && found.bend < 1000 * most)) {
+      return false;
+    }
+    column.step = std::max(factor * std::min(h, found.step), site_->shortest_step(i));
+    tries_[i] = {column.step / h, found.bend > most ? found.curvature : 0};
+    return column.step != h;
+  }
+
+  void keep_curvature(Columns columns) {
+    const Scalar noise = site_->context->noise.bound(f());
+    estimates_.resize(steps_.size());
+    for (Index i = 0; i < steps_.size(); ++i) {
+      const Parabola found(columns[i], site_->out->dense(0, i));
+      const Scalar lost = std::max(noise, epsilon<Scalar> * found.change);
+      steps_[i] = found.step;
+      curvature_[i] = found.bend > lost ? found.curvature : 0;
+      estimates_[i] = std::max(found.bend, lost) / found.step / found.step;
+      if (!std::isfinite(estimates_[i])) estimates_[i] = 1;  // A fixed variable has no step.
+    }
+    if (site_->adapts()) site_->context->lengths.set_curvature(estimates_);
+  }
+
+  V steps_;      // of the last central differences,
+  V curvature_;  // and what they showed; zero where that was lost in noise
+
+  // Of the gradient under way.
+  const Site<Scalar>* site_ = nullptr;
+  Scheme scheme_ = Scheme::forward;
+  bool is_guide_ = true;
+  std::vector<Try> tries_;
+  V estimates_;
+};
+
+}  // namespace fastopt::detail

@@ -1,0 +1,61 @@
+// The oracle of a least-squares problem. Beside the cost and its gradient, it keeps the residuals
+// and the Jacobian from which they came.
+#pragma once
+
+#include "fastopt/function/column_spacing.hpp"
+#include "fastopt/function/function_oracle.hpp"
+#include "fastopt/squares/fit_options.hpp"
+
+namespace fastopt::detail {
+
+template <class Scalar>
+class SumOfSquares final : public FunctionOracle<Scalar> {
+ public:
+  struct Linearization {
+    WeighedResiduals<Scalar> residuals;
+    ResidualJacobian<Scalar> jacobian;
+  };
+
+  /// The method moves these along with the run's points.
+  Linearization trial;
+  Linearization current;
+  OutputScales<Scalar> scales;
+  ColumnSpacing<Scalar> spacing{scales};
+  RobustLoss<Scalar> loss;
+
+  SumOfSquares(Function<Scalar>& residuals, const FitOptions<Scalar>& options, Index n)
+      : FunctionOracle<Scalar>(with_options(residuals, options), n, spacing, trial.residuals.r,
+                               trial.jacobian),
+        loss(options.loss) {
+    require_positive("f_scale", loss.scale);
+    require_positive("the precision", options.precision);
+    this->can.separate_value = true;
+    scales.precision.coarsen(options.precision);
+  }
+
+  [[nodiscard]] bool by_differences() const { return this->evaluator.by_differences(); }
+
+ private:
+  static Function<Scalar>& with_options(Function<Scalar>& function,
+                                        const FitOptions<Scalar>& options) {
+    DifferenceOptions<Scalar>& differences = function.differences;
+    differences.central = differences.central || options.central;
+    differences.relative_steps = options.relative_steps;
+    if (options.foresee) differences.foresee = options.foresee;
+    function.sparsity = options.sparsity;
+    function.counts_differences = options.counts_differences;
+    return function;
+  }
+
+  Scalar objective() override {
+    require(trial.residuals.r.size() > 0, "there are no residuals");
+    scales.precision.coarsen(this->evaluator.function().precision);
+    return trial.residuals.apply(loss);
+  }
+
+  void gradient(Vector<Scalar>& out) override {
+    trial.jacobian.transpose_times(trial.residuals.slopes(), out);
+  }
+};
+
+}  // namespace fastopt::detail

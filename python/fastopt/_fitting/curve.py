@@ -1,0 +1,102 @@
+"""A model and its data, as the residuals of a fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._autodiff.function import Differentiable
+from .._inputs.arrays import Array, as_floats, as_numbers
+from .._inputs.function import Function
+from .._inputs.matrices import from_pydata, is_operator, is_sparse
+
+
+class _Unpacking:
+    """``f(xdata, *x)`` as a function of x and xdata. It can be sent to another process."""
+
+    def __init__(self, f: Callable[..., Any]) -> None:
+        self._f = f
+
+    def __call__(self, x: Any, xdata: Any) -> Any:
+        return self._f(xdata, *x)
+
+
+class Curve(Function):
+    """Residuals ``(f(xdata, *x) - ydata) / sigma``, or the same with a covariance matrix."""
+
+    name = "the model"
+    _sigma: Array | None = None
+    _whitening: Array | None = None
+
+    def __init__(
+        self, f: Any, xdata: Any, ydata: Array, sigma: Any, jac: Any, workers: Any = None
+    ) -> None:
+        self._ydata = ydata
+        if sigma is not None:
+            self._read_sigma(as_floats(sigma, "sigma", given=True))
+        fun = _Unpacking(f) if callable(f) else f
+        super().__init__(fun, (xdata,), _Unpacking(jac) if callable(jac) else jac, workers=workers)
+        is_plain = ydata.ndim == 1 and self._whitening is None
+        #: What C++ can do for itself: call the model, and make residuals of its values.
+        self.curve = f if self.fun is fun else None, xdata, ydata if is_plain else None, self._sigma
+
+    def read_jacobian(self, returned: Any, m: int, n: int) -> Any:
+        return super().read_jacobian(self._weigh(from_pydata(returned)), m, n)
+
+    def _differentiate(self, function: Differentiable, given_jac: Any) -> None:
+        super()._differentiate(function, given_jac)
+        points = self._ydata.size
+
+        def jacobian(x: Array, _: Any) -> Any:
+            J = function.jacobian(x)
+            return (
+                np.repeat(J, points, axis=0) if len(J) == 1 else J
+            )  # One value serves all points.
+
+        self.jac = jacobian
+
+    def _read_sigma(self, sigma: Array) -> None:
+        y = self._ydata
+        if sigma.size == 1 or sigma.shape in ((y.size,), y.shape):
+            if not np.abs(sigma).min() > 0:
+                raise ValueError("`sigma` must not hold zero or NaN.")
+            self._sigma = (
+                sigma.reshape(y.shape) if sigma.size > 1 else np.full(y.shape, sigma.item())
+            )
+        elif sigma.shape == (y.size, y.size):
+            try:
+                factor = np.linalg.cholesky(sigma)
+            except np.linalg.LinAlgError as error:
+                raise ValueError("`sigma` must be positive definite.") from error
+            if not np.isfinite(factor).all():
+                raise ValueError("`sigma` must be finite.")
+            self._whitening = np.linalg.inv(factor)
+        else:
+            raise ValueError(f"`sigma` has incorrect shape: {sigma.shape}, for {y.size} points.")
+
+    def _outputs(self, values: Any) -> Any:
+        y = self._ydata
+        # A column against a row would broadcast to a square, and fit the wrong thing.
+        if values.shape != y.shape and values.size == y.size:
+            values = values.reshape(y.shape)
+        if values.shape != y.shape and 1 not in (values.size, y.size):
+            raise ValueError(
+                f"the model's values have shape {values.shape}, but ydata has {y.shape}"
+            )
+        residuals = values - y
+        if self._whitening is not None:
+            return self._whitening @ residuals.reshape(-1)
+        return residuals if self._sigma is None else residuals / self._sigma
+
+    def _weigh(self, J: Any) -> Any:
+        if self._sigma is None and self._whitening is None:
+            return J
+        if is_operator(J):
+            raise TypeError("with sigma, jac must return a matrix, not an operator")
+        if self._sigma is not None and is_sparse(J):
+            return J.multiply(1 / self._sigma.reshape(-1, 1))
+        J = as_numbers(J, "the Jacobian")
+        J = J[:, None] if J.ndim == 1 else J
+        if J.ndim != 2 or self._ydata.size not in (1, len(J)):
+            return J  # and its shape is refused
+        return self._whitening @ J if self._sigma is None else J / self._sigma.reshape(-1, 1)

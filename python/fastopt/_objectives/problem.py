@@ -1,0 +1,50 @@
+"""Builds what a solver evaluates from an objective of any kind."""
+
+from typing import Any
+
+from .._inputs.arrays import Array
+from .._inputs.function import ScalarFunction
+from .._inputs.precision import other_dtype
+from .._native import core
+from .base import Objective, overrides
+from .compiled import Compiled
+
+
+def is_native(fun: Objective | Compiled) -> bool:
+    """Whether the C++ code computes all that the object's own methods would."""
+    return not (overrides(fun, "__call__") or overrides(fun, "hess") or overrides(fun, "hessp"))
+
+
+def make_problem(
+    fun: Any,
+    args: tuple[Any, ...],
+    jac: Any,
+    hess: Any,
+    hessp: Any,
+    options: dict[str, Any],
+    start: Array,
+    box: tuple[Array, Array] | None = None,
+    workers: Any = None,
+) -> tuple[core.Problem, ScalarFunction | None]:
+    """Return the problem, and the reader of its function unless that is native."""
+    dtype = other_dtype(options)
+    if isinstance(fun, (Objective, Compiled)):
+        if not overrides(fun, "__call__"):
+            if args:
+                raise TypeError(f"a {type(fun).__name__} takes no args")
+            if dtype is not None:
+                raise ValueError(
+                    f"a {type(fun).__name__} takes x in float64, so dtype cannot be {dtype}"
+                )
+            jac = True
+        elif jac is None:
+            jac = True
+        if is_native(fun) and (isinstance(fun, Objective) or (hess is None and hessp is None)):
+            return fun._problem, None
+    function = ScalarFunction(fun, args, jac, hess, hessp, dtype, box, workers)
+    if dtype is not None or "eps" in options or "finite_diff_rel_step" in options:
+        # As in SciPy, a scheme that is named takes only the relative step.
+        function.set_steps(
+            options | {"eps": None} if isinstance(jac, str) else options, start, dtype
+        )
+    return core.PythonProblem(function, None), function
