@@ -19,6 +19,8 @@ foreach(name
   residuals/fit_options
   residuals/robust_loss
   run/objective
+  systems/root
+  systems/root/solver
 )
   file(CONFIGURE OUTPUT ${moved_headers}/fastopt/${name}.hpp
     CONTENT "#pragma once\n#include \"fastopt/fastopt.hpp\"\n")

@@ -18,7 +18,7 @@ CPP_LAYERS = [
     ["run"],
     ["steps", "minimum", "function", "objectives", "systems", "online"],
     ["squares", "methods", "driver"],
-    ["fitting"],
+    ["fitting", "equations"],
     ["constrained"],
     ["fastopt.hpp"],
 ]

@@ -12,7 +12,7 @@ namespace fastopt::bindings {
 struct PythonConstraint {
   py::object reader;
   PythonFunction function{reader};
-  detail::ResidualJacobian<double> found;
+  detail::Jacobian<double> found;
 
   explicit PythonConstraint(py::object given) : reader(std::move(given)) {}
 

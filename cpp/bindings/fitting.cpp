@@ -9,11 +9,8 @@ namespace {
 
 py::object jacobian_to_python(FitResult<double>& result) {
   if (result.jacobian.size() > 0) return move_to_numpy(std::move(result.jacobian)).attr("T");
-  const SparseMatrix<double>& sparse = result.sparse_jacobian;
-  if (sparse.size() == 0) return py::none();
-  return py::make_tuple(py::array_t<double>(sparse.nonZeros(), sparse.valuePtr()),
-                        py::array_t<int>(sparse.nonZeros(), sparse.innerIndexPtr()),
-                        py::array_t<int>(sparse.cols() + 1, sparse.outerIndexPtr()));
+  return result.sparse_jacobian.size() > 0 ? py::object(sparse_to_python(result.sparse_jacobian))
+                                           : py::none();
 }
 
 /// The curve is None, or (model or None, xdata, ydata or None, sigma or None). `scatter` scales the
@@ -51,18 +48,7 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
   const detail::ThreadScope scope(0, true);
   const HearingSignals hearing;
   detail::Fit<double> run(problem, view(x0), std::move(settings.shared), settings.fit.tolerances);
-  py::object signal = py::none();
-  try {
-    // In few variables there is less work between calls than in handing over the GIL.
-    constexpr Index brief_up_to = 32;
-    std::optional<WithoutGil> release;
-    if (x0.size() > brief_up_to) release.emplace();
-    run.driver().solve();
-  } catch (const py::error_already_set& error) {
-    if (!error.matches(PyExc_KeyboardInterrupt)) throw;
-    signal = error.value();
-    run.driver().cut_short(Reason::interrupted);
-  }
+  const py::object signal = solve_until_interrupted(run.driver());
   const Vec root_weights = run.root_weights();
   FitResult<double> result = run.result(settings.fit.covariance && signal.is_none());
   detail::release_threads();

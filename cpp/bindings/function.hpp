@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "caller.hpp"
+#include "fastopt/driver/driver.hpp"
 #include "fastopt/fitting/curve.hpp"
 #include "fastopt/function/function.hpp"
 #include "matrices.hpp"
@@ -17,7 +18,7 @@ namespace fastopt::bindings {
 /// `reader` is a fastopt._inputs.function.Function, and must outlive this. Floats and plain float64
 /// arrays are read here, and its methods read whatever else the user's functions return.
 class PythonFunction final : public detail::Function<double> {
-  using Jacobian = detail::ResidualJacobian<double>;
+  using Jacobian = detail::Jacobian<double>;
 
  public:
   Caller call;
@@ -142,5 +143,23 @@ class PythonFunction final : public detail::Function<double> {
   std::vector<py::object> parameters_;
   std::vector<PyObject*> stack_;
 };
+
+/// For a run on a PythonFunction. Returns the KeyboardInterrupt that ended it, or None.
+inline py::object solve_until_interrupted(detail::Driver<double>& driver) {
+  const detail::ThreadScope scope(0, true);
+  const HearingSignals hearing;
+  try {
+    // In few variables there is less work between calls than in handing over the GIL.
+    constexpr Index brief_up_to = 32;
+    std::optional<WithoutGil> release;
+    if (driver.run().size() > brief_up_to) release.emplace();
+    driver.solve();
+  } catch (const py::error_already_set& error) {
+    if (!error.matches(PyExc_KeyboardInterrupt)) throw;
+    driver.cut_short(Reason::interrupted);
+    return error.value();
+  }
+  return py::none();
+}
 
 }  // namespace fastopt::bindings

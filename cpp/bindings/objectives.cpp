@@ -57,9 +57,7 @@ py::object hessian_at(const Problem& problem, const Array& x) {
   consult(problem, x.size(), [&](auto& oracle, auto& budget) { oracle.hessian(point, h, budget); });
   if (!h.is_sparse) return move_to_numpy(std::move(h.dense));
   h.sparse.makeCompressed();
-  return py::make_tuple(py::array(h.sparse.nonZeros(), h.sparse.valuePtr()),
-                        py::array(h.sparse.nonZeros(), h.sparse.innerIndexPtr()),
-                        py::array(h.sparse.cols() + 1, h.sparse.outerIndexPtr()));
+  return sparse_to_python(h.sparse);
 }
 
 py::array_t<double> hessian_product_at(const Problem& problem, const Array& x, const Array& v) {

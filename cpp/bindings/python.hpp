@@ -47,6 +47,13 @@ py::array_t<double> move_to_numpy(Dense dense) {
   return py::array_t<double>({held.cols(), held.rows()}, held.data(), owner);
 }
 
+/// The three arrays of a compressed matrix, as SciPy's CSC format takes them.
+inline py::tuple sparse_to_python(const SparseMatrix<double>& matrix) {
+  return py::make_tuple(py::array_t<double>(matrix.nonZeros(), matrix.valuePtr()),
+                        py::array_t<int>(matrix.nonZeros(), matrix.innerIndexPtr()),
+                        py::array_t<int>(matrix.cols() + 1, matrix.outerIndexPtr()));
+}
+
 inline bool is_plain_vector(py::handle object, Index n) {
   static PyObject* const float64 = py::dtype::of<double>().release().ptr();
   if (Py_TYPE(object.ptr()) != py::detail::npy_api::get().PyArray_Type_) return false;

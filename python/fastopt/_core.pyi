@@ -189,9 +189,7 @@ def fit_batch(
     /,
 ) -> None: ...
 def root(
-    fun: Callable[[_Array], Any],
-    jac: Callable[[_Array], Any] | None,
-    paired: bool,
+    function: object,
     x0: _Array,
     callback: Callable[[_Array, _Array], bool] | None,
     options: dict[str, Any],

@@ -5,6 +5,7 @@
 #include "fastopt/constrained/interior_point.hpp"
 #include "fastopt/constrained/sqp.hpp"
 #include "fastopt/driver/minimize.hpp"
+#include "fastopt/equations/root.hpp"
 #include "fastopt/fitting/covariance.hpp"
 #include "fastopt/fitting/least_squares.hpp"
 #include "fastopt/fitting/path.hpp"
@@ -33,4 +34,3 @@
 #include "fastopt/objectives/tweedie.hpp"
 #include "fastopt/online/learners.hpp"
 #include "fastopt/systems/cg.hpp"
-#include "fastopt/systems/root.hpp"

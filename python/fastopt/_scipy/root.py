@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._autodiff.equations import with_jacobian
-from .._inputs.arrays import Array, as_floats, as_start
-from .._inputs.matrices import from_pydata, is_sparse
+from .._inputs.arrays import Array, as_start
+from .._inputs.function import Function
 from .._inputs.options import as_args, read_options
 from .._native import core
 from .._runs.progress import stops
@@ -44,7 +43,8 @@ def root(
     jac : callable, bool or str, optional
         ``jac(x, *args)`` returns the Jacobian, dense or SciPy sparse, with a row for each equation.
         True means that `fun` returns ``(residuals, jacobian)``. If `fun` is written with JAX or
-        PyTorch, ``"jax"`` or ``"torch"`` gives exact derivatives. The default is differences.
+        PyTorch, ``"jax"`` or ``"torch"`` gives exact derivatives. The default is the
+        differences ``"2-point"``, and ``"3-point"`` and ``"cs"`` mean what they do in `minimize`.
     tol : float, optional
         Stop near a root once no residual exceeds this. By default, go on to rounding error.
     callback : callable, optional
@@ -69,21 +69,13 @@ def root(
     """
     if not isinstance(method, str) or method.lower() != "newton":
         raise ValueError(f"Unknown solver {method!r}: fastopt finds roots by 'newton'")
-    if not callable(fun):
-        raise TypeError(f"fun must be a function, not a {type(fun).__name__}")
-    if isinstance(jac, str):
-        fun, jac = with_jacobian(fun, as_args(args), jac)
-    if not (jac is None or callable(jac) or isinstance(jac, bool | np.bool_)):
-        raise TypeError(f"jac must be a function, True or None, not {jac!r}")
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function, not a {type(callback).__name__}")
     given = read_options({"tol": tol} | (options or {}), "root")
 
-    equations = _Equations(fun, jac, as_args(args))
+    equations = _Equations(fun, as_args(args), jac)
     x, residual, code, message, nit, nfev, njev, iterates, interruption = core.root(
-        equations.residual,
-        equations.jacobian if callable(jac) or jac else None,
-        equations.paired,
+        equations,
         as_start(x0),
         None if callback is None else lambda x, f: stops(callback, x, f),
         given,
@@ -98,54 +90,31 @@ def root(
     return result
 
 
-class _Equations:
-    def __init__(self, fun: Callable[..., Any], jac: Any, args: tuple[Any, ...]) -> None:
-        self.fun, self.jac, self.args = fun, jac, args
-        self.paired = not callable(jac) and bool(jac)
-        self.last_jacobian: Any = None
+class _Equations(Function):
+    takes_pairs = True
 
-    def residual(self, x: Array) -> Any:
-        returned = self.fun(x, *self.args)
-        if not self.paired:
-            return returned
-        if not isinstance(returned, tuple | list) or len(returned) < 2:
-            raise TypeError("with jac=True, fun must return (residuals, jacobian)")
-        residuals, self.last_jacobian = returned[:2]
-        return residuals
+    def __init__(self, fun: Callable[..., Any], args: tuple[Any, ...], jac: Any) -> None:
+        super().__init__(fun, args, jac)
+        self.is_paired = self.jac is True
+        if self.is_paired:
+            kept: list[Any] = [None]
 
-    def jacobian(self, x: Array) -> "Array | _SparseJacobian":
-        n = x.size
-        J = from_pydata(self.last_jacobian if self.paired else self.jac(x, *self.args))
-        sparse = is_sparse(J)
-        if not sparse:
-            J = as_floats(J, "the Jacobian")
-        if J.shape != (n, n) and (sparse or not n == J.size == 1):
-            raise ValueError(f"the Jacobian must have the shape {(n, n)}, not {J.shape}")
-        return _SparseJacobian(J) if sparse else J
+            def first_of_pair(x: Array, *args: Any) -> Any:
+                returned = fun(x, *args)
+                if not isinstance(returned, tuple | list) or len(returned) < 2:
+                    raise TypeError("with jac=True, fun must return (residuals, jacobian)")
+                kept[0] = returned[1]
+                return returned[0]
 
+            self.fun, self.jac = first_of_pair, lambda *_: kept[0]
 
-class _SparseJacobian:
-    """What the native loop asks of a Jacobian, done by SciPy."""
-
-    def __init__(self, J: Any) -> None:
-        # A copy, as fun may write to its matrix again, and SuperLU sorts the entries in place.
-        self.J = J.tocsc(copy=True)
-        self.J.data = as_floats(self.J.data, "the Jacobian")
-        self.finite = bool(np.isfinite(self.J.data).all())
-
-    def solve(self, v: Array) -> Any:
+    @staticmethod
+    def solve(J: tuple[Any, Any, Any], v: Array) -> Any:
+        """Return the solution for the parts of a sparse matrix, or zeros if that is singular."""
+        from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
         try:
-            return splu(self.J).solve(v)
-        except RuntimeError:  # singular
+            return splu(csc_array(J, shape=(v.size, v.size))).solve(v)
+        except RuntimeError:
             return np.zeros_like(v)
-
-    def times(self, v: Array) -> Any:
-        return self.J @ v
-
-    def transpose_times(self, v: Array) -> Any:
-        return self.J.T @ v
-
-    def magnitude_times(self, v: Array) -> Any:
-        return abs(self.J) @ v

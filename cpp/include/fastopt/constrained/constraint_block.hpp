@@ -23,7 +23,7 @@ class ConstraintFunction final : public Function<Scalar> {
  private:
   void values(const Vector<Scalar>& x, Vector<Scalar>& out) override { given_.function(x, out); }
 
-  void jacobian(const Vector<Scalar>& x, Index m, ResidualJacobian<Scalar>& out) override {
+  void jacobian(const Vector<Scalar>& x, Index m, Jacobian<Scalar>& out) override {
     if (given_.jacobian) {
       given_.jacobian(x, out.make_dense(m, x.size()));
     } else {
@@ -42,7 +42,7 @@ class ConstraintBlock {
  public:
   const Constraint<Scalar>& given;
   Range rows{};  // among all constraints, once the first values have shown their number
-  ResidualJacobian<Scalar> jacobian;
+  Jacobian<Scalar> jacobian;
   OutputScales<Scalar> scales;
 
   ConstraintBlock(const Constraint<Scalar>& constraint, Index number, Index n)

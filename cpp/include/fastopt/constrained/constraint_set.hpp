@@ -14,13 +14,13 @@ template <class Scalar>
 class ConstraintSet {
   using V = Vector<Scalar>;
   using Block = ConstraintBlock<Scalar>;
-  using Form = typename ResidualJacobian<Scalar>::Form;
+  using Form = typename Jacobian<Scalar>::Form;
 
  public:
   V lower;
   V upper;
   /// At the last point linearized, in the form that the method asked for.
-  ResidualJacobian<Scalar> jacobian;
+  Jacobian<Scalar> jacobian;
   /// For each row there, the sum of |x_j dc/dx_j|.
   V terms;
   RowNoise<Scalar> noise;
@@ -98,7 +98,7 @@ class ConstraintSet {
 
  private:
   template <class Take>
-  static void for_column_of(const ResidualJacobian<Scalar>& matrix, Index j, const Take& take) {
+  static void for_column_of(const Jacobian<Scalar>& matrix, Index j, const Take& take) {
     if (matrix.form == Form::sparse) {
       for (typename SparseMatrix<Scalar>::InnerIterator it(matrix.sparse, j); it; ++it)
         take(it.row(), j, it.value());
@@ -109,7 +109,7 @@ class ConstraintSet {
   }
 
   template <class Take>
-  static void for_entries_of(const ResidualJacobian<Scalar>& matrix, const Take& take) {
+  static void for_entries_of(const Jacobian<Scalar>& matrix, const Take& take) {
     const Index n = std::max(matrix.sparse.cols(), matrix.dense.cols());
     for (Index j = 0; j < n; ++j) for_column_of(matrix, j, take);
   }

@@ -29,14 +29,14 @@ class Violations final : public Function<Scalar> {
     if (!c_.allFinite()) r.setConstant(not_a_number<Scalar>);
   }
 
-  void jacobian(const V& x, Index /*m*/, ResidualJacobian<Scalar>& out) override {
+  void jacobian(const V& x, Index /*m*/, Jacobian<Scalar>& out) override {
     if (x != at_) constraints_.values(at_ = x, c_);
     constraints_.linearize(x, c_, run_);
     const V weights =
         (c_.array() <= constraints_.lower.array() || c_.array() >= constraints_.upper.array())
             .select(weights_, 0);
     out = constraints_.jacobian;
-    if (out.form == ResidualJacobian<Scalar>::Form::dense) {
+    if (out.form == Jacobian<Scalar>::Form::dense) {
       out.dense.array().colwise() *= weights.array();
     } else {
       for (Index p = 0; p < out.sparse.nonZeros(); ++p)

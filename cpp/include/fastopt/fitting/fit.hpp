@@ -70,11 +70,11 @@ class Fit {
     const Vector<Scalar> roots = root_weights();
     DenseEquations<Scalar> equations;
     const Index m = residuals.r.size();
-    if (jacobian.form == ResidualJacobian<Scalar>::Form::dense) {
+    if (jacobian.form == Jacobian<Scalar>::Form::dense) {
       equations.load(jacobian, roots, m);
       return equations.invert(out);
     }
-    const ResidualJacobian<Scalar> dense = jacobian.densified(m, n);
+    const Jacobian<Scalar> dense = jacobian.densified(m, n);
     equations.load(dense, roots, m);
     equations.invert(out);
   }

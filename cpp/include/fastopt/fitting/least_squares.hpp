@@ -30,7 +30,7 @@ class CallableResiduals final : public Function<Scalar> {
     f_(x, r);
   }
 
-  void jacobian(const Vector<Scalar>& x, Index /*m*/, ResidualJacobian<Scalar>& out) override {
+  void jacobian(const Vector<Scalar>& x, Index /*m*/, Jacobian<Scalar>& out) override {
     if constexpr (has_dense) {
       f_.jacobian(x, out.make_dense(m_, x.size()));
     } else if constexpr (has_sparse) {

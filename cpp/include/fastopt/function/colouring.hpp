@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "fastopt/base/interrupt.hpp"
-#include "fastopt/linalg/residual_jacobian.hpp"
+#include "fastopt/linalg/jacobian.hpp"
 
 namespace fastopt::detail {
 
@@ -50,7 +50,7 @@ class Colouring {
   explicit Colouring(const SparseMatrix<Scalar>* pattern) : pattern_(pattern) {}
 
   /// `out` must last until its columns are written.
-  void shape(ResidualJacobian<Scalar>& out, Index m, Index n) {
+  void shape(Jacobian<Scalar>& out, Index m, Index n) {
     out_ = &out;
     if (is_dense()) return void(out.make_dense(m, n));
     out.make_sparse(*pattern_, m, n);
@@ -81,7 +81,7 @@ class Colouring {
  private:
   const SparseMatrix<Scalar>* pattern_;
   std::vector<std::vector<Index>> groups_;
-  ResidualJacobian<Scalar>* out_ = nullptr;
+  Jacobian<Scalar>* out_ = nullptr;
 };
 
 }  // namespace fastopt::detail

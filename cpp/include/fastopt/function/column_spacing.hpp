@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 #include <vector>
 
 #include "fastopt/function/spacing.hpp"
@@ -31,6 +32,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
     }
     shortening_ /= 10;
   }
+
+  /// Undoes that, as noise may have spoilt the short differences. False if they were not short.
+  bool let_go() { return std::exchange(shortening_, 1) < 1; }
 
   void choose(const Site<Scalar>& site, Columns columns) override {
     site_ = &site;

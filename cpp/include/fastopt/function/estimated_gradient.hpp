@@ -54,7 +54,7 @@ class EstimatedGradient final : public FunctionOracle<Scalar> {
 
   CurvatureSpacing<Scalar> spacing_;
   Vector<Scalar> value_;
-  ResidualJacobian<Scalar> row_;
+  Jacobian<Scalar> row_;
 };
 
 }  // namespace detail

@@ -74,7 +74,7 @@ class Evaluator {
   [[nodiscard]] const V& point() const { return *point_; }
   /// Where the values go, and where the Jacobian does.
   V& inbox() { return *inbox_; }
-  ResidualJacobian<Scalar>& jacobian() { return *site_.out; }
+  Jacobian<Scalar>& jacobian() { return *site_.out; }
 
   void take() {
     if (std::exchange(wanted_, Wanted::nothing) == Wanted::jacobian) return;

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <string>
 
-#include "fastopt/linalg/residual_jacobian.hpp"
+#include "fastopt/linalg/jacobian.hpp"
 
 namespace fastopt {
 
@@ -53,8 +53,7 @@ class Function {
   /// After the first call, `out` has the size that it had then.
   virtual void values(const Vector<Scalar>& /*x*/, Vector<Scalar>& /*out*/) {}
   /// With m rows.
-  virtual void jacobian(const Vector<Scalar>& /*x*/, Index /*m*/,
-                        ResidualJacobian<Scalar>& /*out*/) {}
+  virtual void jacobian(const Vector<Scalar>& /*x*/, Index /*m*/, Jacobian<Scalar>& /*out*/) {}
   /// Of the values at z, for complex steps. `out` is already sized.
   virtual void imaginary_parts(const Vector<std::complex<Scalar>>& /*z*/, Vector<Scalar>& /*out*/) {
   }

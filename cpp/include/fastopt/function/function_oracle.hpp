@@ -42,7 +42,7 @@ class FunctionOracle : public Oracle<Scalar> {
  protected:
   /// The last three are members of the subclass.
   FunctionOracle(Function<Scalar>& function, Index n, Spacing<Scalar>& spacing,
-                 Vector<Scalar>& values, ResidualJacobian<Scalar>& jacobian)
+                 Vector<Scalar>& values, Jacobian<Scalar>& jacobian)
       : evaluator(function, spacing, n),
         values_(values),
         site_{.values = &values, .out = &jacobian} {}

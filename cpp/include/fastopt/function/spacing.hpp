@@ -39,7 +39,7 @@ struct Site {
   const Vector<Scalar>* x = nullptr;
   const Vector<Scalar>* values = nullptr;
   Context<Scalar>* context = nullptr;
-  ResidualJacobian<Scalar>* out = nullptr;
+  Jacobian<Scalar>* out = nullptr;
   /// So close to the last one that the same curvature holds.
   bool is_nearby = false;
   const Function<Scalar>* function = nullptr;

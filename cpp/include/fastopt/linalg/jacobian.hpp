@@ -1,60 +1,115 @@
-// The Jacobian of a square system of equations, dense or sparse.
+// The derivatives of a function, with a row for each output: dense, sparse, or known by products.
 #pragma once
 
-#include <Eigen/LU>
+#include <cstdint>
+#include <string>
 #include <utility>
 
-#include "fastopt/base/types.hpp"
+#include "fastopt/base/checks.hpp"
+#include "fastopt/base/vector_ops.hpp"
 
 namespace fastopt::detail {
 
 template <class Scalar>
-class Jacobian {
- public:
-  virtual ~Jacobian() = default;
+struct Jacobian {
+  using V = Vector<Scalar>;
 
-  [[nodiscard]] virtual bool finite() const = 0;
-  /// J^-1 v. It may be anything, finite or not, if J is singular.
-  [[nodiscard]] virtual Vector<Scalar> solve(const Vector<Scalar>& v) const = 0;
-  [[nodiscard]] virtual Vector<Scalar> times(const Vector<Scalar>& v) const = 0;
-  [[nodiscard]] virtual Vector<Scalar> transpose_times(const Vector<Scalar>& v) const = 0;
-  /// |J| v, with the absolute value of each entry.
-  [[nodiscard]] virtual Vector<Scalar> magnitude_times(const Vector<Scalar>& v) const = 0;
-};
+  enum class Form : std::uint8_t { none, dense, sparse, products };
 
-/// `Stored` is an Eigen matrix type, and `Lu` its factorization.
-template <class Stored, class Lu, class Scalar = typename Stored::Scalar>
-class FactoredJacobian final : public Jacobian<Scalar> {
- public:
-  explicit FactoredJacobian(Stored matrix) : matrix_(std::move(matrix)) { lu_.compute(matrix_); }
+  Form form = Form::none;
+  Matrix<Scalar> dense;
+  SparseMatrix<Scalar> sparse;  ///< Compressed.
+  Operator<Scalar> product;
+  Operator<Scalar> transposed_product;
+  /// The length of the error in each column. Empty: rounding error.
+  V errors;
+  /// What its owner needs beside a dense one, in square matrices, and what to say if that is too
+  /// much.
+  double squares = 3;
+  const char* advice = "give jac_sparsity, or a sparse Jacobian";
 
-  [[nodiscard]] bool finite() const override {
-    return times(Vector<Scalar>::Zero(matrix_.cols())).allFinite();
-  }
-
-  [[nodiscard]] Vector<Scalar> solve(const Vector<Scalar>& v) const override {
-    if constexpr (requires { lu_.lastErrorMessage(); }) {
-      if (lu_.info() != Eigen::Success) return Vector<Scalar>::Zero(v.size());
+  Matrix<Scalar>& make_dense(Index m, Index n) {
+    form = Form::dense;
+    if (dense.size() == 0) {
+      const double columns = 2 * static_cast<double>(m) + squares * static_cast<double>(n);
+      require_room(vector_bytes<Scalar>(n, columns), advice, "a dense Jacobian of ", m, " x ", n);
     }
-    return lu_.solve(v);
+    dense.resize(m, n);
+    return dense;
   }
 
-  [[nodiscard]] Vector<Scalar> times(const Vector<Scalar>& v) const override { return matrix_ * v; }
-
-  [[nodiscard]] Vector<Scalar> transpose_times(const Vector<Scalar>& v) const override {
-    return matrix_.transpose() * v;
+  /// Of zeros.
+  SparseMatrix<Scalar>& make_sparse(Index m, Index n) {
+    form = Form::sparse;
+    sparse.resize(m, n);
+    return sparse;
   }
 
-  [[nodiscard]] Vector<Scalar> magnitude_times(const Vector<Scalar>& v) const override {
-    return matrix_.cwiseAbs() * v;
+  /// For one that the user has filled, who may have resized it, or left it uncompressed.
+  void require_shape(Index m, Index n, const std::string& name) {
+    const Index rows = form == Form::dense ? dense.rows() : sparse.rows();
+    const Index columns = form == Form::dense ? dense.cols() : sparse.cols();
+    require(rows == m && columns == n, "the Jacobian of ", name, " is ", rows, " x ", columns,
+            ", not ", m, " x ", n);
+    sparse.makeCompressed();
   }
 
- private:
-  Stored matrix_;
-  Lu lu_;
+  void make_sparse(const SparseMatrix<Scalar>& pattern, Index m, Index n) {
+    require(pattern.rows() == m && pattern.cols() == n,
+            "`jac_sparsity` has wrong shape: ", pattern.rows(), " x ", pattern.cols(), ", not ", m,
+            " x ", n);
+    if (std::exchange(form, Form::sparse) != Form::sparse) sparse = pattern;
+  }
+
+  /// out = J v, which is already sized.
+  void times(const V& v, V& out) const {
+    if (form == Form::products) return product(v, out);
+    if (form == Form::sparse) {
+      out.noalias() = sparse * v;
+    } else {
+      out.noalias() = dense * v;
+    }
+  }
+
+  /// out = J'v
+  void transpose_times(const V& v, V& out) const {
+    if (form == Form::products) return transposed_product(v, out);
+    if (form == Form::sparse) {
+      out.noalias() = sparse.transpose() * v;
+    } else {
+      for (Index j = 0; j < dense.cols(); ++j) out[j] = dense.col(j).dot(v);
+    }
+  }
+
+  /// |J| v, with the absolute value of each entry. It is not for the form `products`.
+  [[nodiscard]] V magnitude_times(const V& v) const {
+    if (form == Form::sparse) return sparse.cwiseAbs() * v;
+    V out = V::Zero(dense.rows());
+    for (Index j = 0; j < dense.cols(); ++j) out += dense.col(j).cwiseAbs() * v[j];
+    return out;
+  }
+
+  [[nodiscard]] Jacobian densified(Index m, Index n) const {
+    Jacobian copy;
+    copy.errors = errors;
+    Matrix<Scalar>& matrix = copy.make_dense(m, n);
+    V unit(n);
+    V column(m);
+    for (Index j = 0; j < n; ++j) {
+      times(unit.setUnit(j), column);
+      matrix.col(j) = column;
+    }
+    return copy;
+  }
+
+  void swap(Jacobian& other) noexcept {
+    std::swap(form, other.form);
+    dense.swap(other.dense);
+    sparse.swap(other.sparse);
+    product.swap(other.product);
+    transposed_product.swap(other.transposed_product);
+    errors.swap(other.errors);
+  }
 };
-
-template <class Scalar>
-using DenseJacobian = FactoredJacobian<Matrix<Scalar>, Eigen::PartialPivLU<Matrix<Scalar>>>;
 
 }  // namespace fastopt::detail

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "fastopt/linalg/residual_jacobian.hpp"
+#include "fastopt/linalg/jacobian.hpp"
 #include "fastopt/scales/noise.hpp"
 #include "fastopt/scales/sizes.hpp"
 
@@ -19,6 +19,8 @@ class OutputScales {
  public:
   Precision<Scalar> precision;
   Scalar data_norm = 0;  ///< Where it is known.
+  /// Whether each output has units of its own, as equations have, and residuals do not.
+  bool has_unlike_rows = false;
 
   [[nodiscard]] bool is_known() const { return norms_.size() > 0; }
   [[nodiscard]] Scalar column_norm(Index j) const { return norms_[j]; }
@@ -45,21 +47,27 @@ class OutputScales {
     return is_known() && span(j) > 0 ? std::min(own, span(j)) : own;
   }
 
-  void update(const V& x, const V& r, const V& norms, const ResidualJacobian<Scalar>& jacobian) {
+  void update(const V& x, const V& r, const V& norms, const Jacobian<Scalar>& jacobian) {
     const Scalar residual = safe_norm(r);
     if (!is_known()) first_norm_ = residual;
     norms_ = norms;
     terms_ = norms.cwiseProduct(x.cwiseAbs());
-    const bool is_sparse = jacobian.form == ResidualJacobian<Scalar>::Form::sparse;
+    const bool is_sparse = jacobian.form == Jacobian<Scalar>::Form::sparse;
+    const bool is_shared_out = is_sparse || has_unlike_rows;
     const Scalar magnitude = std::max({residual, data_norm, safe_norm(terms_)});
     // One term may be inflated by an offset, such as a time stamp's, and the median is not.
     const auto median = terms_.begin() + (terms_.size() - 1) / 2;
     std::nth_element(terms_.begin(), median, terms_.end());
-    variation_ =
-        is_sparse ? std::max(first_norm_, magnitude) : std::max({first_norm_, data_norm, *median});
-    const Scalar typical = is_sparse ? magnitude : std::max({residual, data_norm, *median});
+    variation_ = is_shared_out ? std::max(first_norm_, magnitude)
+                               : std::max({first_norm_, data_norm, *median});
+    const Scalar typical = is_shared_out ? magnitude : std::max({residual, data_norm, *median});
     rounding_ = std::max(epsilon<Scalar> * magnitude, precision.share * typical);
-    if (is_sparse) find_shares(x, r, jacobian.sparse);
+    if (is_sparse) {
+      find_shares(x, r, jacobian.sparse);
+    } else if (has_unlike_rows) {
+      weigh_rows((r.cwiseAbs() + jacobian.magnitude_times(x.cwiseAbs())) / magnitude,
+                 jacobian.dense);
+    }
   }
 
  private:
@@ -83,6 +91,15 @@ class OutputScales {
         shares_[j] += std::max(least, squares[rows[p]] / total);
     }
     shares_ = shares_.cwiseSqrt();
+  }
+
+  /// The same for a dense one, whose entries say how much each row counts.
+  void weigh_rows(const V& rows, const Matrix<Scalar>& jacobian) {
+    if (shares_.size() == 0) shares_.setOnes(jacobian.cols());
+    for (Index j = 0; j < jacobian.cols(); ++j) {
+      const Scalar share = safe_norm((jacobian.col(j) / norms_[j]).cwiseProduct(rows));
+      if (share > 0) shares_[j] = share;
+    }
   }
 
   V norms_;

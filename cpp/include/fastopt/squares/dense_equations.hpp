@@ -21,7 +21,7 @@ class DenseEquations final : public NormalEquations<Scalar> {
   using Base::free;
   using Base::scale;
 
-  void load(const ResidualJacobian<Scalar>& jacobian, const V& root_weights, Index m) override {
+  void load(const Jacobian<Scalar>& jacobian, const V& root_weights, Index m) override {
     jacobian_ = &jacobian;
     root_weights_ = &root_weights;
     has_qr_ = false;
@@ -149,7 +149,7 @@ class DenseEquations final : public NormalEquations<Scalar> {
     has_qr_ = true;
   }
 
-  const ResidualJacobian<Scalar>* jacobian_ = nullptr;
+  const Jacobian<Scalar>* jacobian_ = nullptr;
   const V* root_weights_ = nullptr;
   Matrix<Scalar> gram_;
   V errors_;

@@ -157,7 +157,7 @@ class GaussNewtonModel {
 
   void load() {
     const auto& [residuals, jacobian] = problem_.current;
-    const bool is_dense = jacobian.form == ResidualJacobian<Scalar>::Form::dense;
+    const bool is_dense = jacobian.form == Jacobian<Scalar>::Form::dense;
     if (!equations_ || is_dense != is_dense_) {
       if (is_dense) equations_ = std::make_unique<DenseEquations<Scalar>>();
       if (!is_dense) equations_ = std::make_unique<SparseEquations<Scalar>>(run_.size());

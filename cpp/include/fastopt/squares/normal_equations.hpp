@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "fastopt/linalg/residual_jacobian.hpp"
+#include "fastopt/linalg/jacobian.hpp"
 
 namespace fastopt::detail {
 
@@ -24,7 +24,7 @@ class NormalEquations {
   virtual ~NormalEquations() = default;
 
   /// Both must last until the next call. W is the square of `root_weights`, or 1 if that is empty.
-  virtual void load(const ResidualJacobian<Scalar>& jacobian, const V& root_weights, Index m) = 0;
+  virtual void load(const Jacobian<Scalar>& jacobian, const V& root_weights, Index m) = 0;
   /// Of the weighted columns.
   [[nodiscard]] const V& column_norms() const { return norms_; }
 

@@ -18,7 +18,7 @@ class SparseEquations final : public NormalEquations<Scalar> {
   using V = Vector<Scalar>;
   using Base = NormalEquations<Scalar>;
   using Base::norms_;
-  using Form = typename ResidualJacobian<Scalar>::Form;
+  using Form = typename Jacobian<Scalar>::Form;
 
  public:
   using Base::free;
@@ -26,7 +26,7 @@ class SparseEquations final : public NormalEquations<Scalar> {
 
   explicit SparseEquations(Index n) : cg_(n) { norms_.resize(n); }
 
-  void load(const ResidualJacobian<Scalar>& jacobian, const V& root_weights, Index m) override {
+  void load(const Jacobian<Scalar>& jacobian, const V& root_weights, Index m) override {
     jacobian_ = &jacobian;
     weights_ = root_weights.cwiseAbs2();
     rows_.resize(m);
@@ -141,7 +141,7 @@ class SparseEquations final : public NormalEquations<Scalar> {
       is_factored_ = cholesky_.factor(shift);
   }
 
-  const ResidualJacobian<Scalar>* jacobian_ = nullptr;
+  const Jacobian<Scalar>* jacobian_ = nullptr;
   V weights_;
   V damping_;
   V inverse_diagonal_;  // zero for a variable that does not move

@@ -13,7 +13,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
  public:
   struct Linearization {
     WeighedResiduals<Scalar> residuals;
-    ResidualJacobian<Scalar> jacobian;
+    Jacobian<Scalar> jacobian;
   };
 
   /// The method moves these along with the run's points.

@@ -1,0 +1,108 @@
+// The oracle of a square system F(x) = 0, and how finely x and F can be resolved.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "fastopt/function/column_spacing.hpp"
+#include "fastopt/function/function_oracle.hpp"
+#include "fastopt/run/run.hpp"
+
+namespace fastopt::detail {
+
+/// To the run, f is |F| and has no gradient.
+template <class Scalar>
+class Equations final : public FunctionOracle<Scalar> {
+  using V = Vector<Scalar>;
+
+ public:
+  /// F at the last point evaluated, and at the iterate.
+  V trial;
+  V current;
+  /// At the last iterate that a step began from.
+  Jacobian<Scalar> jacobian;
+  OutputScales<Scalar> scales;
+  ColumnSpacing<Scalar> spacing{scales};
+
+  Equations(Function<Scalar>& function, Index n)
+      : FunctionOracle<Scalar>(function, n, spacing, trial, jacobian),
+        trial(V::Constant(n, not_a_number<Scalar>)),
+        probe_(n) {
+    this->can.separate_value = true;
+    scales.has_unlike_rows = true;
+    jacobian.squares = 0;
+    jacobian.advice = "give a sparse one";
+  }
+
+  /// F(x), apart from any trial. The user's function never sees an x that is not finite.
+  V at(Run<Scalar>& run, const V& x) {
+    V values = trial;
+    if (!x.allFinite()) return values.setConstant(not_a_number<Scalar>);
+    probe_.x = x;
+    run.probe(probe_, Need::value);
+    values.swap(trial);
+    return values;
+  }
+
+  /// At the iterate. False if the Jacobian is not finite.
+  bool linearize(Run<Scalar>& run) {
+    probe_ = run.current;
+    trial = current;
+    run.probe(probe_, Need::gradient);
+    if (jacobian.form == Jacobian<Scalar>::Form::products)
+      jacobian = jacobian.densified(run.size(), run.size());
+    return jacobian.magnitude_times(V::Zero(run.size())).allFinite();
+  }
+
+  /// A change in each variable that is small, yet far above rounding.
+  [[nodiscard]] static V radius(const Run<Scalar>& run, Scalar looseness = 1) {
+    return std::sqrt(eps) * run.current.x.array().abs() + looseness * std::cbrt(eps) * unit(run);
+  }
+
+  /// The least change that matters in each variable.
+  [[nodiscard]] V resolution(const Run<Scalar>& run) const {
+    return eps * (run.current.x.array().abs() + least_size(run));
+  }
+
+  /// What such changes do to F.
+  [[nodiscard]] V rounding_error(const Run<Scalar>& run) const {
+    return jacobian.magnitude_times(resolution(run));
+  }
+
+  /// Lets variables near zero take shorter steps, as they may be in smaller units than was thought.
+  /// False if there are none, or that has just been tried.
+  bool zoom_in(const Run<Scalar>& run) {
+    if ((run.current.x.array().abs() >= least_size(run)).all() ||
+        std::exchange(zoomed_at_, run.budget.iterations) == run.budget.iterations)
+      return false;
+    zoom_ *= eps;
+    return true;
+  }
+
+ private:
+  static constexpr Scalar eps = epsilon<Scalar>;
+
+  /// The scale of a variable that is itself near zero.
+  static Scalar unit(const Run<Scalar>& run) { return std::min<Scalar>(run.lengths.extent(), 1); }
+
+  /// A smaller variable is rounded as if it had this size.
+  [[nodiscard]] Scalar least_size(const Run<Scalar>& run) const {
+    return std::sqrt(eps) * zoom_ * unit(run);
+  }
+
+  Scalar objective() override {
+    require(trial.size() == probe_.x.size(), "the residual has ", trial.size(),
+            " entries, but x has ", probe_.x.size());
+    scales.precision.coarsen(this->evaluator.function().precision);
+    return safe_norm(trial);
+  }
+
+  void gradient(V& /*out*/) override {}
+
+  Point<Scalar> probe_;
+  Scalar zoom_ = 1;
+  Index zoomed_at_ = -1;
+};
+
+}  // namespace fastopt::detail

@@ -1,0 +1,157 @@
+// Newton's method for F(x) = 0: solve J d = -F, and halve the step until |F| falls.
+#pragma once
+
+#include <Eigen/LU>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <utility>
+
+#include "fastopt/equations/equations.hpp"
+#include "fastopt/run/method.hpp"
+
+namespace fastopt::detail {
+
+/// J^-1 v. It may be anything, finite or not, if J is singular.
+template <class Scalar>
+using SparseSolver =
+    std::function<Vector<Scalar>(const SparseMatrix<Scalar>&, const Vector<Scalar>&)>;
+
+template <class Scalar>
+class NewtonStep final : public Method<Scalar> {
+  using V = Vector<Scalar>;
+
+ public:
+  enum class Trouble : std::uint8_t {
+    none,
+    tiny_step_failed,  ///< The likely cause is noise in F. The search goes on if it is asked to.
+    no_step,
+    jacobian_not_finite,
+  };
+
+  /// With a `fixed` share of each Newton step, |F| may rise.
+  NewtonStep(Equations<Scalar>& equations, std::optional<double> fixed, SparseSolver<Scalar> sparse)
+      : equations_(equations), fixed_(fixed), solve_sparse_(std::move(sparse)) {}
+
+  [[nodiscard]] Trouble trouble() const { return trouble_; }
+
+  bool begin(Run<Scalar>& run) override {
+    if (std::exchange(trouble_, Trouble::none) == Trouble::tiny_step_failed) return true;
+    if (!equations_.linearize(run)) {
+      trouble_ = Trouble::jacobian_not_finite;
+      return false;
+    }
+    const V& f = equations_.current;
+    noise_.rounding = equations_.rounding_error(run);
+    if (merit(f) == 0) noise_.rounding.setZero();
+
+    const Jacobian<Scalar>& jacobian = equations_.jacobian;
+    aim(Direction::newton, jacobian.form == Jacobian<Scalar>::Form::sparse
+                               ? V(-solve_sparse_(jacobian.sparse, f))
+                               : V(-jacobian.dense.partialPivLu().solve(f)));
+    share_ = static_cast<Scalar>(fixed_.value_or(1));
+    is_tiny_ = (d_.array().abs() <= equations_.radius(run).array()).all();
+    return true;
+  }
+
+  void place(Run<Scalar>& run) override {
+    const V least = equations_.resolution(run) / 4;
+    for (;; share_ /= 2) {
+      while (!d_.allFinite() || !((share_ * d_).array().abs() > least.array()).any()) {
+        if (change_direction()) continue;
+        trouble_ = Trouble::no_step;
+        run.need = Need::nothing;
+        return;
+      }
+      run.trial.x = run.current.x + share_ * d_;
+      if (run.trial.x.allFinite()) return;
+    }
+  }
+
+  Verdict observe(Run<Scalar>& run) override {
+    const bool is_fixed = fixed_ && direction_ == Direction::newton;
+    if (std::isfinite(run.trial.f) && !is_on_plateau(run)) {
+      constexpr auto armijo = static_cast<Scalar>(1e-4);
+      const Scalar before = merit(equations_.current);
+      const Scalar after = merit(equations_.trial);
+      if (after < before && after <= (1 - armijo * share_ * rate_) * before) return Verdict::accept;
+      if (std::exchange(is_tiny_, false)) trouble_ = Trouble::tiny_step_failed;
+      if (is_fixed) return trouble_ == Trouble::none ? Verdict::accept : Verdict::stuck;
+    }
+    share_ /= 2;
+    return trouble_ == Trouble::none ? Verdict::again : Verdict::stuck;
+  }
+
+  void advance(Run<Scalar>& run) override {
+    run.step = share_;
+    equations_.current.swap(equations_.trial);
+    // A whole step that gains less than a digit is the mark of a multiple root.
+    if (equations_.evaluator.by_differences() && direction_ == Direction::newton && share_ == 1 &&
+        run.current.f > run.trial.f / 10)
+      equations_.spacing.keep_within(d_ / 100);
+  }
+
+  void archive(Archive& /*archive*/) override { require(false, "a root search cannot be stored"); }
+
+ private:
+  enum class Direction : std::uint8_t { newton, arbitrary, last };
+
+  /// Along d, |F| should fall at the relative `rate`.
+  void aim(Direction direction, V d, Scalar rate = 1) {
+    direction_ = direction;
+    d_ = std::move(d);
+    rate_ = rate;
+    share_ = 1;
+    is_tiny_ = false;
+  }
+
+  /// After Newton's step comes the minimum of |F + J d| along the gradient of |F|^2. Where that
+  /// gradient vanishes, x may be a maximum of |F|, so any direction is tried both ways.
+  bool change_direction() {
+    if (direction_ == Direction::last) return false;
+    if (direction_ == Direction::arbitrary) {
+      aim(Direction::last, -d_);
+      return true;
+    }
+    const Scalar size = safe_norm(equations_.current);
+    V d(d_.size());
+    equations_.jacobian.transpose_times(equations_.current / -size, d);
+    if (const Scalar slope = safe_norm(d); slope > 0) {
+      V image(d.size());
+      equations_.jacobian.times(d /= slope, image);
+      const Scalar stretch = safe_norm(image);
+      const Scalar cosine = slope / stretch;
+      aim(Direction::last, d * (size * cosine / stretch), cosine * cosine);
+    } else {
+      fill_with_jitter(d);
+      aim(Direction::arbitrary, std::move(d));
+    }
+    return true;
+  }
+
+  /// Whether F is zero at the trial and further along too, as it is where a tail underflows.
+  bool is_on_plateau(Run<Scalar>& run) {
+    if (run.trial.f != 0) return false;
+    const Scalar distance = (run.lengths.extent() + max_norm(run.trial.x)) / 100;
+    return equations_.at(run, run.trial.x + d_ / max_norm(d_) * distance).isZero(0);
+  }
+
+  /// |F| without the equations that are solved, whose rounding could hide progress in the rest.
+  [[nodiscard]] Scalar merit(const V& f) const {
+    return safe_norm(V((f.array().abs() > noise_.rounding.array()).select(f, 0)));
+  }
+
+  Equations<Scalar>& equations_;
+  std::optional<double> fixed_;
+  SparseSolver<Scalar> solve_sparse_;
+  RowNoise<Scalar> noise_;
+  Trouble trouble_ = Trouble::none;
+
+  Direction direction_ = Direction::newton;
+  V d_;
+  Scalar rate_ = 1;
+  Scalar share_ = 1;
+  bool is_tiny_ = false;
+};
+
+}  // namespace fastopt::detail

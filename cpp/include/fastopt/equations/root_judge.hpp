@@ -1,0 +1,110 @@
+// When the search for a root ends. A better point has a smaller |F|.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "fastopt/equations/newton_step.hpp"
+#include "fastopt/equations/root_test.hpp"
+
+namespace fastopt::detail {
+
+template <class Scalar>
+class RootJudge final : public Judge<Scalar> {
+  using Test = RootTest<Scalar>;
+  using Trouble = typename NewtonStep<Scalar>::Trouble;
+
+ public:
+  RootJudge(Run<Scalar>& run, Equations<Scalar>& equations, const NewtonStep<Scalar>& method,
+            std::optional<double> tol)
+      : equations_(equations), method_(method), test_(run, equations), tol_(tol), best_(0) {}
+
+  Next start(Run<Scalar>& run) override {
+    equations_.current = equations_.trial;
+    if (std::isfinite(run.trial.f)) return Next::iterate;
+    return this->conclude(run, outcome(Reason::non_finite, "F is not finite at x0"));
+  }
+
+  Stationarity<Scalar> measure(Run<Scalar>& run) override {
+    run.lengths.follow(run.current.x);
+    if (!(run.current.f >= best_.f)) {
+      best_ = run.current;
+      best_values_ = equations_.current;
+    }
+    return {};
+  }
+
+  Next decide(Run<Scalar>& run) override {
+    return this->conclude(run, method_.trouble() == Trouble::none ? test(run) : recover(run));
+  }
+
+  [[nodiscard]] std::string standing(const Run<Scalar>& run) const override {
+    return largest(values(run.outcome.reason));
+  }
+
+  [[nodiscard]] const Point<Scalar>& answer(const Run<Scalar>& run) const override {
+    return is_last_best(run.outcome.reason) ? run.current : best_;
+  }
+
+  /// F at the answer of a run that ends for this reason.
+  [[nodiscard]] const Vector<Scalar>& values(Reason reason) const {
+    if (equations_.current.size() == 0) return equations_.trial;
+    return is_last_best(reason) ? equations_.current : best_values_;
+  }
+
+ private:
+  [[nodiscard]] bool is_last_best(Reason reason) const {
+    return status(reason) == 0 || best_values_.size() == 0;
+  }
+
+  /// The last Jacobian is good enough to suggest that x is a root. Values of F must confirm it.
+  Outcome test(Run<Scalar>& run) {
+    if (run.current.f == 0) return found(true);
+    const bool is_within_tol = tol_ && max_norm(equations_.current) <= *tol_;
+    if (is_within_tol && test_.is_small(equations_.radius(run, 100), Scalar{1} / 10))
+      return found(true);
+    if (run.budget.at_first_iterate() ||
+        !(equations_.current.array().abs() <= equations_.rounding_error(run).array()).all())
+      return {};
+    if (test_.is_root(Test::few_roundings))
+      return found(!tol_ || max_norm(equations_.current) <= *tol_);
+    equations_.zoom_in(run);
+    return {};
+  }
+
+  /// Rules out, one at a time, what may keep steps from lowering |F|.
+  Outcome recover(Run<Scalar>& run) {
+    if (test_.is_root(Test::many_roundings)) return found(false);
+    if (method_.trouble() == Trouble::tiny_step_failed) return {};
+    if (equations_.evaluator.refine() || equations_.spacing.let_go()) return {};
+    if (method_.trouble() == Trouble::jacobian_not_finite)
+      return outcome(Reason::non_finite, "The Jacobian is not finite");
+    if (equations_.zoom_in(run)) return {};
+    return outcome(Reason::stalled,
+                   "No step lowers |F|, yet this is not a root; there may be none nearby, or the "
+                   "Jacobian may be wrong");
+  }
+
+  [[nodiscard]] Outcome found(bool is_as_asked) const {
+    return is_as_asked
+               ? outcome(Reason::converged, "Found a root")
+               : outcome(Reason::precision_limit, "Found a root, as closely as rounding allows");
+  }
+
+  [[nodiscard]] Outcome outcome(Reason reason, const char* words) const {
+    return {reason, text(words, ": ", largest(values(reason)), ".")};
+  }
+
+  static std::string largest(const Vector<Scalar>& f) {
+    return text("max |F| = ", f.hasNaN() ? not_a_number<Scalar> : max_norm(f));
+  }
+
+  Equations<Scalar>& equations_;
+  const NewtonStep<Scalar>& method_;
+  Test test_;
+  std::optional<double> tol_;
+  Point<Scalar> best_;
+  Vector<Scalar> best_values_;
+};
+
+}  // namespace fastopt::detail
