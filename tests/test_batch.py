@@ -102,6 +102,41 @@ def test_a_python_function_gets_one_call_a_round_for_the_problems_still_running(
         assert_array_equal(np.sort(rows), np.flatnonzero(batch.nfev > number))
 
 
+@pytest.mark.parametrize("method", ["bfgs", "l-bfgs", "cg"])
+@pytest.mark.parametrize("options", [{}, {"eps": 1e-7}, {"maxfun": 20}, {"dtype": "float32"}])
+@pytest.mark.parametrize("count", [1, 2, 9])
+def test_values_alone_give_the_single_runs_by_differences(method, options, count):
+    x0, parameters = make_problems(count)
+    calls = np.zeros(count, int)
+
+    def values(X, rows):
+        calls[rows] += 1
+        return valleys(X.astype(float), rows, parameters)[0]
+
+    batch = fastopt.minimize_batch(values, x0, method=method, options=options)
+    assert calls.tolist() == batch.nfev.tolist()
+    for row in range(count):
+        alone = fastopt.minimize(
+            lambda x, row=row: values(x[None], [row])[0], x0[row], method=method, options=options
+        )
+        assert (batch.reason[row], batch.nfev[row]) == (alone.reason, alone.nfev)
+        assert (batch.x[row].tolist(), batch.njev[row]) == (alone.x.tolist(), alone.njev)
+    assert options.keys() - {"eps"} or batch.success.all()
+
+
+def test_differences_in_a_batch_keep_to_the_bounds_and_take_a_penalty():
+    def values(X, rows):
+        assert (X <= 1).all()
+        return list(((X - [2, 0.1, -3]) ** 2).sum(axis=1))
+
+    batch = fastopt.minimize_batch(
+        values, np.zeros((2, 3)), bounds=[(None, 1)] * 3, options={"l1": 1.0}
+    )
+    assert batch.success.all()
+    assert batch.x[:, :2].tolist() == [[1, 0]] * 2
+    np.testing.assert_allclose(batch.fun, 4.76, rtol=1e-9)
+
+
 def test_a_python_function_may_overwrite_its_arguments():
     x0, parameters = make_problems(20)
 

@@ -1,8 +1,9 @@
-// Least-squares fits, one at a time and in batches, and error bars. The fits share a file, as each
-// file compiles the solver anew.
+// Least-squares fits, and error bars.
 #include "fastopt/fitting/covariance.hpp"
-#include "fit_batch.hpp"
+#include "fastopt/fitting/fit.hpp"
 #include "function.hpp"
+#include "options.hpp"
+#include "problem.hpp"
 
 namespace fastopt::bindings {
 namespace {
@@ -25,21 +26,20 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
     settings.fit.sparsity = &pattern;
   }
   PythonFunction residuals(reader);
-  detail::SumOfSquares<double> problem(residuals, settings.fit, x0.size());
+  detail::CurveData<double> data;
   std::tuple<py::object, py::object, std::optional<Array>, std::optional<Array>> given;
   if (!curve.is_none()) {
     const auto& [model, xdata, y, sigma] = given = curve.cast<decltype(given)>();
-    detail::CurveData<double> data;
     if (y) data = {y->size(), y->data(), sigma ? sigma->data() : nullptr};
     residuals.fit_curve(model, xdata, data);
-    problem.scales.data_norm = data.norm();
   }
   settings.shared.interrupt = raise_signals;
+  std::optional<detail::Fit<double>> run;
   if (!watch.is_none()) {
     settings.shared.callback = [&](const Iteration<double>& at) {
       const PythonCall call;
       return call_python(watch, at.number, copy_to_numpy(at.x), at.value,
-                         copy_to_numpy(problem.current.residuals.r), at.gradient_norm, at.step,
+                         copy_to_numpy(run->problem.current.residuals.r), at.gradient_norm, at.step,
                          at.evaluations)
           .cast<bool>();
     };
@@ -47,10 +47,11 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
 
   const detail::ThreadScope scope(0, true);
   const HearingSignals hearing;
-  detail::Fit<double> run(problem, view(x0), std::move(settings.shared), settings.fit.tolerances);
-  const py::object signal = solve_until_interrupted(run.driver());
-  const Vec root_weights = run.root_weights();
-  FitResult<double> result = run.result(settings.fit.covariance && signal.is_none());
+  run.emplace(residuals, view(x0), settings.fit, std::move(settings.shared));
+  run->problem.scales.data_norm = data.norm();
+  const py::object signal = solve_until_interrupted(run->driver);
+  const Vec root_weights = run->root_weights();
+  FitResult<double> result = run->result(settings.fit.covariance && signal.is_none());
   detail::release_threads();
   if (scatter) detail::scale_by_scatter(result.covariance, result.value, result.residuals.size());
   const bool is_determined = result.covariance.allFinite();
@@ -61,31 +62,24 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
       is_determined, result.value, move_to_numpy(std::move(result.residuals)),
       move_to_numpy(std::move(result.gradient)), jacobian_to_python(result),
       root_weights.size() > 0 ? py::object(copy_to_numpy(root_weights)) : py::none(),
-      result.iterations, result.evaluations, result.gradient_evaluations, problem.evaluator.calls(),
-      signal);
+      result.iterations, result.evaluations, result.gradient_evaluations,
+      run->problem.evaluator.calls(), signal);
 }
 
-/// `model` is a function for rounds, or (address, xdata, stride).
-void fit_batch(py::handle model, py::handle jac, const Array& y, const std::optional<Array>& sigma,
-               bool absolute_sigma, const py::dict& options, const py::dict& results,
-               py::handle progress) {
-  FitBatch batch(y, sigma, absolute_sigma, read_settings(options, "fit"), results, progress);
-  if (!py::isinstance<py::tuple>(model)) return batch.solve_in_rounds(model, jac);
-  const auto [address, x, stride] = model.cast<std::tuple<std::uintptr_t, Array, Index>>();
-  // NOLINTNEXTLINE(performance-no-int-to-ptr): Python passes addresses as integers.
-  batch.solve_compiled(reinterpret_cast<FitBatch::CompiledModel>(address), x.data(), stride);
-}
-
-/// `gradient` may be None.
-py::tuple covariance(py::handle value, py::handle gradient, const std::optional<Array>& hessian,
-                     const Array& x, const std::optional<std::pair<Array, Array>>& box) {
+py::tuple covariance(const Problem& problem, const std::optional<Array>& hessian, const Array& x,
+                     const std::optional<std::pair<Array, Array>>& box) {
+  const auto oracle = problem.make_oracle(x.size());
+  detail::Context<double> context{{x.size(), {}}, {0, {}, {}, {}}};
+  detail::Point<double> point(x.size());
+  const auto at = [&](const Vec& where, detail::Need need) -> const detail::Point<double>& {
+    point.x = where;
+    oracle->evaluate(point, need, context);
+    return point;
+  };
   detail::Neighbourhood<double> near{.x = view(x), .value = {}, .gradient = {}};
-  near.value = [&](const Vec& at) { return read_value(call_python(value, copy_to_numpy(at))); };
-  if (!gradient.is_none()) {
-    near.gradient = [&](const Vec& at) -> Vec {
-      return view(call_python(gradient, copy_to_numpy(at)).cast<Array>());
-    };
-  }
+  near.value = [&](const Vec& where) { return at(where, detail::Need::value).f; };
+  if (!oracle->can.estimated_gradient)
+    near.gradient = [&](const Vec& where) { return at(where, detail::Need::gradient).g; };
   Bounds<double> bounds;
   if (box) bounds = {view(box->first), view(box->second)};
   Matrix<double> given;
@@ -102,7 +96,6 @@ py::tuple covariance(py::handle value, py::handle gradient, const std::optional<
 void bind_fitting(py::module_& module) {
   module.def("covariance", &covariance);
   module.def("fit", &fit);
-  module.def("fit_batch", &fit_batch);
 }
 
 }  // namespace fastopt::bindings

@@ -89,20 +89,12 @@ inline bool raise_signals() {
 
 /// Until the end of the scope, long loops such as factorizations call `raise_signals`.
 class HearingSignals {
-  using Clock = std::chrono::steady_clock;
-
-  /// The GIL may have to be waited for, so it is sought only as often as a person would notice.
-  static void poll(void* last_poll) {
-    Clock::time_point& last = *static_cast<Clock::time_point*>(last_poll);
-    const Clock::time_point now = Clock::now();
-    if (last == Clock::time_point{}) last = now;
-    if (now - last < std::chrono::milliseconds(50)) return;
-    raise_signals();
-    last = Clock::now();
+  static void poll(void* pulse) {
+    if (static_cast<detail::Pulse*>(pulse)->beats()) raise_signals();
   }
 
-  Clock::time_point last_poll_{};
-  detail::InterruptScope scope_{{&poll, &last_poll_}};
+  detail::Pulse pulse_;
+  detail::InterruptScope scope_{{&poll, &pulse_}};
 };
 
 /// Gives up the GIL, for native work that still hears Ctrl-C.

@@ -35,33 +35,52 @@ AnyMethod with_region(const Settings& s) {
   return erase(Method{{s.first_radius, s.max_radius, s.eta}});
 }
 
+/// What the Python package must know of a method before it builds one.
+struct Traits {
+  bool gradients = true;
+  bool hessians = false;  // whether it uses the caller's
+  bool bounds = false;
+  bool constraints = false;
+  bool needs_model = false;  // a built-in linear one
+  const char* tol = "gtol";  // the options that the argument `tol` sets
+};
+
 struct NamedMethod {
   const char* name;
   AnyMethod (*read)(const Settings&);
+  Traits traits{};
 };
 
 /// In the order in which they are considered when the options must decide.
-constexpr std::array<NamedMethod, 18> named_methods{{
-    {"l-bfgs", [](const Settings& s) { return erase(Lbfgs{s.memory, s.step, s.search}); }},
+constexpr auto named_methods = std::to_array<NamedMethod>({
+    {"l-bfgs",
+     [](const Settings& s) { return erase(Lbfgs{s.memory, s.step, s.search}); },
+     {.bounds = true}},
     {"bfgs", [](const Settings& s) { return erase(Bfgs{s.inverse_hessian, s.step, s.search}); }},
-    {"newton", with_search<Newton>},
-    {"newton-cg", with_search<NewtonCg>},
+    {"newton", with_search<Newton>, {.hessians = true}},
+    {"newton-cg", with_search<NewtonCg>, {.hessians = true}},
     {"cg", [](const Settings& s) { return erase(NonlinearCg{s.beta, s.step, s.search}); }},
     {"nesterov", with_momentum_settings<Nesterov>},
     {"gd",
      [](const Settings& s) { return erase(GradientDescent{s.step, s.L, s.shared.mu, s.search}); }},
     {"heavy-ball", with_momentum_settings<HeavyBall>},
-    {"adagrad", [](const Settings& s) { return erase(AdaGrad{s.step, s.full_matrix}); }},
-    {"subgradient", [](const Settings& s) { return erase(Subgradient{s.step, s.shared.mu}); }},
-    {"trust-exact", with_region<TrustExact>},
-    {"trust-krylov", with_region<TrustKrylov>},
-    {"trust-ncg", with_region<TrustNcg>},
-    {"dogleg", with_region<Dogleg>},
-    {"proximal-newton", [](const Settings& /*s*/) { return erase(ProximalNewton{}); }},
-    {"nelder-mead", read_nelder_mead},
-    {"slsqp", read_slsqp},
-    {"trust-constr", read_trust_constr},
-}};
+    {"adagrad",
+     [](const Settings& s) { return erase(AdaGrad{s.step, s.full_matrix}); },
+     {.bounds = true}},
+    {"subgradient",
+     [](const Settings& s) { return erase(Subgradient{s.step, s.shared.mu}); },
+     {.bounds = true}},
+    {"trust-exact", with_region<TrustExact>, {.hessians = true}},
+    {"trust-krylov", with_region<TrustKrylov>, {.hessians = true}},
+    {"trust-ncg", with_region<TrustNcg>, {.hessians = true}},
+    {"dogleg", with_region<Dogleg>, {.hessians = true}},
+    {"proximal-newton",
+     [](const Settings& /*s*/) { return erase(ProximalNewton{}); },
+     {.bounds = true, .needs_model = true}},
+    {"nelder-mead", read_nelder_mead, {.gradients = false, .bounds = true, .tol = "xatol fatol"}},
+    {"slsqp", read_slsqp, {.bounds = true, .constraints = true, .tol = "ftol"}},
+    {"trust-constr", read_trust_constr, {.hessians = true, .bounds = true, .constraints = true}},
+});
 
 }  // namespace
 
@@ -97,11 +116,18 @@ py::object inverse_hessian(const detail::Method<double>& method, py::handle owne
 }
 
 void bind_methods(py::module_& module) {
-  py::list names;
-  for (const NamedMethod& method : named_methods) names.append(method.name);
-  module.attr("methods") = names;
-  module.def("default_constrained_method", [](Index n, bool is_sparse) {
-    return detail::default_constrained_method(n, is_sparse).name;
+  py::class_<Traits>(module, "Traits", py::module_local())
+      .def_readonly("gradients", &Traits::gradients)
+      .def_readonly("hessians", &Traits::hessians)
+      .def_readonly("bounds", &Traits::bounds)
+      .def_readonly("constraints", &Traits::constraints)
+      .def_readonly("needs_model", &Traits::needs_model)
+      .def_readonly("tol", &Traits::tol);
+  const py::dict traits;
+  for (const NamedMethod& method : named_methods) traits[method.name] = method.traits;
+  module.attr("methods") = traits;
+  module.def("default_constrained_method", [](Index n, bool is_sparse, bool has_hessian) {
+    return detail::default_constrained_method(n, is_sparse, has_hessian).name;
   });
   module.def("default_method", [](Index n, bool has_hessian, bool has_products) {
     return detail::default_method(n, has_hessian, has_products).name;

@@ -42,6 +42,7 @@ py::tuple evaluate_block(const Problem& problem, const Array& x) {
   point.x = view(x);
   const auto [without, despite] = consult(problem, x.size(), [&](auto& oracle, auto& budget) {
     detail::Context<double> context{{point.x.size(), {}}, budget};
+    if (oracle.can.estimated_gradient) context.start_lengths(point.x);
     oracle.evaluate(point, detail::Need::both, context);
     point.f += detail::add_l1(oracle.l1, point.x, point.g);
     return std::pair(oracle.proof_of_no_minimum(false) != nullptr,

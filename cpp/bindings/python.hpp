@@ -134,6 +134,7 @@ void bind_methods(py::module_& module);
 void bind_solver(py::module_& module);
 void bind_batch(py::module_& module);
 void bind_fitting(py::module_& module);
+void bind_fit_batch(py::module_& module);
 void bind_root(py::module_& module);
 void bind_online(py::module_& module);
 

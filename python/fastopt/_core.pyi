@@ -17,9 +17,17 @@ class Option:
     is_shared: bool
     def applies_to(self, solver: str, /) -> bool: ...
 
+class Traits:
+    gradients: bool
+    hessians: bool
+    bounds: bool
+    constraints: bool
+    needs_model: bool
+    tol: str
+
 instruction_sets: dict[str, Callable[[], None]]
 options: list[Option]
-methods: list[str]
+methods: dict[str, Traits]
 reasons: list[tuple[str, int]]
 max_size_for_block_hessians: int
 
@@ -123,7 +131,7 @@ def partial_hessian(
 def path(
     problem: Problem, n: int, l1: _Array | None, options: dict[str, Any], /
 ) -> tuple[_Array, list[dict[str, Any]]]: ...
-def default_constrained_method(n: int, is_sparse: bool) -> str: ...
+def default_constrained_method(n: int, is_sparse: bool, has_hessian: bool, /) -> str: ...
 def default_method(n: int, has_hessian: bool, has_products: bool, /) -> str: ...
 def evaluate(problem: Problem, x: _Array, /) -> tuple[float, _Array]: ...
 def evaluate_block(problem: Problem, x: _Array, /) -> tuple[float, _Array, bool, bool]: ...
@@ -154,15 +162,14 @@ class Solver:
 def upgrade(state: dict[str, _Array], version: int, n: int, /) -> dict[str, _Array]: ...
 def solve_batch(
     objective: CompiledProblem | Callable[..., tuple[_Array, _Array]],
-    x0: _Array,
+    differences: object,
     method: str,
     options: dict[str, Any],
     results: dict[str, Any],
     /,
 ) -> None: ...
 def covariance(
-    value: Callable[[_Array], Any],
-    gradient: Callable[[_Array], _Array] | None,
+    problem: Problem,
     hessian: _Array | None,
     x: _Array,
     box: tuple[_Array, _Array] | None,

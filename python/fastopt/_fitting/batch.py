@@ -11,7 +11,7 @@ from .._inputs.function import precision_of
 from .._inputs.options import read_options
 from .._native import core
 from .._objectives.compiled import is_compiled, model_address
-from .._runs.batch import verdicts
+from .._runs.batch import empty_rows, run_batch
 from .._runs.progress import make_bar
 from .._runs.result import Result
 from .arguments import UNBOUNDED, as_box
@@ -91,26 +91,15 @@ def curve_fit_batch(
     model, slopes = _compiled(f, jac, xdata, y) if is_compiled(f) else _vectorized(f, jac, xdata, y)
     errors = None if sigma is None else _as_errors(sigma, y.shape)
 
-    # Each row stays as it is here until its fit has run.
-    rows: dict[str, Any] = {
-        "reason": np.full(count, core.reasons.index(("interrupted", 99)), np.uint8),
-        "x": np.full((count, n), start),
-        "covariance": np.full((count, n, n), np.nan),
-        "cost": np.full(count, np.nan),
-        "nit": np.zeros(count, np.int64),
-        "nfev": np.zeros(count, np.int64),
-    }
+    rows = empty_rows(np.full((count, n), start), covariance=(n, n), cost=())
     bar = make_bar(count) if native.get("disp") else None
     progress = None if bar is None else lambda finished: bar.update(finished - bar.n)
     try:
-        core.fit_batch(model, slopes, y, errors, bool(absolute_sigma), native, rows, progress)
-    except KeyboardInterrupt as interrupt:
-        vars(interrupt)["result"] = Result(rows | verdicts(rows["reason"]))
-        raise
+        arguments = model, slopes, y, errors, bool(absolute_sigma), native, rows, progress
+        return run_batch(lambda: core.fit_batch(*arguments), rows)
     finally:
         if bar is not None:
             bar.close()
-    return Result(rows | verdicts(rows["reason"]))
 
 
 def _require_room(ydata: Any, n: int) -> None:
@@ -151,7 +140,7 @@ def _vectorized(f: Any, jac: Any, xdata: Any, y: Array) -> tuple[Any, Any]:
 
     def call(function: Any, P: Array, rows: NDArray[np.intp], shape: tuple[int, ...]) -> Any:
         name = "the result of f" if function is f else "the result of jac"
-        values = as_numbers(function(xdata[rows] if has_rows else xdata, *P[:, :, None]), name)
+        values = as_numbers(function(xdata[rows] if has_rows else xdata, *P.T[:, :, None]), name)
         if values.shape == shape:
             return values
         try:
@@ -167,6 +156,6 @@ def _vectorized(f: Any, jac: Any, xdata: Any, y: Array) -> tuple[Any, Any]:
         return values, precision_of(values)
 
     def slopes(P: Array, rows: NDArray[np.intp]) -> Any:
-        return call(jac, P, rows, (len(rows), y.shape[1], len(P))).transpose(0, 2, 1)
+        return call(jac, P, rows, (len(rows), y.shape[1], P.shape[1])).transpose(0, 2, 1), 0.0
 
     return model, None if jac is None else slopes

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs.arrays import GRADIENT, Array, as_floats, as_vector
-from .._inputs.function import SCHEMES, ScalarFunction
+from .._inputs.arrays import Array, as_floats, as_vector
+from .._inputs.function import ScalarFunction, read_matrix
 from .._inputs.matrices import is_operator, is_sparse
 from .._inputs.options import as_args, warn
 from .._native import core
@@ -70,19 +70,15 @@ def covariance(
     point = as_vector(x["x"] if isinstance(x, Result) else x, "x", given=True)
     box = bounds_for(x, bounds, point.size)
     args = as_args(args)
-    if not callable(fun):
-        raise TypeError(f"fun must be callable, not a {type(fun).__name__}")
     if isinstance(fun, Objective | Compiled) and jac is None:
         jac = True
     if isinstance(fun, Objective) and hess is None and not overrides(fun, "__call__"):
         hess = fun.hess
     function = ScalarFunction(fun, args, jac, hess)
-    fun, jac, hess = function.fun, function.jac, function.hess
-    value, gradient = _split(fun, jac, args)
-    H = _read_hessian(hess, point, args)
+    problem, H = core.PythonProblem(function, None), _read_hessian(function.hess, point, args)
     # The steps are found by trial, and some leave the function's domain.
     with np.errstate(all="ignore"):
-        matrix, held, flat, distance, error = core.covariance(value, gradient, H, point, box)
+        matrix, held, flat, distance, error = core.covariance(problem, H, point, box)
 
     if held:
         warn(f"At a bound, and so held fixed, with NaN for a variance: {_listed(held)}.", 2)
@@ -99,30 +95,11 @@ def _listed(variables: list[int]) -> str:
     return ", ".join(f"x[{i}]" for i in variables)
 
 
-def _split(fun: Callable[..., Any], jac: Any, args: tuple[Any, ...]) -> tuple[Any, Any]:
-    """Return functions of x alone for the value and, if there is one, the gradient."""
-    if isinstance(jac, bool | np.bool_) and jac:
-        return lambda x: fun(x, *args)[0], lambda x: _as_gradient(fun(x, *args)[1], x)
-    if callable(jac):
-        return lambda x: fun(x, *args), lambda x: _as_gradient(jac(x, *args), x)
-    if not (jac is None or jac is False or (isinstance(jac, str) and jac in SCHEMES)):
-        raise TypeError(f"jac must be a function, True, None or one of {SCHEMES}")
-    return lambda x: fun(x, *args), None
-
-
-def _as_gradient(returned: Any, x: Array) -> Array:
-    return as_vector(returned, GRADIENT, x.size)
-
-
 def _read_hessian(hess: Any, x: Array, args: tuple[Any, ...]) -> Array | None:
-    if hess is None or (isinstance(hess, str) and hess in SCHEMES):
+    if hess is None:
         return None
-    if not callable(hess):
-        raise TypeError(f"hess must be a function, not a {type(hess).__name__}")
     core.require_room(8.0 * x.size**2, f"a covariance of {x.size} variables", "use fewer")
-    H = hess(x.copy(), *args)
+    H = read_matrix(hess(x.copy(), *args), x.size, x.size, "the Hessian")
     H = H.toarray() if is_sparse(H) else H @ np.eye(x.size) if is_operator(H) else H
-    matrix = np.atleast_2d(as_floats(H, "the Hessian"))
-    if matrix.shape != (x.size, x.size):
-        raise ValueError(f"the Hessian has shape {matrix.shape}, but x has {x.size} entries")
+    matrix = as_floats(H, "the Hessian")
     return (matrix + matrix.T) / 2

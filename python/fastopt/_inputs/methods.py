@@ -11,9 +11,10 @@ OPTIONS = {
 }
 SHARED = frozenset(option.name for option in core.options if option.is_shared)
 ALL_OPTIONS = frozenset().union(*OPTIONS.values())
-SECOND_ORDER = ("newton", "newton-cg", "trust-exact", "trust-krylov", "trust-ncg", "dogleg")
-BOUNDED = ("l-bfgs", "adagrad", "subgradient", "nelder-mead")
-CONSTRAINED = ("slsqp", "trust-constr")
+TRAITS = core.methods
+_BOUNDED = tuple(
+    name for name, can in TRAITS.items() if can.bounds and not (can.constraints or can.needs_model)
+)
 
 _NEAREST_TO_SCIPY = {
     "powell": "nelder-mead",
@@ -46,8 +47,8 @@ def canonical(method: object) -> str:
 
 def choose(preferred: str, bounded: bool, options: dict[str, Any] | None) -> str:
     """Return the preferred method, or the first that can honour the bounds and options."""
-    candidates = BOUNDED if bounded else (preferred, *OPTIONS)
-    if preferred == "proximal-newton":
+    candidates = _BOUNDED if bounded else (preferred, *OPTIONS)
+    if TRAITS[preferred].needs_model:
         candidates = (preferred, "l-bfgs", *candidates)
     given = {name for name, value in (options or {}).items() if value is not None} & ALL_OPTIONS
     return next((name for name in candidates if given <= OPTIONS[name]), candidates[0])
@@ -58,8 +59,8 @@ def for_stepping(method: object, n: int, bounded: bool, options: dict[str, Any] 
     if method is None:
         method = choose(core.default_method(n, False, False), bounded, options)
     name = canonical(method)
-    if name in SECOND_ORDER or name == "proximal-newton":
-        raise ValueError(f"{name} needs Hessians, which cannot be given here; use l-bfgs or bfgs")
-    if name in CONSTRAINED:
+    if TRAITS[name].constraints:
         raise ValueError(f"{name} runs only through minimize; for bounds here, use l-bfgs-b")
+    if TRAITS[name].hessians or TRAITS[name].needs_model:
+        raise ValueError(f"{name} needs Hessians, which cannot be given here; use l-bfgs or bfgs")
     return name

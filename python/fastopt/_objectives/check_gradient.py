@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._inputs.arrays import GRADIENT, Array, as_pair, as_value, as_vector
+from .._inputs.arrays import Array, as_pair, as_value, as_vector
+from .._inputs.function import ScalarFunction
 from .._inputs.options import as_args
+from .._native import core
 
 
 class GradientCheck(NamedTuple):
@@ -79,40 +81,47 @@ def check_gradient(
     """
     if jac is not True and not callable(jac):
         raise TypeError("jac must be True or a function: there is no other gradient to check")
-    args = as_args(args)
+    given = ScalarFunction(fun, as_args(args), jac)
     point = as_vector(x, "x", given=True).copy()
-
-    def value_at(i: int, offset: float) -> float:
-        moved = point.copy()
-        moved[i] += offset
-        returned = fun(moved, *args)
-        return as_value(as_pair(returned)[0] if jac is True else returned)
-
-    given = jac(point.copy(), *args) if callable(jac) else as_pair(fun(point.copy(), *args))[1]
-    gradient = as_vector(given, GRADIENT, point.size).copy()
-    if point.size == 0 or not np.isfinite(value_at(0, 0)):
+    value, gradient = core.evaluate(core.PythonProblem(given, None), point)
+    if point.size == 0 or not np.isfinite(value):
         raise ValueError("x is empty, or the function is not finite there")
-    estimate, uncertainty = np.transpose(
-        [_differentiate(value_at, i, abs(entry)) for i, entry in enumerate(point)]
-    )
+    estimate, uncertainty = _differentiate(given, point)
     agrees = np.abs(gradient - estimate) <= 10 * uncertainty + 1e-6 * np.abs(estimate)
     return GradientCheck(np.flatnonzero(~agrees), gradient, estimate)
 
 
-def _differentiate(
-    value_at: Callable[[int, float], float], i: int, size: float
-) -> tuple[float, float]:
-    """Return the central difference that agrees best with its neighbours, and its uncertainty."""
-    largest, smallest = 1e-2 * max(1, size), 1e-6 * (min(1, size) if size > 1e-12 else 1)
-    steps = largest / 7.0 ** np.arange(np.log(largest / smallest) / np.log(7) + 1)
+def _differentiate(given: ScalarFunction, x: Array) -> tuple[Array, Array]:
+    """Return the central differences that agree best with longer ones, and their error."""
+    seen = []
+
+    def value_at(x: Array) -> float:
+        returned = given.fun(x, *given.args)
+        seen.append(as_value(as_pair(returned)[0] if given.jac is True else returned))
+        return seen[-1]
+
+    function = ScalarFunction(value_at, (), "3-point")
+
+    def slopes_at(steps: Array) -> Array:
+        function.set_steps({"eps": steps}, x, None)
+        return core.evaluate(core.PythonProblem(function, None), x)[1]
+
+    sizes = np.abs(x)
+    longest, shortest = (
+        1e-2 * np.maximum(sizes, 1),
+        1e-6 * np.where(sizes > 1e-12, sizes, 1).clip(max=1),
+    )
+    # Each step is at least a seventh of the one before.
+    steps = np.geomspace(longest, shortest, int(np.log((longest / shortest).max()) / np.log(7)) + 2)
     with np.errstate(all="ignore"):
-        values = np.array([[value_at(i, step), value_at(i, -step)] for step in steps])
-        slopes = (values[:, 0] - values[:, 1]) / (2 * steps)
-        is_single = np.array_equal(values, values.astype(np.float32), equal_nan=True)
+        slopes = np.array([slopes_at(each) for each in steps])
+        is_single = np.array_equal(seen, np.array(seen, np.float32), equal_nan=True)
         precision = np.finfo(np.float32 if is_single else np.float64).eps
-        rounding = precision * np.abs(values).max(axis=1) / steps
-        uncertainty = np.abs(np.diff(slopes)) + rounding[1:]
-    if not np.isfinite(uncertainty).any():
-        raise ValueError(f"the function is not finite on both sides of x in entry {i}")
-    best = int(np.nanargmin(uncertainty))
-    return slopes[best + 1], uncertainty[best]
+        rounding = precision * (abs(seen[0]) / steps + np.abs(slopes))
+        uncertainty = np.nan_to_num(
+            np.abs(np.diff(slopes, axis=0)) + rounding[1:], nan=np.inf, posinf=np.inf
+        )
+    for i in np.flatnonzero(np.isinf(uncertainty).all(axis=0)):
+        raise ValueError(f"the function is not finite on either side of x in entry {i}")
+    best = uncertainty.argmin(axis=0), np.arange(x.size)
+    return slopes[1:][best], uncertainty[best]

@@ -15,6 +15,14 @@ def is_native(fun: Objective | Compiled) -> bool:
     return not (overrides(fun, "__call__") or overrides(fun, "hess") or overrides(fun, "hessp"))
 
 
+def native_problem(fun: Objective | Compiled, args: tuple[Any, ...], dtype: str | None) -> Any:
+    if args:
+        raise TypeError(f"a {type(fun).__name__} takes no args; it holds its own data")
+    if dtype is not None:
+        raise ValueError(f"a {type(fun).__name__} takes x in float64, so dtype cannot be {dtype}")
+    return fun._problem
+
+
 def make_problem(
     fun: Any,
     args: tuple[Any, ...],
@@ -30,17 +38,11 @@ def make_problem(
     dtype = other_dtype(options)
     if isinstance(fun, (Objective, Compiled)):
         if not overrides(fun, "__call__"):
-            if args:
-                raise TypeError(f"a {type(fun).__name__} takes no args")
-            if dtype is not None:
-                raise ValueError(
-                    f"a {type(fun).__name__} takes x in float64, so dtype cannot be {dtype}"
-                )
-            jac = True
+            problem, jac = native_problem(fun, args, dtype), True
+            if is_native(fun) and (isinstance(fun, Objective) or (hess is None and hessp is None)):
+                return problem, None
         elif jac is None:
             jac = True
-        if is_native(fun) and (isinstance(fun, Objective) or (hess is None and hessp is None)):
-            return fun._problem, None
     function = ScalarFunction(fun, args, jac, hess, hessp, dtype, box, workers)
     if dtype is not None or "eps" in options or "finite_diff_rel_step" in options:
         # As in SciPy, a scheme that is named takes only the relative step.

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from .._inputs import methods
 from .._inputs.arrays import Array, as_floats, as_pair, as_vector
 from .._inputs.bounds import as_bounds
+from .._inputs.function import ScalarFunction
 from .._inputs.options import as_args, read_options, to_native
-from .._inputs.precision import other_dtype, rounded
+from .._inputs.precision import Receiving, other_dtype
 from .._native import core
 from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
+from .._objectives.problem import native_problem
 from .result import Result
 
 
@@ -32,15 +34,15 @@ def minimize_batch(
     fun : Compiled or callable
         With a `Compiled`, row i of its data goes to problem i, and threads share the problems. A
         Python function is called once a round as ``fun(X, rows, *args)``, with the trial points
-        and indices of the problems still running, and returns ``(values, gradients)``. A large
-        batch runs in waves of about 256 MB: as problems finish, the next ones take their places.
+        and indices of the problems still running, and returns ``(values, gradients)``, or the
+        values alone if the gradients are to be found by differences. A large batch runs in waves of
+        about 256 MB: as problems finish, the next ones take their places.
     x0 : array_like, shape (problems, n)
         A start for each problem.
     args : tuple
         Passed on to a Python function.
     method : str, optional
-        Any of `minimize`'s that needs neither Hessians nor constraints. For ``nelder-mead``, a
-        Python function may return the values alone.
+        Any of `minimize`'s that needs neither Hessians nor constraints.
     bounds, options
         As for `minimize`, and the same for every problem. `maxtime` is for the whole batch.
         `trace`, `return_all` and `disp` are refused.
@@ -83,23 +85,50 @@ def minimize_batch(
     if box is not None:
         native["bounds"] = box
     args = as_args(args)
-    objective = _objective(fun, args, count, other_dtype(native), box, method != "nelder-mead")
+    dtype = other_dtype(native)
+    rows = empty_rows(starts.copy(), fun=(), jac=(n,)) | {"njev": np.zeros(count, np.int64)}
 
-    # Each row stays as it is here until its problem has run.
-    rows: dict[str, Any] = {
+    def solve() -> None:
+        if isinstance(fun, Compiled):
+            return core.solve_batch(_compiled(fun, args, count, dtype), None, method, native, rows)
+        rounds = _Rounds(fun, args, dtype, box, methods.TRAITS[method].gradients)
+        try:
+            core.solve_batch(rounds, None, method, native, rows)
+        except _ValuesAlone:
+            differences = ScalarFunction(fun, args, None)
+            differences.set_steps(native, np.abs(starts).max(axis=0), dtype)
+            core.solve_batch(rounds, differences, method, native, rows)
+
+    return run_batch(solve, rows, method=method)
+
+
+def empty_rows(starts: Array, **shapes: tuple[int, ...]) -> dict[str, Any]:
+    """Return the arrays that a batch fills. Each row stays as it is until its problem has run."""
+    count = len(starts)
+    return {
         "reason": np.full(count, core.reasons.index(("interrupted", 99)), np.uint8),
-        "fun": np.full(count, np.nan),
-        "x": starts.copy(),
-        "jac": np.full((count, n), np.nan),
-        "nit": np.zeros(count, np.int64),
-        "nfev": np.zeros(count, np.int64),
+        "x": starts,
+        **{name: np.full((count, *shape), np.nan) for name, shape in shapes.items()},
+        **{name: np.zeros(count, np.int64) for name in ("nit", "nfev")},
     }
+
+
+def run_batch(solve: Callable[[], None], rows: dict[str, Any], **more: Any) -> Result:
+    """Return the rows once they are filled. After Ctrl-C they go with the KeyboardInterrupt."""
+
+    def gather() -> Result:
+        names, statuses = zip(*core.reasons, strict=True)
+        status = np.array(statuses, np.int32)[rows["reason"]]
+        # References to shared strings take an eighth of the room of fixed-width ones.
+        reason = np.array(names, object)[rows["reason"]]
+        return Result({"success": status == 0, "status": status} | rows, reason=reason, **more)
+
     try:
-        core.solve_batch(objective, starts, method, native, rows)
+        solve()
     except KeyboardInterrupt as interrupt:
-        interrupt.result = _gather_rows(rows, method)  # type: ignore[attr-defined]
+        vars(interrupt)["result"] = gather()
         raise
-    return _gather_rows(rows, method)
+    return gather()
 
 
 def _require_room_for_results(x0: Any) -> None:
@@ -118,29 +147,46 @@ def _require_room_for_results(x0: Any) -> None:
     )
 
 
-def _objective(
-    fun: Any, args: tuple[Any, ...], count: int, dtype: str | None, box: Any, needs_gradients: bool
-) -> Any:
-    if isinstance(fun, Compiled):
-        if args:
-            raise TypeError("a Compiled takes no args; give it data")
-        if dtype is not None:
-            raise ValueError(f"a Compiled takes x in float64, so dtype cannot be {dtype}")
-        if overrides(fun, "__call__"):
-            raise TypeError("a batch calls only the C function, and would ignore its __call__")
-        if fun._data is not None and fun._data.shape[:1] != (count,):
-            raise ValueError(
-                f"data has shape {fun._data.shape}, but needs a row for each of {count} problems"
-            )
-        return fun._problem
-    if isinstance(fun, Objective) or not callable(fun):
-        raise TypeError(f"fun must be a Compiled or a function, not a {type(fun).__name__}")
+def _compiled(fun: Compiled, args: tuple[Any, ...], count: int, dtype: str | None) -> Any:
+    problem = native_problem(fun, args, dtype)
+    if overrides(fun, "__call__"):
+        raise TypeError("a batch calls only the C function, and would ignore its __call__")
+    if fun._data is not None and fun._data.shape[:1] != (count,):
+        raise ValueError(
+            f"data has shape {fun._data.shape}, but needs a row for each of {count} problems"
+        )
+    return problem
 
-    def evaluate(X: Array, rows: NDArray[np.intp]) -> tuple[Array, Array]:
-        shape = X.shape
-        X = X if dtype is None else rounded(X, dtype, box)
-        returned = fun(X, rows, *args)
-        if not needs_gradients:
+
+class _ValuesAlone(Exception):
+    """The first round has shown that there are no gradients, so the runs must start again."""
+
+
+class _Rounds:
+    """The user's function, as C++ calls it: for the values and the gradients of a round."""
+
+    def __init__(
+        self, fun: Any, args: tuple[Any, ...], dtype: str | None, box: Any, needs_gradients: bool
+    ) -> None:
+        if isinstance(fun, Objective) or not callable(fun):
+            raise TypeError(f"fun must be a Compiled or a function, not a {type(fun).__name__}")
+        self._fun, self._args = fun if dtype is None else Receiving(fun, dtype, box), args
+        self._has_gradients = None if needs_gradients else False
+        self._first: Array | None = None  # the values of the first round, until they are used
+
+    def __call__(self, X: Array, rows: NDArray[np.intp]) -> tuple[Array, Array]:
+        shape, first, self._first = X.shape, self._first, None
+        # A wave of runs that take differences is no larger.
+        returned: Any = self._fun(X, rows, *self._args) if first is None else first[: len(X)]
+        if self._has_gradients is None:
+            is_vector = not isinstance(returned, tuple) and hasattr(returned, "__len__")
+            self._has_gradients = not (
+                is_vector and len(returned) == shape[0] and np.size(next(iter(returned))) == 1
+            )
+            if not self._has_gradients:
+                self._first = as_vector(returned, "the vector of values", shape[0], of="rows")
+                raise _ValuesAlone
+        if not self._has_gradients:
             returned = returned[0] if isinstance(returned, tuple) else returned, np.zeros(shape)
         values, gradients = as_pair(returned)
         gradients = as_floats(gradients, "the gradients")
@@ -149,20 +195,3 @@ def _objective(
         if gradients.shape != shape and not (shape[1] == 1 and gradients.shape == shape[:1]):
             raise ValueError(f"the gradients have shape {gradients.shape}, but X has {shape}")
         return as_vector(values, "the vector of values", shape[0], of="rows"), gradients
-
-    return evaluate
-
-
-def _gather_rows(rows: dict[str, Any], method: str) -> Result:
-    outcome = verdicts(rows["reason"])
-    return Result(
-        outcome | rows | outcome, njev=rows["nfev"] * (method != "nelder-mead"), method=method
-    )
-
-
-def verdicts(codes: NDArray[np.uint8]) -> dict[str, Any]:
-    """Return the fields `success`, `status` and `reason`, from the numbers of the reasons."""
-    names, statuses = zip(*core.reasons, strict=True)
-    status = np.array(statuses, np.int32)[codes]
-    # References to shared strings take an eighth of the room of fixed-width ones.
-    return {"success": status == 0, "status": status, "reason": np.array(names, object)[codes]}

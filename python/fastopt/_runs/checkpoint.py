@@ -55,7 +55,14 @@ class Checkpoint:
         with blaming_the_state():
             fields = core.upgrade(fields, version, n)
             options = {name: _restore(value) for name, value in options.items()}
-            return Checkpoint(n, methods.canonical(method), bounds, options, fields)
+            # Only minimize_scalar offers Brent's method.
+            return Checkpoint(
+                n,
+                method if method == "brent" else methods.canonical(method),
+                bounds,
+                options,
+                fields,
+            )
 
 
 @contextmanager

@@ -113,7 +113,7 @@ class Optimizer:
         """
         if not self._asked:
             raise RuntimeError("tell must follow ask: no point is waiting for its value")
-        if g is None and self._run.method != "nelder-mead" and np.isfinite(as_value(f)):
+        if g is None and methods.TRAITS[self._run.method].gradients and np.isfinite(as_value(f)):
             raise TypeError(f"{self._run.method} needs the gradient too; nelder-mead does not")
         self._run.solver.tell(f, g)
         self._asked = False

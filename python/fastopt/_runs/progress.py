@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._inputs.arrays import Array
-from .._inputs.methods import CONSTRAINED
+from .._inputs.methods import TRAITS
 from .._inputs.options import warn
 from .result import Result
 
@@ -22,7 +22,7 @@ class Progress:
             raise TypeError(f"callback must be a function, not a {type(callback).__name__}")
         self._callback = callback
         self._wants_result = callback is not None and takes_result(callback)
-        self._is_constrained = method in CONSTRAINED
+        self._is_constrained = method in TRAITS and TRAITS[method].constraints
         self._wants_state = method == "trust-constr" and _takes_two(callback)
         self._bar = make_bar(options.get("maxiter")) if options.get("disp") == "bar" else None
         self._table = options.get("disp") is True

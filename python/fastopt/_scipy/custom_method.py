@@ -41,9 +41,9 @@ class _Method:
 
     def lower(self) -> str:
         """Name a method of SciPy's that takes the same arguments, for `shgo` to look them up."""
-        if self._name is None or self._name in methods.BOUNDED + methods.CONSTRAINED:
+        if self._name is None or methods.TRAITS[self._name].bounds:
             return "_custom"
-        return "newton-cg" if self._name in methods.SECOND_ORDER else "bfgs"
+        return "newton-cg" if methods.TRAITS[self._name].hessians else "bfgs"
 
     def __repr__(self) -> str:
         return f"fastopt.scipy_method({self._name!r})"

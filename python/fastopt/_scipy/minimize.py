@@ -22,8 +22,6 @@ from .._runs.result import Result
 from .._runs.resuming import bounds_for, carried_options, earlier_run, go_on
 from .._runs.run import Run
 
-_MEANING_OF_TOL = {"slsqp": ["ftol"], "nelder-mead": ["xatol", "fatol"]}
-
 
 def minimize(
     fun: Callable[..., Any],
@@ -121,8 +119,9 @@ def minimize(
         earlier.check_continuation(method, box)
         method = earlier.method
     elif method is None and blocks:
-        method = core.default_constrained_method(start.size, has_sparse_parts(blocks))
-        method = "trust-constr" if _is_matrix(hess) else method
+        method = core.default_constrained_method(
+            start.size, has_sparse_parts(blocks), _is_matrix(hess)
+        )
     elif method is None:
         is_nonsmooth = box is not None or (
             isinstance(options, Mapping) and options.get("l1") is not None
@@ -143,7 +142,7 @@ def minimize(
     for block in blocks:
         block.read_function(method == "trust-constr", other_dtype(settings))
     workers = settings.pop("workers", None)
-    if method == "nelder-mead":
+    if not methods.TRAITS[method].gradients:
         jac, workers = _without_gradient(jac), None
     hess, hessp = _second_derivatives(fun, hess, hessp, method)
     progress = (
@@ -182,11 +181,11 @@ def _without_gradient(jac: Any) -> Any:
 def _second_derivatives(fun: Any, hess: Any, hessp: Any, method: str) -> tuple[Any, Any]:
     """Return those that the method is to use."""
     if hess is None and hessp is None:
-        if method in methods.SECOND_ORDER and isinstance(fun, Objective | Compiled):
+        if methods.TRAITS[method].hessians and isinstance(fun, Objective | Compiled):
             # The inherited ones are those of another function.
             hess = getattr(fun, "hess", None) if overrides(fun, "hess") else None
             hessp = getattr(fun, "hessp", None) if overrides(fun, "hessp") else None
-    elif method not in methods.SECOND_ORDER and method != "trust-constr":
+    elif not methods.TRAITS[method].hessians:
         name = "hess" if hess is not None else "hessp"
         message = f"Method {method} does not use Hessian information ({name})."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
@@ -212,7 +211,7 @@ def _preferred(
 
 def _add_defaults(settings: dict[str, Any], method: str, tol: float | None) -> None:
     if tol is not None:
-        for name in _MEANING_OF_TOL.get(method, ["gtol"]):
+        for name in methods.TRAITS[method].tol.split():
             settings.setdefault(name, as_number(tol, "tol"))
     if method == "newton-cg":
         # In SciPy's Newton-CG, xtol is the only test, and a negative maxiter allows no step.

@@ -1,11 +1,43 @@
 // Lets a loop that knows nothing of runs, such as a factorization, be stopped by whoever began it.
 #pragma once
 
+#include <chrono>
+#include <ctime>
 #include <utility>
 
 #include "fastopt/base/types.hpp"
 
 namespace fastopt::detail {
+
+/// Asking whether to stop may mean waiting for a lock, so it is done only as often as a person
+/// would notice.
+class Pulse {
+ public:
+  /// True about twenty times a second, counted from the first call.
+  bool beats() {
+    constexpr double interval = 0.05;
+    const double now = seconds();
+    if (last_ == 0) last_ = now;
+    if (now - last_ < interval) return false;
+    last_ = now;
+    return true;
+  }
+
+ private:
+  /// A precise clock is dearer than a small objective.
+  static double seconds() {
+#ifdef CLOCK_MONOTONIC_COARSE
+    timespec now{};
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+#else
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch())
+        .count();
+#endif
+  }
+
+  double last_ = 0;
+};
 
 /// `call(context)` throws if the work should stop.
 struct InterruptCheck {

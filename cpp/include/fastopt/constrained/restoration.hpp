@@ -79,16 +79,15 @@ Restored<Scalar> restore_feasibility(Run<Scalar>& run, ConstraintSet<Scalar>& co
     if (run.lengths.is_given()) options.x_scale = scales.sizes;
     options.callback = [&](const Iteration<Scalar>& at) { return share_at(at.value) <= wanted; };
     Violations<Scalar> violations(run, constraints, weights);
-    SumOfSquares<Scalar> problem(violations, {}, run.size());
     const Vector<Scalar> start = run.current.x + away * jitter.cwiseProduct(scales.sizes);
-    Fit<Scalar> fit(problem, start, std::move(options), {.ftol = 1e-6});
-    fit.driver().solve();
-    const Reason reason = fit.driver().run().outcome.reason;
+    Fit<Scalar> fit(violations, start, {.tolerances = {.ftol = 1e-6}}, std::move(options));
+    fit.driver.solve();
+    const Reason reason = fit.driver.run().outcome.reason;
     if (reason == Reason::time_limit || reason == Reason::interrupted) throw Halt{reason};
-    const Scalar share = share_at(fit.driver().answer().f);
+    const Scalar share = share_at(fit.driver.answer().f);
     const bool is_least = status(reason) == 0;
     if (share < (best.is_least ? 0.9F : 1.001F) * best.share)
-      best = {fit.driver().answer().x, share, is_least};
+      best = {fit.driver.answer().x, share, is_least};
     if (best.share <= wanted || (!best.is_least && best.share < 0.5F)) break;
     // With linear constraints the violation is convex.
     if (std::ranges::all_of(run.constraints, &Constraint<Scalar>::linear)) break;

@@ -25,30 +25,14 @@ namespace detail {
 template <class Scalar>
 class Fit {
  public:
-  Fit(SumOfSquares<Scalar>& problem, const VectorView<Scalar>& x0, Options<Scalar> options,
-      FitTolerances tolerances)
-      : problem_(problem),
-        driver_(x0, typename LevenbergMarquardt<Scalar>::Settings{problem, tolerances},
-                with_defaults(std::move(options), x0.size()), problem) {}
+  SumOfSquares<Scalar> problem;
+  Driver<Scalar> driver;
 
-  Driver<Scalar>& driver() { return driver_; }
-
-  /// For an owner that supplies what the problem wants: `ask` once, and then `tell` after each
-  /// supply. Both are false once the fit has ended.
-  bool ask() {
-    return unless_halted([&] {
-      while (problem_.evaluator.wanted() == Wanted::nothing) {
-        if (std::exchange(is_asked_, true)) driver_.take_evaluation();
-        if (!driver_.prepare()) return;
-        driver_.run().count(driver_.run().need);
-        problem_.begin(driver_.trial(), driver_.run().need, driver_.run());
-      }
-    });
-  }
-
-  bool tell() {
-    return unless_halted([&] { problem_.take(); }) && ask();
-  }
+  Fit(Function<Scalar>& residuals, const VectorView<Scalar>& x0, const FitOptions<Scalar>& fit,
+      Options<Scalar> options)
+      : problem(residuals, fit, x0.size()),
+        driver(x0, typename LevenbergMarquardt<Scalar>::Settings{problem, fit.tolerances},
+               with_defaults(std::move(options), x0.size()), problem) {}
 
   /// Of the rows, in the Hessian at the answer. Empty for the linear loss.
   Vector<Scalar> root_weights() {
@@ -59,12 +43,12 @@ class Fit {
 
   /// At the answer.
   typename SumOfSquares<Scalar>::Linearization& linearization() {
-    return has_started() ? problem_.current : problem_.trial;
+    return has_started() ? problem.current : problem.trial;
   }
 
   /// NaN if there is no Jacobian.
   void covariance(Matrix<Scalar>& out) {
-    const Index n = driver_.run().size();
+    const Index n = driver.run().size();
     const auto& [residuals, jacobian] = linearization();
     if (!has_started()) return void(out.setConstant(n, n, not_a_number<Scalar>));
     const Vector<Scalar> roots = root_weights();
@@ -81,7 +65,7 @@ class Fit {
 
   /// Call once.
   FitResult<Scalar> result(bool with_covariance) {
-    FitResult<Scalar> result{driver_.result(), {}, {}, {}, {}};
+    FitResult<Scalar> result{driver.result(), {}, {}, {}, {}};
     if (with_covariance) covariance(result.covariance);
     const bool has_jacobian = has_started();
     auto& [residuals, jacobian] = linearization();
@@ -103,21 +87,7 @@ class Fit {
     return options;
   }
 
-  template <class Body>
-  bool unless_halted(const Body& body) {
-    try {
-      body();
-    } catch (const Halt& halt) {
-      driver_.cut_short(halt.reason);
-    }
-    return !driver_.done();
-  }
-
-  [[nodiscard]] bool has_started() const { return problem_.current.residuals.r.size() > 0; }
-
-  SumOfSquares<Scalar>& problem_;
-  Driver<Scalar> driver_;
-  bool is_asked_ = false;
+  [[nodiscard]] bool has_started() const { return problem.current.residuals.r.size() > 0; }
 };
 
 }  // namespace detail

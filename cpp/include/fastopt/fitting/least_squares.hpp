@@ -54,9 +54,8 @@ FitResult<typename Start::Scalar> least_squares(F&& f, Index m, const Eigen::Mat
                                                 Options<typename Start::Scalar> options = {}) {
   using Scalar = typename Start::Scalar;
   detail::CallableResiduals<std::remove_reference_t<F>, Scalar> residuals(f, m);
-  detail::SumOfSquares<Scalar> problem(residuals, fit, x0.size());
-  detail::Fit<Scalar> run(problem, x0, std::move(options), fit.tolerances);
-  run.driver().solve();
+  detail::Fit<Scalar> run(residuals, x0, fit, std::move(options));
+  run.driver.solve();
   return run.result(fit.covariance);
 }
 

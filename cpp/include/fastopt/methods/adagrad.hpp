@@ -8,6 +8,7 @@
 
 #include "fastopt/linalg/gradient_sums.hpp"
 #include "fastopt/methods/distance_estimate.hpp"
+#include "fastopt/minimum/termination.hpp"
 #include "fastopt/steps/step.hpp"
 
 namespace fastopt {

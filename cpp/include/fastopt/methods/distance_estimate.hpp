@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "fastopt/run/method.hpp"
+#include "fastopt/run/run.hpp"
 
 namespace fastopt::detail {
 

@@ -10,6 +10,7 @@
 #include <optional>
 
 #include "fastopt/methods/momentum.hpp"
+#include "fastopt/minimum/termination.hpp"
 
 namespace fastopt {
 namespace detail {

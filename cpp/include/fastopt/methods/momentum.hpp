@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "fastopt/minimum/termination.hpp"
+#include "fastopt/run/method.hpp"
 #include "fastopt/steps/backtracking.hpp"
 #include "fastopt/steps/step.hpp"
 

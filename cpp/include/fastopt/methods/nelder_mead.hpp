@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "fastopt/methods/simplex/restarts.hpp"
+#include "fastopt/minimum/minimum_judge.hpp"
 
 namespace fastopt {
 namespace detail {

@@ -11,6 +11,7 @@
 
 #include "fastopt/methods/momentum.hpp"
 #include "fastopt/methods/proximal_gradient.hpp"
+#include "fastopt/minimum/termination.hpp"
 
 namespace fastopt {
 namespace detail {

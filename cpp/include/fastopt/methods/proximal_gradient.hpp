@@ -8,6 +8,7 @@
 
 #include "fastopt/methods/momentum.hpp"
 #include "fastopt/methods/proximal/subgradient_test.hpp"
+#include "fastopt/minimum/minimum_judge.hpp"
 
 namespace fastopt::detail {
 

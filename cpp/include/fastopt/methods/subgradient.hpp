@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "fastopt/methods/distance_estimate.hpp"
+#include "fastopt/minimum/termination.hpp"
 #include "fastopt/steps/step.hpp"
 
 namespace fastopt {

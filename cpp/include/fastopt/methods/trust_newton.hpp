@@ -12,6 +12,7 @@
 #include "fastopt/methods/trust/exact.hpp"
 #include "fastopt/methods/trust/lanczos.hpp"
 #include "fastopt/methods/trust/steihaug.hpp"
+#include "fastopt/minimum/termination.hpp"
 
 namespace fastopt {
 

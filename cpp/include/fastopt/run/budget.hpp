@@ -47,14 +47,9 @@ class Budget {
 
   /// Why no more work may start, or `running`.
   Reason poll() {
-    if (!interrupt_ && max_seconds_ == infinity<double>) return Reason::running;
-    const double now = seconds();
-    if (now - first_second_ >= max_seconds_) return Reason::time_limit;
-    if (interrupt_ && now - last_poll_ >= poll_interval) {
-      last_poll_ = now;
-      if (interrupt_()) return Reason::interrupted;
-    }
-    return Reason::running;
+    if (max_seconds_ < infinity<double> && seconds() - first_second_ >= max_seconds_)
+      return Reason::time_limit;
+    return interrupt_ && pulse_.beats() && interrupt_() ? Reason::interrupted : Reason::running;
   }
 
   /// Why the objective may not be evaluated again, or `running`. Time never denies the first
@@ -129,9 +124,6 @@ class Budget {
  private:
   using Clock = std::chrono::steady_clock;
 
-  /// Polling may have to wait for a lock, so it is done only as often as a person would notice.
-  static constexpr double poll_interval = 0.05;
-
   Index max_iterations_;
   Index max_values_;
   double max_seconds_;
@@ -141,7 +133,7 @@ class Budget {
   Index first_value_ = 0;
   double first_second_ = 0;
   double earlier_seconds_ = 0;
-  double last_poll_ = 0;
+  Pulse pulse_;
   Clock::time_point start_ = Clock::now();
 };
 

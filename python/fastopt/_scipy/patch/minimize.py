@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..._inputs.function import SCHEMES
-from ..._inputs.methods import CONSTRAINED
 from ..._inputs.options import as_args, warn
 from ..fmin_conventions import minimize_like_scipy
 
@@ -39,7 +38,8 @@ _SET_BY_TOL = {"nelder-mead": ("xatol", "fatol"), "newton-cg": ("xtol",), "slsqp
 _SET_BY_TOL["l-bfgs-b"] = "gtol", "ftol"
 # A program that repeats a rough fit many times counts on these defaults to keep each one short.
 _LBFGSB_DEFAULTS = {"gtol": 1e-5, "ftol": 1e7 * float(np.finfo(float).eps), "maxfun": 15000}
-_BOUNDED = ("nelder-mead", "l-bfgs-b", *CONSTRAINED)
+_CONSTRAINED = ("slsqp", "trust-constr")
+_BOUNDED = ("nelder-mead", "l-bfgs-b", *_CONSTRAINED)
 _TRUST_REGIONS = ("dogleg", "trust-ncg", "trust-krylov", "trust-exact")
 
 # Some programs copy every field of a result into an object of their own, so there are no others
@@ -119,7 +119,7 @@ def _require_routable(
         raise NotRouted(f"the method is {name}")
     if bounds is not None and name not in _BOUNDED:
         raise NotRouted(f"{name} cannot honour bounds")
-    if name not in CONSTRAINED and constraints:
+    if name not in _CONSTRAINED and constraints:
         raise NotRouted(f"{name} cannot honour constraints")
     if isinstance(jac, str) and jac not in SCHEMES:
         raise NotRouted(f"jac is {jac!r}")

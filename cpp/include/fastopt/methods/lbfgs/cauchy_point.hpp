@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "fastopt/run/method.hpp"
+#include "fastopt/run/run.hpp"
 
 namespace fastopt::detail {
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "fastopt/minimum/minimum_judge.hpp"
+#include "fastopt/run/run.hpp"
 
 namespace fastopt::detail {
 

@@ -9,7 +9,7 @@
 #include <optional>
 
 #include "fastopt/methods/simplex/simplex.hpp"
-#include "fastopt/minimum/minimum_judge.hpp"
+#include "fastopt/run/run.hpp"
 
 namespace fastopt::detail {
 

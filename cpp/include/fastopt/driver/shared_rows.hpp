@@ -1,4 +1,4 @@
-// Shares the rows of a batch among threads that do not hold the GIL.
+// Shares the rows of a batch among threads.
 #pragma once
 
 #include <algorithm>
@@ -9,15 +9,16 @@
 #include <thread>
 #include <utility>
 
+#include "fastopt/base/memory.hpp"
+#include "fastopt/base/threads.hpp"
 #include "fastopt/run/budget.hpp"
-#include "gil.hpp"
 
-namespace fastopt::bindings {
+namespace fastopt::detail {
 
 class SharedRows {
  public:
-  /// `stopping` is for a run's interrupt. Each thread finishes one row before it takes the next.
-  using Work = std::function<void(detail::Range rows, const std::function<bool()>& stopping)>;
+  /// `stopping` is for a run's interrupt.
+  using Work = std::function<void(Index row, const std::function<bool()>& stopping)>;
 
   /// `poll` is called about twenty times a second on the calling thread, and may throw.
   SharedRows(Index count, std::function<bool()> poll)
@@ -27,15 +28,14 @@ class SharedRows {
 
   /// `bytes` is what the work on one row takes.
   void run(int threads, double bytes, const Work& work) {
-    const WithoutGil release;
-    const detail::ThreadScope scope(threads, false);
-    threads = detail::thread_count();
-    while (threads > 1 && !detail::fits_in_memory(threads * bytes)) --threads;
-    const detail::ThreadScope within_memory(threads);
-    const detail::Team team(count_ * detail::always_parallel);
+    const ThreadScope scope(threads, false);
+    threads = thread_count();
+    while (threads > 1 && !fits_in_memory(threads * bytes)) --threads;
+    const ThreadScope within_memory(threads);
+    const Team team(count_ * always_parallel);
     std::atomic<int> helping = 0;
     team.run([&](int part) {
-      const detail::ThreadScope serial(team.size() > 1 ? 1 : 0);
+      const ThreadScope serial(team.size() > 1 ? 1 : 0);
       // Only the calling thread hears signals.
       const bool listens = part == 0;
       helping += int{!listens};
@@ -54,11 +54,11 @@ class SharedRows {
     const std::function<bool()> is_stopping = [this, listens] { return stopping(listens); };
     // Neighbouring rows share cache lines, so a thread takes several at once.
     const Index chunk = std::clamp<Index>(count_ / threads / 16, 1, 32);
-    for (Index first = next_.fetch_add(chunk); first < count_ && !is_stopping();
+    for (Index first = next_.fetch_add(chunk); first < count_ && !failed_;
          first = next_.fetch_add(chunk)) {
-      const detail::Range rows{first, std::min(chunk, count_ - first)};
-      work(rows, is_stopping);
-      finished_ += rows.size;
+      const Index end = std::min(first + chunk, count_);
+      for (Index row = first; row < end && !is_stopping(); ++row) work(row, is_stopping);
+      finished_ += end - first;
     }
   }
 
@@ -78,17 +78,11 @@ class SharedRows {
   }
 
   Index count_;
-  detail::Budget clock_;
+  Budget clock_;
   std::atomic<Index> next_ = 0;
   std::atomic<Index> finished_ = 0;
   std::atomic<bool> failed_ = false;
   std::exception_ptr error_;
 };
 
-/// The memory of one of the arrays that a batch fills.
-template <class Number>
-Number* column(const py::dict& results, const char* name) {
-  return static_cast<Number*>(results[name].cast<py::array>().mutable_data());
-}
-
-}  // namespace fastopt::bindings
+}  // namespace fastopt::detail
