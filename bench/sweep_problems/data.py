@@ -81,18 +81,21 @@ class Data:
         if not np.isfinite(self.squares(u)) or not np.isfinite(self.jacobian(u)).all():
             return None
         # With this x_scale the first steps are short, and stay in the basin.
-        fit = optimize.least_squares(
-            lambda step: self.residuals(u + step),
-            np.zeros(u.size),
-            lambda step: self.jacobian(u + step),
-            (np.minimum(self.lower - u, 0), np.maximum(self.upper - u, 0)),
-            "dogbox",
-            x_scale=1e-2,
-            ftol=1e-14,
-            xtol=1e-14,
-            gtol=None,
-            max_nfev=100,
-        )
+        try:
+            fit = optimize.least_squares(
+                lambda step: self.residuals(u + step),
+                np.zeros(u.size),
+                lambda step: self.jacobian(u + step),
+                (np.minimum(self.lower - u, 0), np.maximum(self.upper - u, 0)),
+                "dogbox",
+                x_scale=1e-2,
+                ftol=1e-14,
+                xtol=1e-14,
+                gtol=None,
+                max_nfev=100,
+            )
+        except np.linalg.LinAlgError:  # The Jacobian has overflowed on the way.
+            return None
         # It is a minimum if the free parameters matter, and a Gauss-Newton step gains nothing.
         free = fit.active_mask == 0
         slopes = np.linalg.svd(self.curve.jacobian(self.t, u + fit.x)[:, free], compute_uv=False)
