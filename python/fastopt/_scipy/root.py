@@ -76,7 +76,7 @@ def root(
     equations = _Equations(fun, as_args(args), jac)
     x, residual, code, message, nit, nfev, njev, iterates, interruption = core.root(
         equations,
-        as_start(x0),
+        as_start(np.ravel(x0) if np.ndim(x0) > 1 else x0),
         None if callback is None else lambda x, f: stops(callback, x, f),
         given,
     )

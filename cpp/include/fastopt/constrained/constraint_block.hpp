@@ -10,32 +10,6 @@
 namespace fastopt::detail {
 
 template <class Scalar>
-class ConstraintFunction final : public Function<Scalar> {
- public:
-  ConstraintFunction(const Constraint<Scalar>& given, Index number) : given_(given) {
-    this->name = text("constraint ", number);
-    require(static_cast<bool>(given.function), this->name, " has no function");
-    if (given.jacobian || given.sparse_jacobian) this->derivative = Derivative::given;
-    if (given.sparsity.size() > 0) this->sparsity = &given.sparsity;
-    this->counts_differences = false;  // Only the calls of f count.
-  }
-
- private:
-  void values(const Vector<Scalar>& x, Vector<Scalar>& out) override { given_.function(x, out); }
-
-  void jacobian(const Vector<Scalar>& x, Index m, Jacobian<Scalar>& out) override {
-    if (given_.jacobian) {
-      given_.jacobian(x, out.make_dense(m, x.size()));
-    } else {
-      given_.sparse_jacobian(x, out.make_sparse(m, x.size()));
-    }
-    out.require_shape(m, x.size(), this->name);
-  }
-
-  const Constraint<Scalar>& given_;
-};
-
-template <class Scalar>
 class ConstraintBlock {
   using V = Vector<Scalar>;
 
@@ -46,8 +20,10 @@ class ConstraintBlock {
   OutputScales<Scalar> scales;
 
   ConstraintBlock(const Constraint<Scalar>& constraint, Index number, Index n)
-      : given(constraint), function_(constraint, number), evaluator_(function_, spacing_, n) {
-    spacing_.trusts_flat_columns = true;
+      : given(constraint),
+        function_(as_function(constraint, number)),
+        evaluator_(function_, spacing_, n) {
+    spacing_.trusts_flat_columns = scales.has_unlike_rows = true;
   }
 
   [[nodiscard]] bool is_estimated() const { return evaluator_.by_differences(); }
@@ -78,7 +54,16 @@ class ConstraintBlock {
   }
 
  private:
-  ConstraintFunction<Scalar> function_;
+  static Callables<Scalar> as_function(const Constraint<Scalar>& given, Index number) {
+    Callables<Scalar> function(given.function, given.jacobian, given.sparse_jacobian);
+    function.name = text("constraint ", number);
+    require(static_cast<bool>(given.function), function.name, " has no function");
+    if (given.sparsity.size() > 0) function.sparsity = &given.sparsity;
+    function.counts_differences = false;  // Only the calls of f count.
+    return function;
+  }
+
+  Callables<Scalar> function_;
   ColumnSpacing<Scalar> spacing_{scales};
   Evaluator<Scalar> evaluator_;
   V values_;

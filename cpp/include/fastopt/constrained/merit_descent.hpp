@@ -14,7 +14,6 @@
 #include <memory>
 #include <utility>
 
-#include "fastopt/constrained/derivative_check.hpp"
 #include "fastopt/constrained/iterate.hpp"
 #include "fastopt/constrained/merit_search.hpp"
 #include "fastopt/constrained/probes.hpp"
@@ -168,12 +167,14 @@ class MeritDescent final : public Method<Scalar> {
 
   /// Rules out, one at a time, what may keep steps from making progress.
   Outcome recover() {
-    if (measure_constraint_noise(state_)) {
+    const ConstrainedInspection<Scalar> rows(state_, false, 0);
+    if (rows.wrong_derivative) return rows.wrong_derivative;
+    if (rows.is_noisier) {
       at_.lose_linearization();
       start_afresh();
       return {};
     }
-    if (Outcome wrong = DerivativeCheck<Scalar>(state_, true).run()) return wrong;
+    if (Outcome wrong = check_gradient()) return wrong;
     const bool may_restore = !found_.is_feasible() && restorations_ < most_restorations;
     if (may_restore && (at_.is_far_off() || !at_.is_consistent())) {
       stage_ = Stage::to_restore;
@@ -203,6 +204,10 @@ class MeritDescent final : public Method<Scalar> {
     return {};
   }
 
+  Outcome check_gradient() {
+    return ConstrainedInspection<Scalar>(state_, true, -1).wrong_derivative;
+  }
+
   void take_up_again() {
     progress_.restart();
     stage_ = Stage::new_point;
@@ -211,7 +216,7 @@ class MeritDescent final : public Method<Scalar> {
   /// True if f has turned out noisier than was assumed.
   bool allow_for_noise() {
     if (has_stayed(measured_at_)) return false;
-    const bool is_noisier = measure_noise(state_);
+    const bool is_noisier = ConstrainedInspection<Scalar>(state_, true, 0).is_noisier;
     measured_at_ = run_.current.f;
     if (!is_noisier) return false;
     start_afresh();
@@ -227,7 +232,9 @@ class MeritDescent final : public Method<Scalar> {
 
   /// Ends the run, unless some variable turns out to have further to go.
   Outcome finish(Reason reason, Scalar fall) {
-    if (Outcome wrong = DerivativeCheck<Scalar>(state_, doubts_gradient_).run()) return wrong;
+    Outcome wrong = ConstrainedInspection<Scalar>(state_, false, -1).wrong_derivative;
+    if (!wrong && doubts_gradient_) wrong = check_gradient();
+    if (wrong) return wrong;
     if (!at_.enlarges_sizes(fall))
       return constrained_outcomes::converged(reason, found_.standing());
     stage_ = Stage::new_point;

@@ -2,81 +2,94 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <span>
+#include <utility>
 
-#include "fastopt/constrained/optimality.hpp"
-#include "fastopt/constrained/step_rule.hpp"
+#include "fastopt/checks/inspection.hpp"
+#include "fastopt/constrained/verdicts.hpp"
 
 namespace fastopt::detail {
 
+/// Inspects a line through the iterate. Unless `enough` is negative, it also measures the noise.
 template <class Scalar>
-Scalar probe_value(Run<Scalar>& run, Point<Scalar>& probe) {
-  run.probe(probe, Need::value);
-  return probe.f;
-}
+class ConstrainedInspection {
+  using V = Vector<Scalar>;
 
-inline constexpr std::size_t noise_points = 7;
+ public:
+  Outcome wrong_derivative;
+  bool is_noisier = false;  ///< Than was assumed. The run has then been told.
 
-/// The spacing of points on a line from run.current, along which noise is measured. It is long
-/// enough for values to change in most of their digits, and short enough for a polynomial to fit.
-template <class Scalar>
-Vector<Scalar> noise_spacing(const ConstrainedState<Scalar>& state) {
-  const Scalar share = sizeof(Scalar) > 4 ? 1e-4F : 1e-2F;
-  Vector<Scalar> move(state.run.size());
-  fill_with_jitter(move);
-  for (Index j = 0; j < move.size(); ++j) {
-    const Scalar whole = share * move[j] * state.scales.sizes[j];
-    move[j] = state.run.region.inward(j, state.run.current.x[j], whole) / noise_points;
+  ConstrainedInspection(ConstrainedState<Scalar>& state, bool of_objective, Scalar enough)
+      : state_(state),
+        run_(state.run),
+        d_(arbitrary_line(run_, [&](Index j) { return state.scales.sizes[j]; })) {
+    of_objective ? inspect_objective(enough) : inspect_constraints(enough);
   }
-  return move;
-}
 
-/// True if f is noisier than was assumed.
-template <class Scalar>
-bool measure_noise(ConstrainedState<Scalar>& state) {
-  Run<Scalar>& run = state.run;
-  const Vector<Scalar> move = noise_spacing(state);
-  Point<Scalar> probe = run.current;
-  std::array<Scalar, noise_points> values{run.current.f};
-  for (std::size_t k = 1; k < noise_points; ++k) {
-    run.region.move(run.current.x, static_cast<Scalar>(k), move, probe.x);
-    values[k] = probe_value(run, probe);
-  }
-  const Scalar deviation = noise_in(std::span(values));
-  if (!std::isfinite(deviation) || !run.noise.is_news(deviation, run.current.f)) return false;
-  run.noise.measure(deviation, run.current.f);
-  return true;
-}
+ private:
+  /// An error of a thousandth of the slopes hides about a millionth of f.
+  static constexpr auto leeway = static_cast<Scalar>(1e-3);
 
-/// The same for the constraints.
-template <class Scalar>
-bool measure_constraint_noise(ConstrainedState<Scalar>& state) {
-  const Vector<Scalar> move = noise_spacing(state);
-  const Index m = state.c.size();
-  Matrix<Scalar> values(noise_points, m);
-  Vector<Scalar> x(move.size());
-  Vector<Scalar> c = state.c;
-  for (Index k = 0; k < values.rows(); ++k) {
-    state.run.region.move(state.run.current.x, static_cast<Scalar>(k), move, x);
-    if (k > 0) state.constraints.values(x, c);
-    values.row(k) = c;
+  void inspect_objective(Scalar enough) {
+    Probes<Scalar> probes;
+    ProbedLine<Scalar> line = objective_along(run_, probes, d_, leeway);
+    line.enough = enough;
+    line.harmless = run_.noise_bound();
+    const Inspection<Scalar> found(line);
+    if (found.is_wrong()) return blame("f", found, 0, 1);
+    is_noisier = run_.noise.is_news(found.level(), run_.current.f);
+    if (is_noisier) run_.noise.measure(found.level(), run_.current.f);
   }
-  Vector<Scalar> noise = state.constraints.noise.measured;
-  if (noise.size() != m) noise.setZero(m);
-  bool is_news = false;
-  for (Index i = 0; i < m; ++i) {
-    const Scalar deviation = noise_in(std::span<Scalar, noise_points>(&values(0, i), noise_points));
-    // More than this is a jump, which must not loosen the test of feasibility.
-    const Scalar most = state.scales.rows[i] / 1e4F;
-    if (!(deviation > 4 * state.constraints.noise[i] && deviation < most)) continue;
-    noise[i] = deviation;
-    is_news = true;
+
+  /// Each row is in units of its own size.
+  void inspect_constraints(Scalar enough) {
+    ConstraintSet<Scalar>& constraints = state_.constraints;
+    const V& rows = state_.scales.rows;
+    V is_given = V::Zero(rows.size());
+    for (const auto& block : constraints.blocks())
+      block.rows.of(is_given).setConstant(!block.is_estimated() && !block.given.linear);
+    const V known = V::NullaryExpr(rows.size(), [&](Index i) { return constraints.noise[i]; });
+    const auto at = [&](Scalar t, bool with_slopes) -> typename ProbedLine<Scalar>::Sample {
+      V x(d_.size());
+      V c;
+      run_.region.move(run_.current.x, t, d_, x);
+      constraints.values(x, c);
+      if (!c.allFinite()) return {};
+      const V change = (c - state_.c).cwiseQuotient(rows);
+      if (!with_slopes) return {change};
+      constraints.jacobian.times(x - run_.current.x, c);
+      return {change.cwiseProduct(is_given), c.cwiseQuotient(rows).cwiseProduct(is_given),
+              leeway * std::abs(t)};
+    };
+    const Scalar rounding = safe_norm(known.cwiseQuotient(rows));
+    // Single precision has shown in the last bits, and is part of the known noise.
+    const Inspection<Scalar> found(
+        {at, !is_given.isZero(0), 10 * rounding, 0, enough, 4 * rounding});
+    if (Index worst = 0; found.is_wrong()) {
+      found.discrepancy.cwiseAbs().maxCoeff(&worst);
+      return blame(constraints.name(worst), found, worst, rows[worst]);
+    }
+    if (found.noise.size() == 0) return;
+    // More than this share of a row is a jump, which must not loosen the test of feasibility.
+    constexpr auto most = static_cast<Scalar>(1e-4);
+    const V noise = found.noise.cwiseProduct(rows);
+    const auto is_news = noise.array() > 4 * known.array() && found.noise.array() < most;
+    V& measured = constraints.noise.measured;
+    is_noisier = is_news.any();
+    if (is_noisier && measured.size() == 0) measured.setZero(rows.size());
+    if (is_noisier) constraints.set_noise(is_news.select(noise, measured));
   }
-  if (is_news) state.constraints.set_noise(noise);
-  return is_news;
-}
+
+  void blame(const std::string& name, const Inspection<Scalar>& found, Index i, Scalar unit) {
+    const Scalar claimed = found.claimed[i] * unit / d_.norm();
+    wrong_derivative = constrained_outcomes::bad_gradient(
+        name, claimed, claimed + found.discrepancy[i] * unit / d_.norm());
+  }
+
+  ConstrainedState<Scalar>& state_;
+  Run<Scalar>& run_;
+  V d_;
+};
 
 /// Finds variables whose sizes were guessed far too small. The slope of one looks negligible, yet
 /// has neither shrunk during the run nor been balanced by a constraint.
@@ -111,8 +124,8 @@ class SizeCheck {
       V c;
       state.constraints.values(probe.x, c);
       if (!c.allFinite()) continue;
-      const Scalar change =
-          probe_value(run, probe) - run.current.f - found.multipliers.dot(c - state.c);
+      run.probe(probe, Need::value);
+      const Scalar change = probe.f - run.current.f - found.multipliers.dot(c - state.c);
       if (change < -50 * fall) sizes[j] = std::max(10 * sizes[j], 1000 * std::abs(move));
     }
     if (sizes == state.scales.sizes) return false;

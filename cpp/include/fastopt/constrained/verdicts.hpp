@@ -47,7 +47,7 @@ inline Outcome infeasible(const std::string& name, double violation) {
 inline Outcome bad_gradient(const std::string& name, double claimed, double measured) {
   return {Reason::bad_gradient,
           text("The gradient of ", name,
-               " disagrees with its values: over a short move it gives a change of ", claimed,
+               " disagrees with its values: along one line it gives a slope of ", claimed,
                ", and they give ", measured, ". Correct it, or leave it out.")};
 }
 

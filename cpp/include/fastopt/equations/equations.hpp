@@ -24,6 +24,7 @@ class Equations final : public FunctionOracle<Scalar> {
   Jacobian<Scalar> jacobian;
   OutputScales<Scalar> scales;
   ColumnSpacing<Scalar> spacing{scales};
+  RowNoise<Scalar> noise;
 
   Equations(Function<Scalar>& function, Index n)
       : FunctionOracle<Scalar>(function, n, spacing, trial, jacobian),
@@ -65,9 +66,15 @@ class Equations final : public FunctionOracle<Scalar> {
     return eps * (run.current.x.array().abs() + least_size(run));
   }
 
-  /// What such changes do to F.
-  [[nodiscard]] V rounding_error(const Run<Scalar>& run) const {
-    return jacobian.magnitude_times(resolution(run));
+  /// Takes the rounding error in F to be what such changes do to it.
+  void update_rounding(const Run<Scalar>& run) {
+    noise.rounding = jacobian.magnitude_times(resolution(run));
+  }
+
+  /// F without the entries that are within so many times their error.
+  [[nodiscard]] V beyond_noise(const V& f, Scalar times = 1) const {
+    return V::NullaryExpr(f.size(),
+                          [&](Index i) { return std::abs(f[i]) <= times * noise[i] ? 0 : f[i]; });
   }
 
   /// Lets variables near zero take shorter steps, as they may be in smaller units than was thought.

@@ -42,8 +42,8 @@ class NewtonStep final : public Method<Scalar> {
       return false;
     }
     const V& f = equations_.current;
-    noise_.rounding = equations_.rounding_error(run);
-    if (merit(f) == 0) noise_.rounding.setZero();
+    equations_.update_rounding(run);
+    ignores_noise_ = !equations_.beyond_noise(f).isZero(0);
 
     const Jacobian<Scalar>& jacobian = equations_.jacobian;
     aim(Direction::newton, jacobian.form == Jacobian<Scalar>::Form::sparse
@@ -83,11 +83,10 @@ class NewtonStep final : public Method<Scalar> {
   }
 
   void advance(Run<Scalar>& run) override {
-    run.step = share_;
+    run.step = direction_ == Direction::newton ? share_ : 0;
     equations_.current.swap(equations_.trial);
     // A whole step that gains less than a digit is the mark of a multiple root.
-    if (equations_.evaluator.by_differences() && direction_ == Direction::newton && share_ == 1 &&
-        run.current.f > run.trial.f / 10)
+    if (equations_.evaluator.by_differences() && run.step == 1 && run.current.f > run.trial.f / 10)
       equations_.spacing.keep_within(d_ / 100);
   }
 
@@ -138,13 +137,13 @@ class NewtonStep final : public Method<Scalar> {
 
   /// |F| without the equations that are solved, whose rounding could hide progress in the rest.
   [[nodiscard]] Scalar merit(const V& f) const {
-    return safe_norm(V((f.array().abs() > noise_.rounding.array()).select(f, 0)));
+    return safe_norm(ignores_noise_ ? equations_.beyond_noise(f) : f);
   }
 
   Equations<Scalar>& equations_;
   std::optional<double> fixed_;
   SparseSolver<Scalar> solve_sparse_;
-  RowNoise<Scalar> noise_;
+  bool ignores_noise_ = false;
   Trouble trouble_ = Trouble::none;
 
   Direction direction_ = Direction::newton;

@@ -53,6 +53,9 @@ class RootJudge final : public Judge<Scalar> {
   }
 
  private:
+  /// Newton's step is seldom cut further by bending alone.
+  static constexpr auto short_step = static_cast<Scalar>(0.1);
+
   [[nodiscard]] bool is_last_best(Reason reason) const {
     return status(reason) == 0 || best_values_.size() == 0;
   }
@@ -63,19 +66,26 @@ class RootJudge final : public Judge<Scalar> {
     const bool is_within_tol = tol_ && max_norm(equations_.current) <= *tol_;
     if (is_within_tol && test_.is_small(equations_.radius(run, 100), Scalar{1} / 10))
       return found(true);
-    if (run.budget.at_first_iterate() ||
-        !(equations_.current.array().abs() <= equations_.rounding_error(run).array()).all())
-      return {};
+    if (run.budget.at_first_iterate()) return {};
+    // Noise spoils differences long before it stops all progress.
+    if (equations_.evaluator.by_differences() && run.step < short_step && measured_at_ < 0)
+      measure_noise(run, 0);
+    equations_.update_rounding(run);
+    if (!equations_.beyond_noise(equations_.current).isZero(0)) return {};
+    // Noise that was measured elsewhere proves nothing here.
+    if (!equations_.noise.measured.isZero(0)) measure_noise(run, 0);
     if (test_.is_root(Test::few_roundings))
-      return found(!tol_ || max_norm(equations_.current) <= *tol_);
+      return found(equations_.noise.measured.isZero(0) && (!tol_ || is_within_tol));
     equations_.zoom_in(run);
     return {};
   }
 
   /// Rules out, one at a time, what may keep steps from lowering |F|.
   Outcome recover(Run<Scalar>& run) {
+    equations_.update_rounding(run);
+    const bool is_noisier = measure_noise(run, run.current.f);
     if (test_.is_root(Test::many_roundings)) return found(false);
-    if (method_.trouble() == Trouble::tiny_step_failed) return {};
+    if (method_.trouble() == Trouble::tiny_step_failed || is_noisier) return {};
     if (equations_.evaluator.refine() || equations_.spacing.let_go()) return {};
     if (method_.trouble() == Trouble::jacobian_not_finite)
       return outcome(Reason::non_finite, "The Jacobian is not finite");
@@ -83,6 +93,12 @@ class RootJudge final : public Judge<Scalar> {
     return outcome(Reason::stalled,
                    "No step lowers |F|, yet this is not a root; there may be none nearby, or the "
                    "Jacobian may be wrong");
+  }
+
+  /// Once for each iterate. True if there is reason to take the differences again.
+  bool measure_noise(const Run<Scalar>& run, Scalar enough) {
+    return std::exchange(measured_at_, run.budget.iterations) != run.budget.iterations &&
+           test_.measure_noise(enough) && equations_.evaluator.by_differences();
   }
 
   [[nodiscard]] Outcome found(bool is_as_asked) const {
@@ -103,6 +119,7 @@ class RootJudge final : public Judge<Scalar> {
   const NewtonStep<Scalar>& method_;
   Test test_;
   std::optional<double> tol_;
+  Index measured_at_ = -1;
   Point<Scalar> best_;
   Vector<Scalar> best_values_;
 };

@@ -2,10 +2,10 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <utility>
 
+#include "fastopt/checks/inspection.hpp"
 #include "fastopt/equations/equations.hpp"
 
 namespace fastopt::detail {
@@ -30,8 +30,8 @@ class RootTest {
   }
 
   /// A residual that is small beside F nearby may still be the floor of a narrow valley, and no
-  /// radius tells the two apart in all units. So it must also be the error of F itself: its noise,
-  /// or what so many `roundings` of x change it by. The iterate may move to a root at zero.
+  /// radius tells the two apart in all units. So it must also be the error of F itself: what so
+  /// many `roundings` of x change it by, or else its noise. The iterate may move to a root at zero.
   bool is_root(Scalar roundings) {
     const Scalar share = std::sqrt(std::sqrt(eps));
     V reach = equations_.radius(run_);
@@ -40,16 +40,53 @@ class RootTest {
       reach = reach.cwiseMax(std::cbrt(eps) * run_.lengths.sizes());
       is_near = is_small(reach, share);
     }
-    if (!is_near) return move_to_root_at_zero(reach, false);
-    const Flags is_met = is_rounding_error(run_.current.x, equations_.current, roundings);
-    return is_met.all() || move_to_root_at_zero(reach, true) ||
-           is_within_noise(run_.current.x, equations_.current, reach, is_met);
+    return (is_near && is_rounding_error(run_.current.x, equations_.current, roundings).all()) ||
+           move_to_root_at_zero(reach, is_near) || is_within_noise();
+  }
+
+  /// Measures the noise in each equation. True if it is more than the differences allowed for.
+  bool measure_noise(Scalar enough) {
+    Probes<Scalar> probes([&](const Run<Scalar>& /*run*/, auto& sample) {
+      sample.outputs = equations_.trial - equations_.current;
+    });
+    const V d = arbitrary_line(run_, [&](Index j) { return length(j); });
+    ProbedLine<Scalar> line = outputs_along<Scalar>(run_, probes, d, nullptr, 0);
+    line.enough = enough;
+    const Inspection<Scalar> found(line);
+    equations_.noise.measured = found.noise;
+    return equations_.scales.measure(found.level());
   }
 
  private:
   static constexpr Scalar eps = epsilon<Scalar>;
 
   V at(const V& x) { return equations_.at(run_, x); }
+
+  [[nodiscard]] Scalar length(Index j) const {
+    return equations_.scales.length(j, run_.current.x[j], run_.lengths);
+  }
+
+  /// Whether each entry is within a few times its measured noise, or is rounding error. Each must
+  /// also reach zero nearby, or ripples would pass for noise.
+  bool is_within_noise() {
+    // Newton's method leaves a residual of a few times the noise, and a sample may show less of it.
+    constexpr Scalar deviations = 10;
+    const V& f = equations_.current;
+    if (equations_.noise.measured.isZero(0) || !equations_.beyond_noise(f, deviations).isZero(0))
+      return false;
+    Flags reaches_zero = f.array() == 0;
+    V move(f.size());
+    // From a tenth of each length, to where noise alone changes the sign at a double root.
+    constexpr Index tries = 20;
+    for (Index k = 0; k < tries && !reaches_zero.all(); ++k) {
+      const Scalar share = std::pow(Scalar{3}, static_cast<Scalar>(-2 - k));
+      for (Index j = 0; j < f.size(); ++j) move[j] = share * length(j) * jitter<Scalar>(j, k);
+      for (const Scalar way : {1.F, -1.F})
+        reaches_zero =
+            reaches_zero || at(run_.current.x + way * move).array() * f.array().sign() <= 0;
+    }
+    return reaches_zero.all();
+  }
 
   /// Raises `is_met` for each entry of f = F(x) that is at most `share` of what moving x by
   /// `radius` changes it by, whichever way x moves, and returns whether all are. That holds near a
@@ -95,66 +132,11 @@ class RootTest {
       if (x == std::exchange(tried, x)) continue;
       const V f = at(x);
       if (!f.allFinite()) continue;
-      if (f.isZero(0) ||
-          (allows_error && is_within_noise(x, f, reach, is_rounding_error(x, f, few_roundings)))) {
+      if (f.isZero(0) || (allows_error && is_rounding_error(x, f, few_roundings).all())) {
         here = x;
         equations_.current = f;
         return true;
       }
-    }
-    return false;
-  }
-
-  /// Whether each entry of f = F(x) that `is_met` leaves open is within the noise of F.
-  ///
-  /// x is approached from either side in shrinking steps. The second differences of a smooth F keep
-  /// their sign, in any units, and change it only where a feature is passed. Those of noise keep
-  /// changing it. F must also reach zero somewhere on the way, or ripples would pass for noise.
-  bool is_within_noise(const V& x, const V& f, const V& radius, const Flags& is_met) {
-    if (is_met.all()) return true;
-    using Values = Eigen::Array<Scalar, Eigen::Dynamic, 1>;
-    constexpr auto ratio = static_cast<Scalar>(0.41);  // a half would keep in step with rounding
-    constexpr int max_steps = 100;                     // 38 decades
-    constexpr int enough = 5;                          // a jump on each side accounts for four
-    // Newton's method leaves a residual of a few times the noise, and a sample may show less of it.
-    const Values least = f.array().abs() / 64;
-
-    struct Side {
-      Values far;
-      Values near;
-      Values sign;  // of the last second difference that was large enough to count
-      Eigen::ArrayXi flips;
-    };
-    const Values unknown = Values::Constant(x.size(), not_a_number<Scalar>);
-    std::array<Side, 2> sides;
-    sides.fill({unknown, unknown, Values::Zero(x.size()), Eigen::ArrayXi::Zero(x.size())});
-    auto reaches_zero = (f.array() == 0).eval();
-    Vector<Scalar> move(x.size());
-    fill_with_jitter(move);
-    move.array() *= radius.array();
-
-    for (int step = 0; step < max_steps; ++step, move *= ratio) {
-      for (Side& side : sides) {
-        move = -move;
-        const Values value = at(x + move);
-        const Values change = value - f.array();
-        reaches_zero = reaches_zero || value * f.array().sign() <= 0;
-        const Values bend = ratio * (side.far - side.near) - (side.near - change);
-        // The rounding in a large value says nothing of the noise in a small one.
-        const Values floor = least.max(1000 * epsilon<Scalar> * side.far.abs());
-        const Values sign = (bend.abs() > floor).select(bend.sign(), side.sign);
-        side.flips += (sign * side.sign < 0).template cast<int>();
-        side.far = std::exchange(side.near, change);
-        side.sign = sign;
-      }
-      const auto& [behind, ahead] = sides;
-      const auto is_settled =
-          (is_met || (reaches_zero && behind.flips + ahead.flips >= enough)).eval();
-      if (is_settled.all()) return true;
-      if ((!is_settled && behind.far.abs() < least && ahead.far.abs() < least &&
-           behind.near.abs() < least && ahead.near.abs() < least)
-              .any())
-        break;
     }
     return false;
   }

@@ -1,10 +1,11 @@
 // One least-squares fit: Levenberg-Marquardt under the driver, and what it reports.
 #pragma once
 
+#include <memory>
 #include <utility>
 
 #include "fastopt/driver/driver.hpp"
-#include "fastopt/squares/levenberg_marquardt.hpp"
+#include "fastopt/squares/fit_judge.hpp"
 
 namespace fastopt {
 
@@ -31,8 +32,8 @@ class Fit {
   Fit(Function<Scalar>& residuals, const VectorView<Scalar>& x0, const FitOptions<Scalar>& fit,
       Options<Scalar> options)
       : problem(residuals, fit, x0.size()),
-        driver(x0, typename LevenbergMarquardt<Scalar>::Settings{problem, fit.tolerances},
-               with_defaults(std::move(options), x0.size()), problem) {}
+        driver(x0, Settings{problem, fit.tolerances}, with_defaults(std::move(options), x0.size()),
+               problem) {}
 
   /// Of the rows, in the Hessian at the answer. Empty for the linear loss.
   Vector<Scalar> root_weights() {
@@ -78,6 +79,19 @@ class Fit {
   }
 
  private:
+  struct Settings {
+    SumOfSquares<Scalar>& problem;
+    FitTolerances tolerances;
+
+    Algorithm<Scalar> make(Run<Scalar>& run) const {
+      require_support(run, "Levenberg-Marquardt", {.bounds = true});
+      run.lengths.use_for(Scaling::sizes);
+      auto method = std::make_unique<LevenbergMarquardt<Scalar>>(run, problem);
+      auto judge = std::make_unique<FitJudge<Scalar>>(run, problem, *method, tolerances);
+      return {std::move(method), std::move(judge)};
+    }
+  };
+
   static Options<Scalar> with_defaults(Options<Scalar> options, Index n) {
     require(!options.gtol && options.ftol == 0 && options.xtol == 0 && options.xrtol == 0 &&
                 !options.gap && !options.noise,

@@ -19,9 +19,9 @@ class CurvatureSpacing final : public Spacing<Scalar> {
   using typename Spacing<Scalar>::Columns;
 
  public:
-  /// Eight changes can lengthen a step by sixteen orders of magnitude.
+  /// Eight changes can lengthen a step by sixteen orders of magnitude, and four shorten it so.
   explicit CurvatureSpacing(Index n)
-      : Spacing<Scalar>(9, 1), steps_(V::Zero(n)), curvature_(V::Zero(n)), tries_(n) {}
+      : Spacing<Scalar>(13, 1), steps_(V::Zero(n)), curvature_(V::Zero(n)), tries_(n) {}
 
   void choose(const Site<Scalar>& site, Columns columns) override {
     site_ = &site;
@@ -51,6 +51,7 @@ class CurvatureSpacing final : public Spacing<Scalar> {
         site.out->dense(0, i) -= columns[i].near * curvature_[i] / 2;
       return;
     }
+    if (scheme_ == Scheme::central && may_repeat) look_for_noise(columns);
     bool repeats = false;
     for (Index i = 0; i < steps_.size() && may_repeat; ++i) {
       Column<Scalar>& column = columns[i];
@@ -129,7 +130,9 @@ class CurvatureSpacing final : public Spacing<Scalar> {
   /// The last change of a variable's step, within one gradient.
   struct Try {
     Scalar factor = 1;
-    Scalar steep_curvature = 0;  // what the step before showed, if f bent too much over it
+    // What the step before showed, if f bent too much over it.
+    Scalar steep_curvature = 0;
+    Scalar steep_bend = 0;
   };
 
   [[nodiscard]] Scalar f() const { return (*site_->values)[0]; }
@@ -173,8 +176,37 @@ class CurvatureSpacing final : public Spacing<Scalar> {
       return false;
     }
     column.step = std::max(factor * std::min(h, found.step), site_->shortest_step(i));
-    tries_[i] = {column.step / h, found.bend > most ? found.curvature : 0};
+    // Under noise that has been measured, a step far too short would grow too slowly.
+    if (factor > 1 && site_->context->noise.measured(f()) > 0) {
+      const Scalar share = std::min(std::cbrt(noise / range), Scalar{0.1F});
+      column.step =
+          std::max(column.step, share * site_->context->lengths.size(i, (*site_->x)[i]) / 10);
+    }
+    tries_[i] = found.bend > most ? Try{column.step / h, found.curvature, found.bend}
+                                  : Try{column.step / h};
     return column.step != h;
+  }
+
+  /// A bend falls with the square of the step, or at a kink in proportion. One that has not fallen
+  /// even by the root, down to the rounding of x, is noise. Every step is then judged again.
+  void look_for_noise(Columns columns) {
+    Scalar bend = 0;
+    for (Index i = 0; i < steps_.size(); ++i) {
+      const Try& last = tries_[i];
+      if (!columns[i].is_fresh || last.steep_bend == 0) continue;
+      const Parabola found(columns[i], site_->out->dense(0, i));
+      const Scalar size = site_->context->lengths.size(i, (*site_->x)[i]);
+      if (found.step <= 2 * std::max(site_->shortest_step(i), epsilon<Scalar> * size) &&
+          found.bend > std::sqrt(last.factor) * last.steep_bend)
+        bend = std::max({bend, found.bend, last.steep_bend});
+    }
+    if (bend == 0) return;
+    // A second difference has six times the variance of a value.
+    site_->context->noise.measure(bend / std::sqrt(Scalar{6}), f());
+    for (Index i = 0; i < steps_.size(); ++i) {
+      tries_[i] = {};
+      columns[i].is_fresh = true;
+    }
   }
 
   void keep_curvature(Columns columns) {

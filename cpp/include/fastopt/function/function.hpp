@@ -3,7 +3,9 @@
 
 #include <complex>
 #include <cstdint>
+#include <functional>
 #include <string>
+#include <utility>
 
 #include "fastopt/linalg/jacobian.hpp"
 
@@ -57,6 +59,39 @@ class Function {
   /// Of the values at z, for complex steps. `out` is already sized.
   virtual void imaginary_parts(const Vector<std::complex<Scalar>>& /*z*/, Vector<Scalar>& /*out*/) {
   }
+};
+
+/// One made of C++ callables. At most one of the last two is set, and fills a matrix that is sized.
+template <class Scalar>
+class Callables final : public Function<Scalar> {
+ public:
+  template <class Out>
+  using Filler = std::function<void(const Vector<Scalar>&, Out&)>;
+
+  Callables(Filler<Vector<Scalar>> values, Filler<Matrix<Scalar>> dense,
+            Filler<SparseMatrix<Scalar>> sparse)
+      : values_(std::move(values)), dense_(std::move(dense)), sparse_(std::move(sparse)) {
+    if (dense_ || sparse_) this->derivative = Derivative::given;
+  }
+
+ private:
+  void values(const Vector<Scalar>& x, Vector<Scalar>& out) override { values_(x, out); }
+
+  void jacobian(const Vector<Scalar>& x, Index m, Jacobian<Scalar>& out) override {
+    const Index n = x.size();
+    out.form = dense_ ? Jacobian<Scalar>::Form::dense : Jacobian<Scalar>::Form::sparse;
+    if (!dense_) out.sparse.resize(m, n);
+    dense_ ? dense_(x, out.make_dense(m, n)) : sparse_(x, out.sparse);
+    const Index rows = dense_ ? out.dense.rows() : out.sparse.rows();
+    const Index columns = dense_ ? out.dense.cols() : out.sparse.cols();
+    require(rows == m && columns == n, "the Jacobian of ", this->name, " is ", rows, " x ", columns,
+            ", not ", m, " x ", n);
+    out.sparse.makeCompressed();
+  }
+
+  Filler<Vector<Scalar>> values_;
+  Filler<Matrix<Scalar>> dense_;
+  Filler<SparseMatrix<Scalar>> sparse_;
 };
 
 }  // namespace detail

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <string>
 #include <utility>
 
 #include "fastopt/base/checks.hpp"
@@ -36,22 +35,6 @@ struct Jacobian {
     }
     dense.resize(m, n);
     return dense;
-  }
-
-  /// Of zeros.
-  SparseMatrix<Scalar>& make_sparse(Index m, Index n) {
-    form = Form::sparse;
-    sparse.resize(m, n);
-    return sparse;
-  }
-
-  /// For one that the user has filled, who may have resized it, or left it uncompressed.
-  void require_shape(Index m, Index n, const std::string& name) {
-    const Index rows = form == Form::dense ? dense.rows() : sparse.rows();
-    const Index columns = form == Form::dense ? dense.cols() : sparse.cols();
-    require(rows == m && columns == n, "the Jacobian of ", name, " is ", rows, " x ", columns,
-            ", not ", m, " x ", n);
-    sparse.makeCompressed();
   }
 
   void make_sparse(const SparseMatrix<Scalar>& pattern, Index m, Index n) {

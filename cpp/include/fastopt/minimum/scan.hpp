@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "fastopt/minimum/probes.hpp"
+#include "fastopt/checks/probes.hpp"
 
 namespace fastopt::detail {
 

@@ -25,7 +25,10 @@ class Termination final : public MinimumJudge<Scalar> {
 
  public:
   Termination(Run<Scalar>& run, GradientMethod<Scalar>& method)
-      : Base(run, {}), method_(method), probes_(best_), direct_(run) {
+      : Base(run, {}),
+        method_(method),
+        probes_([this](const Run<Scalar>& at, auto& /*sample*/) { best_.discard_trial(at); }),
+        direct_(run) {
     if (!tests_.is_callers()) run.lengths.use_for(Scaling::measuring);
   }
 
@@ -219,16 +222,15 @@ class Termination final : public MinimumJudge<Scalar> {
     if (run.region.has_projection()) return give_up(run, {});
     const bool is_routine = trouble_ == Trouble::none && !has_measured_noise_;
     const Scalar unexplained = is_routine ? 0 : predicted_fall(run, method_);
-    const Diagnosis<Scalar> found = Diagnostician<Scalar>(run, probes_).diagnose(unexplained);
+    const Diagnosis<Scalar> found = diagnose_objective(run, probes_, unexplained);
     if (probes_.is_waiting()) return;
     is_diagnosed_ = has_measured_noise_ = true;
     const bool is_noisier = run.noise.is_news(found.noise, run.current.f);
     run.noise.measure(found.noise, run.current.f);
-    if (found.is_gradient_wrong) {
+    if (found.wrong_gradient) {
       // Far enough out, rounding spoils any gradient.
-      outcome_ = tests_.has_fallen_far(run, run.current.f)
-                     ? failure(run, {})
-                     : outcomes::bad_gradient(found.claimed_slope, found.measured_slope);
+      outcome_ =
+          tests_.has_fallen_far(run, run.current.f) ? failure(run, {}) : found.wrong_gradient;
     } else if (trouble_ == Trouble::doubts && !is_noisier) {
       tolerated_doubts_ *= 2;
       enter(State::iterating);

@@ -43,7 +43,10 @@ class FitSearch {
   [[nodiscard]] const V& step() const { return step_; }
   [[nodiscard]] bool met_wall() const { return met_wall_; }
 
-  void forget_radius() { radius_.value = 0; }
+  void forget() {
+    radius_.value = 0;
+    best.is_full = false;
+  }
 
   /// `noise` is the error in a change of f.
   Status start(Scalar noise) {
@@ -82,14 +85,6 @@ class FitSearch {
     met_wall_ = true;
     radius_.value = model_.length(best.step) / 2;
     return retry();
-  }
-
-  /// Makes a candidate of any trial.
-  void keep(const V& step, Scalar f) {
-    best.step = step;
-    best.f = f;
-    best.residuals.swap(problem_.trial.residuals);
-    best.is_full = false;
   }
 
  private:
@@ -151,7 +146,9 @@ class FitSearch {
   }
 
   void keep(Scalar f) {
-    keep(step_, f);
+    best.step = step_;
+    best.f = f;
+    best.residuals.swap(problem_.trial.residuals);
     best.gradient = gradient_;
     best.ratio = Radius::ratio(predicted_, run_.current.f - f, noise_);
     best.is_full = plain_ == model_.full().step;

@@ -36,6 +36,14 @@ class FitTest {
   /// The error in a change of f.
   [[nodiscard]] Scalar noise() const { return noise_; }
 
+  /// The noise in the residuals at which `is_lost_in_errors` would hold.
+  [[nodiscard]] Scalar noise_to_hide_fall() const {
+    const Vector<Scalar>& slopes = problem_.current.residuals.slopes();
+    const Scalar fall = model_.full().fall / 40;
+    return std::min(std::sqrt(2 * fall),
+                    fall * std::sqrt(static_cast<Scalar>(slopes.size())) / slopes.norm());
+  }
+
   /// Call after each update of the model. It may ask for central differences from now on.
   Finding assess(bool took_full_step) {
     const Scalar f = run_.current.f;

@@ -148,9 +148,6 @@ class GaussNewtonModel {
     return -dot(gradient, c) - equations_->multiply(c, work_) / 2;
   }
 
-  /// d'J'WJ d
-  Scalar form(const V& d) { return equations_->multiply(d, work_); }
-
  private:
   [[nodiscard]] const V& scale() const { return equations_->scale; }
   [[nodiscard]] Scalar residual_norm() const { return std::sqrt(2 * std::abs(run_.current.f)); }

@@ -35,6 +35,12 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
 
   [[nodiscard]] bool by_differences() const { return this->evaluator.by_differences(); }
 
+  /// The trial becomes the iterate.
+  void move_on(bool has_jacobian) {
+    current.residuals.swap(trial.residuals);
+    if (has_jacobian) current.jacobian.swap(trial.jacobian);
+  }
+
  private:
   static Function<Scalar>& with_options(Function<Scalar>& function,
                                         const FitOptions<Scalar>& options) {

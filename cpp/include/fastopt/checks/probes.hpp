@@ -4,10 +4,12 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "fastopt/minimum/best_point.hpp"
+#include "fastopt/run/run.hpp"
 
 namespace fastopt::detail {
 
@@ -22,9 +24,12 @@ class Probes {
     Scalar change = not_a_number<Scalar>;  ///< In f. Infinite outside the domain, or past a wall.
     Vector<Scalar> g{};                    ///< Empty unless it was asked for, and is finite.
     double fingerprint = 0;                // of the point
+    Vector<Scalar> outputs{};  ///< Their changes, if `see` keeps them. They are not stored.
   };
 
-  explicit Probes(BestPoint<Scalar>& best) : best_(best) {}
+  /// `see` is shown each new sample, whose point is in run.trial.
+  explicit Probes(std::function<void(const Run<Scalar>&, Sample&)> see = {})
+      : see_(std::move(see)) {}
 
   [[nodiscard]] bool is_waiting() const { return is_waiting_; }
   /// Whether the check has met the edge of the domain.
@@ -59,12 +64,12 @@ class Probes {
 
   /// Logs the evaluation in run.trial.
   void record(const Run<Scalar>& run) {
-    best_.discard_trial(run);
     const Point<Scalar>& point = run.trial;
     Sample& sample = log_.emplace_back(Sample{point.f - run.current.f, {}, fingerprint(point.x)});
     if (run.need != Need::value && point.finite()) sample.g = point.g;
     const bool is_valid = run.need == Need::value ? std::isfinite(point.f) : sample.g.size() > 0;
     if (!is_valid) sample.change = infinity<Scalar>;
+    if (see_) see_(run, sample);
   }
 
   void archive(Archive& archive, Index n) {
@@ -89,7 +94,7 @@ class Probes {
     return static_cast<double>(hash >> 11U);
   }
 
-  BestPoint<Scalar>& best_;
+  std::function<void(const Run<Scalar>&, Sample&)> see_;
   std::vector<Sample> log_;
   Sample unknown_;
   std::size_t next_ = 0;

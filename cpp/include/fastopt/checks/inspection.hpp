@@ -1,0 +1,190 @@
+// The one inspection of a line: how noisy is each output, and do the derivatives match the values?
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <span>
+#include <utility>
+
+#include "fastopt/checks/probes.hpp"
+#include "fastopt/linalg/jacobian.hpp"
+
+namespace fastopt::detail {
+
+/// Distances along a line, in units of the variables' sizes. Rounding to single precision shows
+/// from the first, and the function is still smooth at the last.
+inline constexpr std::array<double, 4> line_spacings{1e-6, 2e-5, 5e-4, 1e-2};
+inline constexpr std::size_t table_size = 7;
+
+/// A direction that favours no variable, and along which a whole table stays in the box.
+template <class Scalar, class Size>
+Vector<Scalar> arbitrary_line(const Run<Scalar>& run, const Size& size) {
+  const auto furthest = static_cast<Scalar>(line_spacings.back() * table_size);
+  Vector<Scalar> d(run.size());
+  for (Index i = 0; i < d.size(); ++i)
+    d[i] =
+        run.region.inward(i, run.current.x[i], furthest * size(i) * jitter<Scalar>(i)) / furthest;
+  return d;
+}
+
+/// The outputs along x + t d. Its figures are norms over the outputs.
+template <class Scalar>
+struct ProbedLine {
+  struct Sample {
+    Vector<Scalar> change{};   ///< From x. Empty if it is not finite, or not yet known.
+    Vector<Scalar> claimed{};  ///< What the derivatives make of that,
+    Scalar slack = 0;          ///< and by how much they may miss it though they are right.
+  };
+
+  std::function<Sample(Scalar t, bool with_slopes)> at;
+  bool has_slopes;
+  Scalar noise;         ///< A bound on the error in a change, from what is known.
+  Scalar magnitude;     ///< Of the terms that may have been rounded to single precision.
+  Scalar enough = 0;    ///< So much noise would explain the run's trouble. Negative: it has none.
+  Scalar harmless = 0;  ///< So little changes no verdict, and needs no second look.
+};
+
+template <class Scalar>
+class Inspection {
+  using V = Vector<Scalar>;
+  using Sample = typename ProbedLine<Scalar>::Sample;
+
+ public:
+  /// A standard deviation for each output. Empty if none was measured.
+  V noise;
+  /// If the derivatives are wrong: the slopes that they claim, and by how much the true ones
+  /// differ.
+  V claimed;
+  V discrepancy;
+
+  explicit Inspection(ProbedLine<Scalar> line) : line_(std::move(line)) {
+    const std::size_t first = line_.has_slopes ? compare_slopes() : 0;
+    if (line_.enough < 0 && first == 0) return;
+    // An error that is smooth over short distances, like a solver's, shows only over longer ones.
+    for (std::size_t k = first; k < line_spacings.size(); ++k) {
+      const V found = measure(static_cast<Scalar>(line_spacings[k]));
+      if (found.size() == 0) continue;
+      noise = noise.size() > 0 ? V(noise.cwiseMax(found)) : found;
+      if (level() >= line_.enough || k + 2 >= line_spacings.size()) break;
+    }
+  }
+
+  [[nodiscard]] bool is_wrong() const { return discrepancy.size() > 0; }
+  [[nodiscard]] Scalar level() const { return safe_norm(noise); }
+
+ private:
+  /// If the first point lies outside the domain, the line goes the other way.
+  Sample at(Scalar t, bool with_slopes) {
+    Sample sample = line_.at(way_ * t, with_slopes);
+    if (!std::exchange(is_first_, false) || sample.change.size() > 0) return sample;
+    return line_.at((way_ = -1) * t, with_slopes);
+  }
+
+  /// The error e in the claimed change is D t + C t^2 + noise, so e / t is the same at two
+  /// distances only if D, the error in the derivatives, outweighs the rest. A longer distance at
+  /// which e / t is far less acquits them. Returns the first distance that does so.
+  std::size_t compare_slopes() {
+    V last;  // e / t
+    for (std::size_t k = 0; k < line_spacings.size(); ++k) {
+      const auto t = static_cast<Scalar>(line_spacings[k]);
+      const Sample sample = at(t, true);
+      if (sample.change.size() == 0) break;
+      if (sample.change.isZero(0) ||
+          std::max(safe_norm(sample.change), safe_norm(sample.claimed)) <= line_.noise)
+        continue;
+      const V rate = (sample.change - sample.claimed) / (way_ * t);
+      const Scalar error = t * safe_norm(rate);
+      if (last.size() == 0 ? error <= sample.slack + line_.noise
+                           : error / t < safe_norm(last) / 4) {
+        discrepancy.resize(0);
+        return k;
+      }
+      // A part that is rounded to single precision stays put over short distances.
+      const bool is_telling =
+          error > 10 * epsilon<float> * line_.magnitude || k + 1 == line_spacings.size();
+      if (!is_wrong() && is_telling && last.size() > 0 &&
+          safe_norm(rate - last) <= safe_norm(last) / 4) {
+        claimed = sample.claimed / (way_ * t);
+        discrepancy = rate;
+      }
+      last = rate;
+    }
+    return 0;
+  }
+
+  /// Too high a figure would excuse any point. Noise is much the same at a quarter of the spacing,
+  /// while a bend that is too sharp for the table all but vanishes, and a jump is missed.
+  V measure(Scalar spacing) {
+    const V coarse = tabulate(spacing);
+    if (safe_norm(coarse) <= line_.harmless) return coarse;
+    const V fine = tabulate(spacing / 4);
+    if (fine.size() == 0) return coarse;
+    return (fine.array() >= coarse.array() / 8).select(coarse.cwiseMax(fine), fine);
+  }
+
+  /// Empty if the outputs are rounded so coarsely that they hardly change. The table leaves out x,
+  /// as a run may be stuck at a jump, or at a point that its noise has made low.
+  V tabulate(Scalar spacing) {
+    Matrix<Scalar> table;
+    std::size_t repeats = 0;
+    for (Index k = 0; k < Index{table_size}; ++k) {
+      const V change = at(static_cast<Scalar>(k + 1) * spacing, false).change;
+      if (change.size() == 0) return V::Zero(table.cols());
+      if (k == 0) table.resize(table_size, change.size());
+      table.row(k) = change;
+      repeats += k == 0 ? change.isZero(0) : table.row(k) == table.row(k - 1);
+      if (2 * repeats >= table_size) return {};
+    }
+    V found(table.cols());
+    for (Index i = 0; i < found.size(); ++i) {
+      // The rounding of values that are far larger than those at x says nothing of those.
+      const Scalar rounding = 1000 * epsilon<Scalar> * table.col(i).cwiseAbs().maxCoeff();
+      const Scalar deviation = noise_in(std::span<Scalar, table_size>(&table(0, i), table_size));
+      found[i] = deviation > rounding ? deviation : 0;
+    }
+    return found;
+  }
+
+  ProbedLine<Scalar> line_;
+  Scalar way_ = 1;
+  bool is_first_ = true;
+};
+
+/// f along a line through run.current. A gradient may be off by the share `leeway` of its terms.
+template <class Scalar>
+ProbedLine<Scalar> objective_along(Run<Scalar>& run, Probes<Scalar>& probes,
+                                   const Vector<Scalar>& d, Scalar leeway = 0) {
+  using V = Vector<Scalar>;
+  const auto at = [&, leeway](Scalar t, bool with_slopes) -> typename ProbedLine<Scalar>::Sample {
+    const auto& sample = probes.at(run, d, t, with_slopes ? Need::both : Need::value);
+    if (!std::isfinite(sample.change)) return {};
+    if (!with_slopes) return {V::Constant(1, sample.change)};
+    // Even across a kink, f changes by an amount between the slopes at the two ends.
+    const V move = run.trial.x - run.current.x;
+    const Scalar first = run.current.g.dot(move);
+    const Scalar last = sample.g.dot(move);
+    return {V::Constant(1, sample.change), V::Constant(1, (first + last) / 2),
+            std::abs(last - first) / 2 + leeway * run.current.g.cwiseAbs().dot(move.cwiseAbs())};
+  };
+  return {at, !run.oracle->can.estimated_gradient, run.noise_bound(), std::abs(run.current.f)};
+}
+
+/// The same for many outputs, whose changes `probes` keeps. The Jacobian is null if it is
+/// estimated.
+template <class Scalar>
+ProbedLine<Scalar> outputs_along(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>& d,
+                                 const Jacobian<Scalar>* jacobian, Scalar leeway) {
+  const auto at = [&, jacobian, leeway](Scalar t, bool with_slopes) {
+    typename ProbedLine<Scalar>::Sample sample{probes.at(run, d, t, Need::value).outputs};
+    if (!sample.change.allFinite()) sample.change.resize(0);
+    if (!with_slopes || sample.change.size() == 0) return sample;
+    jacobian->times(run.trial.x - run.current.x, sample.claimed = sample.change);
+    sample.slack = leeway * safe_norm(sample.claimed);
+    return sample;
+  };
+  return {at, jacobian != nullptr, 0, 0};
+}
+
+}  // namespace fastopt::detail
