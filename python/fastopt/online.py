@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._inputs.arrays import Array, as_array, as_start, as_value, as_vector
-from ._inputs.bounds import as_bounds
+from ._inputs.bounds import Box, as_bounds
 from ._inputs.matrices import from_pydata, is_sparse
 from ._inputs.options import as_number
 from ._native import core
@@ -103,9 +103,7 @@ class AdaGrad(_Learner):
         self._start(start, step=as_number(step, "step"), full_matrix=bool(full_matrix), box=box)
 
     @staticmethod
-    def _build(
-        x0: Array, step: float, full_matrix: bool, box: tuple[Array, Array] | None
-    ) -> core.Learner:
+    def _build(x0: Array, step: float, full_matrix: bool, box: Box | None) -> core.Learner:
         return core.Learner.adagrad(x0, step, full_matrix, *(box or (np.empty(0), np.empty(0))))
 
 

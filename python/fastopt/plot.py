@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._fitting.band import band
-from ._inputs.arrays import as_floats, as_vector
+from ._inputs.arrays import Array, as_floats, as_vector
 from ._runs.result import Result
 from .theory import Guarantee
 
@@ -18,7 +18,6 @@ except ImportError as error:
 
 __all__ = ["convergence", "fit", "path", "paths"]
 
-_Array = NDArray[np.float64]
 _Results = Result | Iterable[Result] | Mapping[str, Result]
 
 _COST_LABELS = {"iteration": "iteration", "evaluation": "evaluations", "time": "time (s)"}
@@ -90,7 +89,7 @@ def convergence(
 
 
 def paths(
-    fun: Callable[[_Array], Any], results: _Results, *, levels: int = 15, ax: Axes | None = None
+    fun: Callable[[Array], Any], results: _Results, *, levels: int = 15, ax: Axes | None = None
 ) -> Axes:
     """Plot the iterates of runs over the contours of a function of two variables.
 
@@ -270,7 +269,7 @@ def _stacked_axes() -> tuple[Axes, Axes]:
     return top, bottom
 
 
-def _draw_contours(ax: Axes, fun: Callable[[_Array], Any], levels: int) -> None:
+def _draw_contours(ax: Axes, fun: Callable[[Array], Any], levels: int) -> None:
     def value(x: float, y: float) -> float:
         output = fun(np.array([x, y]))
         return float(np.asarray(output[0] if isinstance(output, tuple) else output).item())

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import Array, as_floats
-
-Box = tuple[Array, Array]
+from .._inputs.bounds import Box
 
 UNBOUNDED = (-np.inf, np.inf)
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from .arrays import Array, as_array, as_floats
 
+Box = tuple[Array, Array]  # the lower and the upper limits
 
-def as_bounds(bounds: Any, n: int) -> tuple[Array, Array] | None:
+
+def as_bounds(bounds: Any, n: int) -> Box | None:
     """Return the lower and upper limits, or None if nothing is bounded."""
     if bounds is None:
         return None

@@ -9,6 +9,7 @@ import numpy as np
 from .._autodiff.frameworks import FRAMEWORKS, differentiable, framework_of, is_framework
 from .._autodiff.function import Differentiable
 from .arrays import Array, as_array, as_complex_value, as_numbers, as_value
+from .bounds import Box
 from .matrices import as_compressed_columns, from_pydata, is_operator, is_sparse
 from .precision import Receiving
 from .workers import Foresight, open_map
@@ -49,7 +50,7 @@ class Function:
         hess: Any = None,
         hessp: Any = None,
         dtype: str | None = None,
-        box: tuple[Array, Array] | None = None,
+        box: Box | None = None,
         workers: Any = None,
     ) -> None:
         if not callable(fun):
@@ -132,7 +133,7 @@ class Function:
         if is_framework(self.hess):
             self.hess = function.hessian
 
-    def _pass_as(self, dtype: str, box: tuple[Array, Array] | None) -> None:
+    def _pass_as(self, dtype: str, box: Box | None) -> None:
         if self.jac == "cs":
             raise ValueError(f"jac='cs' passes x as complex128, so dtype cannot be {dtype}")
         for name in ("fun", "jac", "hess", "hessp"):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Array
+from .bounds import Box
 
 
 def as_dtype(value: Any, name: str) -> str:
@@ -26,7 +27,7 @@ def other_dtype(options: dict[str, Any]) -> str | None:
     return None if dtype == "float64" else dtype
 
 
-def rounded(x: Array, dtype: str, box: tuple[Array, Array] | None = None) -> NDArray[Any]:
+def rounded(x: Array, dtype: str, box: Box | None = None) -> NDArray[Any]:
     """Return x in the type, and still inside the bounds wherever the type has such a number."""
     with np.errstate(over="ignore"):
         near = x.astype(dtype)
@@ -44,11 +45,7 @@ class Receiving:
     """A function that is given x, and perhaps the next vector, in the type. It can be pickled."""
 
     def __init__(
-        self,
-        function: Callable[..., Any],
-        dtype: str,
-        box: tuple[Array, Array] | None,
-        and_vector: bool = False,
+        self, function: Callable[..., Any], dtype: str, box: Box | None, and_vector: bool = False
     ) -> None:
         self._function, self._dtype, self._box, self._and_vector = function, dtype, box, and_vector
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._inputs.arrays import Array
+from .._inputs.bounds import Box
 from .._inputs.function import ScalarFunction
 from .._inputs.precision import other_dtype
 from .._native import core
@@ -31,8 +32,8 @@ def make_problem(
     hessp: Any,
     options: dict[str, Any],
     start: Array,
-    box: tuple[Array, Array] | None = None,
-    workers: Any = None,
+    box: Box | None,
+    workers: Any,
 ) -> tuple[core.Problem, ScalarFunction | None]:
     """Return the problem, and the reader of its function unless that is native."""
     dtype = other_dtype(options)

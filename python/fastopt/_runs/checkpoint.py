@@ -9,11 +9,10 @@ import numpy as np
 from .._inputs import methods
 from .._inputs.arrays import Array
 from .._inputs.ball import Ball
+from .._inputs.bounds import Box
 from .._inputs.matrices import is_sparse
 from .._native import core
 from .stored import pack, take, unpack
-
-Bounds = tuple[Array, Array]
 
 
 class Checkpoint:
@@ -23,7 +22,7 @@ class Checkpoint:
         self,
         n: int,
         method: str,
-        bounds: Bounds | None,
+        bounds: Box | None,
         options: dict[str, Any],
         fields: dict[str, Array],
     ) -> None:
@@ -33,7 +32,7 @@ class Checkpoint:
     def state(self) -> dict[str, Array]:
         return self._fields
 
-    def check_continuation(self, method: object, bounds: Bounds | None) -> None:
+    def check_continuation(self, method: object, bounds: Box | None) -> None:
         if method is not None and methods.canonical(method) != self.method:
             raise ValueError(
                 f"this run goes on by {self.method}; for {method}, start from result.x"

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .checkpoint import Bounds, Checkpoint
+from .._inputs.bounds import Box
+from .checkpoint import Checkpoint
 from .inverse_hessian import LbfgsInverseHessian
 from .stored import seal, unseal
 
@@ -71,7 +72,7 @@ class Result(dict[str, Any]):
     __slots__ = ("_bounds", "_run")
 
     _run: Checkpoint  # set only if the run can go on
-    _bounds: Bounds  # set only if it cannot, and had bounds
+    _bounds: Box  # set only if it cannot, and had bounds
 
     def __new__(cls, *_: Any, **__: Any) -> "Result":
         # Only a program that has imported SciPy's class can ask whether this is one.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.bounds import as_bounds
+from .._inputs.bounds import Box, as_bounds
 from .._native import core
-from .checkpoint import Bounds, Checkpoint
+from .checkpoint import Checkpoint
 from .result import Result
 from .run import Position, Run
 
@@ -17,7 +17,7 @@ def earlier_run(x0: object) -> Checkpoint | None:
     return getattr(x0, "_run", None) if isinstance(x0, Result) else None
 
 
-def bounds_for(x0: object, bounds: Any, n: int) -> Bounds | None:
+def bounds_for(x0: object, bounds: Any, n: int) -> Box | None:
     """Return the bounds that are given, or else those of the finished run that is the start."""
     if bounds is None and isinstance(x0, Result):
         return getattr(x0, "_bounds", None)

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._inputs import methods
 from .._inputs.arrays import Array
+from .._inputs.bounds import Box
 from .._inputs.constraints import Block
 from .._inputs.options import to_native
 from .._native import core
-from .checkpoint import Bounds, Checkpoint, blaming_the_state, left_out
+from .checkpoint import Checkpoint, blaming_the_state, left_out
 from .inverse_hessian import LbfgsInverseHessian
 from .multipliers import arrange_by_constraint
 from .result import Result
@@ -36,7 +37,7 @@ class Run(Checkpoint):
         self,
         x0: Array,
         method: str,
-        bounds: Bounds | None,
+        bounds: Box | None,
         options: dict[str, Any],
         problem: core.Problem | None = None,
         callback: Any = None,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.arguments import Box
 from .._fitting.fit import Fit
 from .._inputs.arrays import Array, as_floats
+from .._inputs.bounds import Box
 from .._inputs.matrices import as_compressed_columns
 from .._inputs.options import as_count, as_number
 from .._native import core

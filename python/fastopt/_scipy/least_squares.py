@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fitting.arguments import UNBOUNDED, Box, as_box, require_inside
+from .._fitting.arguments import UNBOUNDED, as_box, require_inside
 from .._fitting.fit import Fit, require_finite_start, run_fit
 from .._inputs.arrays import Array, as_start
+from .._inputs.bounds import Box
 from .._inputs.function import Function
 from .._inputs.matrices import is_operator
 from .._native import core
