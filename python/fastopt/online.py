@@ -11,6 +11,7 @@ from ._inputs.bounds import Box, as_bounds
 from ._inputs.matrices import from_pydata, is_sparse
 from ._inputs.options import as_number
 from ._native import core
+from ._runs.checkpoint import blaming_the_state
 from ._runs.stored import pack, seal, take, unpack, unseal
 
 __all__ = ["AdaGrad", "FollowTheRegularizedLeader", "regret"]
@@ -62,10 +63,8 @@ class _Learner:
     def __setstate__(self, stored: object) -> None:
         settings, state = unseal(stored, "settings", "state")
         fields = unpack(state)
-        try:
+        with blaming_the_state():
             self._start(*take(fields, "online.x"), **settings)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"the stored state is inconsistent: {error}") from error
         self._native.load(fields)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._inputs.arrays import Array, as_floats, as_numbers
 from .._inputs.function import precision_of
-from .._inputs.options import read_options
+from .._inputs.options import as_function, read_options
 from .._native import core
 from .._objectives.compiled import is_compiled, model_address
 from .._runs.batch import empty_rows, run_batch
@@ -132,8 +132,7 @@ def _compiled(f: Any, jac: Any, xdata: Any, y: Array) -> tuple[Any, None]:
 
 
 def _vectorized(f: Any, jac: Any, xdata: Any, y: Array) -> tuple[Any, Any]:
-    if not callable(f):
-        raise TypeError(f"f must be a function, not a {type(f).__name__}")
+    f = as_function(f, "f")
     if not (jac is None or callable(jac)):
         raise TypeError(f"jac must be a function or None, not {jac!r}")
     has_rows = isinstance(xdata, np.ndarray) and xdata.shape == y.shape

@@ -67,7 +67,7 @@ def _as_square(value: Any, name: str) -> Any:
     return matrix.copy()
 
 
-def _as_function(value: Any, name: str) -> Any:
+def as_function(value: Any, name: str) -> Any:
     if not callable(value):
         raise TypeError(f"{name} must be a function, not a {type(value).__name__}")
     return value
@@ -99,7 +99,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     "dtype": as_dtype,
     "step": _as_step,
     "anything": lambda value, _: value,
-    "function": _as_function,
+    "function": as_function,
     "projection": _as_projection,
     "preconditioner": _as_preconditioner,
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._inputs.arrays import Array
 from .._inputs.methods import TRAITS
-from .._inputs.options import warn
+from .._inputs.options import as_function, warn
 from .result import Result
 
 _WARNED_OF = ("bfgs", "cg", "newton-cg")
@@ -18,9 +18,7 @@ class Progress:
     def __init__(
         self, callback: Callable[..., Any] | None, options: dict[str, Any], method: str
     ) -> None:
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be a function, not a {type(callback).__name__}")
-        self._callback = callback
+        self._callback = None if callback is None else as_function(callback, "callback")
         self._wants_result = callback is not None and takes_result(callback)
         self._is_constrained = method in TRAITS and TRAITS[method].constraints
         self._wants_state = method == "trust-constr" and _takes_two(callback)

@@ -9,7 +9,7 @@ from .._fitting.fit import Fit
 from .._inputs.arrays import Array, as_floats
 from .._inputs.bounds import Box
 from .._inputs.matrices import as_compressed_columns
-from .._inputs.options import as_count, as_number
+from .._inputs.options import as_count, as_function, as_number
 from .._native import core
 from .._runs.progress import print_row, stops, takes_result
 from .._runs.result import Result
@@ -80,11 +80,11 @@ class FitSettings:
             self.options["maxiter"] = self.options["maxfun"]
         if verbose not in (0, 1, 2):
             raise ValueError("`verbose` must be in [0, 1, 2].")
-        if not (callback is None or callable(callback)):
-            raise TypeError(f"callback must be a function, not a {type(callback).__name__}")
-        self._verbose, self._callback = verbose, callback
+        self._verbose = verbose
+        if callback is not None:
+            self._callback = as_function(callback, "callback")
+            self._takes_result = takes_result(callback)
         if callback is not None or verbose == 2:
-            self._takes_result = callback is not None and takes_result(callback)
             self.watch = self._see_iteration
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
