@@ -41,7 +41,7 @@ class _LinearModel(Objective):
         if weights is not None:
             weights = as_vector(weights, "weights", rows, of="each column of A", given=True).copy()
         l2, l1, intercept = as_number(l2, "l2"), as_number(l1, "l1"), bool(intercept)
-        targets, y = self._read_targets(y, rows, weights)
+        targets = self._read_targets(y, rows, weights)
         outputs = self._loss.native.outputs
         if offset is not None:
             offset = as_offset(offset, rows, outputs)
@@ -52,15 +52,13 @@ class _LinearModel(Objective):
         self._intercepts = intercept * outputs
         # What was read, and not what was passed, which its owner may change.
         more = {"l1": l1, "offset": None if offset is None else offset.reshape(rows, -1)}
-        self._arguments = (A, y, l2, weights, intercept, more)
+        self._arguments = (A, targets, l2, weights, intercept, more)
 
-    def _read_targets(self, y: ArrayLike, rows: int, weights: Array | None) -> tuple[Array, Any]:
-        """Return the numbers that the loss takes, and a y that would give them again."""
+    def _read_targets(self, y: ArrayLike, rows: int, weights: Array | None) -> Array:
+        """Return the numbers that the loss takes. As a y, they would give themselves again."""
         if self._loss.takes_labels:
-            targets = binary_targets(y, rows, weights)
-        else:
-            targets = as_vector(y, "y", given=True).copy()
-        return targets, targets
+            return binary_targets(y, rows, weights)
+        return as_vector(y, "y", given=True).copy()
 
     def __getstate__(self) -> tuple[Any, ...]:
         return *self._arguments[:5], self._additions(), self._arguments[5], tuple(self._loss)
@@ -188,10 +186,10 @@ class Multinomial(_LinearModel):
     _loss = MULTINOMIAL
     classes: NDArray[Any]
 
-    def _read_targets(self, y: ArrayLike, rows: int, weights: Array | None) -> tuple[Array, Any]:
+    def _read_targets(self, y: ArrayLike, rows: int, weights: Array | None) -> Array:
         numbers, self.classes = class_targets(y, rows, weights)
         self._loss = MULTINOMIAL._replace(parameter=self.classes.size)
-        return numbers, numbers
+        return numbers
 
 
 class Poisson(_LinearModel):
