@@ -1,5 +1,6 @@
 """What runs on the workers: a block of rows, and its terms of the sums over all rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
@@ -104,18 +105,14 @@ class Block:
         return kernel.share * value, kernel.share * gradient, *(int(not each) for each in proofs)
 
     def hess(self, context: Context, x: Array) -> Terms:
-        if self._weight == 0:
-            return ()
-        kernel = self._prepared(context)
-        return (kernel.share * kernel.hess(x),)
+        return self._share(context, lambda kernel: kernel.hess(x))
 
     def partial_hessian(
         self, context: Context, x: Array, variables: list[int], caution: float
     ) -> Terms:
-        if self._weight == 0:
-            return ()
-        kernel = self._prepared(context)
-        return (kernel.share * core.partial_hessian(kernel._problem, x, variables, caution),)
+        return self._share(
+            context, lambda kernel: core.partial_hessian(kernel._problem, x, variables, caution)
+        )
 
     def sampled_hessian(self, context: Context, x: Array, every: int) -> Terms:
         """Give a positive model of the Hessian, estimated from one row in `every`."""
@@ -130,16 +127,10 @@ class Block:
         return (H * (sample.share if context.loss.native.averaged else self._weight / weight),)
 
     def along_line(self, context: Context, x: Array, d: Array, steps: Array) -> Terms:
-        if self._weight == 0:
-            return ()
-        kernel = self._prepared(context)
-        return (kernel.share * core.along_line(kernel._problem, x, d, steps),)
+        return self._share(context, lambda kernel: core.along_line(kernel._problem, x, d, steps))
 
     def hessp(self, context: Context, x: Array, v: Array) -> Terms:
-        if self._weight == 0:
-            return ()
-        kernel = self._prepared(context)
-        return (kernel.share * kernel.hessp(x, v),)
+        return self._share(context, lambda kernel: kernel.hessp(x, v))
 
     def signs(self, context: Context) -> Terms:
         """Count the entries of each column whose rows a larger coefficient helps, and harms.
@@ -165,11 +156,15 @@ class Block:
         )
 
     def lipschitz(self, context: Context) -> Terms:
+        # Not kernel.L: before Python 3.12 its lock is the one held by the caller, who waits for us.
+        return self._share(context, lambda kernel: core.lipschitz(kernel._problem, kernel.n))
+
+    def _share(self, context: Context, compute: Callable[["_Kernel"], Any]) -> Terms:
+        """Give what the kernel computes, as much as it counts in the whole."""
         if self._weight == 0:
             return ()
         kernel = self._prepared(context)
-        # Not kernel.L: before Python 3.12 its lock is the one held by the caller, who waits for us.
-        return (kernel.share * core.lipschitz(kernel._problem, kernel.n),)
+        return (kernel.share * compute(kernel),)
 
     def _prepared(self, context: Context) -> "_Kernel":
         if self._kernel is None:
