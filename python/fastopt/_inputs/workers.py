@@ -19,7 +19,7 @@ def open_map(workers: Any) -> Iterator[Map | None]:
         yield workers
         return
     try:
-        count = 1 if workers is None else operator.index(workers)
+        count = operator.index(workers)
     except TypeError:
         raise TypeError(f"workers must be a whole number or a map, not {workers!r}") from None
     if count == 1:

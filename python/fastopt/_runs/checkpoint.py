@@ -55,13 +55,9 @@ class Checkpoint:
             fields = core.upgrade(fields, version, n)
             options = {name: _restore(value) for name, value in options.items()}
             # Only minimize_scalar offers Brent's method.
-            return Checkpoint(
-                n,
-                method if method == "brent" else methods.canonical(method),
-                bounds,
-                options,
-                fields,
-            )
+            if method != "brent":
+                method = methods.canonical(method)
+            return Checkpoint(n, method, bounds, options, fields)
 
 
 @contextmanager
