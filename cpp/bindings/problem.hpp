@@ -9,13 +9,8 @@
 
 namespace fastopt::bindings {
 
-class Problem {
+class Problem : public detail::Interface {
  public:
-  Problem() = default;
-  Problem(const Problem&) = delete;
-  Problem& operator=(const Problem&) = delete;
-  virtual ~Problem() = default;
-
   /// Each run has its own oracle, so one problem can serve many threads. Call, and later drop the
   /// oracle, with the GIL.
   [[nodiscard]] virtual std::unique_ptr<detail::Oracle<double>> make_oracle(Index n) const = 0;

@@ -81,6 +81,15 @@ void prefer_huge_pages([[maybe_unused]] Dense& array) {
 #endif
 }
 
+/// The base of a class with virtual functions. Its objects are never copied, and so never sliced.
+class Interface {
+ public:
+  Interface() = default;
+  Interface(const Interface&) = delete;
+  Interface& operator=(const Interface&) = delete;
+  virtual ~Interface() = default;
+};
+
 /// A point with its value and gradient.
 template <class Scalar>
 struct Point {

@@ -41,15 +41,10 @@ struct ConstrainedStep {
 
 /// The merit of a point is f + barrier + the weighted sum of the violations.
 template <class Scalar>
-class ConstrainedRule {
+class ConstrainedRule : public Interface {
   using V = Vector<Scalar>;
 
  public:
-  ConstrainedRule() = default;
-  ConstrainedRule(const ConstrainedRule&) = delete;
-  ConstrainedRule& operator=(const ConstrainedRule&) = delete;
-  virtual ~ConstrainedRule() = default;
-
   /// Moves a start to where the method can work from.
   virtual void admit(const Run<Scalar>& /*run*/, V& /*x*/) const {}
   /// Forgets what it knows of the multipliers.

@@ -18,16 +18,11 @@ namespace fastopt::detail {
 
 /// One run of a batch. A subclass holds the driver and what that refers to.
 template <class Scalar>
-class Job {
+class Job : public Interface {
  public:
   Index row = 0;
   /// Null if the value and the gradient are written straight to the driver's trial.
   FunctionOracle<Scalar>* oracle = nullptr;
-
-  Job() = default;
-  Job(const Job&) = delete;
-  Job& operator=(const Job&) = delete;
-  virtual ~Job() = default;
 
   virtual Driver<Scalar>& driver() = 0;
   /// Writes what only this kind of run has, once it has ended.

@@ -60,7 +60,7 @@ struct Site {
 /// A step balances noise against bending, and both are known only once the columns are. So a rule
 /// chooses first steps, and then reviews each round and says which columns to take again.
 template <class Scalar>
-class Spacing {
+class Spacing : public Interface {
  public:
   using Columns = std::span<Column<Scalar>>;
 
@@ -69,9 +69,6 @@ class Spacing {
   const Scalar least_size;
 
   Spacing(int rounds, Scalar least) : most_rounds(rounds), least_size(least) {}
-  Spacing(const Spacing&) = delete;
-  Spacing& operator=(const Spacing&) = delete;
-  virtual ~Spacing() = default;
 
   virtual void choose(const Site<Scalar>& site, Columns columns) = 0;
   /// All columns are finite, and none is due.

@@ -11,13 +11,8 @@ namespace fastopt::detail {
 
 /// A matrix that is stored by columns is read in place. Of any other, this holds a copy.
 template <class Scalar>
-class Columns {
+class Columns : public Interface {
  public:
-  Columns() = default;
-  Columns(const Columns&) = delete;
-  Columns& operator=(const Columns&) = delete;
-  virtual ~Columns() = default;
-
   /// Call before these columns are read.
   virtual void fetch(std::span<const Index> /*wanted*/) {}
   [[nodiscard]] virtual Index entries(Index j) const = 0;

@@ -114,14 +114,11 @@ struct MatrixWorkspace {
 
 /// A view of a matrix A that someone else owns. Sums are made in Scalar, whatever A stores.
 template <class Scalar>
-class DataMatrix {
+class DataMatrix : public Interface {
  public:
   using Workspace = MatrixWorkspace<Scalar>;
 
   DataMatrix(Index rows, Index cols) : rows_(rows), cols_(cols) {}
-  DataMatrix(const DataMatrix&) = delete;
-  DataMatrix& operator=(const DataMatrix&) = delete;
-  virtual ~DataMatrix() = default;
 
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index cols() const { return cols_; }

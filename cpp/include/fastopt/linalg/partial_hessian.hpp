@@ -10,13 +10,8 @@ namespace fastopt::detail {
 
 /// It follows a step d, which starts at zero and changes one entry at a time.
 template <class Scalar>
-class PartialHessian {
+class PartialHessian : public Interface {
  public:
-  PartialHessian() = default;
-  PartialHessian(const PartialHessian&) = delete;
-  PartialHessian& operator=(const PartialHessian&) = delete;
-  virtual ~PartialHessian() = default;
-
   [[nodiscard]] virtual Vector<Scalar> diagonal() const = 0;
   /// Entry j of H d.
   [[nodiscard]] virtual Scalar product(Index j) const = 0;

@@ -22,13 +22,8 @@ struct Proposal {
 
 /// Only `propose` and `negative_curvature` may call user code.
 template <class Scalar>
-class Direction {
+class Direction : public Interface {
  public:
-  Direction() = default;
-  Direction(const Direction&) = delete;
-  Direction& operator=(const Direction&) = delete;
-  virtual ~Direction() = default;
-
   /// Replaces d, the previous direction, by the one to take from run.current.
   virtual Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) = 0;
   /// Learns from the step that led from run.trial to run.current.

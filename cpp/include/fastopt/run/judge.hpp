@@ -42,13 +42,8 @@ struct Stationarity {
 /// driver calls `measure`. Then, and whenever the method is stuck, it calls `decide` until it is
 /// told something other than to evaluate. Both may call user code, be cut short, and be repeated.
 template <class Scalar>
-class Judge {
+class Judge : public Interface {
  public:
-  Judge() = default;
-  Judge(const Judge&) = delete;
-  Judge& operator=(const Judge&) = delete;
-  virtual ~Judge() = default;
-
   /// x0 has been evaluated, in run.trial. `evaluate` asks for a better start in its place.
   virtual Next start(Run<Scalar>& run) {
     if (!std::isfinite(run.trial.f) && run.sight != Sight::values_from_anywhere)

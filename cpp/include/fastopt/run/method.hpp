@@ -15,13 +15,8 @@ namespace fastopt::detail {
 /// Only `begin` and `place` may call user code. They can be cut short by an exception and called
 /// again, so they change lasting state only after such calls.
 template <class Scalar>
-class Method {
+class Method : public Interface {
  public:
-  Method() = default;
-  Method(const Method&) = delete;
-  Method& operator=(const Method&) = delete;
-  virtual ~Method() = default;
-
   /// Starts an iteration from run.current. False if there is nowhere to go.
   virtual bool begin(Run<Scalar>& run) = 0;
   /// Writes the next point to evaluate, which lies in the region, to run.trial.x.

@@ -61,7 +61,7 @@ struct DirectCost {
 
 /// The base class has no abilities: it stands for a caller who evaluates through ask and tell.
 template <class Scalar>
-class Oracle {
+class Oracle : public Interface {
  public:
   Abilities can;
   CurvatureSearch search;
@@ -69,11 +69,6 @@ class Oracle {
   Index intercepts = 0;
   /// The weights of the objective's own L1 penalty, which all else here leaves out. Empty: none.
   Vector<Scalar> l1;
-
-  Oracle() = default;
-  Oracle(const Oracle&) = delete;
-  Oracle& operator=(const Oracle&) = delete;
-  virtual ~Oracle() = default;
 
   /// Sets point.f, then point.g, from point.x. The caller has counted the call at point.x itself;
   /// any further ones are charged to the budget, and stay inside the region.

@@ -66,14 +66,9 @@ struct Line {
 /// A scalar state machine: `start`, then evaluate phi at `step` and `observe`, while that says
 /// again.
 template <class Scalar>
-class Search {
+class Search : public Interface {
  public:
   Scalar step = 0;
-
-  Search() = default;
-  Search(const Search&) = delete;
-  Search& operator=(const Search&) = delete;
-  virtual ~Search() = default;
 
   /// `guess` is the direction's own idea of a good step.
   virtual void start(const Line<Scalar>& line, Scalar guess, Index iteration) = 0;

@@ -36,13 +36,8 @@ struct Ellipsoid {
 /// Minimizes the model g'd + d'Hd/2 over an ellipsoid, exactly or roughly. All but `apply_model`
 /// may call user code.
 template <class Scalar>
-class Subproblem {
+class Subproblem : public Interface {
  public:
-  Subproblem() = default;
-  Subproblem(const Subproblem&) = delete;
-  Subproblem& operator=(const Subproblem&) = delete;
-  virtual ~Subproblem() = default;
-
   /// Call at each new point, before `solve`.
   virtual void prepare(Run<Scalar>& run) = 0;
   /// Writes the step and returns d'Hd, which is not finite if H is not. An iterative solver stops
