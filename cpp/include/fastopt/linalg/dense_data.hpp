@@ -128,10 +128,7 @@ class DenseData final : public DataMatrix<Scalar> {
     const Index runs = (rows() - 1) / (run * every) + 1;
     const Team team(std::min(runs * run * n * n / 8, runs * run / n * work_per_thread));
     resize_gram(out, n, team);
-    PartialSums<Scalar> sums;
-    sums.prepare(team.size(), out.data(), out.size());
-    team.run([&](int part) {
-      Scalar* sum = sums.start(part);
+    PartialSums<Scalar>().run(team, out.data(), out.size(), [&](int part, Scalar* sum) {
       RankUpdate<Scalar> update;
       update.resize(n, depth);
       Index filled = 0;
@@ -153,7 +150,6 @@ class DenseData final : public DataMatrix<Scalar> {
       }
       if (filled > 0) flush();
     });
-    sums.finish();
     if (every > 1) out *= static_cast<Scalar>(rows()) / static_cast<Scalar>(runs * run);
     mirror_lower(out);
   }
@@ -265,15 +261,12 @@ class DenseData final : public DataMatrix<Scalar> {
     Vector<Scalar>& z = workspace.per_row;
     z.resize(rows());
     const Team team(entries());
-    workspace.sums.prepare(team.size(), z.data(), rows());
-    team.run([&](int part) {
-      Scalar* sum = workspace.sums.start(part);
+    workspace.sums.run(team, z.data(), rows(), [&](int part, Scalar* sum) {
       const Range share = team.share(cols(), part);
       for (Index j = share.first; j < share.end(); ++j) {
         if (x[j] != 0) loops().add(rows(), x[j], data_ + j * rows(), nullptr, sum);
       }
     });
-    workspace.sums.finish();
     const Sums sums = map_rows(map, z);
     std::fill_n(out, cols(), Scalar{0});
     for_column_blocks([&](Index first, const Panel<Stored>& lines) {
@@ -314,14 +307,11 @@ class DenseData final : public DataMatrix<Scalar> {
   template <class Body>
   Sums over_shares(Scalar* out, Index size, Workspace& workspace, const Body& body) const {
     const Team team(rows() * (cols() + 16));
-    workspace.sums.prepare(team.size(), out, size);
-    const Sums total = team.reduce([&](int part) {
+    return workspace.sums.reduce(team, out, size, [&](int part, Scalar* sum) {
       Totals totals;
-      body(team.share(rows(), part), workspace.sums.start(part), totals);
+      body(team.share(rows(), part), sum, totals);
       return totals.get();
     });
-    workspace.sums.finish();
-    return total;
   }
 
   /// Makes factor [a 1] the update's column k, where a is the chosen part of row i.

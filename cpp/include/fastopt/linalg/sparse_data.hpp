@@ -204,11 +204,9 @@ class SparseData final : public DataMatrix<Scalar> {
     for (Index k = 0; chosen && k < n - 1; ++k) places[(*chosen)[k]] = k;
     // Each thread needs a copy of the result, which must be worth adding up.
     const Team team(std::min(8 * lines_.work(), lines_.work() / n / n * work_per_thread));
-    PartialSums<Scalar> sums;
     resize_gram(out, n, team);
-    sums.prepare(team.size(), out.data(), out.size());
-    team.run([&](int part) {
-      HalfGram<Scalar> half(sums.start(part), n, places, weigh);
+    PartialSums<Scalar>().run(team, out.data(), out.size(), [&](int part, Scalar* sum) {
+      HalfGram<Scalar> half(sum, n, places, weigh);
       if (by_rows_) return half.add(lines_, lines_.share(team, part), 0);
       TransposedSlice<Stored, Int> slice;
       WorkMeter meter;
@@ -218,7 +216,6 @@ class SparseData final : public DataMatrix<Scalar> {
                    half.add(slice.take(lines_, some, sorted_), {0, some.size}, some.first);
                  });
     });
-    sums.finish();
     for (Index j = 0; j < n; ++j) {
       for (Index i = j; i < n; ++i) out(i, j) = out(j, i) = out(i, j) + out(j, i);
     }
@@ -311,16 +308,12 @@ class SparseData final : public DataMatrix<Scalar> {
     // Each thread needs a copy of the result, which must be worth adding up.
     const Index work = vectors * lines_.work();
     const Team team(std::min(2 * work, work / std::max<Index>(size, 1) * work_per_thread));
-    workspace.sums.prepare(team.size(), out, size);
-    const Sums total = team.reduce([&](int part) {
-      Scalar* sum = workspace.sums.start(part);
+    return workspace.sums.reduce(team, out, size, [&](int part, Scalar* sum) {
       CompensatedSums<Scalar> sums;
       for_blocks(lines_.share(team, part), height,
                  [&](Range block) { sums.add(body(block, sum)); });
       return sums.get();
     });
-    workspace.sums.finish();
-    return total;
   }
 
   Lines lines_;

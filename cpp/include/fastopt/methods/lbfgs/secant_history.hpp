@@ -122,12 +122,9 @@ void sum_over_history(const SecantHistory<Scalar>& history, PartialSums<Scalar>&
                       Scalar* total, Index size, const Body& body) {
   const Index n = history.pairs().rows();
   const Team team(n * (history.columns() + 6));
-  partial.prepare(team.size(), total, size);
-  team.run([&](int part) {
-    Scalar* sum = partial.start(part);
+  partial.run(team, total, size, [&](int part, Scalar* sum) {
     for_blocks(team.share(n, part), history_block, [&](Range rows) { body(rows, sum); });
   });
-  partial.finish();
 }
 
 }  // namespace fastopt::detail

@@ -75,13 +75,10 @@ class ColumnHessian final : public PartialHessian<Scalar> {
                              v.size() * cost_of_move() / image_.size() * work_per_thread));
     sweeps_ += static_cast<double>(v.size()) / static_cast<double>(step_.size());
     scratch_.resize(image_.size());
-    sums_.prepare(team.size(), scratch_.data(), scratch_.size());
-    team.run([&](int part) {
-      Scalar* image = sums_.start(part);
+    sums_.run(team, scratch_.data(), scratch_.size(), [&](int part, Scalar* image) {
       // Neighbours are often of a like length, so they are dealt out in turn.
       for (Index k = part; k < v.size(); k += team.size()) write(columns[k], v[k], image);
     });
-    sums_.finish();
     for_variables(out.size(), [&](Index k) { out[k] = read(rows[k], scratch_.data()); });
     for (Index k = 0; k < v.size() && l2_ > 0; ++k) {
       const Index place = std::ranges::lower_bound(rows, columns[k]) - rows.begin();
