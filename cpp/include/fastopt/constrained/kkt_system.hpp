@@ -8,7 +8,6 @@
 #pragma once
 
 #include <Eigen/LU>
-#include <algorithm>
 #include <utility>
 #include <vector>
 
@@ -21,14 +20,11 @@ class KktSystem {
   using V = Vector<Scalar>;
 
  public:
-  /// Multiplies each row and column by its entry of `units`. The order is found again only if the
-  /// pattern changes.
+  /// Multiplies each row and column by its entry of `units`.
   void load(const SparseMatrix<Scalar>& w, const SparseMatrix<Scalar>& jacobian, const V& units) {
     using Entries = typename SparseMatrix<Scalar>::InnerIterator;
     const Index n = n_ = jacobian.cols();
     const Index m = jacobian.rows();
-    SparseMatrix<Scalar> last;
-    last.swap(matrix_);
     matrix_.resize(n + m, n + m);
     matrix_.reserve(w.nonZeros() + jacobian.nonZeros() + n + m);
     diagonal_.setZero(n + m);
@@ -45,17 +41,7 @@ class KktSystem {
         matrix_.insertBack(n + it.row(), j) = it.value() * units[n + it.row()] * units[j];
     }
     matrix_.finalize();
-    const auto is_same = [&](const int* ours, const int* theirs, Index count) {
-      return std::equal(ours, ours + count, theirs);
-    };
-    if (std::exchange(is_analyzed_, false) && last.nonZeros() == matrix_.nonZeros() &&
-        is_same(last.outerIndexPtr(), matrix_.outerIndexPtr(), n + m) &&
-        is_same(last.innerIndexPtr(), matrix_.innerIndexPtr(), last.nonZeros())) {
-      is_analyzed_ = true;
-      return;
-    }
     factor_.analyze(matrix_, "use fewer constraints, or leave out a dense Hessian");
-    is_analyzed_ = true;
   }
 
   /// Adds `diagonal` to what was loaded. False unless the first block is positive definite on the
@@ -144,7 +130,6 @@ class KktSystem {
   SparseMatrix<Scalar> matrix_;
   V diagonal_;
   SparseCholesky<Scalar> factor_;
-  bool is_analyzed_ = false;
 
   Matrix<Scalar> terms_;
   V signs_;

@@ -3,7 +3,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "fastopt/linalg/cholesky.hpp"
 #include "fastopt/linalg/data_matrix.hpp"
@@ -92,7 +91,6 @@ class ShiftedCholesky {
     }
   }
 
-  /// The ordering is found again only if the pattern changes.
   void load_sparse(const char* advice) {
     SparseMatrix<Scalar>& h = h_.sparse;
     SparseMatrix<Scalar> zero_diagonal(h.rows(), h.cols());
@@ -100,12 +98,7 @@ class ShiftedCholesky {
     h += Scalar{0} * zero_diagonal;
     h.makeCompressed();
     diagonal_ = h.diagonal();
-    std::vector<int> pattern(h.outerIndexPtr(), h.outerIndexPtr() + h.cols() + 1);
-    pattern.insert(pattern.end(), h.innerIndexPtr(), h.innerIndexPtr() + h.nonZeros());
-    if (pattern == pattern_) return;
-    pattern_.clear();  // in case the analysis is cut short
     sparse_.analyze(h, advice);
-    pattern_ = std::move(pattern);
   }
 
   void restore() {
@@ -143,7 +136,6 @@ class ShiftedCholesky {
   Vector<Scalar> scale_;
   bool intact_ = true;
   SparseCholesky<Scalar> sparse_;
-  std::vector<int> pattern_;
 };
 
 }  // namespace fastopt::detail

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -21,7 +22,13 @@ template <class Scalar>
 class SparseCholesky {
  public:
   /// Prepares for matrices of this pattern. Throws, with `advice`, if the factor would not fit.
+  /// The order is found again only if the pattern changes.
   void analyze(const SparseMatrix<Scalar>& matrix, const char* advice) {
+    const std::span<const int> starts(matrix.outerIndexPtr(), matrix.cols() + 1);
+    const std::span<const int> rows(matrix.innerIndexPtr(), matrix.nonZeros());
+    if (std::ranges::equal(starts, analyzed_starts_) && std::ranges::equal(rows, analyzed_rows_))
+      return;
+    analyzed_starts_.clear();  // in case the analysis is cut short
     factor_ = {};
     const Index n = matrix.cols();
     // The graph, and the ordering's copy of it, lists and records.
@@ -41,6 +48,8 @@ class SparseCholesky {
     require_fill(static_cast<double>(factor_.starts[n]), n, advice);
     factor_.rows.resize(factor_.starts[n]);
     factor_.values.resize(factor_.starts[n]);
+    analyzed_rows_.assign(rows.begin(), rows.end());
+    analyzed_starts_.assign(starts.begin(), starts.end());
   }
 
   /// False if the matrix is not positive definite.
@@ -152,6 +161,8 @@ class SparseCholesky {
   std::vector<int> parent_;
   std::vector<Index> row_starts_;
   std::vector<Entry> entries_;
+  std::vector<int> analyzed_starts_;
+  std::vector<int> analyzed_rows_;
 };
 
 }  // namespace fastopt::detail
