@@ -115,10 +115,9 @@ Algorithm<Scalar> make_newton_descent(Run<Scalar>& run, const Settings& settings
   const bool thorough =
       settings.step.is_automatic() && run.oracle->can.line && !run.oracle->can.quadratic;
   constexpr double thorough_c2 = 0.1;  // leaves a hundredth of the decrease along the line
-  if (!thorough) return make_descent(run, settings, std::move(direction));
-  return with_default_test(run, std::make_unique<Descent<Scalar>>(
-                                    run, std::move(direction), settings.step, settings.search,
-                                    Trials::many, CurvatureBounds{}, thorough_c2));
+  return make_descent(
+      run, settings, std::move(direction),
+      {.many_trials = thorough, .default_c2 = thorough ? thorough_c2 : loose_wolfe});
 }
 
 }  // namespace fastopt::detail

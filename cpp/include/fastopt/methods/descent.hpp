@@ -44,27 +44,28 @@ class Direction : public Interface {
   virtual void archive(Archive& archive) = 0;
 };
 
-/// Whether a search is expected to take several trials, and so gains from an objective that can
-/// be restricted to the line: that costs as much as one evaluation.
-enum class Trials : std::uint8_t { few, many };
-
-inline Trials expected_trials(const Step& step) {
-  return step.rule() == StepRule::exact ? Trials::many : Trials::few;
-}
+/// What a method knows of the searches along its directions.
+struct SearchHints {
+  /// A search that takes several trials, as an exact one always does, gains from an objective that
+  /// can be restricted to the line: that costs as much as one evaluation.
+  bool many_trials = false;
+  CurvatureBounds curvature{};
+  double default_c2 = loose_wolfe;
+};
 
 template <class Scalar>
 class Descent final : public GradientMethod<Scalar> {
  public:
   Descent(const Run<Scalar>& run, std::unique_ptr<Direction<Scalar>> direction, const Step& step,
-          const LineSearch& settings, Trials trials, CurvatureBounds curvature = {},
-          double default_c2 = loose_wolfe)
+          const LineSearch& settings, const SearchHints& hints)
       : direction_(std::move(direction)),
-        search_(make_search(step, settings, *run.oracle, curvature, default_c2)),
+        search_(make_search(step, settings, *run.oracle, hints.curvature, hints.default_c2)),
         // Values are cheap beside a gradient, so this search is three times as exact.
-        value_search_(settings.c1, settings.c2.value_or(default_c2) / 3),
+        value_search_(settings.c1, settings.c2.value_or(hints.default_c2) / 3),
         may_skip_gradients_(step.is_automatic()),
         d_(Vector<Scalar>::Zero(run.size())),
-        prefers_line_(trials == Trials::many && search_->searches()) {}
+        prefers_line_((hints.many_trials || step.rule() == StepRule::exact) &&
+                      search_->searches()) {}
 
   [[nodiscard]] const Direction<Scalar>& direction() const { return *direction_; }
 
@@ -255,10 +256,10 @@ class Descent final : public GradientMethod<Scalar> {
 /// Pairs a direction with the search that `settings.step` and `settings.search` ask for.
 template <class Scalar, class Settings, class Concrete>
 Algorithm<Scalar> make_descent(Run<Scalar>& run, const Settings& settings,
-                               std::unique_ptr<Concrete> direction) {
+                               std::unique_ptr<Concrete> direction, const SearchHints& hints = {}) {
   return with_default_test(
       run, std::make_unique<Descent<Scalar>>(run, std::move(direction), settings.step,
-                                             settings.search, expected_trials(settings.step)));
+                                             settings.search, hints));
 }
 
 }  // namespace fastopt::detail

@@ -60,15 +60,13 @@ struct GradientDescent {
     if (run.prox || run.orthant.is_used())
       return make_proximal_gradient(run, "gd", Momentum{step, 0.0, L, mu, false});
     require_support(run, "gd", {.preconditioner = true});
-    const Step rule = step.is_automatic() && L ? StepRule::inverse_lipschitz : step;
-    run.scale_steps(automatic_if(rule.is_automatic()), Scaling::seldom);
-    return with_default_test(
-        run,
-        std::make_unique<Descent<Scalar>>(
-            run, std::make_unique<SteepestDirection<Scalar>>(automatic_if(rule.is_automatic())),
-            rule, search,
-            rule.rule() == StepRule::backtracking ? Trials::many : expected_trials(rule),
-            CurvatureBounds{L, mu}));
+    GradientDescent settings = *this;
+    if (step.is_automatic() && L) settings.step = StepRule::inverse_lipschitz;
+    const Preconditioning preconditioning = automatic_if(settings.step.is_automatic());
+    run.scale_steps(preconditioning, Scaling::seldom);
+    return make_descent(
+        run, settings, std::make_unique<SteepestDirection<Scalar>>(preconditioning),
+        {.many_trials = step.rule() == StepRule::backtracking, .curvature = {L, mu}});
   }
 };
 

@@ -113,12 +113,9 @@ struct NonlinearCg {
     const double c2 = run.oracle->can.line ? c2_for_cheap_trials : usual_c2;
     const Preconditioning preconditioning = automatic_if(!beta && step.is_automatic());
     run.scale_steps(preconditioning, Scaling::seldom);
-    return with_default_test(
-        run, std::make_unique<Descent<Scalar>>(
-                 run,
-                 std::make_unique<ConjugateDirection<Scalar>>(
-                     run.size(), beta.value_or(Beta::polak_ribiere_plus), preconditioning),
-                 step, search, Trials::many, CurvatureBounds{}, c2));
+    auto direction = std::make_unique<ConjugateDirection<Scalar>>(
+        run.size(), beta.value_or(Beta::polak_ribiere_plus), preconditioning);
+    return make_descent(run, *this, std::move(direction), {.many_trials = true, .default_c2 = c2});
   }
 };
 

@@ -13,8 +13,8 @@ namespace fastopt::detail {
 
 template <class Scalar>
 std::unique_ptr<Search<Scalar>> make_search(const Step& step, LineSearch search,
-                                            Oracle<Scalar>& oracle, CurvatureBounds curvature = {},
-                                            double default_c2 = loose_wolfe) {
+                                            Oracle<Scalar>& oracle, CurvatureBounds curvature,
+                                            double default_c2) {
   curvature.complete(step.rule(), oracle);
   if (!search.c2) search.c2 = search.c1 < default_c2 ? default_c2 : (1 + search.c1) / 2;
   validate(search);
