@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "fastopt/methods/descent.hpp"
-#include "fastopt/methods/proximal_gradient.hpp"
+#include "fastopt/methods/nesterov.hpp"
 
 namespace fastopt {
 namespace detail {
@@ -58,7 +58,7 @@ struct GradientDescent {
   detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     if (run.prox || run.orthant.is_used())
-      return make_proximal_gradient(run, "gd", Momentum{step, 0.0, L, mu, false});
+      return make_proximal_gradient(run, "gd", Nesterov{step, 0.0, L, mu, false});
     require_support(run, "gd", {.preconditioner = true});
     GradientDescent settings = *this;
     if (step.is_automatic() && L) settings.step = StepRule::inverse_lipschitz;

@@ -36,11 +36,18 @@ CurvatureBounds momentum_curvature(const Run<Scalar>& run, const char* name,
   return curvature;
 }
 
-/// Nesterov's schedule for convex functions. The momentum is next (1 / theta - 1).
+/// Nesterov's momentum: the given one, or else that of his schedule for convex functions.
 template <class Scalar>
-Scalar next_theta(Scalar theta) {
-  return (std::sqrt(theta * theta + 4) - theta) * theta / 2;
-}
+struct MomentumSchedule {
+  Scalar theta = 1;
+  Scalar beta = 0;
+
+  void advance(std::optional<double> given) {
+    const Scalar last = theta;
+    theta = (std::sqrt(last * last + 4) - last) * last / 2;
+    beta = given ? static_cast<Scalar>(*given) : theta * (1 / last - 1);
+  }
+};
 
 /// The step that the caller's settings fix, if they do. `from_curvature` is the method's own.
 inline std::optional<Step> fixed_step(const Step& step, const CurvatureBounds& curvature,
@@ -48,6 +55,16 @@ inline std::optional<Step> fixed_step(const Step& step, const CurvatureBounds& c
   if (step.rule() == StepRule::given) return step;
   if (step.rule() == StepRule::backtracking || !curvature.L) return {};
   return step.rule() == StepRule::inverse_lipschitz ? 1 / curvature.upper() : from_curvature;
+}
+
+/// For Nesterov's method, with or without a penalty. `length` is its step where L is known.
+template <class Settings>
+MomentumParameters nesterov_parameters(const Settings& settings, const CurvatureBounds& curvature,
+                                       double length) {
+  const std::optional<Step> step = fixed_step(settings.step, curvature, length);
+  std::optional<double> momentum = settings.momentum;
+  if (curvature.L && curvature.lower() > 0 && !momentum) momentum = curvature.accelerated_rate();
+  return {step, momentum, settings.restart.value_or(!step)};
 }
 
 /// A step from some point along d = -P^-1 g. Its length is the caller's, or else is halved until f

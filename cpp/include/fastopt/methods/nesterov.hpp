@@ -30,13 +30,13 @@ class NesterovMethod final : public GradientMethod<Scalar> {
   }
 
   bool begin(Run<Scalar>& run) override {
-    stage_ = beta_ == 0 ? Stage::stepping : Stage::looking_ahead;
-    return beta_ != 0 || step_.aim(run, run.current);
+    stage_ = schedule_.beta == 0 ? Stage::stepping : Stage::looking_ahead;
+    return schedule_.beta != 0 || step_.aim(run, run.current);
   }
 
   void place(Run<Scalar>& run) override {
     if (stage_ == Stage::looking_ahead) {
-      run.trial.x = run.current.x + beta_ * velocity_;
+      run.trial.x = run.current.x + schedule_.beta * velocity_;
       return;
     }
     if (stage_ == Stage::aiming && !step_.aim(run, base(run))) {
@@ -58,7 +58,7 @@ class NesterovMethod final : public GradientMethod<Scalar> {
     } else if (!restart_ && !step_.searches()) {
       return Verdict::non_finite;
     }
-    if (verdict != Verdict::stuck || beta_ == 0) return verdict;
+    if (verdict != Verdict::stuck || schedule_.beta == 0) return verdict;
     // The momentum has led somewhere with no way down: step from x itself.
     drop_momentum();
     stage_ = Stage::aiming;
@@ -69,20 +69,18 @@ class NesterovMethod final : public GradientMethod<Scalar> {
     run.step = step_.length();
     velocity_ = run.current.x - run.trial.x;
     // The curvature may have fallen.
-    step_.suggest(run.step * (beta_ == 0 ? 2 : slow_growth));
+    step_.suggest(run.step * (schedule_.beta == 0 ? 2 : slow_growth));
     if (run.lengths.metric_changed()) {
       restart();
       return;
     }
     // O'Donoghue and Candès (2015): restart when the move has gone against the gradient at z.
-    if (restart_ && beta_ != 0 && dot(z_.g, velocity_) > 0) return drop_momentum();
-    const Scalar last = theta_;
-    theta_ = next_theta(last);
-    beta_ = momentum_ ? static_cast<Scalar>(*momentum_) : theta_ * (1 / last - 1);
+    if (restart_ && schedule_.beta != 0 && dot(z_.g, velocity_) > 0) return drop_momentum();
+    schedule_.advance(momentum_);
   }
 
   bool restart() override {
-    const bool changes = theta_ != 1;
+    const bool changes = schedule_.theta != 1;
     step_.suggest(0);
     drop_momentum();
     return changes;
@@ -94,8 +92,8 @@ class NesterovMethod final : public GradientMethod<Scalar> {
     archive.bounded("momentum.stage", stage_, Stage::stepping);
     archive("momentum.velocity", velocity_);
     archive("momentum.z", z_);
-    archive("momentum.theta", theta_);
-    archive("momentum.beta", beta_);
+    archive("momentum.theta", schedule_.theta);
+    archive("momentum.beta", schedule_.beta);
     step_.archive(archive);
   }
 
@@ -106,13 +104,10 @@ class NesterovMethod final : public GradientMethod<Scalar> {
   enum class Stage : std::uint8_t { looking_ahead, aiming, stepping };
 
   [[nodiscard]] const Point<Scalar>& base(const Run<Scalar>& run) const {
-    return beta_ == 0 ? run.current : z_;
+    return schedule_.beta == 0 ? run.current : z_;
   }
 
-  void drop_momentum() {
-    theta_ = 1;
-    beta_ = 0;
-  }
+  void drop_momentum() { schedule_ = {}; }
 
   std::optional<double> momentum_;
   bool restart_;
@@ -120,8 +115,7 @@ class NesterovMethod final : public GradientMethod<Scalar> {
   Vector<Scalar> velocity_;
   Point<Scalar> z_;
   Stage stage_ = Stage::stepping;
-  Scalar theta_ = 1;
-  Scalar beta_ = 0;
+  MomentumSchedule<Scalar> schedule_;
 };
 
 }  // namespace detail
@@ -139,14 +133,9 @@ struct Nesterov {
   template <class Scalar>
   detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
-    if (run.prox || run.orthant.is_used())
-      return make_proximal_gradient(run, "nesterov", Momentum{step, momentum, L, mu, restart});
+    if (run.prox || run.orthant.is_used()) return make_proximal_gradient(run, "nesterov", *this);
     const CurvatureBounds curvature = momentum_curvature(run, "nesterov", *this);
-    MomentumParameters parameters{fixed_step(step, curvature, 1 / curvature.upper()), momentum,
-                                  true};
-    if (curvature.L && curvature.lower() > 0 && !momentum)
-      parameters.momentum = curvature.accelerated_rate();
-    parameters.restart = restart.value_or(!parameters.step);
+    const auto parameters = nesterov_parameters(*this, curvature, 1 / curvature.upper());
     run.scale_steps(automatic_if(!parameters.step), Scaling::seldom);
     return with_default_test(run, std::make_unique<NesterovMethod<Scalar>>(run.size(), parameters));
   }

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <optional>
 
 #include "fastopt/methods/momentum.hpp"
 #include "fastopt/methods/proximal/subgradient_test.hpp"
@@ -26,7 +25,7 @@ class ProximalGradient final : public Method<Scalar> {
   }
 
   bool begin(Run<Scalar>& run) override {
-    is_looking_ahead_ = beta_ != 0;
+    is_looking_ahead_ = schedule_.beta != 0;
     if (!is_looking_ahead_) step_from_iterate(run);
     if (parameters_.step) {
       step_ = static_cast<Scalar>(parameters_.step->length(run.budget.iterations));
@@ -38,7 +37,7 @@ class ProximalGradient final : public Method<Scalar> {
 
   void place(Run<Scalar>& run) override {
     V& x = run.trial.x;
-    if (is_looking_ahead_) return move_along(run.current.x, beta_, velocity_, x);
+    if (is_looking_ahead_) return move_along(run.current.x, schedule_.beta, velocity_, x);
     move_along(base_.x, -step_, base_.g, x);
     if (run.prox) return run.prox(x, step_);
     for (Index i = 0; i < x.size(); ++i) x[i] = run.penalty().prox(i, x[i], step_);
@@ -70,15 +69,12 @@ class ProximalGradient final : public Method<Scalar> {
 
     // O'Donoghue and Candès (2015): restart when the move has gone against the step from z.
     if (parameters_.restart && (base_.x - run.current.x).dot(velocity_) > 0) {
-      theta_ = 1;
-      beta_ = 0;
+      schedule_ = {};
     } else {
-      const Scalar last = std::exchange(theta_, next_theta(theta_));
-      beta_ = parameters_.momentum ? static_cast<Scalar>(*parameters_.momentum)
-                                   : theta_ * (1 / last - 1);
+      schedule_.advance(parameters_.momentum);
     }
     // The curvature may have fallen. With momentum, only one step in seven must then be halved.
-    step_ *= beta_ == 0 ? 2 : static_cast<Scalar>(1.1);
+    step_ *= schedule_.beta == 0 ? 2 : static_cast<Scalar>(1.1);
   }
 
   Outcome test(Run<Scalar>& run, const ConvergenceTests<Scalar>& tests) {
@@ -98,8 +94,8 @@ class ProximalGradient final : public Method<Scalar> {
     archive("proximal.is_looking_ahead", is_looking_ahead_);
     archive("proximal.step", step_);
     archive("proximal.halvings", halvings_);
-    archive("proximal.theta", theta_);
-    archive("proximal.beta", beta_);
+    archive("proximal.theta", schedule_.theta);
+    archive("proximal.beta", schedule_.beta);
     test_.archive(archive);
   }
 
@@ -113,7 +109,7 @@ class ProximalGradient final : public Method<Scalar> {
   void step_from_iterate(const Run<Scalar>& run) {
     take_smooth_part(run, run.current);
     base_.g -= pull_;
-    if (std::exchange(beta_, 0) != 0) theta_ = 1;
+    if (schedule_.beta != 0) schedule_ = {};
   }
 
   /// Whether f has bent by no more than a curvature of 1 / step would make it.
@@ -137,22 +133,13 @@ class ProximalGradient final : public Method<Scalar> {
   bool is_looking_ahead_ = false;
   Scalar step_ = 0;
   Index halvings_ = 0;
-  Scalar theta_ = 1;
-  Scalar beta_ = 0;
+  MomentumSchedule<Scalar> schedule_;
 };
 
-/// The settings of Nesterov's method. Gradient descent has a momentum of zero.
-struct Momentum {
-  Step step;
-  std::optional<double> momentum;
-  std::optional<double> L;
-  std::optional<double> mu;
-  std::optional<bool> restart;
-};
-
-template <class Scalar>
+/// The settings are those of Nesterov's method. Gradient descent has a momentum of zero.
+template <class Scalar, class Settings>
 Algorithm<Scalar> make_proximal_gradient(Run<Scalar>& run, const char* name,
-                                         const Momentum& settings) {
+                                         const Settings& settings) {
   require(!run.preconditioner, "a preconditioner cannot be combined with l1 or prox");
   require(!run.prox || !run.has_bounds(), "give either bounds or prox, not both");
   const CurvatureBounds curvature =
@@ -161,11 +148,7 @@ Algorithm<Scalar> make_proximal_gradient(Run<Scalar>& run, const char* name,
       settings.momentum == 0.0 && settings.step.rule() == StepRule::optimal;
   const double length =
       is_plain_optimal ? 2 / (curvature.upper() + curvature.lower()) : 1 / curvature.upper();
-  MomentumParameters parameters{fixed_step(settings.step, curvature, length), settings.momentum,
-                                true};
-  if (curvature.L && curvature.lower() > 0 && !settings.momentum)
-    parameters.momentum = curvature.accelerated_rate();
-  parameters.restart = settings.restart.value_or(!parameters.step);
+  const MomentumParameters parameters = nesterov_parameters(settings, curvature, length);
   run.oracle->refine_gradient();  // The test needs more digits than forward differences have.
   return with_own_test(run, std::make_unique<ProximalGradient<Scalar>>(run.size(), parameters),
                        {.answers_with_iterate = true});
