@@ -14,7 +14,10 @@ namespace fastopt::detail {
 template <class Scalar>
 class FactoredHessian {
  public:
-  explicit FactoredHessian(Index n) : curvature_(n) {}
+  FactoredHessian(const Run<Scalar>& run, const char* method) : curvature_(run.size()) {
+    if (run.oracle->can.hessian) return;  // It may be sparse.
+    require_memory(square_bytes<Scalar>(run.size()), method, run.size(), "use newton-cg or l-bfgs");
+  }
 
   /// Forms H, and leaves the factoring to the caller.
   ShiftedCholesky<Scalar>& load(Run<Scalar>& run) {
@@ -81,11 +84,5 @@ class FactoredHessian {
   Scalar shift_ = 0;
   bool factored_ = false;
 };
-
-template <class Scalar>
-void require_room_for_hessian(const Run<Scalar>& run, const char* method) {
-  if (run.oracle->can.hessian) return;  // It may be sparse.
-  require_memory(square_bytes<Scalar>(run.size()), method, run.size(), "use newton-cg or l-bfgs");
-}
 
 }  // namespace fastopt::detail

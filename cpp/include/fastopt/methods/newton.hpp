@@ -14,7 +14,7 @@ namespace detail {
 template <class Scalar>
 class NewtonDirection final : public Direction<Scalar> {
  public:
-  explicit NewtonDirection(Index n) : hessian_(n) {}
+  explicit NewtonDirection(const Run<Scalar>& run) : hessian_(run, "newton") {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     const bool newton = !distrusted_ && hessian_.factor(run);
@@ -59,9 +59,8 @@ struct Newton {
   detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "newton", {});
-    require_room_for_hessian(run, "newton");
     run.may_solve_directly = run.may_change_start = step.is_automatic();
-    return make_newton_descent(run, *this, std::make_unique<NewtonDirection<Scalar>>(run.size()));
+    return make_newton_descent(run, *this, std::make_unique<NewtonDirection<Scalar>>(run));
   }
 };
 

@@ -15,9 +15,7 @@ class DoglegSubproblem final : public Subproblem<Scalar> {
  public:
   static constexpr const char* name = "dogleg";
 
-  explicit DoglegSubproblem(const Run<Scalar>& run) : hessian_(run.size()) {
-    require_room_for_hessian(run, name);
-  }
+  explicit DoglegSubproblem(const Run<Scalar>& run) : hessian_(run, name) {}
 
   void prepare(Run<Scalar>& run) override {
     hessian_.shift() = 0;

@@ -14,9 +14,7 @@ class ExactSubproblem final : public Subproblem<Scalar> {
  public:
   static constexpr const char* name = "trust-exact";
 
-  explicit ExactSubproblem(const Run<Scalar>& run) : hessian_(run.size()) {
-    require_room_for_hessian(run, name);
-  }
+  explicit ExactSubproblem(const Run<Scalar>& run) : hessian_(run, name) {}
 
   void prepare(Run<Scalar>& run) override {
     if (is_loaded_ && run.oracle->can.quadratic) return;
