@@ -1,12 +1,12 @@
 // A linear model whose rows are in blocks, which the Model of fastopt.dask sums over.
 #pragma once
 
-#include <bit>
 #include <string>
 #include <vector>
 
 #include "fastopt/linalg/cholesky.hpp"
 #include "fastopt/objectives/linear/costs.hpp"
+#include "fastopt/objectives/linear/sampled_gram.hpp"
 #include "fastopt/objectives/linear/sampled_line.hpp"
 #include "fastopt/run/oracle.hpp"
 #include "matrices.hpp"
@@ -36,18 +36,13 @@ class BlockOracle final : public Base {
     detail::solve_cholesky(factor_, out = v);
   }
 
-  /// It takes a round, so it is done at the start, and then less and less often.
   void adapt_preconditioner(const Vec& x) override {
-    ++adaptations_;
-    if (!std::has_single_bit(adaptations_) || adaptations_ == 2 ||
-        (this->can.quadratic && adaptations_ > 1))
-      return;
+    if (!detail::resamples_blocks(++adaptations_, this->can.quadratic)) return;
     const PythonCall call;
     const auto h = ask<std::optional<Array>>("sampled_hessian", copy_to_numpy(x));
     if (!h) return;
     Matrix<double> next = Matrix<double>::Map(h->data(), n_, n_);
-    detail::raise_diagonal(next);
-    if (detail::factor_cholesky(next)) factor_.swap(next);
+    if (detail::factor_gram(next, n_)) factor_.swap(next);
   }
 
   void restrict_to_line(const Vec& x, const Vec& d) override {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 
 #include "fastopt/objectives/linear/terms.hpp"
 #include "fastopt/run/default_method.hpp"
@@ -109,6 +110,12 @@ inline Index row_sampling_for_blocks(Index n, Index rows, Index entries) {
   const bool is_cheap =
       1 + per_row / dense_gram_columns <= affordable_passes * static_cast<double>(every);
   return n <= max_size_for_block_hessians / 2 && is_cheap ? every : 0;
+}
+
+/// Whether that sample is taken anew at the k-th chance, from 1. It takes a round, so it is done at
+/// the start, and then less and less often.
+inline bool resamples_blocks(unsigned k, bool quadratic) {
+  return k == 1 || (!quadratic && k > 2 && std::has_single_bit(k));
 }
 
 /// For rows in blocks on other machines, where each round of evaluations is dear. Newton needs the

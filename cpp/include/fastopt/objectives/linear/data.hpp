@@ -36,13 +36,6 @@ inline constexpr const char* runaway_intercept =
 template <class Scalar>
 inline constexpr Scalar long_sum_error = 4096 * epsilon<Scalar>;
 
-/// Makes a Gram matrix safe to factor, though its columns may be zero or depend on each other.
-template <class Scalar>
-void raise_diagonal(Matrix<Scalar>& gram) {
-  gram.diagonal() =
-      (gram.diagonal().array() > 0).select(gram.diagonal() * (1 + long_sum_error<Scalar>), 1);
-}
-
 /// Weighted sums over the rows.
 template <class Scalar>
 struct ColumnMoments {

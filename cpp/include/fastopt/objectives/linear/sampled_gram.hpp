@@ -8,6 +8,16 @@
 
 namespace fastopt::detail {
 
+/// Cuts a Gram matrix down to n x n and factors it, though its columns may be zero or depend on
+/// each other. False if rounding has still left it indefinite.
+template <class Scalar>
+bool factor_gram(Matrix<Scalar>& gram, Index n) {
+  gram.conservativeResize(n, n);
+  gram.diagonal() =
+      (gram.diagonal().array() > 0).select(gram.diagonal() * (1 + long_sum_error<Scalar>), 1);
+  return factor_cholesky(gram);
+}
+
 /// Factors the Hessian of a sample of the rows, whose weights `weigh` gives. False if rounding has
 /// left the matrix indefinite.
 template <class Scalar, class Loss>
@@ -25,9 +35,7 @@ bool factor_sampled_gram(const ModelTerms<Scalar, Loss>& terms,
     diagonal += (moments.variances() * (total / moments.total / 4) - sampled).max(Scalar{0});
   }
   diagonal += terms.penalty.l2;
-  raise_diagonal(factor);
-  if (!terms.data.intercept) factor.conservativeResize(cols, cols);
-  if (!factor_cholesky(factor)) factor.resize(0, 0);
+  if (!factor_gram(factor, terms.data.size())) factor.resize(0, 0);
   return factor.size() > 0;
 }
 

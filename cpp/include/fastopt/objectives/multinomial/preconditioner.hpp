@@ -88,9 +88,7 @@ class MultinomialPreconditioner {
     added << doubt * terms.data.moments.variances() + terms.penalty.l2,
         doubt * terms.data.moments.total;
     for (Index v = 0; v < h.rows(); ++v) h(v, v) += added[v / classes];
-    raise_diagonal(h);
-    h.conservativeResize(terms.data.size() * classes, terms.data.size() * classes);
-    if (factor_cholesky(h)) factor_ = std::move(h);
+    if (factor_gram(h, terms.data.size() * classes)) factor_ = std::move(h);
   }
 
  private:
