@@ -27,15 +27,15 @@ py::tuple scales_of_blocks(const AnyLoss& loss, const Array& sums, double total,
                            double mean_size, double l2, bool intercept) {
   const detail::ColumnMoments<double> moments{Matrix<double>::Map(sums.data(), sums.size() / 2, 2),
                                               total};
-  const double scale = loss.averaged() ? 1 / total : 1;
+  const double scale = loss.averaged ? 1 / total : 1;
   const double typical = scale * loss.typical_curvature(mean_size);
-  const double largest = std::isinf(loss.max_curvature()) ? typical : scale * loss.max_curvature();
-  const Index outputs = loss.outputs();
+  const double largest = std::isinf(loss.max_curvature) ? typical : scale * loss.max_curvature;
+  const Index outputs = loss.outputs;
   detail::ColumnScaling<double> scaling;
   scaling.set(moments, typical, l2, intercept, false);
   detail::GradientError error = detail::model_gradient_error<double>(
       detail::column_lengths(moments, rows, largest, intercept),
-      detail::row_sum_error<double>(rows, loss.averaged()), l2, outputs);
+      detail::row_sum_error<double>(rows, loss.averaged), l2, outputs);
   return py::make_tuple(
       PreconditionerHandle{[=](const Vec& v, Vec& out) { scaling.apply(v, out, outputs); }},
       move_to_numpy(detail::typical_diagonal(moments, typical, l2, intercept, outputs)),
@@ -48,9 +48,8 @@ std::pair<double, double> gram_interval(const AnyLoss& loss, const MatrixHandle&
   const WithoutGil release;
   Matrix<double> copy;
   gram.matrix->copy_symmetric_to(copy);
-  const auto [lower, upper] =
-      detail::gram_interval(std::move(copy), detail::row_sum_error<double>(rows, loss.averaged()),
-                            [&] { budget.check(); });
+  const auto [lower, upper] = detail::gram_interval(
+      std::move(copy), detail::row_sum_error<double>(rows, loss.averaged), [&] { budget.check(); });
   return {lower, upper};
 }
 

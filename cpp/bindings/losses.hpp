@@ -17,6 +17,13 @@ struct AnyLoss {
   std::variant<detail::SquaredLoss, detail::LogisticLoss, detail::MultinomialLoss,
                detail::PoissonLoss, detail::TweedieLoss, detail::HuberLoss>
       loss;
+  bool quadratic = false;
+  bool averaged = false;
+  bool is_convex = false;
+  /// What a separating column predicts, for messages. Empty if the loss always has a minimum.
+  const char* separated_rows = "";
+  Index outputs = 0;
+  double max_curvature = 0;
 
   AnyLoss(const std::string& name, double parameter) {
     if (name == "logistic") loss = detail::LogisticLoss{};
@@ -25,32 +32,15 @@ struct AnyLoss {
     if (name == "tweedie") loss = detail::TweedieLoss(parameter);
     if (name == "huber") loss = detail::HuberLoss(parameter);
     detail::require(loss.index() > 0 || name == "squared", "there is no loss named ", name);
-  }
-
-  [[nodiscard]] bool quadratic() const {
-    return std::visit([]<class Loss>(const Loss&) { return Loss::quadratic; }, loss);
-  }
-  [[nodiscard]] bool averaged() const {
-    return std::visit([]<class Loss>(const Loss&) { return Loss::averaged; }, loss);
-  }
-  [[nodiscard]] bool is_convex() const {
-    return std::visit([](const auto& each) { return each.is_convex(); }, loss);
-  }
-  /// What a separating column predicts, for messages. Empty if the loss always has a minimum.
-  [[nodiscard]] const char* separated_rows() const {
-    return std::visit(
-        []<class Loss>(const Loss&) -> const char* {
-          if constexpr (requires { Loss::separated_rows; }) return Loss::separated_rows;
-          return "";
-        },
-        loss);
-  }
-
-  [[nodiscard]] Index outputs() const {
-    return std::visit([](const auto& each) { return each.outputs(); }, loss);
-  }
-  [[nodiscard]] double max_curvature() const {
-    return std::visit([](const auto& each) { return each.max_curvature(); }, loss);
+    const auto describe = [this]<class Loss>(const Loss& chosen) {
+      quadratic = Loss::quadratic;
+      averaged = Loss::averaged;
+      is_convex = chosen.is_convex();
+      if constexpr (requires { Loss::separated_rows; }) separated_rows = Loss::separated_rows;
+      outputs = chosen.outputs();
+      max_curvature = chosen.max_curvature();
+    };
+    std::visit(describe, loss);
   }
   [[nodiscard]] double typical_curvature(double mean_size) const {
     return std::visit(

@@ -108,12 +108,12 @@ void bind_objectives(py::module_& module) {
   module.def("quadratic", &make_quadratic, py::keep_alive<0, 1>());
   py::class_<AnyLoss>(module, "Loss", py::module_local())
       .def(py::init<const std::string&, double>())
-      .def_property_readonly("quadratic", &AnyLoss::quadratic)
-      .def_property_readonly("averaged", &AnyLoss::averaged)
-      .def_property_readonly("is_convex", &AnyLoss::is_convex)
-      .def_property_readonly("separated_rows", &AnyLoss::separated_rows)
-      .def_property_readonly("outputs", &AnyLoss::outputs)
-      .def_property_readonly("max_curvature", &AnyLoss::max_curvature);
+      .def_readonly("quadratic", &AnyLoss::quadratic)
+      .def_readonly("averaged", &AnyLoss::averaged)
+      .def_readonly("is_convex", &AnyLoss::is_convex)
+      .def_readonly("separated_rows", &AnyLoss::separated_rows)
+      .def_readonly("outputs", &AnyLoss::outputs)
+      .def_readonly("max_curvature", &AnyLoss::max_curvature);
   module.def("linear_model", &make_model, py::keep_alive<0, 2>());
   module.def("method_for", [](const Problem& problem, Index n, bool is_nonsmooth) {
     const auto oracle = problem.make_oracle(n);

@@ -30,9 +30,7 @@ class ColumnScaling {
     inverse_ = (inverse_.array() > 0).select(inverse_.cwiseInverse(), 1);
   }
 
-  void operator()(const Vector<Scalar>& v, Vector<Scalar>& out) const { apply(v, out, 1); }
-
-  /// To each of several outputs, whose entries for a column are adjacent.
+  /// To each of the outputs, whose entries for a column are adjacent.
   void apply(const Vector<Scalar>& v, Vector<Scalar>& out, Index outputs) const {
     const Index cols = inverse_.size();
     const bool is_centred = cols * outputs < v.size();

@@ -65,11 +65,9 @@ class DualAscent {
         loss_(terms.loss),
         rows_(data_.A->rows()),
         intercept_square_(data_.intercept ? squared_norms.mean() / intercept_damping : 0) {
-    const ModelData<Scalar>& data = data_;
-    for (Index i = 0; i < data.A->rows(); ++i) {
-      const Scalar weight =
-          terms.scale * (data.weights.size() > 0 ? data.weights[i] : 1) / terms.penalty.l2;
-      rows_[i] = {.label = data.y[i],
+    for (Index i = 0; i < data_.A->rows(); ++i) {
+      const Scalar weight = terms.scale * data_.weight(i) / terms.penalty.l2;
+      rows_[i] = {.label = data_.y[i],
                   .weight = weight,
                   .stiffness = weight * (squared_norms[i] + intercept_square_)};
       if (weight > 0) all_.push_back(i);

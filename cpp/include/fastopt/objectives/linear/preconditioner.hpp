@@ -21,14 +21,11 @@ class ModelPreconditioner {
 
   void apply(const Terms& terms, const Vector<Scalar>& v, Vector<Scalar>& out) {
     if (!is_built_) {
-      const auto weigh = [&](Range rows, Block& w) {
-        return terms.weigh_by_typical_curvature(rows, w.setOnes());
-      };
-      if (!(affords_matrix(terms) && factor_sampled_gram(terms, weigh, factor_)))
+      if (!(affords_matrix(terms) && factor_sampled_gram(terms, terms.typical_weights(), factor_)))
         set_first_scaling(terms);
       is_built_ = true;
     }
-    if (factor_.size() == 0) return scaling_(v, out);
+    if (factor_.size() == 0) return scaling_.apply(v, out, 1);
     out = v;
     solve_cholesky(factor_, out);
   }

@@ -91,10 +91,12 @@ struct ModelTerms {
     return {};
   }
 
-  Sums weigh_by_typical_curvature(Range rows, Block& z) const {
-    z *= typical_weight();
-    data.weigh(rows, z);
-    return {};
+  /// A `RowMap` that writes what each row may be expected to weigh there.
+  [[nodiscard]] auto typical_weights() const {
+    return [this](Range rows, Block& w) {
+      data.weigh(rows, w.setConstant(typical_weight()));
+      return Sums{};
+    };
   }
 
   /// A row adds w |a|^2 to the Hessian's trace. Its w is set to zero if that is small beside both

@@ -16,11 +16,6 @@ struct HuberLoss : LossDefaults {
   static double max_curvature() { return 1; }
 
   template <class Scalar>
-  static Vector<Scalar> targets(Vector<Scalar> y) {
-    return y;
-  }
-
-  template <class Scalar>
   RowSums<Scalar> evaluate(RowBlock<Scalar>& z, RowData<Scalar> rows) const {
     const auto limit = static_cast<Scalar>(delta);
     const RowBlock<Scalar> r = z - Vector<Scalar>::Map(rows.y, z.size()).array();

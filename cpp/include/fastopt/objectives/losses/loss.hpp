@@ -36,7 +36,6 @@ struct RowState {
 
 /// A loss is a small object, which may have parameters. It is never negative. It works on a block
 /// of predictions z:
-///   targets(y)                 checks what the caller gave, and returns the y that the rest expect
 ///   evaluate(z, rows)          replaces z by the weighted slopes, and returns the weighted loss,
 ///                              their sum, and a mark unless every loss falls as z is scaled up
 ///   curvature(z, rows)         replaces z by the second derivatives
@@ -59,6 +58,12 @@ struct LossDefaults {
 
   static Index outputs() { return 1; }
   static bool is_convex() { return true; }
+
+  /// Checks what the caller gave, and returns the y that the other members expect.
+  template <class Scalar>
+  static Vector<Scalar> targets(Vector<Scalar> y) {
+    return y;
+  }
 };
 
 /// Where the curvature may be zero or negative, `positive_curvature(z, rows)` stands in for it in

@@ -12,11 +12,6 @@ struct SquaredLoss : LossDefaults {
   static double max_curvature() { return 1; }
 
   template <class Scalar>
-  static Vector<Scalar> targets(Vector<Scalar> y) {
-    return y;
-  }
-
-  template <class Scalar>
   static RowSums<Scalar> evaluate(RowBlock<Scalar>& z, RowData<Scalar> rows) {
     z -= Vector<Scalar>::Map(rows.y, z.size()).array();
     return rows.sum(z.square() / 2, z);

@@ -116,10 +116,7 @@ class MultinomialPreconditioner {
     constexpr double credit = 8;  // Any run takes a few evaluations.
     if (!(sampled_hessian_cost(terms.A()) <= credit * static_cast<double>(terms.loss.classes) / 4))
       return;
-    const auto weigh = [&](Range rows, RowBlock<Scalar>& w) {
-      return terms.weigh_by_typical_curvature(rows, w.setOnes());
-    };
-    factor_sampled_gram(terms, weigh, factor_);
+    factor_sampled_gram(terms, terms.typical_weights(), factor_);
   }
 
   Matrix<Scalar> factor_;  // for one class, or for all
