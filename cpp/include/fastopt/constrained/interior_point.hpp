@@ -39,11 +39,12 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     n_ = state.run.size();
     m_ = state.c.size();
     if (lower_.size() == 0) set_limits(state);
-    if (!(mu_ > 0) || !barrier_.has_multipliers() || slacks_.size() != m_ || y_.size() != m_)
-      start(state);
+    const bool is_fresh =
+        !(mu_ > 0) || !barrier_.has_multipliers() || slacks_.size() != m_ || y_.size() != m_;
+    if (is_fresh) start(state);
     v_.resize(n_ + m_);
     v_ << state.run.current.x, slacks_;
-    if (state.scales.slopes > 10 * gain_) weigh_barrier(state);
+    if (is_fresh || state.scales.slopes > 10 * gain_) weigh_barrier(state);
     prepare(state);
     if (!factor(state, least_shift())) return false;
     for (;;) {
@@ -151,9 +152,6 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
                                            std::max<Scalar>(state.scales.rows[i] / 100, miss));
     }
     y_.setZero(m_);
-    v_.resize(n_ + m_);
-    v_ << state.run.current.x, slacks_;
-    weigh_barrier(state);
     last_shift_ = 0;
     radius_ = longest_reach<Scalar>;
   }
@@ -214,9 +212,9 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     const Scalar curvature = state.first_curvature();
     scale_ = std::max({scales.range(state.run.current.f), scales.slopes, curvature});
     // Scaled so, a curvature of 1 is that typical of f. A fixed variable drops out.
-    const Scalar unit = std::max(curvature, scale_ / static_cast<Scalar>(n_));
+    unit_ = std::max(curvature, scale_ / static_cast<Scalar>(n_));
     units_.resize(n_ + m_);
-    units_ << scales.sizes / std::sqrt(unit), std::sqrt(unit) * scales.rows.cwiseInverse();
+    units_ << scales.sizes / std::sqrt(unit_), std::sqrt(unit_) * scales.rows.cwiseInverse();
     units_.head(n_) = (lower_.array() < upper_.array()).head(n_).select(units_.head(n_), 0);
     load(state);
 
@@ -231,10 +229,8 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     }
     if (uses_bfgs(state)) {
       state.secants.build(scales.sizes, state.run.oracle->can.hessian ? curvature / 10 : curvature);
-      diagonal.head(n_).array() += state.secants.scale() / unit;
+      diagonal.head(n_).array() += state.secants.scale() / unit_;
     }
-
-    unit_ = unit;
   }
 
   /// Factors with the first shift from `least` up that gives the right inertia.

@@ -18,8 +18,8 @@ class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     const Vector<Scalar>& g = run.current.g;
+    run.adapt_preconditioner(preconditioning_);
     if (history_.size() == 0) {
-      if (run.preconditioned(preconditioning_)) run.adapt_preconditioner(preconditioning_);
       run.precondition(preconditioning_, g, d);
       d = -d;
       return {dot(g, d), run.first_step(preconditioning_, d)};
@@ -27,12 +27,8 @@ class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
     const bool plain = !run.preconditioned(preconditioning_);
     if (plain && d.size() == 2) return {recurse_in_registers<2>(g, d)};
     if (plain && d.size() == 3) return {recurse_in_registers<3>(g, d)};
-    if (!plain) run.adapt_preconditioner(preconditioning_);
     d = -g;
-    return {recurse(d.size(), g.data(), d.data(), [&](Scalar y_q) {
-      if (!plain) return precondition(run, d);
-      return apply_diagonal(d.size(), d.data(), y_q);
-    })};
+    return {multiply(run, g, d)};
   }
 
   void update(Run<Scalar>& run) override {
@@ -52,10 +48,7 @@ class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
   bool apply_model(const Run<Scalar>& run, const Vector<Scalar>& v, Vector<Scalar>& out) override {
     if (history_.size() == 0) return false;
     out = v;
-    recurse(out.size(), v.data(), out.data(), [&](Scalar y_q) {
-      return run.preconditioned(preconditioning_) ? precondition(run, out)
-                                                  : apply_diagonal(out.size(), out.data(), y_q);
-    });
+    multiply(run, v, out);
     return true;
   }
 
@@ -100,6 +93,14 @@ class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
     }
     for (Index i = 0; i < n; ++i) q[i] *= gamma * metric_[i];
     return dot(n, y(0), q);
+  }
+
+  /// q = H q, and returns g'q, from the preconditioner if there is one.
+  Scalar multiply(const Run<Scalar>& run, const Vector<Scalar>& g, Vector<Scalar>& q) {
+    return recurse(q.size(), g.data(), q.data(), [&](Scalar y_q) {
+      if (run.preconditioned(preconditioning_)) return precondition(run, q);
+      return apply_diagonal(q.size(), q.data(), y_q);
+    });
   }
 
   template <Index Size>
