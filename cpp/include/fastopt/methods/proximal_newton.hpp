@@ -149,19 +149,13 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   Scalar minimize_model(Run<Scalar>& run, const WorkingVariables& working) {
     const std::vector<Index>& variables = working.indices;
     const SeparablePenalty<Scalar> penalty = run.penalty();
-    const Index count = std::ssize(variables);
-    V x(count);
-    V g(count);
-    for (Index k = 0; k < count; ++k) {
-      x[k] = run.current.x[variables[k]];
-      g[k] = gradient_[variables[k]];
-    }
+    V x = run.current.x(variables);
     Index eliminated = 0;
     while (eliminated < run.oracle->intercepts && penalty.is_free(run.size() - 1 - eliminated))
       ++eliminated;
     ++run.budget.hessians;
     const auto hessian = run.oracle->partial_hessian(run.current.x, variables, caution_, false);
-    ReducedModel<Scalar> model(*hessian, g, eliminated);
+    ReducedModel<Scalar> model(*hessian, gradient_(variables), eliminated);
 
     // Solving a model closely pays if that is cheap beside forming it, or if the model is right.
     const auto enough = [&, floor = rounding(run)](Scalar fall) {
@@ -175,7 +169,7 @@ class ProximalNewtonMethod final : public Method<Scalar> {
         CoordinateDescent<Scalar>(model, penalty, variables, x).solve(enough, negligible(run));
     x.tail(eliminated) += model.intercept_step();
     target_ = run.current.x;
-    for (Index k = 0; k < count; ++k) target_[variables[k]] = x[k];
+    target_(variables) = x;
     return fall;
   }
 

@@ -119,8 +119,7 @@ class Face {
   /// have gained little, or when clipping may cost a fair share of all that was gained.
   V step_by_cg(const V& g, Scalar enough) {
     const Index n = g.size();
-    V diagonal(n);
-    for (Index k = 0; k < n; ++k) diagonal[k] = model_.diagonal()[free_[k]];
+    const V diagonal = model_.diagonal()(free_);
     V d = V::Zero(n);
     V residual = -g;
     V direction = V::Zero(n);

@@ -107,10 +107,8 @@ class LinearModelBase {
       const Index column = std::ranges::lower_bound(columns, v / outputs()) - columns.begin();
       places.push_back(column * outputs() + v % outputs());
     }
-    const Index n = std::ssize(places);
-    Matrix<Scalar> part(n, n);
-    for (Index j = 0; j < n; ++j) {
-      for (Index i = 0; i < n; ++i) part(i, j) = all(places[i], places[j]);
+    Matrix<Scalar> part = all(places, places);
+    for (Index j = 0; j < part.cols(); ++j) {
       if (variables[j] < ridge_.size) part(j, j) += ridge_.l2;
     }
     return std::make_unique<MatrixHessian<Scalar>>(std::move(part));
