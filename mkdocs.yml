@@ -39,7 +39,7 @@ nav:
       - API reference: reference.md
   - The project:
       - Performance: performance.md
-      - Upgrading from 0.1: upgrading.md
+      - Upgrading: upgrading.md
       - Contributing: contributing.md
       - Architecture: architecture.md
 

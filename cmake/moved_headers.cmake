@@ -15,7 +15,13 @@ foreach(name
   methods/root
   methods/root/solver
   objectives/finite_differences
+  objectives/huber
+  objectives/least_squares
+  objectives/logistic
   objectives/model_data
+  objectives/multinomial
+  objectives/poisson
+  objectives/tweedie
   residuals/fit_options
   residuals/robust_loss
   run/objective

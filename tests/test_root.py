@@ -124,6 +124,21 @@ def test_noise_in_the_residual_sets_the_precision():
     assert result.x[0] ** 2 == pytest.approx(0.3, abs=1e-11)
 
 
+@pytest.mark.parametrize("jac", [None, "3-point", chain_jac])
+@pytest.mark.parametrize("noise", [1e-11, 1e-8, 1e-5])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_root_is_found_to_within_the_noise(seed, noise, jac):
+    rng = np.random.default_rng(seed)
+    result = root(lambda x: chain(x) + noise * rng.normal(size=3), -np.ones(3), jac=jac)
+    assert result.reason == "precision_limit", result.message
+    assert np.abs(chain(result.x)).max() < 20 * noise
+
+
+def test_a_start_of_any_shape_and_complex_steps():
+    result = root(chain, -np.ones((2, 2)), jac="cs")
+    assert result.success and np.abs(chain(result.x)).max() < 1e-14
+
+
 @pytest.mark.parametrize("storage", [np.array, sparse.csc_array])
 def test_a_singular_jacobian_falls_back_on_descent(storage):
     def fun(x):

@@ -28,7 +28,6 @@ PLAIN = EXACT | {
     "step": ["default"],
 }
 PLAIN_FITS = PLAIN | {
-    "derivatives": ["none"],
     "rows": ["equal", "plain", "common"],
     "problem": ["line", "parabola", "decay", "saturation", "peak", "resonance", "sigmoid", "wave"],
 }
@@ -36,7 +35,6 @@ SIMPLE_ROOTS = EXACT | {
     "problem": ["linear", "monotone", "chain"],
     "rows": ["plain", "common"],
     "start": ["far", "near", "answer"],
-    "x0": ["vector"],
 }
 REGULAR_PROGRAMS = PLAIN | {
     "problem": ["qp", "cosh"],

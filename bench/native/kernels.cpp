@@ -2,8 +2,7 @@
 // counter `bytes` is one read of the data.
 #include <benchmark/benchmark.h>
 
-#include "fastopt/objectives/least_squares.hpp"
-#include "fastopt/objectives/logistic.hpp"
+#include "fastopt/objectives/models.hpp"
 #include "fastopt/objectives/quadratic.hpp"
 #include "laplacian.hpp"
 

@@ -22,7 +22,7 @@ set_target_properties(_core PROPERTIES VISIBILITY_INLINES_HIDDEN ON UNITY_BUILD_
 
 # A unity build has two translation units of about equal cost, whose files share the most templates.
 set_source_files_properties(${sources} PROPERTIES UNITY_GROUP minimizing)
-set_source_files_properties(constrained.cpp fitting.cpp fit_batch.cpp root.cpp cg.cpp matrices.cpp online.cpp value_methods.cpp
+set_source_files_properties(fitting.cpp fit_batch.cpp root.cpp cg.cpp matrices.cpp online.cpp more_methods.cpp
   PROPERTIES UNITY_GROUP fitting)
 
 # Only the kernels are compiled for each instruction set. They include neither Eigen nor anything

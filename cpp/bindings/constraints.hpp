@@ -9,27 +9,6 @@
 
 namespace fastopt::bindings {
 
-struct PythonConstraint {
-  py::object reader;
-  PythonFunction function{reader};
-  detail::Jacobian<double> found;
-
-  explicit PythonConstraint(py::object given) : reader(std::move(given)) {}
-
-  // The reader gives the form that the method wants, but never sees a plain array.
-
-  void jacobian(const Vec& x, Matrix<double>& out) {
-    function.jacobian(x, out.rows(), found);
-    out.swap(found.dense);
-  }
-
-  void jacobian(const Vec& x, SparseMatrix<double>& out) {
-    function.jacobian(x, out.rows(), found);
-    if (found.form == decltype(found)::Form::dense) found.sparse = found.dense.sparseView();
-    out.swap(found.sparse);
-  }
-};
-
 /// A x, which runs without Python.
 template <class Stored>
 void make_linear(Stored matrix, Constraint<double>& out) {
@@ -44,6 +23,7 @@ void make_linear(Stored matrix, Constraint<double>& out) {
   out.linear = true;
 }
 
+/// The block must outlive this.
 inline Constraint<double> read_constraint(py::handle block) {
   Constraint<double> out;
   out.lower = view(block.attr("lower").cast<Array>());
@@ -62,22 +42,14 @@ inline Constraint<double> read_constraint(py::handle block) {
     return out;
   }
 
-  // The reader gives the Jacobian in the form that the method wants.
-  const auto user = std::make_shared<PythonConstraint>(block.attr("function"));
-  out.function = [user](const Vec& x, Vec& c) { user->function.values(x, c); };
-  if (user->function.derivative != detail::Derivative::given) {
-    if (const py::object pattern = block.attr("sparsity"); !pattern.is_none())
-      read_sparse(pattern, out.sparsity);
-  } else if (user->reader.attr("is_sparse").cast<bool>()) {
-    out.sparse_jacobian = [user](const Vec& x, SparseMatrix<double>& J) { user->jacobian(x, J); };
-  } else {
-    out.jacobian = [user](const Vec& x, Matrix<double>& J) { user->jacobian(x, J); };
-  }
-  if (!user->reader.attr("hess").is_none()) {
-    out.hessian = [user](const Vec& x, const Vec& weights, SparseMatrix<double>& H) {
+  const py::handle reader = block.attr("function").ptr();
+  out.bound = std::make_shared<PythonFunction>(reader);
+  if (const py::object pattern = block.attr("sparsity"); !pattern.is_none())
+    read_sparse(pattern, out.sparsity);
+  if (!reader.attr("hess").is_none()) {
+    out.hessian = [reader](const Vec& x, const Vec& weights, SparseMatrix<double>& H) {
       const PythonCall call;
-      read_sparse(
-          call_python(user->reader.attr("hessian"), copy_to_numpy(x), copy_to_numpy(weights)), H);
+      read_sparse(call_python(reader.attr("hessian"), copy_to_numpy(x), copy_to_numpy(weights)), H);
     };
   }
   return out;

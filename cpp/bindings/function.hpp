@@ -1,13 +1,13 @@
 // A function that the user wrote in Python, whatever the problem.
 #pragma once
 
+#include <array>
 #include <complex>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "caller.hpp"
 #include "fastopt/driver/driver.hpp"
 #include "fastopt/fitting/curve.hpp"
 #include "fastopt/function/function.hpp"
@@ -21,15 +21,13 @@ class PythonFunction final : public detail::Function<double> {
   using Jacobian = detail::Jacobian<double>;
 
  public:
-  Caller call;
   py::object fun;
   py::object jac;
 
   explicit PythonFunction(py::handle reader)
-      : call(reader.attr("args").cast<py::tuple>()),
-        fun(reader.attr("fun")),
-        jac(reader.attr("jac")),
-        reader_(reader) {
+      : fun(reader.attr(key<"fun">())), jac(reader.attr(key<"jac">())), reader_(reader), stack_(1) {
+    for (const py::handle argument : py::tuple(reader.attr(key<"args">())))
+      stack_.push_back(argument.ptr());
     if (!py::isinstance<py::str>(jac)) {
       derivative = detail::Derivative::given;
       return;
@@ -37,11 +35,11 @@ class PythonFunction final : public detail::Function<double> {
     const auto scheme = jac.cast<std::string_view>();
     if (scheme == "cs") derivative = detail::Derivative::complex_step;
     differences.central = scheme == "3-point";
-    if (const py::object steps = reader.attr("steps"); !steps.is_none()) {
+    if (const py::object steps = reader.attr(key<"steps">()); !steps.is_none()) {
       const auto [absolute, relative, rounding] = steps.cast<std::tuple<Array, Array, double>>();
       differences = {differences.central, view(absolute), view(relative), rounding};
     }
-    if (foresee_ = reader.attr("foresee"); !foresee_.is_none())
+    if (foresee_ = reader.attr(key<"foresee">()); !foresee_.is_none())
       differences.foresee = foresight_hook(foresee_);
   }
 
@@ -50,23 +48,48 @@ class PythonFunction final : public detail::Function<double> {
   void fit_curve(py::handle model, py::handle xdata, detail::CurveData<double> data) {
     if (!model.is_none()) {
       fun = py::reinterpret_borrow<py::object>(model);
-      stack_.assign(1, xdata.ptr());
+      model_stack_.assign(1, xdata.ptr());
     }
     curve_ = data;
   }
 
+  /// function(x, *args), on an array that no one else holds.
+  py::object call(py::handle function, const Vec& x) {
+    // The last array serves again unless the user has kept, reshaped or locked it.
+    using Api = py::detail::npy_api;
+    constexpr int own = Api::NPY_ARRAY_OWNDATA_ | Api::NPY_ARRAY_WRITEABLE_;
+    if (x_ && x_.ref_count() == 1 && is_plain_vector(x_, x.size()) &&
+        (py::detail::array_proxy(x_.ptr())->flags & own) == own) {
+      detail::copy_numbers(x.data(), x.size(), numbers_of(x_));
+    } else {
+      x_ = copy_to_numpy(x);
+    }
+    stack_[0] = x_.ptr();
+    detail::release_threads();
+    return call_with(function, stack_);
+  }
+
+  /// function(x, v, *args)
+  [[nodiscard]] py::object call(py::handle function, const Vec& x, const Vec& v) const {
+    const std::array<py::object, 2> leading{copy_to_numpy(x), copy_to_numpy(v)};
+    std::vector<PyObject*> stack = stack_;
+    stack[0] = leading[1].ptr();
+    stack.insert(stack.begin(), leading[0].ptr());
+    return call_with(function, stack);
+  }
+
   void values(const Vec& x, Vec& out) override {
     const WithGil gil;
-    const py::object returned = stack_.empty() ? call(fun, x) : call_model(x);
+    const py::object returned = model_stack_.empty() ? call(fun, x) : call_model(x);
     if (PyFloat_Check(returned.ptr()) && out.size() == 1 && !curve_) {
       out[0] = PyFloat_AS_DOUBLE(returned.ptr());
     } else if (const Index m = curve_ ? curve_->points : out.size();
                m > 0 && is_plain_vector(returned, m)) {
-      const double* numbers = py::reinterpret_borrow<Array>(returned).data();
+      const double* numbers = numbers_of(returned);
       curve_ ? curve_->residuals(numbers, out) : void(out = Vec::Map(numbers, m));
     } else {
-      const auto [array, rounding] =
-          call_python(reader_.attr("read_values"), returned).cast<std::pair<Array, double>>();
+      const auto [array, rounding] = call_python(reader_.attr(key<"read_values">()), returned)
+                                         .cast<std::pair<Array, double>>();
       out = view(array);
       precision = std::max(precision, rounding);
     }
@@ -118,16 +141,16 @@ class PythonFunction final : public detail::Function<double> {
   py::object call_model(const Vec& x) {
     static PyObject* const float64 = py::dtype::of<double>().release().ptr();
     parameters_.resize(x.size());
-    stack_.resize(1 + x.size());
+    model_stack_.resize(1 + x.size());
     for (Index j = 0; j < x.size(); ++j) {
       double value = x[j];
       parameters_[j] = py::reinterpret_steal<py::object>(
           py::detail::npy_api::get().PyArray_Scalar_(&value, float64, nullptr));
       if (!parameters_[j]) throw py::error_already_set();
-      stack_[1 + j] = parameters_[j].ptr();
+      model_stack_[1 + j] = parameters_[j].ptr();
     }
     detail::release_threads();
-    return call_with(fun, stack_);
+    return call_with(fun, model_stack_);
   }
 
   /// It owns its function, so it must be made and dropped with the GIL.
@@ -141,7 +164,9 @@ class PythonFunction final : public detail::Function<double> {
   py::object foresee_;
   std::optional<detail::CurveData<double>> curve_;
   std::vector<py::object> parameters_;
+  std::vector<PyObject*> model_stack_;
   std::vector<PyObject*> stack_;
+  py::object x_;
 };
 
 /// For a run on a PythonFunction. Returns the KeyboardInterrupt that ended it, or None.

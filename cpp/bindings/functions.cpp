@@ -16,7 +16,7 @@ using detail::Point;
 class PythonOracle : public detail::Oracle<double> {
  public:
   PythonOracle(py::handle reader, Index n)
-      : f_(reader), hess_(reader.attr("hess")), hessp_(reader.attr("hessp")) {
+      : f_(reader), hess_(reader.attr(key<"hess">())), hessp_(reader.attr(key<"hessp">())) {
     can.hessian = !hess_.is_none();
     can.hessian_product = can.hessian || !hessp_.is_none();
     can.free_products = can.hessian;
@@ -61,8 +61,7 @@ class PythonOracle : public detail::Oracle<double> {
     // As in SciPy, hess comes before hessp.
     if (!can.free_products) {
       ++budget.hessians;
-      return read_vector(f_.call.with(hessp_, {copy_to_numpy(x), copy_to_numpy(v)}),
-                         "the result of hessp", out);
+      return read_vector(f_.call(hessp_, x, v), "the result of hessp", out);
     }
     if (!product_ || product_at_ != x) {
       ++budget.hessians;

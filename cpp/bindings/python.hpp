@@ -5,6 +5,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <array>
 #include <optional>
 #include <utility>
 
@@ -16,6 +17,20 @@ namespace fastopt::bindings {
 
 using Vec = Vector<double>;
 using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+template <std::size_t Size>
+struct Literal {
+  std::array<char, Size> letters;
+  // NOLINTNEXTLINE(modernize-avoid-c-arrays): that is the type of a string literal.
+  constexpr Literal(const char (&given)[Size]) : letters(std::to_array(given)) {}
+};
+
+/// A name that is made once. Making it for each look-up costs more than a small objective does.
+template <Literal Name>
+py::handle key() {
+  static PyObject* const interned = PyUnicode_InternFromString(Name.letters.data());
+  return interned;
+}
 
 /// Calls a function of fastopt._inputs.arrays, which takes whatever the fast paths here do not.
 template <class... Arguments>
@@ -55,20 +70,23 @@ inline py::tuple sparse_to_python(const SparseMatrix<double>& matrix) {
 }
 
 inline bool is_plain_vector(py::handle object, Index n) {
-  static PyObject* const float64 = py::dtype::of<double>().release().ptr();
-  if (Py_TYPE(object.ptr()) != py::detail::npy_api::get().PyArray_Type_) return false;
-  const auto array = py::reinterpret_borrow<py::array>(object);
-  return array.dtype().ptr() == float64 && array.ndim() == 1 && array.shape()[0] == n &&
-         array.strides()[0] == sizeof(double);
+  static const std::pair plain{py::detail::npy_api::get().PyArray_Type_,
+                               py::dtype::of<double>().release().ptr()};
+  const auto* array = py::detail::array_proxy(object.ptr());
+  return Py_TYPE(object.ptr()) == plain.first && array->descr == plain.second && array->nd == 1 &&
+         array->dimensions[0] == n && array->strides[0] == sizeof(double);
+}
+
+/// Of an array that is known to be plain.
+inline double* numbers_of(py::handle array) {
+  return reinterpret_cast<double*>(py::detail::array_proxy(array.ptr())->data);
 }
 
 /// Copies what user code returned into `out`, which has the right size. `name` is for errors.
 inline void read_vector(py::handle object, const char* name, Vec& out) {
-  const auto array = py::reinterpret_steal<py::array>(
-      is_plain_vector(object, out.size())
-          ? object.inc_ref()
-          : convert("as_vector", object, name, out.size()).release());
-  detail::copy_numbers(static_cast<const double*>(array.data()), out.size(), out.data());
+  if (!is_plain_vector(object, out.size()))
+    return void(out = view(convert("as_vector", object, name, out.size()).cast<Array>()));
+  detail::copy_numbers(numbers_of(object), out.size(), out.data());
 }
 
 inline double read_value(py::handle object) {

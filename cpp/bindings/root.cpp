@@ -1,5 +1,5 @@
 // Roots of equations.
-#include "fastopt/equations/solver.hpp"
+#include "fastopt/equations/root_judge.hpp"
 #include "function.hpp"
 #include "options.hpp"
 
@@ -9,22 +9,20 @@ namespace {
 /// `callback` returns true to stop.
 py::tuple find_root(py::handle reader, const Array& x0, py::handle callback,
                     const py::dict& given) {
-  const Settings settings = read_settings(given, "root");
-  RootOptions<double> options{.tol = settings.root_tolerance,
-                              .step = settings.root_step,
-                              .max_iterations = settings.shared.max_iterations,
-                              .max_evaluations = settings.shared.max_evaluations,
-                              .max_seconds = settings.shared.max_seconds,
-                              .keep_iterates = settings.shared.keep_iterates,
-                              .interrupt = raise_signals};
+  Settings settings = read_settings(given, "root");
+  PythonFunction function(reader);
+  if (reader.attr("is_paired").cast<bool>()) function.derivative = detail::Derivative::paired;
+  detail::Equations<double> equations(function, x0.size());
+  Options<double>& options = settings.shared;
+  options.max_iterations = options.max_iterations.value_or(detail::default_root_iterations);
+  options.interrupt = raise_signals;
   if (!callback.is_none()) {
-    options.callback = [callback](const Vec& x, const Vec& f) {
+    options.callback = [&](const Iteration<double>& at) {
       const PythonCall call;
-      return call_python(callback, copy_to_numpy(x), copy_to_numpy(f)).cast<bool>();
+      return call_python(callback, copy_to_numpy(at.x), copy_to_numpy(equations.current))
+          .cast<bool>();
     };
   }
-  PythonFunction equations(reader);
-  if (reader.attr("is_paired").cast<bool>()) equations.derivative = detail::Derivative::paired;
   // This is left to SciPy, which made the matrix. Eigen's sparse LU is slow to compile.
   const auto solve_sparse = [reader](const SparseMatrix<double>& matrix, const Vec& v) -> Vec {
     const PythonCall call;
@@ -32,14 +30,17 @@ py::tuple find_root(py::handle reader, const Array& x0, py::handle callback,
                     .cast<Array>());
   };
 
-  detail::RootSolver<double> solver(equations, view(x0), options, solve_sparse);
-  const py::object signal = solve_until_interrupted(solver.driver());
-  const RootResult<double> result = solver.result();
-  py::list iterates;
-  for (const Vec& x : result.iterates) iterates.append(copy_to_numpy(x));
-  return py::make_tuple(copy_to_numpy(result.x), copy_to_numpy(result.residual),
-                        static_cast<int>(result.reason), result.message, result.iterations,
-                        result.evaluations, result.jacobians, iterates, signal);
+  const detail::RootSettings<double> method{equations, settings.root_tolerance, settings.root_step,
+                                            solve_sparse};
+  detail::Driver<double> driver(view(x0), method, std::move(options), equations);
+  const py::object signal = solve_until_interrupted(driver);
+  Result<double> result = driver.result();
+  return py::make_tuple(
+      copy_to_numpy(result.x), copy_to_numpy(result.constraint_values),
+      static_cast<int>(result.reason), result.message, result.iterations, result.evaluations,
+      result.gradient_evaluations,
+      result.iterates.size() > 0 ? py::list(move_to_numpy(std::move(result.iterates))) : py::list(),
+      signal);
 }
 
 }  // namespace

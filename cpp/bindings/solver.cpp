@@ -11,20 +11,20 @@ namespace {
 /// Takes x and the gradient out of the result.
 py::dict common_fields(Result<double>& result) {
   py::dict out;
-  out["message"] = result.message;
-  out["success"] = result.success();
-  out["status"] = status(result.reason);
-  out["reason"] = name(result.reason);
-  out["fun"] = result.value;
-  out["x"] = move_to_numpy(std::move(result.x));
-  out["jac"] = move_to_numpy(std::move(result.gradient));
-  out["nit"] = result.iterations;
-  out["nfev"] = result.evaluations;
-  out["njev"] = result.gradient_evaluations;
-  out["nhev"] = result.hessian_evaluations;
-  out["hess_inv"] = py::none();
-  out["gap_bound"] = result.gap_bound;
-  out["distance_bound"] = result.distance_bound;
+  out[key<"message">()] = result.message;
+  out[key<"success">()] = result.success();
+  out[key<"status">()] = status(result.reason);
+  out[key<"reason">()] = name(result.reason);
+  out[key<"fun">()] = result.value;
+  out[key<"x">()] = move_to_numpy(std::move(result.x));
+  out[key<"jac">()] = move_to_numpy(std::move(result.gradient));
+  out[key<"nit">()] = result.iterations;
+  out[key<"nfev">()] = result.evaluations;
+  out[key<"njev">()] = result.gradient_evaluations;
+  out[key<"nhev">()] = result.hessian_evaluations;
+  out[key<"hess_inv">()] = py::none();
+  out[key<"gap_bound">()] = result.gap_bound;
+  out[key<"distance_bound">()] = result.distance_bound;
   return out;
 }
 
@@ -107,7 +107,7 @@ class Solver {
   py::dict result(py::handle self) {
     Result<double> result = driver().result();
     py::dict out = common_fields(result);
-    out["hess_inv"] = inverse_hessian(*driver_->algorithm().method, self);
+    out[key<"hess_inv">()] = inverse_hessian(*driver_->algorithm().method, self);
     if (result.lagrangian_gradient.size() > 0) {
       out["constr_violation"] = result.constraint_violation;
       out["optimality"] = result.lagrangian_gradient.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();

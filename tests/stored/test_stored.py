@@ -182,6 +182,19 @@ def test_checks_of_another_revision_are_made_afresh(method):
         optimizer.tell(*bowl(x))
 
 
+def test_an_interrupted_search_in_one_variable_opens():
+    values = iter([3.0, 2.0])
+
+    def interrupted(x):
+        if (value := next(values, None)) is None:
+            raise KeyboardInterrupt
+        return value
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        fastopt.minimize_scalar(interrupted)
+    assert pickle.loads(pickle.dumps(caught.value.result)).fun == 2
+
+
 def test_a_result_pickles_without_the_functions_among_its_options():
     options = {"step": lambda iteration: 0.1, "maxiter": 2}
     stopped = fastopt.minimize(bowl, [2.0, 1.0], jac=True, method="gd", options=options)

@@ -24,37 +24,25 @@ class Block:
     def __init__(self, number: int, lower: Array, upper: Array) -> None:
         self.name, self.lower, self.upper = f"constraint {number}", lower, upper
 
-    def read_function(self, is_sparse: bool, dtype: str | None) -> None:
-        """Call once the method is known, which wants its Jacobians sparse or dense."""
+    def read_function(self, dtype: str | None) -> None:
         if self.given is not None:
-            self.function = _Rows(self.name, *self.given, is_sparse, dtype)
+            self.function = _Rows(self.name, *self.given, dtype)
 
 
 class _Rows(Function):
-    def __init__(
-        self,
-        name: str,
-        fun: Any,
-        args: tuple[Any, ...],
-        jac: Any,
-        hess: Any,
-        is_sparse: bool,
-        dtype: str | None,
-    ) -> None:
+    def __init__(self, name: str, fun: Any, args: Any, jac: Any, hess: Any, dtype: Any) -> None:
         if not callable(fun):
             raise ValueError(f"{name} needs a function as its fun, not {fun!r}")
-        self.name, self.is_sparse = name, is_sparse
+        self.name = name
         # The option is the objective's, but a framework must work in one type throughout.
         dtype = dtype if is_framework(jac) or is_framework(hess) else None
         hess = hess if callable(hess) or is_framework(hess) else None
         super().__init__(fun, args, jac, hess, dtype=dtype)
+        self.jac = self.jac if callable(self.jac) else "2-point"  # It moves on to three if need be.
 
     def read_jacobian(self, returned: Any, m: int, n: int) -> Any:
         name = f"the Jacobian of {self.name}"
-        J = _formed(read_matrix(returned, m, n, name), name)
-        if self.is_sparse:
-            return as_compressed_columns(J, name)
-        return np.require(J.toarray() if is_sparse(J) else J, np.float64, "A")
+        return super().read_jacobian(_formed(read_matrix(returned, m, n, name), name), m, n)
 
     def hessian(self, x: Array, weights: Array) -> tuple[Any, ...]:
         name = f"the Hessian of {self.name}"

@@ -140,7 +140,7 @@ def minimize(
         settings = carried_options(earlier, options) | settings
     region = box if earlier is None else earlier.bounds
     for block in blocks:
-        block.read_function(method == "trust-constr", other_dtype(settings))
+        block.read_function(other_dtype(settings))
     workers = settings.pop("workers", None)
     if not methods.TRAITS[method].gradients:
         jac, workers = _without_gradient(jac), None

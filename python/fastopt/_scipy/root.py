@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs.arrays import Array, as_start
+from .._inputs.arrays import Array, as_floats
 from .._inputs.function import Function
 from .._inputs.options import as_args, read_options
 from .._native import core
@@ -26,8 +26,8 @@ def root(
 ) -> Result:
     """Solve n equations ``fun(x) = 0`` in n unknowns by Newton's method, damped on ``|fun(x)|``.
 
-    Success means that each residual is zero, or is both tiny beside what a small move of x changes
-    it by and no more than the rounding error or noise in `fun`. So the units of x and of the
+    Success means that each residual is zero, or is no more than the rounding error or the measured
+    noise in `fun`, at a point where values nearby confirm a root. So the units of x and of the
     equations do not matter, and a function that only comes close to zero has no root.
 
     Parameters
@@ -35,7 +35,7 @@ def root(
     fun : callable
         ``fun(x, *args)`` returns the residuals. `x` is a vector, also for a single unknown.
     x0 : array_like or float
-        The start.
+        The start, which is flattened.
     args : tuple
         Further arguments of `fun` and `jac`.
     method : {"newton"}
@@ -76,14 +76,16 @@ def root(
     equations = _Equations(fun, as_args(args), jac)
     x, residual, code, message, nit, nfev, njev, iterates, interruption = core.root(
         equations,
-        as_start(np.ravel(x0) if np.ndim(x0) > 1 else x0),
+        as_floats(x0, "x0", given=True).reshape(-1),
         None if callback is None else lambda x, f: stops(callback, x, f),
         given,
     )
     reason, status = core.reasons[code]
-    result = Result(x=x, fun=residual, success=status == 0, status=status, reason=reason)
-    result.update(message=message, method="newton", nit=nit, nfev=nfev, njev=njev)
-    result["allvecs"] = iterates if given.get("return_all") else None
+    allvecs = iterates if given.get("return_all") else None
+    result = Result(
+        x=x, fun=residual, success=status == 0, status=status, reason=reason, message=message,
+        method="newton", nit=nit, nfev=nfev, njev=njev, allvecs=allvecs,
+    )  # fmt: skip
     if interruption is not None:
         vars(interruption)["result"] = result
         raise interruption

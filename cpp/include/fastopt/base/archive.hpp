@@ -22,7 +22,7 @@ namespace fastopt::detail {
 class Archive {
  public:
   /// Raise this after any change to the fields of a cache, or to their meaning.
-  static constexpr double cache_revision = 2;
+  static constexpr double cache_revision = 3;
 
   using Fields = std::map<std::string, std::vector<double>>;
 
@@ -45,6 +45,13 @@ class Archive {
     if (revision == cache_revision) list();
     prefix_ = outer;
     return revision == cache_revision;
+  }
+
+  /// For a cache: its fields are numbered, as their names are promised to no one.
+  template <class... Values>
+  void numbered(const std::string& name, Values&... values) {
+    int number = 0;
+    ((*this)(text(name, ".", number++), values), ...);
   }
 
   [[nodiscard]] Index size_of(const std::string& name) const { return std::ssize(find(name)); }

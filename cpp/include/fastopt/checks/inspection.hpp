@@ -6,6 +6,7 @@
 #include <cmath>
 #include <functional>
 #include <span>
+#include <string>
 #include <utility>
 
 #include "fastopt/checks/probes.hpp"
@@ -45,6 +46,15 @@ struct ProbedLine {
   Scalar enough = 0;    ///< So much noise would explain the run's trouble. Negative: it has none.
   Scalar harmless = 0;  ///< So little changes no verdict, and needs no second look.
 };
+
+/// `name` is that of the function whose slope along some line is wrong.
+inline Outcome wrong_derivative(const char* kind, const std::string& name, double claimed,
+                                double discrepancy,
+                                const char* advice = "Correct it, or leave it out.") {
+  return {Reason::bad_gradient,
+          text("The ", kind, " of ", name, " does not match its values: it gives a slope of ",
+               claimed, " where differences give ", claimed + discrepancy, ". ", advice)};
+}
 
 template <class Scalar>
 class Inspection {

@@ -1,7 +1,7 @@
 // One of the caller's constraints, as a Function with its own evaluator and scales.
 #pragma once
 
-#include <utility>
+#include <memory>
 
 #include "fastopt/function/column_spacing.hpp"
 #include "fastopt/function/evaluator.hpp"
@@ -22,7 +22,9 @@ class ConstraintBlock {
   ConstraintBlock(const Constraint<Scalar>& constraint, Index number, Index n)
       : given(constraint),
         function_(as_function(constraint, number)),
-        evaluator_(function_, spacing_, n) {
+        evaluator_(*function_, spacing_, n) {
+    jacobian.squares = 0;
+    jacobian.advice = "give a sparse one, or the pattern of its entries";
     spacing_.trusts_flat_columns = scales.has_unlike_rows = true;
   }
 
@@ -39,7 +41,7 @@ class ConstraintBlock {
   /// The limit on each row, from the caller's `lower` or `upper`.
   [[nodiscard]] V limits(const V& side, Scalar missing) const {
     if (side.size() == rows.size) return side;
-    require(side.size() <= 1, function_.name, " has ", rows.size, " values, but ", side.size(),
+    require(side.size() <= 1, function_->name, " has ", rows.size, " values, but ", side.size(),
             " limits");
     return V::Constant(rows.size, side.size() == 1 ? side[0] : missing);
   }
@@ -54,16 +56,20 @@ class ConstraintBlock {
   }
 
  private:
-  static Callables<Scalar> as_function(const Constraint<Scalar>& given, Index number) {
-    Callables<Scalar> function(given.function, given.jacobian, given.sparse_jacobian);
-    function.name = text("constraint ", number);
-    require(static_cast<bool>(given.function), function.name, " has no function");
-    if (given.sparsity.size() > 0) function.sparsity = &given.sparsity;
-    function.counts_differences = false;  // Only the calls of f count.
+  static std::shared_ptr<Function<Scalar>> as_function(const Constraint<Scalar>& given,
+                                                       Index number) {
+    require(given.bound || given.function, "constraint ", number, " has no function");
+    std::shared_ptr<Function<Scalar>> function = given.bound;
+    if (!function)
+      function = std::make_shared<Callables<Scalar>>(given.function, given.jacobian,
+                                                     given.sparse_jacobian);
+    function->name = text("constraint ", number);
+    function->sparsity = given.sparsity.size() > 0 ? &given.sparsity : nullptr;
+    function->counts_differences = false;  // Only the calls of f count.
     return function;
   }
 
-  Callables<Scalar> function_;
+  std::shared_ptr<Function<Scalar>> function_;
   ColumnSpacing<Scalar> spacing_{scales};
   Evaluator<Scalar> evaluator_;
   V values_;

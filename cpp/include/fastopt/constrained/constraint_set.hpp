@@ -102,6 +102,7 @@ class ConstraintSet {
     if (matrix.form == Form::sparse) {
       for (typename SparseMatrix<Scalar>::InnerIterator it(matrix.sparse, j); it; ++it)
         take(it.row(), j, it.value());
+      return;
     }
     for (Index i = 0; i < matrix.dense.rows(); ++i) {
       if (matrix.dense(i, j) != 0) take(i, j, matrix.dense(i, j));
@@ -110,7 +111,7 @@ class ConstraintSet {
 
   template <class Take>
   static void for_entries_of(const Jacobian<Scalar>& matrix, const Take& take) {
-    const Index n = std::max(matrix.sparse.cols(), matrix.dense.cols());
+    const Index n = matrix.form == Form::sparse ? matrix.sparse.cols() : matrix.dense.cols();
     for (Index j = 0; j < n; ++j) for_column_of(matrix, j, take);
   }
 

@@ -135,12 +135,8 @@ class MeritDescent final : public Method<Scalar> {
     search_.archive(archive, m);
     archive.cache([&] {
       progress_.archive(archive);
-      archive("merit.polished", polished_);
-      archive("merit.restorations", restorations_);
-      archive("merit.restarted_at", restarted_at_);
-      archive("merit.measured_at", measured_at_);
-      archive("merit.is_least_violation", is_least_violation_);
-      archive("merit.doubts_gradient", doubts_gradient_);
+      archive.numbered("merit", polished_, restorations_, restarted_at_, measured_at_,
+                       is_least_violation_, doubts_gradient_);
     });
     if (!archive.loading()) return;
     const bool is_searching = stage_ == Stage::searching || stage_ == Stage::completing;
@@ -168,7 +164,7 @@ class MeritDescent final : public Method<Scalar> {
   /// Rules out, one at a time, what may keep steps from making progress.
   Outcome recover() {
     const ConstrainedInspection<Scalar> rows(state_, false, 0);
-    if (rows.wrong_derivative) return rows.wrong_derivative;
+    if (rows.blame) return rows.blame;
     if (rows.is_noisier) {
       at_.lose_linearization();
       start_afresh();
@@ -204,9 +200,7 @@ class MeritDescent final : public Method<Scalar> {
     return {};
   }
 
-  Outcome check_gradient() {
-    return ConstrainedInspection<Scalar>(state_, true, -1).wrong_derivative;
-  }
+  Outcome check_gradient() { return ConstrainedInspection<Scalar>(state_, true, -1).blame; }
 
   void take_up_again() {
     progress_.restart();
@@ -232,7 +226,7 @@ class MeritDescent final : public Method<Scalar> {
 
   /// Ends the run, unless some variable turns out to have further to go.
   Outcome finish(Reason reason, Scalar fall) {
-    Outcome wrong = ConstrainedInspection<Scalar>(state_, false, -1).wrong_derivative;
+    Outcome wrong = ConstrainedInspection<Scalar>(state_, false, -1).blame;
     if (!wrong && doubts_gradient_) wrong = check_gradient();
     if (wrong) return wrong;
     if (!at_.enlarges_sizes(fall))

@@ -16,7 +16,7 @@ class ConstrainedInspection {
   using V = Vector<Scalar>;
 
  public:
-  Outcome wrong_derivative;
+  Outcome blame;
   bool is_noisier = false;  ///< Than was assumed. The run has then been told.
 
   ConstrainedInspection(ConstrainedState<Scalar>& state, bool of_objective, Scalar enough)
@@ -36,7 +36,7 @@ class ConstrainedInspection {
     line.enough = enough;
     line.harmless = run_.noise_bound();
     const Inspection<Scalar> found(line);
-    if (found.is_wrong()) return blame("f", found, 0, 1);
+    if (found.is_wrong()) return find_fault("f", found, 0, 1);
     is_noisier = run_.noise.is_news(found.level(), run_.current.f);
     if (is_noisier) run_.noise.measure(found.level(), run_.current.f);
   }
@@ -67,7 +67,7 @@ class ConstrainedInspection {
         {at, !is_given.isZero(0), 10 * rounding, 0, enough, 4 * rounding});
     if (Index worst = 0; found.is_wrong()) {
       found.discrepancy.cwiseAbs().maxCoeff(&worst);
-      return blame(constraints.name(worst), found, worst, rows[worst]);
+      return find_fault(constraints.name(worst), found, worst, rows[worst]);
     }
     if (found.noise.size() == 0) return;
     // More than this share of a row is a jump, which must not loosen the test of feasibility.
@@ -80,10 +80,10 @@ class ConstrainedInspection {
     if (is_noisier) constraints.set_noise(is_news.select(noise, measured));
   }
 
-  void blame(const std::string& name, const Inspection<Scalar>& found, Index i, Scalar unit) {
-    const Scalar claimed = found.claimed[i] * unit / d_.norm();
-    wrong_derivative = constrained_outcomes::bad_gradient(
-        name, claimed, claimed + found.discrepancy[i] * unit / d_.norm());
+  void find_fault(const std::string& name, const Inspection<Scalar>& found, Index i, Scalar unit) {
+    const Scalar factor = unit / d_.norm();
+    blame = wrong_derivative("gradient", name, factor * found.claimed[i],
+                             factor * found.discrepancy[i]);
   }
 
   ConstrainedState<Scalar>& state_;

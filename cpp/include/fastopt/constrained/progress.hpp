@@ -39,12 +39,7 @@ class ConstrainedProgress {
   }
 
   void archive(Archive& archive) {
-    archive("progress.short_steps", short_steps_);
-    archive("progress.noisy_steps", noisy_steps_);
-    archive("progress.idle_steps", idle_steps_);
-    archive("progress.f", f_);
-    archive("progress.overrun", overrun_);
-    archive("progress.slope", slope_);
+    archive.numbered("progress", short_steps_, noisy_steps_, idle_steps_, f_, overrun_, slope_);
   }
 
  private:

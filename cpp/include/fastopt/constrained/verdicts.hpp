@@ -44,13 +44,6 @@ inline Outcome infeasible(const std::string& name, double violation) {
            name, ", which misses by ", violation, ".")};
 }
 
-inline Outcome bad_gradient(const std::string& name, double claimed, double measured) {
-  return {Reason::bad_gradient,
-          text("The gradient of ", name,
-               " disagrees with its values: along one line it gives a slope of ", claimed,
-               ", and they give ", measured, ". Correct it, or leave it out.")};
-}
-
 inline Outcome stalled(const std::string& standing) {
   return {Reason::stalled,
           text("No step makes progress, though ", standing,

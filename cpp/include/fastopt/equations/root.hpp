@@ -4,10 +4,45 @@
 #include <Eigen/SparseLU>
 #include <concepts>
 #include <type_traits>
+#include <vector>
 
-#include "fastopt/equations/solver.hpp"
+#include "fastopt/driver/driver.hpp"
+#include "fastopt/equations/root_judge.hpp"
 
 namespace fastopt {
+
+template <class Scalar>
+struct RootOptions {
+  /// Stop near a root once no entry of F exceeds this. Unset, go on until F is rounding error.
+  std::optional<double> tol{};
+  /// The share of each Newton step to take: 1 is the pure method. Unset, steps are damped.
+  std::optional<double> step{};
+  /// Unset: 500.
+  std::optional<Index> max_iterations{};
+  std::optional<Index> max_evaluations{};
+  std::optional<double> max_seconds{};
+  /// Record each iterate.
+  bool keep_iterates = false;
+  /// Called with x and F(x) after each iteration. Returning true ends the run.
+  std::function<bool(const Vector<Scalar>&, const Vector<Scalar>&)> callback{};
+  /// Polled about twenty times a second. Returning true ends the run.
+  std::function<bool()> interrupt{};
+};
+
+template <class Scalar>
+struct RootResult {
+  /// The root, or else the iterate with the smallest residual.
+  Vector<Scalar> x{};
+  Vector<Scalar> residual{};
+  Reason reason = Reason::running;
+  std::string message{};
+  Index iterations = 0;
+  Index evaluations = 0;
+  Index jacobians = 0;
+  std::vector<Vector<Scalar>> iterates{};
+
+  [[nodiscard]] bool success() const { return status(reason) == 0; }
+};
 
 /// Solves F(x) = 0. `residual(x, f)` writes F(x) to f, which is already sized. `jacobian(x)`
 /// returns a dense or sparse Eigen matrix; `nullptr` in its place asks for differences.
@@ -34,12 +69,28 @@ RootResult<Scalar> root(Residual residual, [[maybe_unused]] Derivative jacobian,
   } else if constexpr (!std::is_null_pointer_v<Derivative>) {
     dense = [&](const V& x, Matrix<Scalar>& out) { out = jacobian(x); };
   }
-  detail::Callables<Scalar> equations(
+  detail::Callables<Scalar> function(
       [&](const V& x, V& f) { residual(x, f.setConstant(detail::not_a_number<Scalar>)); }, dense,
       sparse);
-  detail::RootSolver<Scalar> solver(equations, x0, options, solve);
-  solver.driver().solve();
-  return solver.result();
+  detail::Equations<Scalar> equations(function, x0.size());
+  Options<Scalar> shared{
+      .max_iterations = options.max_iterations.value_or(detail::default_root_iterations),
+      .max_evaluations = options.max_evaluations,
+      .max_seconds = options.max_seconds,
+      .keep_iterates = options.keep_iterates,
+      .interrupt = options.interrupt};
+  if (options.callback)
+    shared.callback = [&](const auto& at) { return options.callback(at.x, equations.current); };
+  detail::Driver<Scalar> driver(
+      x0, detail::RootSettings<Scalar>{equations, options.tol, options.step, solve}, shared,
+      equations);
+  driver.solve();
+  const Result<Scalar> run = driver.result();
+  RootResult<Scalar> found{
+      run.x,           run.constraint_values,   run.reason, run.message, run.iterations,
+      run.evaluations, run.gradient_evaluations};
+  for (const auto& iterate : run.iterates.colwise()) found.iterates.emplace_back(iterate);
+  return found;
 }
 
 }  // namespace fastopt

@@ -1,8 +1,10 @@
 // When the search for a root ends. A better point has a smaller |F|.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "fastopt/equations/newton_step.hpp"
 #include "fastopt/equations/root_test.hpp"
@@ -46,13 +48,18 @@ class RootJudge final : public Judge<Scalar> {
     return is_last_best(run.outcome.reason) ? run.current : best_;
   }
 
+  /// F goes where a run under constraints has their values.
+  void report(Run<Scalar>& run, const Point<Scalar>& /*answer*/, Result<Scalar>& result) override {
+    result.constraint_values = values(run.outcome.reason);
+  }
+
+ private:
   /// F at the answer of a run that ends for this reason.
   [[nodiscard]] const Vector<Scalar>& values(Reason reason) const {
     if (equations_.current.size() == 0) return equations_.trial;
     return is_last_best(reason) ? equations_.current : best_values_;
   }
 
- private:
   /// Newton's step is seldom cut further by bending alone.
   static constexpr auto short_step = static_cast<Scalar>(0.1);
 
@@ -123,5 +130,25 @@ class RootJudge final : public Judge<Scalar> {
   Point<Scalar> best_;
   Vector<Scalar> best_values_;
 };
+
+template <class Scalar>
+struct RootSettings {
+  Equations<Scalar>& equations;
+  std::optional<double> tol;
+  std::optional<double> step;
+  SparseSolver<Scalar> sparse;
+
+  Algorithm<Scalar> make(Run<Scalar>& run) const {
+    require_positive("step", step);
+    require_not_negative("tol", tol);
+    run.sight = Sight::values;
+    run.lengths.use_only_sizes();
+    auto method = std::make_unique<NewtonStep<Scalar>>(equations, step, sparse);
+    auto judge = std::make_unique<RootJudge<Scalar>>(run, equations, *method, tol);
+    return {std::move(method), std::move(judge), false};
+  }
+};
+
+inline constexpr Index default_root_iterations = 500;
 
 }  // namespace fastopt::detail

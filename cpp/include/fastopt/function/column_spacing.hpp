@@ -82,9 +82,10 @@ class ColumnSpacing final : public Spacing<Scalar> {
   void measure_length(Index j, const Column<Scalar>& column) {
     const Scalar h = std::abs(column.near);
     if (!scales_.is_known() || h == 0) return;
-    // A bend that is lost in the noise still shows that the length is at least this.
-    const Scalar bend = std::max(std::abs(column.bend), 2 * scales_.noise(j) / h);
-    known_[j].length = bend > 0 ? column.norm * h / (2 * bend) : 0;
+    // A bend that is lost in the noise still bounds the length, unless the column is lost too.
+    const Scalar error = 2 * scales_.noise(j) / h;
+    const Scalar bend = std::max(std::abs(column.bend), error);
+    known_[j].length = bend > 0 && column.norm > 10 * error ? column.norm * h / (2 * bend) : 0;
   }
 
   [[nodiscard]] bool is_seen(Index j) const {

@@ -70,7 +70,8 @@ class CurvatureSpacing final : public Spacing<Scalar> {
   }
 
   void see(const Site<Scalar>& site, const V& values) override {
-    if (!is_wall(site, values[0] - f(), 0)) site.context->noise.see(values[0]);
+    if (!site.context->noise.is_precise() && !is_wall(site, values[0] - f(), 0))
+      site.context->noise.see(values[0]);
   }
 
   [[nodiscard]] bool is_wall(const Site<Scalar>& site, Scalar rise,

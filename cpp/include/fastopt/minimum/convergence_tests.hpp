@@ -157,16 +157,8 @@ class ConvergenceTests {
   }
 
   void archive(Archive& archive) {
-    archive("stopping.gradient_norm", gradient_norm_);
-    archive("stopping.rough_fall", rough_fall_);
-    archive("stopping.value_scale", value_scale_);
-    archive("stopping.first_size", first_size_);
-    archive("stopping.change", change_);
-    archive("stopping.mean_move", mean_move_);
-    archive("stopping.move", move_);
-    archive("stopping.lowest_value", lowest_value_);
-    archive("stopping.lowest_gradient", lowest_gradient_);
-    archive("stopping.idle", idle_);
+    archive.numbered("stopping", gradient_norm_, rough_fall_, value_scale_, first_size_, change_,
+                     mean_move_, move_, lowest_value_, lowest_gradient_, idle_);
   }
 
  private:

@@ -4,7 +4,6 @@
 #include <algorithm>
 
 #include "fastopt/checks/inspection.hpp"
-#include "fastopt/minimum/outcomes.hpp"
 #include "fastopt/minimum/tolerance.hpp"
 
 namespace fastopt::detail {
@@ -30,11 +29,10 @@ Diagnosis<Scalar> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& probes, S
   line.enough = line.has_slopes ? 0 : std::min(unexplained / 10, run.noise_bound() / 4);
   line.harmless = Tolerance<Scalar>(run, drop).accepted;
   const Inspection<Scalar> found(line);
-  if (found.is_wrong()) {
-    const Scalar claimed = found.claimed[0] / d.norm();
-    return {0, outcomes::bad_gradient(claimed, claimed + found.discrepancy[0] / d.norm())};
-  }
-  return {found.level()};
+  if (!found.is_wrong()) return {found.level()};
+  return {0, wrong_derivative("gradient", "f", found.claimed[0] / d.norm(),
+                              found.discrepancy[0] / d.norm(),
+                              "Find the wrong entries with check_gradient.")};
 }
 
 }  // namespace fastopt::detail

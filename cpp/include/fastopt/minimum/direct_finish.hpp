@@ -38,10 +38,7 @@ class DirectFinish {
                                     dependent_, " of the columns can be made from the others.")};
   }
 
-  void archive(Archive& archive) {
-    archive("direct.iteration", iteration_);
-    archive("direct.dependent", dependent_);
-  }
+  void archive(Archive& archive) { archive.numbered("direct", iteration_, dependent_); }
 
  private:
   static bool is_due(const Run<Scalar>& run, GradientMethod<Scalar>& method, Reason ending,

@@ -56,12 +56,6 @@ inline Outcome precision_limit(double fall, double noise, const std::string& sta
                ", its own error is about ", noise, ", and ", standing, ".", flat_in(flat))};
 }
 
-inline Outcome bad_gradient(double claimed_slope, double measured_slope) {
-  return {Reason::bad_gradient, text("The gradient does not match f: it gives a slope of ",
-                                     claimed_slope, " where differences of f give ", measured_slope,
-                                     ". Find the wrong entries with check_gradient.")};
-}
-
 inline Outcome stalled(double fall, const std::string& standing, bool met_wall) {
   return {
       Reason::stalled,

@@ -98,17 +98,9 @@ class Termination final : public MinimumJudge<Scalar> {
   void archive_checks(Archive& archive, Index n) {
     archive.bounded("termination.state", state_, State::diagnosing);
     archive.bounded("termination.trouble", trouble_, Trouble::stuck);
-    archive("termination.doubts", doubts_);
-    archive("termination.tolerated_doubts", tolerated_doubts_);
-    archive("termination.has_jumped", has_jumped_);
-    archive("termination.is_diagnosed", is_diagnosed_);
-    archive("termination.has_restarted", has_restarted_);
-    archive("termination.met_wall", met_wall_);
-    archive("termination.caution", caution_);
-    archive("termination.has_measured_noise", has_measured_noise_);
-    archive("termination.rescues", rescues_);
-    archive("termination.rescued_at", rescued_at_);
-    archive("termination.averaged_at", averaged_at_);
+    archive.numbered("termination", doubts_, tolerated_doubts_, has_jumped_, is_diagnosed_,
+                     has_restarted_, met_wall_, caution_, has_measured_noise_, rescues_,
+                     rescued_at_, averaged_at_);
     probes_.archive(archive, n);
     direct_.archive(archive);
   }

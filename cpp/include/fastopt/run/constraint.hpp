@@ -2,10 +2,15 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 
 #include "fastopt/base/types.hpp"
 
 namespace fastopt {
+namespace detail {
+template <class Scalar>
+class Function;
+}  // namespace detail
 
 /// Some rows lower <= c(x) <= upper. A row whose limits are equal is an equality.
 template <class Scalar>
@@ -28,6 +33,8 @@ struct Constraint {
       hessian{};
   /// The Jacobian is then constant, and is asked for once.
   bool linear = false;
+  /// For the bindings, in the place of the function and its Jacobian.
+  std::shared_ptr<detail::Function<Scalar>> bound{};
 };
 
 }  // namespace fastopt

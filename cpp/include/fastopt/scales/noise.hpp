@@ -67,9 +67,11 @@ class Noise {
     return std::max(outlier * level(f), 100 * epsilon<Scalar> * std::abs(f));
   }
 
+  [[nodiscard]] bool is_precise() const { return precision_ == Digits::full; }
+
   /// Values that all fit in a float were computed in one, unless they are just round numbers.
   void see(Scalar f) {
-    if (precision_ == Digits::full || !std::isfinite(f)) return;
+    if (is_precise() || !std::isfinite(f)) return;
     constexpr std::uint32_t last_bits = 0xff;
     if (!fits_float(f)) {
       precision_ = Digits::full;

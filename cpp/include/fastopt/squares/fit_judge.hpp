@@ -140,7 +140,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
       const Scalar error = residuals.slopes().dot(found.discrepancy);
       const Scalar largest = safe_norm(residuals.slopes()) * safe_norm(found.claimed);
       const bool is_noise = safe_norm(residuals.r) <= 3 * std::max(found.level(), scales.noise());
-      blame_ = fit_outcomes::bad_jacobian(claimed, claimed + error);
+      blame_ = wrong_derivative("Jacobian", "the fit", claimed, error);
       if (!is_noise && std::abs(error) > largest / 1000) return fail();
     }
     has_measured_ = true;

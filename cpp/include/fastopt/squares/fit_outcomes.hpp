@@ -24,13 +24,6 @@ inline Outcome constant(double cost) {
                ". Start where the model is near the data.")};
 }
 
-inline Outcome bad_jacobian(double claimed_slope, double measured_slope) {
-  return {Reason::bad_gradient,
-          text("The Jacobian does not match the residuals: it gives the cost a slope of ",
-               claimed_slope, " where differences give ", measured_slope,
-               ". Correct it, or leave it out.")};
-}
-
 inline Outcome stalled(double fall, double cost, bool met_wall) {
   return {Reason::stalled,
           text("No step lowers the cost, ", cost, ", though the Jacobian promises a fall of ", fall,

@@ -20,7 +20,7 @@ class FitSearch {
   enum class Status : std::uint8_t {
     trying,
     found,
-    suspicious,  ///< The residuals may be noisy. This is said once in a run.
+    suspicious,  ///< The Jacobian may be wrong. This is said once in a run.
     stuck,
   };
 
@@ -91,10 +91,10 @@ class FitSearch {
   /// A third seldom gains.
   static constexpr int most_corrections = 2;
 
-  /// Noise spoils differences long before it stops all progress. It shows as a failed step that is
-  /// far too short for the residuals to bend as much as they seem to.
+  /// Noise or a wrong Jacobian slows a fit long before it stops all progress. It shows as a failed
+  /// step that is far too short for the residuals to bend as much as they seem to.
   bool is_suspicious(Scalar f) {
-    if (has_suspected_ || !problem_.by_differences() || corrections_ > 0 ||
+    if (has_suspected_ || corrections_ > 0 ||
         Radius::ratio(predicted_, run_.current.f - f, noise_) > Radius::good)
       return false;
     Scalar bend = 0;

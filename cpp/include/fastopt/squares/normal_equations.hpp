@@ -10,18 +10,13 @@ namespace fastopt::detail {
 using Mask = Eigen::Array<bool, Eigen::Dynamic, 1>;
 
 template <class Scalar>
-class NormalEquations {
+class NormalEquations : Interface {
  public:
   using V = Vector<Scalar>;
 
   /// The caller sets these before `factor`: the diagonal of D, and the variables that may move.
   V scale;
   Mask free;
-
-  NormalEquations() = default;
-  NormalEquations(const NormalEquations&) = delete;
-  NormalEquations& operator=(const NormalEquations&) = delete;
-  virtual ~NormalEquations() = default;
 
   /// Both must last until the next call. W is the square of `root_weights`, or 1 if that is empty.
   virtual void load(const Jacobian<Scalar>& jacobian, const V& root_weights, Index m) = 0;

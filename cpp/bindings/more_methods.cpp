@@ -1,9 +1,14 @@
-// The methods that use no gradient.
+// The methods for constraints, and those that use no gradient. They compile beside methods.cpp.
+#include "fastopt/constrained/interior_point.hpp"
+#include "fastopt/constrained/sqp.hpp"
 #include "fastopt/methods/brent.hpp"
 #include "fastopt/methods/nelder_mead.hpp"
 #include "methods.hpp"
 
 namespace fastopt::bindings {
+
+AnyMethod read_slsqp(const Settings& /*settings*/) { return erase(Slsqp{}); }
+AnyMethod read_trust_constr(const Settings& /*settings*/) { return erase(TrustConstr{}); }
 
 AnyMethod read_nelder_mead(const Settings& s) {
   return erase(NelderMead{s.xatol, s.fatol, s.adaptive, s.initial_simplex});
