@@ -134,6 +134,35 @@ def test_a_root_is_found_to_within_the_noise(seed, noise, jac):
     assert np.abs(chain(result.x)).max() < 20 * noise
 
 
+def bratu(u):
+    return np.diff(np.r_[0, u, 0], 2) * (u.size + 1) ** 2 + np.exp(u)
+
+
+@pytest.mark.parametrize("n", [40, 200])
+def test_differences_keep_their_digits_when_the_terms_grow(n):
+    result = root(bratu, np.zeros(n))
+    assert result.reason == "converged" and result.nfev < 3 * (n + 1) + 10
+
+
+def test_rounding_is_not_taken_for_noise():
+    result = root(lambda v: 1e-14 * np.expm1(v / 0.025) - (5 - v) / 1e3, 0.5)
+    assert result.reason == "converged" and result.nfev < 40
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_root_in_single_precision(seed):
+    def fun(x):
+        a, b = x.astype(np.float32)
+        return np.array([a**2 + b**2 - 4.1, np.exp(a) + b - 1.03])
+
+    result = root(fun, [1, -1] + 0.2 * np.random.default_rng(seed).normal(size=2))
+    assert result.success and np.abs(result.fun).max() < 1e-5
+
+
+def test_a_result_serves_as_a_start():
+    assert root(chain, root(chain, -np.ones(3), options={"maxiter": 1})).success
+
+
 def test_a_start_of_any_shape_and_complex_steps():
     result = root(chain, -np.ones((2, 2)), jac="cs")
     assert result.success and np.abs(chain(result.x)).max() < 1e-14

@@ -15,7 +15,7 @@ namespace fastopt::bindings {
 
 /// Adds what the model knows to an oracle for its Python functions.
 template <class Base>
-class BlockOracle final : public Base {
+class BlockOracle final : public Base, detail::Insight<double> {
  public:
   BlockOracle(py::handle reader, py::handle model, Index n)
       : Base(reader, n),
@@ -27,6 +27,7 @@ class BlockOracle final : public Base {
     able.preconditioner = able.line = able.partial_hessian = true;
     able.convex = get<bool>("is_convex");
     able.quadratic = get<bool>("quadratic");
+    this->model = this;
     this->intercepts = get<Index>("intercepts");
     this->l1 = view(get<Array>("l1"));
   }
@@ -56,7 +57,7 @@ class BlockOracle final : public Base {
 
   LineValue<double> along_line(double t) override { return line_.at(t); }
 
-  std::optional<double> null_model(Vec& x) override {
+  std::optional<double> null_model(Vec& x) const override {
     const PythonCall call;
     const py::object start = model_.attr("null_model");
     if (start.is_none()) return {};
@@ -65,7 +66,7 @@ class BlockOracle final : public Base {
     return value;
   }
 
-  Vec typical_curvature() override {
+  [[nodiscard]] Vec typical_curvature() const override {
     const PythonCall call;
     return view(get<Array>("diagonal"));
   }

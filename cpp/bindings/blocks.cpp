@@ -57,7 +57,8 @@ py::array_t<double> partial_hessian_at(const Problem& problem, const Array& x,
                                        const std::vector<Index>& variables, double caution) {
   const Vec point = view(x);
   return move_to_numpy(consult(problem, x.size(), [&](auto& oracle, auto& /*budget*/) {
-    return Matrix<double>(*oracle.partial_hessian(point, variables, caution, true)->matrix());
+    return Matrix<double>(
+        *oracle.model->partial_hessian(point, variables, caution, true)->matrix());
   }));
 }
 

@@ -69,23 +69,12 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
 py::tuple covariance(const Problem& problem, const std::optional<Array>& hessian, const Array& x,
                      const std::optional<std::pair<Array, Array>>& box) {
   const auto oracle = problem.make_oracle(x.size());
-  detail::Context<double> context{{x.size(), {}}, {0, {}, {}, {}}};
-  detail::Point<double> point(x.size());
-  const auto at = [&](const Vec& where, detail::Need need) -> const detail::Point<double>& {
-    point.x = where;
-    oracle->evaluate(point, need, context);
-    return point;
-  };
-  detail::Neighbourhood<double> near{.x = view(x), .value = {}, .gradient = {}};
-  near.value = [&](const Vec& where) { return at(where, detail::Need::value).f; };
-  if (!oracle->can.estimated_gradient)
-    near.gradient = [&](const Vec& where) { return at(where, detail::Need::gradient).g; };
   Bounds<double> bounds;
   if (box) bounds = {view(box->first), view(box->second)};
   Matrix<double> given;
   if (hessian) given = Matrix<double>::Map(hessian->data(), x.size(), x.size());
   Covariance<double> found =
-      detail::HessianInverter<double>(std::move(near), std::move(bounds), std::move(given))
+      detail::HessianInverter<double>(*oracle, view(x), std::move(bounds), std::move(given))
           .invert();
   return py::make_tuple(move_to_numpy(std::move(found.matrix)), found.held, found.undetermined,
                         found.distance, found.error);

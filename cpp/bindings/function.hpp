@@ -4,7 +4,6 @@
 #include <array>
 #include <complex>
 #include <optional>
-#include <string>
 #include <utility>
 #include <vector>
 

@@ -1,8 +1,5 @@
 // Objectives that the user wrote: Python functions and C functions.
-#include <optional>
-
 #include "block_oracle.hpp"
-#include "fastopt/function/estimated_gradient.hpp"
 #include "function.hpp"
 #include "problem.hpp"
 
@@ -21,7 +18,8 @@ class PythonOracle : public detail::Oracle<double> {
     can.hessian_product = can.hessian || !hessp_.is_none();
     can.free_products = can.hessian;
     can.estimated_gradient = f_.derivative != detail::Derivative::given;
-    if (can.estimated_gradient) estimate_.emplace(f_, n);
+    if (can.estimated_gradient)
+      estimate_ = std::make_unique<detail::EstimatedGradient<double>>(f_, n);
   }
 
   void evaluate(Point<double>& point, detail::Need need,
@@ -73,12 +71,6 @@ class PythonOracle : public detail::Oracle<double> {
     product_.cast<const MatrixHandle&>().matrix->multiply_symmetric(v.data(), out.data());
   }
 
-  bool refine_gradient() override { return estimate_ && estimate_->refine_gradient(); }
-
-  void archive(detail::Archive& archive) override {
-    if (estimate_) estimate_->archive(archive);
-  }
-
  private:
   py::object convert_hessian(const char* function, const Vec& x) {
     const py::object matrix = f_.call(hess_, x);
@@ -89,7 +81,6 @@ class PythonOracle : public detail::Oracle<double> {
   PythonFunction f_;
   py::object hess_;
   py::object hessp_;
-  std::optional<detail::EstimatedGradient<double>> estimate_;
   py::object product_;
   Vec product_at_;
 };

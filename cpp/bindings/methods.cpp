@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <utility>
 
 #include "fastopt/methods/adagrad.hpp"
 #include "fastopt/methods/bfgs.hpp"

@@ -2,7 +2,6 @@
 #include <utility>
 
 #include "batch.hpp"
-#include "fastopt/function/estimated_gradient.hpp"
 #include "fastopt/minimum/termination.hpp"
 #include "function.hpp"
 #include "methods.hpp"
@@ -101,7 +100,7 @@ void solve_batch(py::handle objective, py::handle differences, const std::string
                      counts = column<std::int64_t>(results, "njev")](
                         Index row, const VectorView<double>& x0, Options<double> shared) {
     std::unique_ptr<detail::Oracle<double>> oracle;
-    if (compiled != nullptr) oracle = std::make_unique<CompiledProblem::RowOracle>(*compiled, row);
+    if (compiled != nullptr) oracle = compiled->for_row(row, rows.size);
     if (values) oracle = std::make_unique<detail::EstimatedGradient<double>>(*values, rows.size);
     if (oracle == nullptr) oracle = std::make_unique<detail::Oracle<double>>();
     const bool is_late = shared.max_seconds == 0.0;

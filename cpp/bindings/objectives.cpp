@@ -1,5 +1,4 @@
 // The built-in objectives.
-#include "fastopt/function/objective.hpp"
 #include "fastopt/objectives/linear/model.hpp"
 #include "fastopt/objectives/multinomial/model.hpp"
 #include "fastopt/objectives/quadratic.hpp"
@@ -45,8 +44,8 @@ py::tuple evaluate_block(const Problem& problem, const Array& x) {
     if (oracle.can.estimated_gradient) context.start_lengths(point.x);
     oracle.evaluate(point, detail::Need::both, context);
     point.f += detail::add_l1(oracle.l1, point.x, point.g);
-    return std::pair(oracle.proof_of_no_minimum(false) != nullptr,
-                     oracle.proof_of_no_minimum(true) != nullptr);
+    return std::pair(oracle.model->proof_of_no_minimum(false) != nullptr,
+                     oracle.model->proof_of_no_minimum(true) != nullptr);
   });
   return py::make_tuple(point.f, move_to_numpy(std::move(point.g)), without, despite);
 }
@@ -123,7 +122,7 @@ void bind_objectives(py::module_& module) {
   });
   module.def("null_model", [](const Problem& problem, Index n) {
     Vec x = Vec::Zero(n);
-    consult(problem, n, [&](auto& oracle, auto& /*budget*/) { oracle.null_model(x); });
+    consult(problem, n, [&](auto& oracle, auto& /*budget*/) { oracle.model->null_model(x); });
     return move_to_numpy(std::move(x));
   });
 

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <memory>
 
-#include "fastopt/run/oracle.hpp"
-#include "gil.hpp"
+#include "fastopt/function/objective.hpp"
+#include "python.hpp"
 
 namespace fastopt::bindings {
 
@@ -29,41 +29,31 @@ auto consult(const Problem& problem, Index n, const Use& use) {
 /// A C function, and the array of which one row goes with each problem of a batch.
 class CompiledProblem final : public Problem {
  public:
-  class RowOracle final : public detail::Oracle<double> {
-   public:
-    RowOracle(const CompiledProblem& problem, Index row)
-        : function_(problem.function_), data_(problem.data_ + row * problem.row_bytes_) {}
-
-    void evaluate(detail::Point<double>& point, detail::Need /*need*/,
-                  detail::Context<double>& /*context*/) override {
-      // The function gets a copy of x, which it may spoil, and what it leaves unwritten shows.
-      x_ = point.x;
-      point.g.setConstant(detail::not_a_number<double>);
-      // One made by ctypes or cffi runs Python.
-      point.f =
-          surviving_exit([&] { return function_(x_.size(), x_.data(), point.g.data(), data_); });
-    }
-
-   private:
-    double (*function_)(std::int64_t, const double*, double*, void*);
-    char* data_;
-    Vector<double> x_;
-  };
-
-  // NOLINTBEGIN(performance-no-int-to-ptr): Python passes addresses as integers.
   CompiledProblem(std::uintptr_t function, std::uintptr_t data, Index row_bytes)
-      : function_(reinterpret_cast<decltype(function_)>(function)),
-        data_(reinterpret_cast<char*>(data)),
-        row_bytes_(row_bytes) {}
-  // NOLINTEND(performance-no-int-to-ptr)
+      : function_(function), data_(data), row_bytes_(row_bytes) {}
 
-  [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index /*n*/) const override {
-    return std::make_unique<RowOracle>(*this, 0);
+  [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index n) const override {
+    return for_row(0, n);
+  }
+
+  [[nodiscard]] std::unique_ptr<detail::Oracle<double>> for_row(Index row, Index n) const {
+    // NOLINTBEGIN(performance-no-int-to-ptr): Python passes addresses as integers.
+    auto* f = reinterpret_cast<double (*)(std::int64_t, const double*, double*, void*)>(function_);
+    auto* data = reinterpret_cast<void*>(data_ + row * row_bytes_);
+    // NOLINTEND(performance-no-int-to-ptr)
+    auto call = [f, data, copy = Vec()](const Vec& x, Vec& gradient) mutable {
+      // The function gets a copy of x, which it may spoil, and what it leaves unwritten shows.
+      copy = x;
+      gradient.setConstant(detail::not_a_number<double>);
+      // One made by ctypes or cffi runs Python.
+      return surviving_exit([&] { return f(x.size(), copy.data(), gradient.data(), data); });
+    };
+    return std::make_unique<detail::ObjectiveOracle<decltype(call), double>>(std::move(call), n);
   }
 
  private:
-  double (*function_)(std::int64_t, const double*, double*, void*);
-  char* data_;
+  std::uintptr_t function_;
+  std::uintptr_t data_;
   Index row_bytes_;
 };
 

@@ -6,7 +6,6 @@
 #include <pybind11/stl.h>
 
 #include <array>
-#include <optional>
 #include <utility>
 
 #include "fastopt/base/archive.hpp"

@@ -60,9 +60,9 @@ class Solver {
     work([&] { driver_->solve(); });
   }
 
-  /// Keeps only what the objective has learnt.
+  /// Keeps only what the objective has learnt, which a run that can go on needs.
   void release_objective() {
-    oracle().archive(learnt_);
+    if (!driver_->done() || resumable(driver_->run().outcome.reason)) oracle().archive(learnt_);
     oracle_.reset();
   }
 
@@ -196,7 +196,7 @@ py::tuple follow_path(const Problem& problem, Index n, const std::optional<Array
 void bind_solver(py::module_& module) {
   module.def("path", &follow_path);
   module.def("upgrade", [](const py::dict& stored, int format, Index n) {
-    return fields_to_python(detail::Migration::upgrade(read_fields(stored), format, n));
+    return fields_to_python(detail::upgrade(read_fields(stored), format, n));
   });
   py::class_<Solver>(module, "Solver", py::module_local())
       .def(py::init<const Array&, const std::string&, const py::dict&, const Problem*>())

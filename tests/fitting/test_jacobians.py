@@ -46,3 +46,14 @@ def test_one_that_changes_the_answer_is_blamed(mistake):
         lambda p: decay(T, *p) - y, [1, 1, 1], lambda p: slopes(T, *p) * factors
     )
     assert fit.reason == "bad_gradient"
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_that_stalls_a_fit_on_a_large_baseline_is_blamed(seed):
+    y = decay(T, 3, 1.2, 1e6) + 0.3 * np.random.default_rng(seed).normal(size=T.size)
+    error = np.outer(0.05 * np.exp(-T) * np.sin(5 * T), [0, 1, 0])
+    fit = fastopt.least_squares(
+        lambda p: decay(T, *p) - y, [2, 1, 1e6], lambda p: slopes(T, *p) + error
+    )
+    best = fastopt.least_squares(lambda p: decay(T, *p) - y, fit.x)
+    assert fit.reason == "bad_gradient" or (fit.success and fit.cost < 1.001 * best.cost)

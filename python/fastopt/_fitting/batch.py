@@ -11,7 +11,7 @@ from .._inputs.function import precision_of
 from .._inputs.options import as_function, read_options
 from .._native import core
 from .._objectives.compiled import is_compiled, model_address
-from .._runs.batch import empty_rows, run_batch
+from .._runs.batch import empty_rows, require_room, run_batch
 from .._runs.progress import make_bar
 from .._runs.result import Result
 from .arguments import UNBOUNDED, as_box
@@ -76,11 +76,14 @@ def curve_fit_batch(
     [0.5, 1.0, 2.0]
     """
     start = np.atleast_1d(as_floats(p0, "p0"))
-    _require_room(ydata, start.shape[-1])
+    n = start.shape[-1]
+    if len(shape := getattr(ydata, "shape", ())) == 2:
+        # The covariance, x, and six other fields of eight bytes.
+        require_room(ydata, n * (n + 1) + 6, f"a batch of {shape[0]} fits")
     y = as_floats(ydata, "ydata")
     if y.ndim != 2 or y.shape[1] == 0:
         raise ValueError(f"ydata must have shape (fits, points), not {y.shape}")
-    count, n = len(y), start.shape[-1]
+    count = len(y)
     if start.shape[:-1] not in ((), (1,), (count,)) or n == 0:
         raise ValueError(f"p0 must have shape (n,) or ({count}, n), not {start.shape}")
     native = read_options(options, "fit")
@@ -100,17 +103,6 @@ def curve_fit_batch(
     finally:
         if bar is not None:
             bar.close()
-
-
-def _require_room(ydata: Any, n: int) -> None:
-    """Call before ydata is converted, as it may be lazy, or a view that takes no room itself."""
-    shape: tuple[int, ...] = getattr(ydata, "shape", ())
-    if len(shape) != 2:
-        return
-    in_place = isinstance(ydata, np.ndarray) and ydata.dtype == float and ydata.flags.c_contiguous
-    other_fields = 6  # in numbers of eight bytes
-    numbers = n * (n + 1) + other_fields + (0 if in_place else shape[1])
-    core.require_room(8.0 * shape[0] * numbers, f"a batch of {shape[0]} fits", "split the batch")
 
 
 def _as_errors(sigma: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -49,9 +49,8 @@ class Curve(Function):
 
         def jacobian(x: Array, _: Any) -> Any:
             J = function.jacobian(x)
-            return (
-                np.repeat(J, points, axis=0) if len(J) == 1 else J
-            )  # One value serves all points.
+            # One value serves all points.
+            return np.repeat(J, points, axis=0) if len(J) == 1 else J
 
         self.jac = jacobian
 

@@ -113,7 +113,7 @@ class Function:
         known = ", ".join(map(repr, SCHEMES + FRAMEWORKS + (True,) * self.takes_pairs))
         # SciPy raises the second for any `jac` that least_squares does not know.
         error = TypeError if self.takes_pairs and not isinstance(jac, str) else ValueError
-        raise error(f"`jac` must be {known} or callable, but that of {self.name} is {jac!r}")
+        raise error(f"`jac` must be {known} or callable, but for {self.name} it is {jac!r}")
 
     def _read_hessians(self) -> None:
         # A scheme or an update strategy stands for an estimate, which the method makes itself.

@@ -1,6 +1,6 @@
 """Many independent problems at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,10 @@ def minimize_batch(
     >>> fastopt.minimize_batch(bowls, np.zeros((3, 1))).x.round(3).tolist()
     [[1.0], [2.0], [3.0]]
     """
-    _require_room_for_results(x0)
+    if len(shape := getattr(x0, "shape", ())) == 2:
+        # x, jac, and five other fields of eight bytes.
+        what = f"holding the results of {shape[0]} problems in {shape[1]} variables"
+        require_room(x0, 2 * shape[1] + 5, what)
     starts = as_floats(x0, "x0")
     if starts.ndim != 2:
         raise ValueError(f"x0 must have shape (problems, n), not {starts.shape}")
@@ -131,20 +134,11 @@ def run_batch(solve: Callable[[], None], rows: dict[str, Any], **more: Any) -> R
     return gather()
 
 
-def _require_room_for_results(x0: Any) -> None:
-    """Call before x0 is converted, as it may be a broadcast view that takes no room itself."""
-    shape: tuple[int, ...] = getattr(x0, "shape", ())
-    if len(shape) != 2:
-        return
-    count, n = shape
-    is_read_in_place = isinstance(x0, np.ndarray) and x0.dtype == float and x0.flags.c_contiguous
-    matrices = 2 if is_read_in_place else 3  # x, jac, and the copy of x0
-    other_fields = 5  # in numbers of eight bytes
-    core.require_room(
-        8.0 * count * (matrices * n + other_fields),
-        f"holding the results of {count} problems in {n} variables",
-        "split the batch",
-    )
+def require_room(rows: Any, results: int, what: str) -> None:
+    """Call before `rows` is converted, as it may be lazy, or a view that takes no room itself."""
+    in_place = isinstance(rows, np.ndarray) and rows.dtype == float and rows.flags.c_contiguous
+    count, width = rows.shape
+    core.require_room(8.0 * count * (results + (0 if in_place else width)), what, "split the batch")
 
 
 def _compiled(fun: Compiled, args: tuple[Any, ...], count: int, dtype: str | None) -> Any:
@@ -160,6 +154,13 @@ def _compiled(fun: Compiled, args: tuple[Any, ...], count: int, dtype: str | Non
 
 class _ValuesAlone(Exception):
     """The first round has shown that there are no gradients, so the runs must start again."""
+
+
+def _is_pair(returned: Any, count: int) -> bool:
+    """Whether this was meant as (values, gradients). Two problems also have two values."""
+    if isinstance(returned, tuple) or not hasattr(returned, "__len__"):
+        return isinstance(returned, Iterable)
+    return len(returned) == 2 and (count == 1 or np.size(next(iter(returned))) > 1)
 
 
 class _Rounds:
@@ -179,10 +180,7 @@ class _Rounds:
         # A wave of runs that take differences is no larger.
         returned: Any = self._fun(X, rows, *self._args) if first is None else first[: len(X)]
         if self._has_gradients is None:
-            is_vector = not isinstance(returned, tuple) and hasattr(returned, "__len__")
-            self._has_gradients = not (
-                is_vector and len(returned) == shape[0] and np.size(next(iter(returned))) == 1
-            )
+            self._has_gradients = _is_pair(returned, shape[0])
             if not self._has_gradients:
                 self._first = as_vector(returned, "the vector of values", shape[0], of="rows")
                 raise _ValuesAlone

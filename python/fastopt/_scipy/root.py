@@ -16,7 +16,7 @@ from .._runs.result import Result
 
 def root(
     fun: Callable[..., Any],
-    x0: ArrayLike,
+    x0: ArrayLike | Result,
     args: Any = (),
     method: str = "newton",
     jac: Callable[..., Any] | bool | None = None,
@@ -34,8 +34,8 @@ def root(
     ----------
     fun : callable
         ``fun(x, *args)`` returns the residuals. `x` is a vector, also for a single unknown.
-    x0 : array_like or float
-        The start, which is flattened.
+    x0 : array_like, float or Result
+        The start, which is flattened. A result stands for its `x`.
     args : tuple
         Further arguments of `fun` and `jac`.
     method : {"newton"}
@@ -76,7 +76,7 @@ def root(
     equations = _Equations(fun, as_args(args), jac)
     x, residual, code, message, nit, nfev, njev, iterates, interruption = core.root(
         equations,
-        as_floats(x0, "x0", given=True).reshape(-1),
+        as_floats(x0["x"] if isinstance(x0, Result) else x0, "x0", given=True).reshape(-1),
         None if callback is None else lambda x, f: stops(callback, x, f),
         given,
     )

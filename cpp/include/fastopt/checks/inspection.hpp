@@ -64,8 +64,7 @@ class Inspection {
  public:
   /// A standard deviation for each output. Empty if none was measured.
   V noise;
-  /// If the derivatives are wrong: the slopes that they claim, and by how much the true ones
-  /// differ.
+  /// If the derivatives look wrong: the slopes that they claim, and what the true ones add.
   V claimed;
   V discrepancy;
 
@@ -81,7 +80,7 @@ class Inspection {
     }
   }
 
-  [[nodiscard]] bool is_wrong() const { return discrepancy.size() > 0; }
+  [[nodiscard]] bool is_wrong() const { return is_certain_ && discrepancy.size() > 0; }
   [[nodiscard]] Scalar level() const { return safe_norm(noise); }
 
  private:
@@ -111,13 +110,12 @@ class Inspection {
         discrepancy.resize(0);
         return k;
       }
-      // A part that is rounded to single precision stays put over short distances.
-      const bool is_telling =
-          error > 10 * epsilon<float> * line_.magnitude || k + 1 == line_spacings.size();
-      if (!is_wrong() && is_telling && last.size() > 0 &&
-          safe_norm(rate - last) <= safe_norm(last) / 4) {
+      if (!is_certain_ && last.size() > 0 && safe_norm(rate - last) <= safe_norm(last) / 4) {
         claimed = sample.claimed / (way_ * t);
         discrepancy = rate;
+        // A part that is rounded to single precision stays put over short distances.
+        is_certain_ =
+            error > 10 * epsilon<float> * line_.magnitude || k + 1 == line_spacings.size();
       }
       last = rate;
     }
@@ -160,6 +158,7 @@ class Inspection {
   ProbedLine<Scalar> line_;
   Scalar way_ = 1;
   bool is_first_ = true;
+  bool is_certain_ = false;
 };
 
 /// f along a line through run.current. A gradient may be off by the share `leeway` of its terms.

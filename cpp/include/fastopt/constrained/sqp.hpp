@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <optional>
 
 #include "fastopt/constrained/active_set.hpp"
 #include "fastopt/constrained/merit_descent.hpp"

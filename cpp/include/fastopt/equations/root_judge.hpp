@@ -74,10 +74,10 @@ class RootJudge final : public Judge<Scalar> {
     if (is_within_tol && test_.is_small(equations_.radius(run, 100), Scalar{1} / 10))
       return found(true);
     if (run.budget.at_first_iterate()) return {};
+    equations_.update_rounding(run);
     // Noise spoils differences long before it stops all progress.
     if (equations_.evaluator.by_differences() && run.step < short_step && measured_at_ < 0)
       measure_noise(run, 0);
-    equations_.update_rounding(run);
     if (!equations_.beyond_noise(equations_.current).isZero(0)) return {};
     // Noise that was measured elsewhere proves nothing here.
     if (!equations_.noise.measured.isZero(0)) measure_noise(run, 0);

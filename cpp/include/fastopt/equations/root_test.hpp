@@ -1,7 +1,6 @@
 // Whether the iterate is a root, from values of F alone, so that no wrong Jacobian can mislead.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -51,9 +50,15 @@ class RootTest {
     });
     const V d = arbitrary_line(run_, [&](Index j) { return length(j); });
     ProbedLine<Scalar> line = outputs_along<Scalar>(run_, probes, d, nullptr, 0);
+    RowNoise<Scalar>& noise = equations_.noise;
+    const V rounding = 4 * noise.rounding;
     line.enough = enough;
+    line.harmless = rounding.minCoeff();
     const Inspection<Scalar> found(line);
-    equations_.noise.measured = found.noise;
+    // Values of a coarser type have its rounding, which a short table can miss.
+    V errors = noise.rounding * (equations_.scales.precision.share / eps);
+    if (found.noise.size() > 0) errors = errors.cwiseMax(found.noise);
+    noise.measured = (errors.array() > rounding.array()).select(errors, 0);
     return equations_.scales.measure(found.level());
   }
 

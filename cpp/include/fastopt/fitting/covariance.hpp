@@ -5,10 +5,9 @@
 #include <utility>
 #include <vector>
 
-#include "fastopt/base/memory.hpp"
 #include "fastopt/function/hessian_estimate.hpp"
+#include "fastopt/function/objective.hpp"
 #include "fastopt/linalg/eigenvectors.hpp"
-#include "fastopt/run/region.hpp"
 
 namespace fastopt {
 
@@ -38,25 +37,15 @@ class HessianInverter {
   using M = Matrix<Scalar>;
 
  public:
-  /// `near` is evaluated only within the bounds. `hessian` is empty, or the true one.
-  HessianInverter(Neighbourhood<Scalar> near, Bounds<Scalar> bounds, M hessian)
-      : near_(std::move(near)),
-        n_(near_.x.size()),
-        region_(n_, std::move(bounds), {}),
+  /// `hessian` is empty, or the true one.
+  HessianInverter(Oracle<Scalar>& oracle, const V& x, Bounds<Scalar> bounds, M hessian)
+      : near_{oracle, x, {{x.size(), std::move(bounds), {}}, {0, {}, {}, {}}}},
         given_(std::move(hessian)) {
     require(n_ > 0, "x is empty");
     require(near_.x.allFinite(), "x is not finite: it holds NaN or infinity");
-    require(is_inside(near_.x), "x lies outside the bounds");
+    require(near_.is_inside(near_.x), "x lies outside the bounds");
     require(given_.allFinite(), "the Hessian is not finite at x");
     require_memory(6 * square_bytes<Scalar>(n_), "a covariance", n_, "hold some variables fixed");
-    near_.value = [this, value = std::move(near_.value)](const V& x) {
-      return is_inside(x) ? value(x) : not_a_number<Scalar>;
-    };
-    if (near_.gradient) {
-      near_.gradient = [this, gradient = std::move(near_.gradient)](const V& x) -> V {
-        return is_inside(x) ? gradient(x) : V::Constant(n_, not_a_number<Scalar>);
-      };
-    }
     near_.f = near_.value(near_.x);
     require(std::isfinite(near_.f), "f is not finite at x");
   }
@@ -85,11 +74,6 @@ class HessianInverter {
     Scalar bend;
   };
 
-  [[nodiscard]] bool is_inside(const V& x) const {
-    return !region_.is_box() ||
-           (x.array() >= region_.lower().array() && x.array() <= region_.upper().array()).all();
-  }
-
   [[nodiscard]] Scalar room(Index i) const {
     if (!region_.is_box()) return infinity<Scalar>;
     return std::min(near_.x[i] - region_.lower()[i], region_.upper()[i] - near_.x[i]);
@@ -114,7 +98,7 @@ class HessianInverter {
   }
 
   /// Whether f stays as it is when variable i leaves its nearer bound.
-  [[nodiscard]] bool is_level(Index i) const {
+  bool is_level(Index i) {
     V x = near_.x;
     const Scalar above = region_.upper()[i] - x[i];
     const Scalar below = x[i] - region_.lower()[i];
@@ -145,7 +129,7 @@ class HessianInverter {
     M steps(n_, k);
     V bends(k);
     V slopes(k);
-    const V g = near_.gradient ? near_.gradient(near_.x) : V();
+    const V g = near_.has_gradient ? near_.gradient(near_.x) : V();
     for (Index j = 0; j < k; ++j) {
       steps.col(j) = axes_[j].step;
       bends[j] = axes_[j].bend;
@@ -170,7 +154,7 @@ class HessianInverter {
     result_.error = error_ / values.cwiseAbs().minCoeff();
   }
 
-  [[nodiscard]] Scalar slope_along(const Axis& axis) const {
+  Scalar slope_along(const Axis& axis) {
     if (given_.size() == 0) return near_.slope(axis.step);
     // A hundredth of a standard error, unless that leaves the domain.
     const Scalar share = 1 / (100 * std::sqrt(axis.bend));
@@ -190,7 +174,7 @@ class HessianInverter {
 
   /// Whether a weak curvature comes only of rounding, or of x lying just off the floor of a curved
   /// valley. Then it no longer holds where the bend would exceed what f still has to fall.
-  [[nodiscard]] bool is_spurious(const Axis& axis) const {
+  bool is_spurious(const Axis& axis) {
     const Scalar share = strength(axis);
     if (share > weak) return false;
     if (share < 100 * epsilon<Scalar>) return true;
@@ -245,8 +229,8 @@ class HessianInverter {
   static constexpr auto weak = static_cast<Scalar>(1e-4);
 
   Neighbourhood<Scalar> near_;
-  Index n_;
-  Region<Scalar> region_;
+  Index n_ = near_.x.size();
+  const Region<Scalar>& region_ = near_.context.region;
   M given_;
 
   V units_;  // the root of the Hessian's diagonal, or 0 for a variable that is left out
@@ -269,24 +253,20 @@ Covariance<typename Start::Scalar> covariance(F&& f, const Eigen::MatrixBase<Sta
                                               Bounds<typename Start::Scalar> bounds = {}) {
   using Scalar = typename Start::Scalar;
   using V = Vector<Scalar>;
-  detail::Neighbourhood<Scalar> near{.x = x, .value = {}, .gradient = {}};
-  V g(x.size());
-  if constexpr (requires { f(near.x, g); }) {
-    near.value = [&](const V& at) { return static_cast<Scalar>(f(at, g)); };
-    near.gradient = [&](const V& at) {
-      f(at, g);
-      return g;
-    };
-  } else {
-    near.value = [&](const V& at) { return static_cast<Scalar>(f(at)); };
-  }
+  V at = x;
   Matrix<Scalar> hessian;
-  if constexpr (requires { f.hessian(near.x, hessian); }) {
-    hessian.resize(x.size(), x.size());
-    f.hessian(near.x, hessian);
+  if constexpr (requires { f.hessian(at, hessian); })
+    f.hessian(at, hessian.setZero(x.size(), x.size()));
+  const auto invert = [&]<class Objective>(Objective objective) {
+    detail::ObjectiveOracle<Objective&, Scalar> oracle(objective, x.size());
+    return detail::HessianInverter<Scalar>(oracle, at, std::move(bounds), std::move(hessian))
+        .invert();
+  };
+  if constexpr (requires { f(at, at); }) {
+    return invert(std::ref(f));
+  } else {
+    return invert(FiniteDifferences<F&, Scalar>(f));
   }
-  return detail::HessianInverter<Scalar>(std::move(near), std::move(bounds), std::move(hessian))
-      .invert();
 }
 
 }  // namespace fastopt

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cmath>
-#include <functional>
 #include <utility>
 #include <vector>
 
@@ -31,7 +30,7 @@ class PathFollower {
         coefficients_(n - oracle.intercepts) {
     require(oracle.can.partial_hessian, "path needs a built-in linear model");
     require(options_.l1.size() == 0, "path sets l1 itself, so the option cannot be given");
-    oracle.null_model(x_);
+    oracle.model->null_model(x_);
   }
 
   /// From the least l1 that keeps every coefficient at zero, as glmnet's and scikit-learn's do.

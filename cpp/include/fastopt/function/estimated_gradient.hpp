@@ -13,7 +13,7 @@ namespace fastopt {
 template <class F, class Scalar = double>
 class FiniteDifferences : public detail::Function<Scalar> {
  public:
-  explicit FiniteDifferences(F f, DifferenceOptions<Scalar> options = {}) : f_(std::move(f)) {
+  explicit FiniteDifferences(F f, DifferenceOptions<Scalar> options = {}) : f_(std::forward<F>(f)) {
     this->differences = std::move(options);
   }
 

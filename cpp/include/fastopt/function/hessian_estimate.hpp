@@ -1,49 +1,64 @@
 // The Hessian in any basis, by differences of values or of gradients.
 #pragma once
 
-#include <functional>
-#include <vector>
-
-#include "fastopt/base/interrupt.hpp"
 #include "fastopt/function/second_difference.hpp"
+#include "fastopt/run/oracle.hpp"
 
 namespace fastopt::detail {
 
-/// A function near a point. Both callables give NaN where they may not be evaluated.
+/// A function near a point. Outside the bounds it is not evaluated, and gives NaN.
 template <class Scalar>
 struct Neighbourhood {
   using V = Vector<Scalar>;
 
+  Oracle<Scalar>& oracle;
   V x;
+  Context<Scalar> context;
   Scalar f = 0;
-  std::function<Scalar(const V&)> value;
-  std::function<V(const V&)> gradient;  ///< May be empty.
+  bool has_gradient = !oracle.can.estimated_gradient;
+
+  Scalar value(const V& at) { return evaluate(at, Need::value).f; }
+  V gradient(const V& at) { return evaluate(at, Need::gradient).g; }
+
+  [[nodiscard]] bool is_inside(const V& at) const {
+    const Region<Scalar>& box = context.region;
+    return !box.is_box() ||
+           (at.array() >= box.lower().array() && at.array() <= box.upper().array()).all();
+  }
+
+  Point<Scalar> evaluate(const V& at, Need need) {
+    Point<Scalar> point(at.size());
+    point.x = at;
+    point.g.setConstant(point.f = not_a_number<Scalar>);
+    if (is_inside(at)) oracle.evaluate(point, need, context);
+    return point;
+  }
 
   /// About d'Hd.
-  [[nodiscard]] Scalar bend(const V& d) const {
-    if (gradient) return d.dot(product(d));
+  Scalar bend(const V& d) {
+    if (has_gradient) return d.dot(product(d));
     return (value(x + d) - f) + (value(x - d) - f);
   }
 
   /// About H d.
-  [[nodiscard]] V product(const V& d) const { return (gradient(x + d) - gradient(x - d)) / 2; }
+  V product(const V& d) { return (gradient(x + d) - gradient(x - d)) / 2; }
 
-  [[nodiscard]] SecondDifference<Scalar> second_difference(const V& d) const {
+  SecondDifference<Scalar> second_difference(const V& d) {
     return StepLadder<Scalar>([&](Scalar h) { return bend(h * d); }, f).search();
   }
 
   /// About g'd.
-  [[nodiscard]] Scalar slope(const V& d) const {
+  Scalar slope(const V& d) {
     return extrapolate((value(x + d) - value(x - d)) / 2, value(x + d / 2) - value(x - d / 2));
   }
 
   /// S'HS, where the columns of S are steps at which the `diagonal` of that matrix was found.
-  [[nodiscard]] Matrix<Scalar> hessian_in(const Matrix<Scalar>& steps, const V& diagonal) const {
+  Matrix<Scalar> hessian_in(const Matrix<Scalar>& steps, const V& diagonal) {
     const Index n = steps.cols();
     Matrix<Scalar> h(n, n);
     for (Index j = 0; j < n; ++j) {
       const V d = steps.col(j);
-      if (gradient) {
+      if (has_gradient) {
         h.col(j) = steps.transpose() * extrapolate<V>(product(d), 2 * product(d / 2));
         continue;
       }

@@ -5,7 +5,6 @@
 #include <optional>
 #include <type_traits>
 #include <utility>
-#include <variant>
 
 #include "fastopt/function/estimated_gradient.hpp"
 
@@ -56,7 +55,7 @@ class ObjectiveOracle final : public Oracle<Scalar> {
       requires(F& f, const V& x, V& out) { f.hessian_product(x, x, out); };
   static constexpr bool scaled = requires(F& f, const V& v, V& out) { f.precondition(v, out); };
   static constexpr bool line = requires(F& f, const V& x) { f.restrict_to_line(x, x); };
-  static constexpr bool is_model = requires(F& f) { f.l1_weights(); };  // a built-in linear one
+  static constexpr bool is_model = std::derived_from<F, Insight<Scalar>>;
   static constexpr bool estimated = EstimatesGradient<F, Scalar>;
 
  public:
@@ -71,12 +70,13 @@ class ObjectiveOracle final : public Oracle<Scalar> {
                  .preconditioner = scaled,
                  .line = line,
                  .estimated_gradient = estimated};
-    if constexpr (estimated) estimate_.emplace(f_, n);
+    if constexpr (estimated) this->estimate_ = std::make_unique<EstimatedGradient<Scalar>>(f_, n);
     if constexpr (requires { F::convex; }) this->can.convex = F::convex;
     if constexpr (requires { F::quadratic; }) this->can.quadratic = F::quadratic;
     if constexpr (is_model) {
       this->can.convex = this->can.duality_gap = f_.is_convex();
       this->can.partial_hessian = true;
+      this->model = &f_;
       this->intercepts = f_.intercepts();
       this->l1 = f_.l1_weights();
     }
@@ -85,7 +85,7 @@ class ObjectiveOracle final : public Oracle<Scalar> {
   void evaluate(Point<Scalar>& point, Need need, Context<Scalar>& context) override {
     const Index n = point.x.size();
     if constexpr (estimated) {
-      estimate_->evaluate(point, need, context);
+      this->estimate_->evaluate(point, need, context);
     } else if constexpr (is_model) {
       point.f = f_.smooth_part(point.x, point.g);
     } else if constexpr (std::is_same_v<Argument, V>) {
@@ -130,45 +130,6 @@ class ObjectiveOracle final : public Oracle<Scalar> {
     }
   }
 
-  bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) override {
-    if constexpr (requires { f_.warm_start_step(start, d, budget); })
-      return f_.warm_start_step(start, d, budget);
-    return false;
-  }
-
-  std::optional<Scalar> null_model(V& x) override {
-    if constexpr (is_model) return f_.null_model(x);
-    return {};
-  }
-
-  V typical_curvature() override {
-    if constexpr (is_model) return f_.typical_curvature();
-    return {};
-  }
-
-  std::unique_ptr<PartialHessian<Scalar>> partial_hessian(const V& x,
-                                                          std::span<const Index> variables,
-                                                          Scalar caution, bool as_matrix) override {
-    if constexpr (is_model) return f_.partial_hessian(x, variables, caution, as_matrix);
-    return nullptr;
-  }
-
-  DualityGap duality_gap(const V& x, const V& gradient, const SeparablePenalty<Scalar>& penalty,
-                         double wanted) override {
-    if constexpr (is_model) return f_.duality_gap(x, gradient, penalty, wanted);
-    return {};
-  }
-
-  [[nodiscard]] std::optional<DirectCost<Scalar>> direct_cost() const override {
-    if constexpr (requires { f_.direct_cost(); }) return f_.direct_cost();
-    return {};
-  }
-
-  Index solve_directly(V& x) override {
-    if constexpr (requires { f_.direct_cost(); }) return f_.solve_directly(x);
-    return 0;
-  }
-
   void precondition(const V& v, V& out) override {
     if constexpr (scaled) f_.precondition(v, out);
   }
@@ -209,31 +170,14 @@ class ObjectiveOracle final : public Oracle<Scalar> {
     return {};
   }
 
-  Objection objection(const Point<Scalar>& point, bool claims_minimum, Budget& budget) override {
-    if constexpr (requires { f_.objection(point, claims_minimum, budget); })
-      return f_.objection(point, claims_minimum, budget);
-    return {};
-  }
-
   [[nodiscard]] MethodChoice default_method(Index n, bool is_nonsmooth) const override {
     if (is_model && is_nonsmooth) return {"proximal-newton"};
     if constexpr (requires { f_.default_method(); }) return f_.default_method();
     return Oracle<Scalar>::default_method(n, is_nonsmooth);
   }
 
-  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const override {
-    if constexpr (is_model) return f_.proof_of_no_minimum(has_l1);
-    return nullptr;
-  }
-
-  bool refine_gradient() override {
-    if constexpr (estimated) return estimate_->refine_gradient();
-    return false;
-  }
-
  private:
   Held f_;
-  std::optional<std::conditional_t<estimated, EstimatedGradient<Scalar>, std::monostate>> estimate_;
 };
 
 }  // namespace detail

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <array>
-#include <vector>
 
 #include "fastopt/base/threads.hpp"
 #include "fastopt/linalg/data_matrix.hpp"

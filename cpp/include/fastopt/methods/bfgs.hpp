@@ -3,7 +3,6 @@
 #pragma once
 
 #include <memory>
-#include <utility>
 
 #include "fastopt/linalg/cholesky.hpp"
 #include "fastopt/methods/descent.hpp"

@@ -5,7 +5,6 @@
 // which the momentum builds up anew.
 #pragma once
 
-#include <algorithm>
 #include <memory>
 #include <optional>
 

@@ -33,7 +33,8 @@ class NewtonCgDirection final : public Direction<Scalar> {
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     const bool at_start = run.budget.at_first_iterate() && !distrusted_;
-    if (variant_.warm_start && at_start && run.oracle->warm_start_step(run.current, d, run.budget))
+    if (variant_.warm_start && at_start &&
+        run.oracle->model->warm_start_step(run.current, d, run.budget))
       return {dot(run.current.g, d)};
 
     run.adapt_preconditioner(variant_.preconditioning);

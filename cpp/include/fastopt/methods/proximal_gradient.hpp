@@ -2,7 +2,6 @@
 // With momentum this is FISTA. Both rates are in Beck and Teboulle (2009), Theorems 3.1 and 4.4.
 #pragma once
 
-#include <algorithm>
 #include <memory>
 
 #include "fastopt/methods/momentum.hpp"

@@ -23,7 +23,7 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   bool begin(Run<Scalar>& run) override {
     const InterruptScope watched = run.budget.watch();
     const V& x = run.current.x;
-    if (curvature_.size() == 0) curvature_ = run.oracle->typical_curvature();
+    if (curvature_.size() == 0) curvature_ = run.oracle->model->typical_curvature();
     run.orthant.smooth_gradient(run.current, gradient_);
     const WorkingVariables working = choose_working_set(run, curvature_);
     const Scalar fall = working.indices.empty() ? 0 : minimize_model(run, working);
@@ -88,8 +88,8 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     constexpr Index most_settled_steps = 5;
     const bool is_last = is_stuck_ || settled_steps_ >= most_settled_steps;
     run.orthant.smooth_gradient(run.current, gradient_);
-    const DualityGap gap =
-        run.oracle->duality_gap(run.current.x, gradient_, run.penalty(), is_last ? size : wanted);
+    const DualityGap gap = run.oracle->model->duality_gap(run.current.x, gradient_, run.penalty(),
+                                                          is_last ? size : wanted);
     if (gap.is_proven) gap_ = gap.value;
     if (gap_ <= wanted)
       return {Reason::converged,
@@ -154,7 +154,8 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     while (eliminated < run.oracle->intercepts && penalty.is_free(run.size() - 1 - eliminated))
       ++eliminated;
     ++run.budget.hessians;
-    const auto hessian = run.oracle->partial_hessian(run.current.x, variables, caution_, false);
+    const auto hessian =
+        run.oracle->model->partial_hessian(run.current.x, variables, caution_, false);
     ReducedModel<Scalar> model(*hessian, gradient_(variables), eliminated);
 
     // Solving a model closely pays if that is cheap beside forming it, or if the model is right.

@@ -14,7 +14,8 @@ template <class Scalar>
 class DirectFinish {
  public:
   explicit DirectFinish(const Run<Scalar>& run) {
-    if (run.may_solve_directly && run.region.is_everything()) cost_ = run.oracle->direct_cost();
+    if (run.may_solve_directly && run.region.is_everything())
+      cost_ = run.oracle->model->direct_cost();
   }
 
   /// `ending` is how the run would end at this iterate, if it would. If this returns true, the
@@ -24,7 +25,7 @@ class DirectFinish {
     if (!is_due(run, method, ending, *cost_)) return false;
     const InterruptScope watched = run.budget.watch();
     Vector<Scalar> x = run.current.x;
-    dependent_ = run.oracle->solve_directly(x);
+    dependent_ = run.oracle->model->solve_directly(x);
     run.trial.x = x;
     iteration_ = run.budget.iterations + 1;
     return true;

@@ -16,7 +16,7 @@ template <class Scalar>
 bool move_to_null_model(Run<Scalar>& run) {
   Vector<Scalar>& x = run.current.x;
   const std::optional<Scalar> value =
-      run.budget.values == 1 ? run.oracle->null_model(x) : std::nullopt;
+      run.budget.values == 1 ? run.oracle->model->null_model(x) : std::nullopt;
   if (!value || x == run.trial.x || run.trial.f <= 2 * (*value + run.orthant.value(x)) ||
       !run.penalty().admits(x))
     return false;
@@ -60,7 +60,7 @@ class MinimumJudge : public Judge<Scalar> {
     if (Judge<Scalar>::start(run) == Next::end) return Next::end;
     // In a box, the objective's preconditioner gives way to its diagonal.
     if (run.region.is_box() && run.lengths.scales_steps() && !run.lengths.is_given()) {
-      const Vector<Scalar> diagonal = run.oracle->typical_curvature();
+      const Vector<Scalar> diagonal = run.oracle->model->typical_curvature();
       if (diagonal.size() > 0) run.lengths.set_curvature(diagonal);
     }
     return Next::iterate;
@@ -121,7 +121,7 @@ class MinimumJudge : public Judge<Scalar> {
       return outcome;
     const bool claims_minimum = outcome.reason == Reason::precision_limit ||
                                 (outcome.reason == Reason::converged && !tests_.is_callers());
-    Objection objection = run.oracle->objection(run.current, claims_minimum, run.budget);
+    Objection objection = run.oracle->model->objection(run.current, claims_minimum, run.budget);
     if (objection.explanation.empty()) return outcome;
     return {objection.reason, std::move(objection.explanation)};
   }

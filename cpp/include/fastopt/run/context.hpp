@@ -1,7 +1,6 @@
 // What an evaluation may consult: the limits of its run, and the scales that the run has measured.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <cstdint>
 

@@ -59,11 +59,65 @@ struct DirectCost {
   Vector<Scalar> root_diagonal;  ///< Of the Hessian, by which its conditioning is judged.
 };
 
+/// What a linear model knows beyond its derivatives. The base class knows nothing.
+template <class Scalar>
+class Insight {
+  using V = Vector<Scalar>;
+
+ public:
+  Insight() = default;
+  Insight(const Insight&) = default;
+  Insight& operator=(const Insight&) = default;
+  virtual ~Insight() = default;
+
+  /// Writes a step from `start` to a lower point, found in a way that is faster than a method's
+  /// first iterations. False if there is none.
+  virtual bool warm_start_step(const Point<Scalar>& /*start*/, V& /*d*/, Budget& /*budget*/) {
+    return false;
+  }
+  /// Writes a start that is reasonable whatever the data, if it has one, and returns f there.
+  virtual std::optional<Scalar> null_model(V& /*x*/) const { return {}; }
+
+  /// Roughly the Hessian's diagonal, at no cost. Empty if it is not known.
+  [[nodiscard]] virtual V typical_curvature() const { return {}; }
+  /// A positive semidefinite model of the Hessian among some variables, which are in rising order
+  /// and include the intercepts. No row has much less than the share `caution` of the typical
+  /// curvature. It is a matrix if that is asked for, or is faster.
+  virtual std::unique_ptr<PartialHessian<Scalar>> partial_hessian(
+      const V& /*x*/, std::span<const Index> /*variables*/, Scalar /*caution*/,
+      bool /*as_matrix*/) {
+    return nullptr;
+  }
+  /// Of f plus the penalty, from the gradient of f alone. It is proved if it may be under `wanted`.
+  virtual DualityGap duality_gap(const V& /*x*/, const V& /*gradient*/,
+                                 const SeparablePenalty<Scalar>& /*penalty*/, double /*wanted*/) {
+    return {};
+  }
+
+  /// What `solve_directly` costs. Unset if it cannot be called.
+  [[nodiscard]] virtual std::optional<DirectCost<Scalar>> direct_cost() const { return {}; }
+  /// Moves x to the minimum by a factorization. Returns how many variables that left as they were,
+  /// because the others can stand in for them.
+  virtual Index solve_directly(V& /*x*/) { return 0; }
+
+  /// Why the last evaluation proves that f has no minimum; null if it does not.
+  [[nodiscard]] virtual const char* proof_of_no_minimum(bool /*has_l1*/) const { return nullptr; }
+  /// Asked once, as a run without bounds ends. It may have met only a test of the caller's, and
+  /// then does not claim the minimum.
+  virtual Objection objection(const Point<Scalar>& /*point*/, bool /*claims_minimum*/,
+                              Budget& /*budget*/) {
+    return {};
+  }
+};
+
 /// The base class has no abilities: it stands for a caller who evaluates through ask and tell.
 template <class Scalar>
 class Oracle : public Interface {
+  Insight<Scalar> none_;
+
  public:
   Abilities can;
+  Insight<Scalar>* model = &none_;
   CurvatureSearch search;
   /// So many of the last variables are the intercepts of a linear model.
   Index intercepts = 0;
@@ -87,39 +141,6 @@ class Oracle : public Interface {
     hessian_product(x, v, out, budget);
   }
 
-  /// Writes a step from `start` to a lower point, found in a way of the objective's own that is
-  /// faster than a method's first iterations. False if there is none.
-  virtual bool warm_start_step(const Point<Scalar>& /*start*/, Vector<Scalar>& /*d*/,
-                               Budget& /*budget*/) {
-    return false;
-  }
-
-  /// Writes a start that is reasonable whatever the data, and returns f there. Unset if it has
-  /// none.
-  virtual std::optional<Scalar> null_model(Vector<Scalar>& /*x*/) { return {}; }
-
-  /// Roughly the Hessian's diagonal, at no cost. Empty if it is not known.
-  virtual Vector<Scalar> typical_curvature() { return {}; }
-  /// A positive semidefinite model of the Hessian among some variables, which are in rising order
-  /// and include the intercepts. No row has much less than the share `caution` of the typical
-  /// curvature. It is a matrix if that is asked for, or is faster.
-  virtual std::unique_ptr<PartialHessian<Scalar>> partial_hessian(
-      const Vector<Scalar>& /*x*/, std::span<const Index> /*variables*/, Scalar /*caution*/,
-      bool /*as_matrix*/) {
-    return nullptr;
-  }
-  /// Of f plus the penalty, from the gradient of f alone. It is proved if it may be under `wanted`.
-  virtual DualityGap duality_gap(const Vector<Scalar>& /*x*/, const Vector<Scalar>& /*gradient*/,
-                                 const SeparablePenalty<Scalar>& /*penalty*/, double /*wanted*/) {
-    return {};
-  }
-
-  /// What `solve_directly` costs. Unset if it cannot be called.
-  [[nodiscard]] virtual std::optional<DirectCost<Scalar>> direct_cost() const { return {}; }
-  /// Moves x to the minimum by a factorization. Returns how many variables that left as they were,
-  /// because the others can stand in for them.
-  virtual Index solve_directly(Vector<Scalar>& /*x*/) { return 0; }
-
   /// Applies the inverse of a positive definite approximation to the Hessian.
   virtual void precondition(const Vector<Scalar>& /*v*/, Vector<Scalar>& /*out*/) {}
   /// Lets that approximation follow the curvature at x. Unless this is called, it stays fixed.
@@ -139,19 +160,15 @@ class Oracle : public Interface {
     return detail::default_method(n, can.hessian, can.hessian_product);
   }
 
-  /// Why the last evaluation proves that f has no minimum; null if it does not.
-  [[nodiscard]] virtual const char* proof_of_no_minimum(bool /*has_l1*/) const { return nullptr; }
-  /// Asked once, as a run without bounds ends. It may have met only a test of the caller's, and
-  /// then does not claim the minimum.
-  virtual Objection objection(const Point<Scalar>& /*point*/, bool /*claims_minimum*/,
-                              Budget& /*budget*/) {
-    return {};
+  /// Makes an estimated gradient more accurate from now on. False if it is at its best.
+  virtual bool refine_gradient() { return estimate_ && estimate_->refine_gradient(); }
+  /// What an estimated gradient has learnt of its steps.
+  virtual void archive(Archive& archive) {
+    if (estimate_) estimate_->archive(archive);
   }
 
-  /// Makes an estimated gradient more accurate from now on. False if it is at its best.
-  virtual bool refine_gradient() { return false; }
-  /// What an estimated gradient has learnt of its steps.
-  virtual void archive(Archive& /*archive*/) {}
+ protected:
+  std::unique_ptr<Oracle> estimate_;  // evaluates for a subclass that has no gradient
 };
 
 }  // namespace detail

@@ -208,7 +208,7 @@ struct Run : Context<Scalar> {
 
   [[nodiscard]] const char* proof_of_no_minimum() const {
     if (has_bounds() || region.has_projection() || prox) return nullptr;
-    return oracle->proof_of_no_minimum(orthant.is_used());
+    return oracle->model->proof_of_no_minimum(orthant.is_used());
   }
 
   void archive(Archive& archive) {

@@ -134,14 +134,14 @@ class FitJudge final : public MinimumJudge<Scalar> {
     const Inspection<Scalar> found(line);
     if (probes_.is_waiting()) return;
 
-    if (found.is_wrong()) {
+    if (found.discrepancy.size() > 0) {
       // An error of a thousandth of the largest possible slope hides a millionth of f.
       const Scalar claimed = residuals.slopes().dot(found.claimed);
       const Scalar error = residuals.slopes().dot(found.discrepancy);
       const Scalar largest = safe_norm(residuals.slopes()) * safe_norm(found.claimed);
       const bool is_noise = safe_norm(residuals.r) <= 3 * std::max(found.level(), scales.noise());
       blame_ = wrong_derivative("Jacobian", "the fit", claimed, error);
-      if (!is_noise && std::abs(error) > largest / 1000) return fail();
+      if (found.is_wrong() && !is_noise && std::abs(error) > largest / 1000) return fail();
     }
     has_measured_ = true;
     diagnosed_at_ = run_.current.f;

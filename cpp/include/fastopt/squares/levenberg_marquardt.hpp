@@ -2,8 +2,6 @@
 // iteration searches by values alone, and then completes its point with the Jacobian.
 #pragma once
 
-#include <cstdint>
-
 #include "fastopt/run/method.hpp"
 #include "fastopt/squares/fit_search.hpp"
 

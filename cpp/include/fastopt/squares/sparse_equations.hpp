@@ -2,7 +2,6 @@
 // preconditions them until that proves slow, and then a sparse Cholesky factor, if one fits.
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <stdexcept>
 

@@ -17,7 +17,7 @@ namespace fastopt::detail {
 
 /// Copies share the terms, and have caches of their own. `Model` has `smooth_part`.
 template <class Model, class Number, class Loss>
-class LinearModelBase {
+class LinearModelBase : public Insight<Number> {
  public:
   using Scalar = Number;
   using V = Vector<Scalar>;
@@ -39,7 +39,7 @@ class LinearModelBase {
     return value + add_l1(l1_weights(), x, gradient);
   }
 
-  [[nodiscard]] V typical_curvature() const {
+  [[nodiscard]] V typical_curvature() const override {
     const ColumnMoments<Scalar>& moments = terms_->data.moments;
     return typical_diagonal(moments, terms_->typical_weight(), ridge_.l2, terms_->data.intercept,
                             outputs());
@@ -72,7 +72,7 @@ class LinearModelBase {
                                         outputs());
   }
 
-  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const {
+  [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const override {
     if (terms_->has_runaway_intercept()) return runaway_intercept;
     const bool is_plain = ridge_.l2 == 0 && !has_l1 && terms_->data.offset.size() == 0;
     return separates_ && is_plain ? separable_data : nullptr;

@@ -10,7 +10,6 @@
 #include <cmath>
 #include <iterator>
 #include <random>
-#include <utility>
 #include <vector>
 
 #include "fastopt/objectives/linear/terms.hpp"

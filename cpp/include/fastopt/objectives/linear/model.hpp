@@ -48,7 +48,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
   }
 
   /// The fit of the intercept alone, for a loss that knows it.
-  std::optional<Scalar> null_model(V& x) const {
+  std::optional<Scalar> null_model(V& x) const override {
     if (!terms_->null_intercept) return {};
     const ModelData<Scalar>& data = terms_->data;
     x.setZero();
@@ -92,7 +92,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
 
   std::unique_ptr<PartialHessian<Scalar>> partial_hessian(const V& x,
                                                           std::span<const Index> variables,
-                                                          Scalar caution, bool as_matrix) {
+                                                          Scalar caution, bool as_matrix) override {
     V w = cache_.curvatures(*terms_, x, Curvatures::positive);
     for (Index i = 0; i < w.size() && caution > 0; ++i)
       w[i] = std::max(w[i], caution * terms_->typical_weight() * terms_->data.weight(i));
@@ -113,7 +113,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
   }
 
   DualityGap duality_gap(const V& x, const V& gradient, const SeparablePenalty<Scalar>& rest,
-                         double wanted) {
+                         double wanted) override {
     if (!this->is_convex()) return {};
     // The slopes are balanced as a Newton step of the intercept would change them.
     Scalar shift = 0;
@@ -141,26 +141,23 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
 
   /// The step to a rough fit by the dual. Newton's model does badly on wide data until it is known
   /// which rows are fitted well.
-  bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget)
-    requires HasDual<Loss, Scalar>
-  {
-    if (!this->gains_from_dual(start)) return false;
-    DualAscent<Scalar, Loss>(*terms_, cache_.squared_norms(*terms_)).fit(d, budget);
+  bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) override {
+    if (!HasDual<Loss, Scalar> || !this->gains_from_dual(start)) return false;
+    if constexpr (HasDual<Loss, Scalar>)
+      DualAscent<Scalar, Loss>(*terms_, cache_.squared_norms(*terms_)).fit(d, budget);
     d -= start.x;
     restrict_to_line(start.x, d);
     return along_line(1).value < start.f;
   }
 
-  [[nodiscard]] std::optional<DirectCost<Scalar>> direct_cost() const
-    requires quadratic
-  {
-    return qr_cost(*terms_);
+  [[nodiscard]] std::optional<DirectCost<Scalar>> direct_cost() const override {
+    if constexpr (quadratic) return qr_cost(*terms_);
+    return {};
   }
 
-  Index solve_directly(V& x)
-    requires quadratic
-  {
-    return solve_by_qr(*terms_, cache_.predictions(*terms_, x), x);
+  Index solve_directly(V& x) override {
+    if constexpr (quadratic) return solve_by_qr(*terms_, cache_.predictions(*terms_, x), x);
+    return 0;
   }
 
   void precondition(const V& v, V& out) { preconditioner_.apply(*terms_, v, out); }
@@ -184,7 +181,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
 
   [[nodiscard]] MethodChoice default_method() const { return cheapest_method(*terms_); }
 
-  Objection objection(const Point<Scalar>& point, bool claims_minimum, Budget& budget) {
+  Objection objection(const Point<Scalar>& point, bool claims_minimum, Budget& budget) override {
     const V& latest = cache_.latest_predictions(*terms_, point.x);
     if constexpr (Separable<Loss>) {
       if (terms_->penalty.l2 == 0) {

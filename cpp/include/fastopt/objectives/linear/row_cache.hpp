@@ -1,7 +1,6 @@
 // The numbers for each row that a linear model keeps from one call to the next.
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 
 #include "fastopt/objectives/linear/terms.hpp"

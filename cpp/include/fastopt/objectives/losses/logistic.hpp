@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <utility>
 
 #include "fastopt/base/checks.hpp"
 #include "fastopt/objectives/losses/loss.hpp"

@@ -48,8 +48,6 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     return terms_->scale * sums.value + ridge_.value(x);
   }
 
-  static std::optional<Scalar> null_model(V& /*x*/) { return {}; }
-
   void hessian(const V& x, Matrix<Scalar>& out) {
     out = gram(probabilities(x).transpose(), {}).topLeftCorner(x.size(), x.size());
     out.diagonal().head(ridge_.size).array() += ridge_.l2;
@@ -64,7 +62,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
 
   std::unique_ptr<PartialHessian<Scalar>> partial_hessian(const V& x,
                                                           std::span<const Index> variables,
-                                                          Scalar caution, bool as_matrix) {
+                                                          Scalar caution, bool as_matrix) override {
     Matrix<Scalar> p =
         (1 - caution) * probabilities(x).transpose().array() + caution * terms_->typical;
     const std::vector<Index> columns = this->columns_of(variables);
@@ -79,7 +77,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   }
 
   DualityGap duality_gap(const V& x, const V& gradient, const SeparablePenalty<Scalar>& rest,
-                         double wanted) {
+                         double wanted) override {
     // The slopes are balanced as a Newton step of the intercepts would change them.
     V shift = V::Zero(outputs());
     const auto balance = [&](V& correlations) {
@@ -115,7 +113,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   }
 
   /// The step to a rough fit by the dual, as for two classes.
-  bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) {
+  bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) override {
     if (!this->gains_from_dual(start)) return false;
     ClassDualAscent<Scalar>(*terms_, squared_norms()).fit(d, budget);
     d -= start.x;
@@ -160,7 +158,8 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     return {work <= 6 * entries + a_millisecond ? "newton" : "newton-cg"};
   }
 
-  Objection objection(const Point<Scalar>& point, bool /*claims_minimum*/, Budget& budget) {
+  Objection objection(const Point<Scalar>& point, bool /*claims_minimum*/,
+                      Budget& budget) override {
     if (ridge_.l2 > 0) return {};
     const InterruptScope watched = budget.watch();
     const auto columns =
