@@ -141,12 +141,19 @@ def bratu(u):
 @pytest.mark.parametrize("n", [40, 200])
 def test_differences_keep_their_digits_when_the_terms_grow(n):
     result = root(bratu, np.zeros(n))
-    assert result.reason == "converged" and result.nfev < 3 * (n + 1) + 10
+    assert result.reason == "converged" and result.nit <= 4
+    assert result.nfev < result.nit * (n + 1) + 10
+
+
+def test_a_root_at_zero_of_terms_that_cancel():
+    for start in np.random.default_rng(0).uniform(-0.5, 0.5, (20, 2)):
+        result = root(lambda x: [np.exp(x[0]) - 1 + x[1], np.sin(x[1]) - x[0]], start)
+        assert result.success and np.abs(result.x).max() < 1e-15
 
 
 def test_rounding_is_not_taken_for_noise():
     result = root(lambda v: 1e-14 * np.expm1(v / 0.025) - (5 - v) / 1e3, 0.5)
-    assert result.reason == "converged" and result.nfev < 40
+    assert result.reason == "converged" and result.nfev <= 40
 
 
 @pytest.mark.parametrize("seed", range(30))

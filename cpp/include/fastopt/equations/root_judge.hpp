@@ -80,7 +80,8 @@ class RootJudge final : public Judge<Scalar> {
       measure_noise(run, 0);
     if (!equations_.beyond_noise(equations_.current).isZero(0)) return {};
     // Noise that was measured elsewhere proves nothing here.
-    if (!equations_.noise.measured.isZero(0)) measure_noise(run, 0);
+    equations_.noise.measured.resize(0);
+    if (!equations_.beyond_noise(equations_.current).isZero(0)) test_.measure_noise(0);
     if (test_.is_root(Test::few_roundings))
       return found(equations_.noise.measured.isZero(0) && (!tol_ || is_within_tol));
     equations_.zoom_in(run);

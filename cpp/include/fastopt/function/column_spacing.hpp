@@ -39,9 +39,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
   void choose(const Site<Scalar>& site, Columns columns) override {
     site_ = &site;
     known_.resize(columns.size());
-    // The terms of equations, and so their rounding, can grow by any factor in one step.
-    if (scales_.has_unlike_rows && scales_.is_known())
-      scales_.update(*site.x, *site.values, norms_, *site.out);
+    scales_.anticipate(*site.x, *site.values, *site.out);
     // Away from zero first, where many formulas fail.
     for (Index j = 0; j < std::ssize(columns); ++j)
       columns[j].step = ((*site.x)[j] >= 0 ? 1 : -1) * best_step(j, columns[j].is_central);

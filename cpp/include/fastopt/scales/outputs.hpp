@@ -47,6 +47,13 @@ class OutputScales {
     return is_known() && span(j) > 0 ? std::min(own, span(j)) : own;
   }
 
+  /// The terms of equations, and so their rounding, can grow by any factor in one step. The last
+  /// Jacobian shows that before the next is taken.
+  void anticipate(const V& x, const V& r, const Jacobian<Scalar>& last) {
+    if (has_unlike_rows && is_known() && norms_.cwiseProduct(x).norm() > 2 * terms_.norm())
+      update(x, r, norms_, last);
+  }
+
   void update(const V& x, const V& r, const V& norms, const Jacobian<Scalar>& jacobian) {
     const Scalar residual = safe_norm(r);
     if (!is_known()) first_norm_ = residual;
