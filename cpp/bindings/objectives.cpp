@@ -36,7 +36,7 @@ std::optional<double> curvature_bound(const Problem& problem, Index n, const Fin
 
 /// The value, the gradient, and whether x proves that there is no minimum: without any penalty, and
 /// despite one.
-py::tuple evaluate_block(const Problem& problem, const Array& x) {
+py::tuple evaluate(const Problem& problem, const Array& x) {
   detail::Point<double> point(x.size());
   point.x = view(x);
   const auto [without, despite] = consult(problem, x.size(), [&](auto& oracle, auto& budget) {
@@ -126,10 +126,7 @@ void bind_objectives(py::module_& module) {
     return move_to_numpy(std::move(x));
   });
 
-  module.def("evaluate", [](const Problem& problem, const Array& x) -> py::object {
-    return evaluate_block(problem, x)[py::slice(0, 2, 1)];
-  });
-  module.def("evaluate_block", &evaluate_block);
+  module.def("evaluate", &evaluate);
   module.def("hessian", &hessian_at);
   module.def("hessian_product", &hessian_product_at);
   module.def("lipschitz", [](const Problem& problem, Index n) {

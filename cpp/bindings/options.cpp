@@ -71,7 +71,15 @@ using Setter = void (*)(Settings&, py::handle);
 template <auto... Path>
 void set(Settings& settings, py::handle value) {
   auto& member = (settings.*....*Path);
-  member = value.cast<std::remove_reference_t<decltype(member)>>();
+  using Type = std::remove_reference_t<decltype(member)>;
+  if constexpr (std::is_same_v<Type, Vec>) {
+    member = view(value.cast<Array>());
+  } else if constexpr (std::is_same_v<Type, Matrix<double>>) {
+    const auto array = value.cast<Array>();
+    member = Type::Map(array.data(), array.shape(1), array.shape(0)).transpose();
+  } else {
+    member = value.cast<Type>();
+  }
 }
 
 template <auto Member>
@@ -107,12 +115,6 @@ void set_step(Settings& settings, py::handle step) {
 
 void set_beta(Settings& settings, py::handle value) {
   settings.beta = choose(betas, value, "beta");
-}
-
-template <auto Member>
-void set_matrix(Settings& settings, py::handle value) {
-  const auto array = value.cast<Array>();
-  settings.*Member = Matrix<double>::Map(array.data(), array.shape(1), array.shape(0)).transpose();
 }
 
 void set_preconditioner(Settings& settings, py::handle value) {
@@ -179,10 +181,6 @@ void set_loss(Settings& settings, py::handle value) {
     const auto rho = call_python(value, copy_to_numpy(z)).cast<Array>();
     out = Matrix<double>::Map(rho.data(), z.size(), 3);
   };
-}
-
-void set_relative_steps(Settings& settings, py::handle value) {
-  settings.fit.relative_steps = view(value.cast<Array>());
 }
 
 struct Option {
@@ -280,7 +278,7 @@ const std::vector<Option> declarations{
     {"beta", "choice", "cg", set_beta, "`pr+`", "The formula for the next direction.",
      names(betas)},
     {"maxcor", "count", "l-bfgs", set<&Settings::memory>, "10 to 40", "The pairs to keep."},
-    {"hess_inv0", "matrix", "bfgs", set_matrix<&Settings::inverse_hessian>, "adapts",
+    {"hess_inv0", "matrix", "bfgs", set<&Settings::inverse_hessian>, "adapts",
      "The first inverse Hessian."},
     {"full_matrix", "flag", "adagrad", set<&Settings::full_matrix>, "False",
      "Use the whole matrix, not its diagonal."},
@@ -307,8 +305,8 @@ const std::vector<Option> declarations{
      "1e-4, or less for a small range of f", "How far their values may differ at the end."},
     {"adaptive", "flag", "nelder-mead", set<&Settings::adaptive>, "False",
      "Suit the steps to the number of variables, which helps if there are many."},
-    {"initial_simplex", "matrix", "nelder-mead", set_matrix<&Settings::initial_simplex>,
-     "around x0", "The first n + 1 vertices, one in each row."},
+    {"initial_simplex", "matrix", "nelder-mead", set<&Settings::initial_simplex>, "around x0",
+     "The first n + 1 vertices, one in each row."},
 
     {"tol", "number", "root", set<&Settings::root_tolerance>, "rounding error",
      "Stop near a root once no residual exceeds this."},
@@ -325,7 +323,7 @@ const std::vector<Option> declarations{
     {"f_scale", "number", "fit", set_fit<&Fitting::loss, &RobustLoss<double>::scale>, "1",
      "The residual at which an outlier begins."},
 
-    {"relative_steps", "", "", set_relative_steps},
+    {"relative_steps", "", "", set_fit<&Fitting::relative_steps>},
     {"precision", "", "", set_fit<&Fitting::precision>},
     {"counts_differences", "", "", set_fit<&Fitting::counts_differences>},
     {"covariance", "", "", set_fit<&Fitting::covariance>},

@@ -1,6 +1,7 @@
 """A model and its data, as the residuals of a fit."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,8 @@ from .._inputs.function import Function
 from .._inputs.matrices import from_pydata, is_operator, is_sparse
 
 
-class _Unpacking:
-    """``f(xdata, *x)`` as a function of x and xdata. It can be sent to another process."""
-
-    def __init__(self, f: Callable[..., Any]) -> None:
-        self._f = f
-
-    def __call__(self, x: Any, xdata: Any) -> Any:
-        return self._f(xdata, *x)
+def _unpacked(f: Callable[..., Any], x: Any, xdata: Any) -> Any:
+    return f(xdata, *x)
 
 
 class Curve(Function):
@@ -34,8 +29,10 @@ class Curve(Function):
         self._ydata = ydata
         if sigma is not None:
             self._read_sigma(as_floats(sigma, "sigma", given=True))
-        fun = _Unpacking(f) if callable(f) else f
-        super().__init__(fun, (xdata,), _Unpacking(jac) if callable(jac) else jac, workers=workers)
+        # Unlike a closure, a partial can be sent to another process.
+        fun = partial(_unpacked, f) if callable(f) else f
+        jac = partial(_unpacked, jac) if callable(jac) else jac
+        super().__init__(fun, (xdata,), jac, workers=workers)
         is_plain = ydata.ndim == 1 and self._whitening is None
         #: What C++ can do for itself: call the model, and make residuals of its values.
         self.curve = f if self.fun is fun else None, xdata, ydata if is_plain else None, self._sigma

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,23 +34,17 @@ def open_map(workers: Any) -> Iterator[Map | None]:
         yield pool.map
 
 
-class _Bound:
-    """Unlike a closure, this can be sent to another process."""
-
-    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
-        self._function, self._args = function, args
-
-    def __call__(self, x: Any) -> Any:
-        value = self._function(x, *self._args)
-        # The function may return the same buffer every time.
-        return value.copy() if isinstance(value, np.ndarray) else value
+def _call(function: Callable[..., Any], args: tuple[Any, ...], x: Any) -> Any:
+    value = function(x, *args)
+    # The function may return the same buffer every time.
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 class Foresight:
     """Stands in for ``function(x, *args)``, and answers from memory for points that it foresaw."""
 
     def __init__(self, function: Callable[..., Any], args: tuple[Any, ...], parallel: Map) -> None:
-        self._function, self._map = _Bound(function, args), parallel
+        self._function, self._map = partial(_call, function, args), parallel
         self._known: dict[bytes, Any] = {}
 
     def foresee(self, points: Array) -> None:

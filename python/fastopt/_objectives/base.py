@@ -20,7 +20,7 @@ class Objective:
 
     def __call__(self, x: ArrayLike) -> tuple[float, Array]:
         """Return the value and the gradient at `x`."""
-        return core.evaluate(self._problem, self._point(x, "x"))
+        return core.evaluate(self._problem, self._point(x, "x"))[:2]
 
     def hess(self, x: ArrayLike) -> Any:
         """Return the Hessian at `x`: an ndarray, or a SciPy sparse array if that is far smaller."""

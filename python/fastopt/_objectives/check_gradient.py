@@ -83,7 +83,7 @@ def check_gradient(
         raise TypeError("jac must be True or a function: there is no other gradient to check")
     given = ScalarFunction(fun, as_args(args), jac)
     point = as_vector(x, "x", given=True).copy()
-    value, gradient = core.evaluate(core.PythonProblem(given, None), point)
+    value, gradient = core.evaluate(core.PythonProblem(given, None), point)[:2]
     if point.size == 0 or not np.isfinite(value):
         raise ValueError("x is empty, or the function is not finite there")
     estimate, uncertainty = _differentiate(given, point)

@@ -67,7 +67,7 @@ class Compiled:
 
     def __call__(self, x: ArrayLike) -> tuple[float, Array]:
         """Return the value and the gradient at `x`."""
-        return core.evaluate(self._problem, as_vector(x, "x", given=True))
+        return core.evaluate(self._problem, as_vector(x, "x", given=True))[:2]
 
 
 def is_compiled(function: Any) -> bool:

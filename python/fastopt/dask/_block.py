@@ -101,7 +101,7 @@ class Block:
         if self._weight == 0:
             return ()
         kernel = self._prepared(context)
-        value, gradient, *proofs = core.evaluate_block(kernel._problem, x)
+        value, gradient, *proofs = core.evaluate(kernel._problem, x)
         return kernel.share * value, kernel.share * gradient, *(int(not each) for each in proofs)
 
     def hess(self, context: Context, x: Array) -> Terms:

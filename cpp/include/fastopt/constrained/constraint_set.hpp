@@ -25,7 +25,7 @@ class ConstraintSet {
   V terms;
   RowNoise<Scalar> noise;
 
-  ConstraintSet(const std::vector<Constraint<Scalar>>& given, Index n, bool is_sparse) {
+  ConstraintSet(const std::vector<Constraint<Scalar>>& given, Index n, bool is_sparse) : n_(n) {
     jacobian.form = is_sparse ? Form::sparse : Form::dense;
     for (const auto& constraint : given) blocks_.emplace_back(constraint, std::ssize(blocks_), n);
   }
@@ -55,7 +55,7 @@ class ConstraintSet {
 
   void linearize(const V& x, const V& c, Context<Scalar>& context) {
     for (Block& block : blocks_) block.linearize(x, c, context);
-    jacobian.form == Form::sparse ? stack_sparse(x.size()) : stack_dense(x.size());
+    stack();
     terms.setZero(size());
     for_entries([&](Index i, Index j, Scalar entry) { terms[i] += std::abs(entry * x[j]); });
     for (Block& block : blocks_) {
@@ -67,7 +67,7 @@ class ConstraintSet {
   /// Calls take(i, j, entry) for the Jacobian's entries.
   template <class Take>
   void for_entries(const Take& take) const {
-    for_entries_of(jacobian, take);
+    for (Index j = 0; j < n_; ++j) for_column_of(jacobian, j, take);
   }
 
   /// Takes in the noise that was measured in each row.
@@ -109,12 +109,6 @@ class ConstraintSet {
     }
   }
 
-  template <class Take>
-  static void for_entries_of(const Jacobian<Scalar>& matrix, const Take& take) {
-    const Index n = matrix.form == Form::sparse ? matrix.sparse.cols() : matrix.dense.cols();
-    for (Index j = 0; j < n; ++j) for_column_of(matrix, j, take);
-  }
-
   void first_values(const V& x, V& c) {
     Index m = 0;
     c.resize(0);
@@ -139,28 +133,23 @@ class ConstraintSet {
     is_sized_ = true;
   }
 
-  void stack_dense(Index n) {
-    Matrix<Scalar>& all = jacobian.make_dense(size(), n).setZero();
-    for (const Block& block : blocks_) {
-      for_entries_of(block.jacobian,
-                     [&](Index i, Index j, Scalar entry) { all(block.rows.first + i, j) = entry; });
-    }
-  }
-
-  void stack_sparse(Index n) {
-    SparseMatrix<Scalar>& all = jacobian.sparse;
-    all.resize(size(), n);
-    for (Index j = 0; j < n; ++j) {
-      all.startVec(j);
+  void stack() {
+    const bool is_sparse = jacobian.form == Form::sparse;
+    is_sparse ? jacobian.sparse.resize(size(), n_)
+              : void(jacobian.make_dense(size(), n_).setZero());
+    for (Index j = 0; j < n_; ++j) {
+      if (is_sparse) jacobian.sparse.startVec(j);
       for (const Block& block : blocks_) {
         for_column_of(block.jacobian, j, [&](Index i, Index /*j*/, Scalar entry) {
-          all.insertBack(block.rows.first + i, j) = entry;
+          const Index row = block.rows.first + i;
+          (is_sparse ? jacobian.sparse.insertBack(row, j) : jacobian.dense(row, j)) = entry;
         });
       }
     }
-    all.finalize();
+    if (is_sparse) jacobian.sparse.finalize();
   }
 
+  Index n_;
   std::deque<Block> blocks_;
   bool is_sized_ = false;
 };

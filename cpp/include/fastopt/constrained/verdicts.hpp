@@ -6,7 +6,7 @@
 
 #include "fastopt/constrained/optimality.hpp"
 #include "fastopt/constrained/step_rule.hpp"
-#include "fastopt/run/outcome.hpp"
+#include "fastopt/run/reason.hpp"
 
 namespace fastopt::detail {
 

@@ -29,7 +29,7 @@ class Job : public Interface {
 
   // In rounds, the batch's owner supplies what is wanted at the point.
 
-  Wanted wanted() { return oracle != nullptr ? oracle->evaluator.wanted() : Wanted::values; }
+  Wanted wanted = Wanted::values;
   const Vector<Scalar>& point() {
     return oracle != nullptr ? oracle->evaluator.point() : driver().trial().x;
   }
@@ -39,12 +39,12 @@ class Job : public Interface {
     Driver<Scalar>& own = driver();
     if (oracle == nullptr) {
       if (is_supplied) own.tell();
-      own.prepare();
-      return;
+      return void(own.prepare());
     }
     try {
       if (is_supplied) oracle->take();
-      for (Run<Scalar>& run = own.run(); wanted() == Wanted::nothing; is_supplied = true) {
+      for (Run<Scalar>& run = own.run(); (wanted = oracle->evaluator.wanted()) == Wanted::nothing;
+           is_supplied = true) {
         if (is_supplied) own.take_evaluation();
         if (!own.prepare()) return;
         run.count(run.need);
@@ -148,12 +148,12 @@ class Batch {
             const Supply& supply) {
     wanting_.clear();
     for (const auto& job : running) {
-      if (job->wanted() == wanted) wanting_.push_back(job.get());
+      if (job->wanted == wanted) wanting_.push_back(job.get());
     }
     if (wanting_.empty()) return;
     supply(wanting_, wanted);
     for (auto& job : running) {
-      if (job->wanted() == wanted) advance(job, true);
+      if (job->wanted == wanted) advance(job, true);
     }
     std::erase(running, nullptr);
   }

@@ -32,7 +32,7 @@ namespace detail {
 /// strongly correlated, the Hessian is measured again along its own eigenvectors, each with a step
 /// of its own. In that basis it is nearly diagonal, and loses nothing by inversion.
 template <class Scalar>
-class HessianInverter {
+class HessianInverter final : Interface {
   using V = Vector<Scalar>;
   using M = Matrix<Scalar>;
 
@@ -49,10 +49,6 @@ class HessianInverter {
     near_.f = near_.value(near_.x);
     require(std::isfinite(near_.f), "f is not finite at x");
   }
-
-  HessianInverter(const HessianInverter&) = delete;
-  HessianInverter& operator=(const HessianInverter&) = delete;
-  ~HessianInverter() = default;
 
   Covariance<Scalar> invert() {
     measure_axes();

@@ -15,7 +15,7 @@ enum class Wanted : std::uint8_t { nothing, values, jacobian };
 /// After a request, `finish` makes the calls. Or else the owner does: it supplies what is `wanted`
 /// at `point()` and calls `take`, for as long as anything is. A request's arguments must last.
 template <class Scalar>
-class Evaluator {
+class Evaluator final : Interface {
   using V = Vector<Scalar>;
 
  public:
@@ -29,10 +29,6 @@ class Evaluator {
               "difference steps must be finite and not zero");
     }
   }
-
-  Evaluator(const Evaluator&) = delete;
-  Evaluator& operator=(const Evaluator&) = delete;
-  ~Evaluator() = default;
 
   [[nodiscard]] const Function<Scalar>& function() const { return function_; }
   [[nodiscard]] Index calls() const { return calls_; }

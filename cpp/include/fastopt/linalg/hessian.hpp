@@ -1,7 +1,10 @@
-// A matrix of second derivatives.
+// The forms of a Hessian H: whole, or among some variables as coordinate descent needs it.
 #pragma once
 
-#include "fastopt/base/types.hpp"
+#include <span>
+#include <utility>
+
+#include "fastopt/linalg/panel_ops.hpp"
 
 namespace fastopt::detail {
 
@@ -11,6 +14,53 @@ struct Hessian {
   Matrix<Scalar> dense;
   SparseMatrix<Scalar> sparse;
   bool is_sparse = false;
+};
+
+/// It follows a step d, which starts at zero and changes one entry at a time.
+template <class Scalar>
+class PartialHessian : public Interface {
+ public:
+  [[nodiscard]] virtual Vector<Scalar> diagonal() const = 0;
+  /// Entry j of H d.
+  [[nodiscard]] virtual Scalar product(Index j) const = 0;
+  /// d[j] += amount
+  virtual void move(Index j, Scalar amount) = 0;
+  /// out = H(rows, columns) v. This leaves d as it is.
+  virtual void multiply(std::span<const Index> rows, std::span<const Index> columns,
+                        const Vector<Scalar>& v, Vector<Scalar>& out) = 0;
+  /// The numbers that one `move` reads, on average.
+  [[nodiscard]] virtual Index cost_of_move() const = 0;
+  /// Null unless H is held as a matrix.
+  [[nodiscard]] virtual const Matrix<Scalar>* matrix() const { return nullptr; }
+};
+
+template <class Scalar>
+class MatrixHessian final : public PartialHessian<Scalar> {
+ public:
+  explicit MatrixHessian(Matrix<Scalar> h)
+      : h_(std::move(h)), image_(Vector<Scalar>::Zero(h_.rows())) {}
+
+  [[nodiscard]] Vector<Scalar> diagonal() const override { return h_.diagonal(); }
+  [[nodiscard]] Scalar product(Index j) const override { return image_[j]; }
+  void move(Index j, Scalar amount) override { add_column(j, amount, image_); }
+
+  void multiply(std::span<const Index> rows, std::span<const Index> columns,
+                const Vector<Scalar>& v, Vector<Scalar>& out) override {
+    Vector<Scalar> all = Vector<Scalar>::Zero(h_.rows());
+    for (Index k = 0; k < v.size(); ++k) add_column(columns[k], v[k], all);
+    for (Index k = 0; k < out.size(); ++k) out[k] = all[rows[k]];
+  }
+
+  [[nodiscard]] Index cost_of_move() const override { return h_.rows(); }
+  [[nodiscard]] const Matrix<Scalar>* matrix() const override { return &h_; }
+
+ private:
+  void add_column(Index j, Scalar amount, Vector<Scalar>& out) const {
+    kernels<DenseKernels<Scalar>>().add(h_.rows(), amount, &h_(0, j), nullptr, out.data());
+  }
+
+  Matrix<Scalar> h_;
+  Vector<Scalar> image_;
 };
 
 }  // namespace fastopt::detail

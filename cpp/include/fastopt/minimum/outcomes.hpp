@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "fastopt/base/checks.hpp"
-#include "fastopt/run/outcome.hpp"
+#include "fastopt/run/reason.hpp"
 
 namespace fastopt::detail {
 

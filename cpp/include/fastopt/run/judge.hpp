@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <string>
 
-#include "fastopt/run/outcome.hpp"
 #include "fastopt/run/result.hpp"
 #include "fastopt/run/run.hpp"
 
@@ -37,6 +36,29 @@ struct Stationarity {
   Scalar gradient_norm = 0;  ///< Under constraints, that of the Lagrangian.
   Scalar violation = 0;
 };
+
+// The endings that any run can have.
+namespace outcomes {
+
+inline Outcome cut_short(Reason reason, const std::string& limit, const std::string& standing) {
+  return {reason,
+          text(limit, standing.empty() ? "" : "; ", standing,
+               status(reason) == 1 ? ". Raise the limit, or continue from this result." : ".")};
+}
+
+inline Outcome non_finite_start(double f) {
+  return {Reason::non_finite,
+          text(std::isfinite(f) ? "The gradient" : "f", " is not finite at x0 (f = ", f,
+               "). Start inside the function's domain.")};
+}
+
+inline Outcome non_finite_step(double f) {
+  return {std::isinf(f) ? Reason::diverged : Reason::non_finite,
+          text("The step led to a point where f or its gradient is not finite (f = ", f,
+               "). Use a shorter step, or leave step unset.")};
+}
+
+}  // namespace outcomes
 
 /// Orders points, says where the run stands, and decides when it ends. At each new iterate the
 /// driver calls `measure`. Then, and whenever the method is stuck, it calls `decide` until it is

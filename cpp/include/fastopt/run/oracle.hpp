@@ -9,7 +9,6 @@
 
 #include "fastopt/base/types.hpp"
 #include "fastopt/linalg/hessian.hpp"
-#include "fastopt/linalg/partial_hessian.hpp"
 #include "fastopt/linalg/rounding.hpp"
 #include "fastopt/run/context.hpp"
 #include "fastopt/run/curvature_search.hpp"

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <string>
 
 namespace fastopt {
 
@@ -29,6 +30,13 @@ enum class Reason : std::uint8_t {
 };
 
 namespace detail {
+
+struct Outcome {
+  Reason reason = Reason::running;
+  std::string explanation;
+
+  explicit operator bool() const { return reason != Reason::running; }
+};
 
 struct ReasonFacts {
   const char* name;

@@ -11,7 +11,7 @@
 #include "fastopt/run/options.hpp"
 #include "fastopt/run/oracle.hpp"
 #include "fastopt/run/orthant.hpp"
-#include "fastopt/run/outcome.hpp"
+#include "fastopt/run/reason.hpp"
 
 namespace fastopt::detail {
 

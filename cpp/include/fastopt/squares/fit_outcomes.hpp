@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fastopt/base/checks.hpp"
-#include "fastopt/run/outcome.hpp"
+#include "fastopt/run/reason.hpp"
 
 namespace fastopt::detail::fit_outcomes {
 

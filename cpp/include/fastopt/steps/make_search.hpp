@@ -1,15 +1,38 @@
 // From a step rule to the search that carries it out.
 #pragma once
 
+#include <algorithm>
 #include <memory>
+#include <utility>
 
 #include "fastopt/steps/backtracking.hpp"
-#include "fastopt/steps/constant.hpp"
 #include "fastopt/steps/exact.hpp"
 #include "fastopt/steps/step.hpp"
 #include "fastopt/steps/wolfe.hpp"
 
 namespace fastopt::detail {
+
+/// A step that the caller has fixed in advance.
+template <class Scalar>
+class ConstantStep final : public Search<Scalar> {
+ public:
+  explicit ConstantStep(Step given) : given_(std::move(given)) {}
+
+  void start(const Line<Scalar>& line, Scalar /*guess*/, Index iteration) override {
+    this->step = std::min(static_cast<Scalar>(given_.length(iteration)), line.max_step);
+  }
+
+  Verdict observe(const Line<Scalar>& /*line*/, const LinePoint<Scalar>& point) override {
+    return point.finite() ? Verdict::accept : Verdict::non_finite;
+  }
+
+  [[nodiscard]] bool searches() const override { return false; }
+
+  void archive(Archive& archive) override { archive("search.step", this->step); }
+
+ private:
+  Step given_;
+};
 
 template <class Scalar>
 std::unique_ptr<Search<Scalar>> make_search(const Step& step, LineSearch search,

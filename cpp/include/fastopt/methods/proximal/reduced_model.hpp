@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "fastopt/linalg/cholesky.hpp"
-#include "fastopt/linalg/partial_hessian.hpp"
+#include "fastopt/linalg/hessian.hpp"
 
 namespace fastopt::detail {
 

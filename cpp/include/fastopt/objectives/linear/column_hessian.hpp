@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "fastopt/linalg/partial_hessian.hpp"
+#include "fastopt/linalg/hessian.hpp"
 #include "fastopt/objectives/linear/data.hpp"
 
 namespace fastopt::detail {

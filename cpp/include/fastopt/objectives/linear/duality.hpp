@@ -9,7 +9,7 @@
 #include <algorithm>
 #include <functional>
 
-#include "fastopt/objectives/penalties/elastic_net.hpp"
+#include "fastopt/objectives/linear/penalties.hpp"
 #include "fastopt/run/oracle.hpp"
 
 namespace fastopt::detail {

@@ -10,9 +10,9 @@
 #include "fastopt/linalg/sparse_gram.hpp"
 #include "fastopt/linalg/spectrum.hpp"
 #include "fastopt/objectives/linear/data.hpp"
+#include "fastopt/objectives/linear/penalties.hpp"
 #include "fastopt/objectives/linear/rounding.hpp"
 #include "fastopt/objectives/losses/loss.hpp"
-#include "fastopt/objectives/penalties/ridge.hpp"
 
 namespace fastopt::detail {
 

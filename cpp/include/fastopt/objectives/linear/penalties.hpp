@@ -1,15 +1,36 @@
-// The whole penalty on a linear model's coefficients, l1 |x| + l2 x^2 / 2 within their bounds, as
-// its dual sees it.
+// The penalties on a linear model's coefficients.
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
-#include "fastopt/objectives/penalties/ridge.hpp"
+#include "fastopt/base/checks.hpp"
 #include "fastopt/run/separable_penalty.hpp"
 
 namespace fastopt::detail {
 
-/// In these, v is the gradient of the loss alone.
+/// l2 |x|^2 / 2. It acts on the first `size` variables, and so spares an intercept.
+template <class Scalar>
+struct Ridge {
+  Scalar l2;
+  Index size;
+
+  Ridge(double strength, Index penalized) : l2(static_cast<Scalar>(strength)), size(penalized) {
+    require(l2 >= 0 && std::isfinite(l2), "l2 must be finite and not negative, not ", l2);
+  }
+
+  /// a'Hb, where H is the penalty's Hessian.
+  [[nodiscard]] Scalar form(const Vector<Scalar>& a, const Vector<Scalar>& b) const {
+    return l2 > 0 ? l2 * a.head(size).dot(b.head(size)) : 0;
+  }
+
+  [[nodiscard]] Scalar value(const Vector<Scalar>& x) const { return form(x, x) / 2; }
+
+  /// In the variables that it acts on. This is also the Hessian's product with x.
+  [[nodiscard]] auto gradient(const Vector<Scalar>& x) const { return l2 * x.head(size); }
+};
+
+/// l1 |x| + l2 x^2 / 2 within bounds, as its dual sees it. v is the gradient of the loss alone.
 template <class Scalar>
 struct ElasticNet {
   const Ridge<Scalar>& ridge;
