@@ -69,10 +69,13 @@ inline py::tuple sparse_to_python(const SparseMatrix<double>& matrix) {
 }
 
 inline bool is_plain_vector(py::handle object, Index n) {
-  static const std::pair plain{py::detail::npy_api::get().PyArray_Type_,
-                               py::dtype::of<double>().release().ptr()};
+  using Api = py::detail::npy_api;
+  static PyTypeObject* const ndarray = Api::get().PyArray_Type_;
+  if (Py_TYPE(object.ptr()) != ndarray) return false;
   const auto* array = py::detail::array_proxy(object.ptr());
-  return Py_TYPE(object.ptr()) == plain.first && array->descr == plain.second && array->nd == 1 &&
+  // Numba and pickle make their own copies of the dtype.
+  const auto* dtype = py::detail::array_descriptor_proxy(array->descr);
+  return dtype->type_num == Api::NPY_DOUBLE_ && dtype->byteorder == '=' && array->nd == 1 &&
          array->dimensions[0] == n && array->strides[0] == sizeof(double);
 }
 

@@ -58,7 +58,7 @@ class Function:
         self.fun: Callable[..., Any] = fun
         self.args, self.hess, self.hessp = args, hess, hessp
         self.jac = jac if callable(jac) else self._read_jac(jac)
-        if isinstance(jac, str) or hess is not None or hessp is not None:
+        if is_framework(jac) or hess is not None or hessp is not None:
             if (framework := framework_of(self.name, jac, hess, hessp)) is not None:
                 self._differentiate(differentiable(framework, fun, args, self.name, dtype), jac)
             self._read_hessians()

@@ -95,11 +95,11 @@ class TriangularFactor {
     out[j] = 1;
   }
 
-  /// v = (R'R)^-1 v
+  /// v = (R'R)^-1 v. Unlike a quotient, a reciprocal need not wait for the entry before it.
   void solve(V& v) const {
     const Index n = r_.cols();
     for (Index j = 0; j < n; ++j)
-      v[j] = r_(j, j) == 0 ? 0 : (v[j] - dot(j, &r_(0, j), v.data())) / r_(j, j);
+      v[j] = r_(j, j) == 0 ? 0 : (v[j] - dot(j, &r_(0, j), v.data())) * (1 / r_(j, j));
     solve_upper(v, n);
   }
 
@@ -107,7 +107,7 @@ class TriangularFactor {
   void solve_upper(V& v, Index size) const {
     for (Index j = size - 1; j >= 0; --j) {
       const Scalar* column = &r_(0, j);
-      const Scalar entry = v[j] = column[j] == 0 ? 0 : v[j] / column[j];
+      const Scalar entry = v[j] = column[j] == 0 ? 0 : v[j] * (1 / column[j]);
       for (Index i = 0; i < j; ++i) v[i] -= entry * column[i];
     }
   }

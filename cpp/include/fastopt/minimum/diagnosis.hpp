@@ -8,15 +8,11 @@
 
 namespace fastopt::detail {
 
+/// Returns the standard deviation of the noise, and any blame for the gradient. `unexplained` is
+/// the fall that the method expected and did not get.
 template <class Scalar>
-struct Diagnosis {
-  Scalar noise = 0;  ///< A standard deviation.
-  Outcome wrong_gradient{};
-};
-
-/// `unexplained` is the fall that the method expected and did not get.
-template <class Scalar>
-Diagnosis<Scalar> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& probes, Scalar unexplained) {
+std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& probes,
+                                              Scalar unexplained) {
   const Scalar size = std::abs(run.current.f);
   const Scalar drop = run.drop(run.current.f);
   const Vector<Scalar> d = arbitrary_line(run, [&](Index i) {
@@ -29,7 +25,7 @@ Diagnosis<Scalar> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& probes, S
   line.enough = line.has_slopes ? 0 : std::min(unexplained / 10, run.noise_bound() / 4);
   line.harmless = Tolerance<Scalar>(run, drop).accepted;
   const Inspection<Scalar> found(line);
-  if (!found.is_wrong()) return {found.level()};
+  if (!found.is_wrong()) return {found.level(), {}};
   return {0, wrong_derivative("gradient", "f", found.claimed[0] / d.norm(),
                               found.discrepancy[0] / d.norm(),
                               "Find the wrong entries with check_gradient.")};

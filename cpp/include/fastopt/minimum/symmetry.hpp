@@ -17,7 +17,6 @@ namespace fastopt::detail {
 template <class Scalar>
 Vector<Scalar> break_ties(const Run<Scalar>& run, const Vector<Scalar>& lengths) {
   const Index n = run.size();
-
   // After a step or two, most directions are unseen whatever the start.
   const bool is_short = run.budget.iterations <= 2 || !run.lengths.knows_curvature();
   // Among very many variables, ties by chance are the rule.

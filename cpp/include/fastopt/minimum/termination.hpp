@@ -214,15 +214,14 @@ class Termination final : public MinimumJudge<Scalar> {
     if (run.region.has_projection()) return give_up(run, {});
     const bool is_routine = trouble_ == Trouble::none && !has_measured_noise_;
     const Scalar unexplained = is_routine ? 0 : predicted_fall(run, method_);
-    const Diagnosis<Scalar> found = diagnose_objective(run, probes_, unexplained);
+    const auto [noise, blame] = diagnose_objective(run, probes_, unexplained);
     if (probes_.is_waiting()) return;
     is_diagnosed_ = has_measured_noise_ = true;
-    const bool is_noisier = run.noise.is_news(found.noise, run.current.f);
-    run.noise.measure(found.noise, run.current.f);
-    if (found.wrong_gradient) {
+    const bool is_noisier = run.noise.is_news(noise, run.current.f);
+    run.noise.measure(noise, run.current.f);
+    if (blame) {
       // Far enough out, rounding spoils any gradient.
-      outcome_ =
-          tests_.has_fallen_far(run, run.current.f) ? failure(run, {}) : found.wrong_gradient;
+      outcome_ = tests_.has_fallen_far(run, run.current.f) ? failure(run, {}) : blame;
     } else if (trouble_ == Trouble::doubts && !is_noisier) {
       tolerated_doubts_ *= 2;
       enter(State::iterating);
