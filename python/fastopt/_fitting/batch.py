@@ -77,7 +77,7 @@ def curve_fit_batch(
     """
     start = np.atleast_1d(as_floats(p0, "p0"))
     n = start.shape[-1]
-    if len(shape := getattr(ydata, "shape", ())) == 2:
+    if len(shape := getattr(ydata, "shape", [])) == 2:
         # The covariance, x, and six other fields of eight bytes.
         require_room(ydata, n * (n + 1) + 6, f"a batch of {shape[0]} fits")
     y = as_floats(ydata, "ydata")

@@ -71,7 +71,7 @@ def minimize_batch(
     >>> fastopt.minimize_batch(bowls, np.zeros((3, 1))).x.round(3).tolist()
     [[1.0], [2.0], [3.0]]
     """
-    if len(shape := getattr(x0, "shape", ())) == 2:
+    if len(shape := getattr(x0, "shape", [])) == 2:
         # x, jac, and five other fields of eight bytes.
         what = f"holding the results of {shape[0]} problems in {shape[1]} variables"
         require_room(x0, 2 * shape[1] + 5, what)
