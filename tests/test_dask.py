@@ -292,13 +292,13 @@ def test_an_evaluation_checks_nothing_again_and_returns_little(monkeypatch):
 def test_kernels_run_on_one_thread_and_restore_the_limit(monkeypatch):
     with dask.config.set(scheduler="synchronous"):
         remote, _ = make_pair("Logistic", *make_data())
-    limits, evaluate = set(), core.evaluate_block
+    limits, evaluate = set(), core.evaluate
 
     def spy(*arguments):
         limits.add(core.set_thread_limit(1))
         return evaluate(*arguments)
 
-    monkeypatch.setattr(core, "evaluate_block", spy)
+    monkeypatch.setattr(core, "evaluate", spy)
     remote(np.ones(6))
     assert limits == {1}
     assert core.set_thread_limit(0) == 0
