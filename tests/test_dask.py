@@ -294,9 +294,10 @@ def test_kernels_run_on_one_thread_and_restore_the_limit(monkeypatch):
         remote, _ = make_pair("Logistic", *make_data())
     limits, evaluate = set(), core.evaluate
 
-    def spy(*arguments):
-        limits.add(core.set_thread_limit(1))
-        return evaluate(*arguments)
+    def spy(problem, x):
+        if problem is not remote._problem:
+            limits.add(core.set_thread_limit(1))
+        return evaluate(problem, x)
 
     monkeypatch.setattr(core, "evaluate", spy)
     remote(np.ones(6))

@@ -20,7 +20,7 @@ using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 template <std::size_t Size>
 struct Literal {
   std::array<char, Size> letters;
-  // NOLINTNEXTLINE(modernize-avoid-c-arrays): that is the type of a string literal.
+  // NOLINTNEXTLINE(modernize-avoid-c-arrays,google-explicit-constructor): as in key<"x">().
   constexpr Literal(const char (&given)[Size]) : letters(std::to_array(given)) {}
 };
 

@@ -125,7 +125,7 @@ class Inspection {
   /// Too high a figure would excuse any point. Noise is much the same at a quarter of the spacing,
   /// while a bend that is too sharp for the table all but vanishes, and a jump is missed.
   V measure(Scalar spacing) {
-    const V coarse = tabulate(spacing);
+    V coarse = tabulate(spacing);
     if (safe_norm(coarse) <= line_.harmless) return coarse;
     const V fine = tabulate(spacing / 4);
     if (fine.size() == 0) return coarse;
