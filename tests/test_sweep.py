@@ -63,6 +63,9 @@ SOLVED = {
     "slsqp": REGULAR_PROGRAMS,
     "trust_constr": REGULAR_PROGRAMS,
     "portfolios": REGULAR_PORTFOLIOS,
+    "robust_fit": {"loss": ["soft_l1"]},
+    "wide_fit": {"n": ["20", "200"]},
+    "sparse_regression": {"n": ["100"]},
 }
 
 

@@ -7,6 +7,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     curves, data, model, fits       the same for curve fits
     programs, constrained           the same under constraints
     equations, linear_models        each in one file
+    shapes                          outliers, valleys, wide and sparse matrices, and odd rules
     peer                            SciPy, behind fastopt's calls
 """
 
@@ -15,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from . import fits, minima, programs
+from . import fits, minima, programs, shapes
 from .constrained import constrained
 from .draws import Draws, Excluded, Subset
 from .equations import equations
@@ -56,6 +57,11 @@ FAMILIES = {
     "slsqp": partial(constrained, make=programs.planted, methods=["slsqp"]),
     "trust_constr": partial(constrained, make=programs.planted, methods=["trust-constr"]),
     "portfolios": partial(constrained, make=programs.portfolio, methods=_CONSTRAINED),
+    "robust_fit": shapes.robust_fit,
+    "valley": shapes.valley,
+    "wide_fit": shapes.wide_fit,
+    "sparse_regression": shapes.sparse_regression,
+    "budget": shapes.budget,
     "wrong_derivative": _wrong_derivative,
 }
 
