@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "fastopt/run/run.hpp"
+#include "fastopt/run/judge.hpp"
 
 namespace fastopt::detail {
 
