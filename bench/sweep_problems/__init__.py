@@ -7,7 +7,8 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     curves, data, model, fits       the same for curve fits
     programs, constrained           the same under constraints
     equations, linear_models        each in one file
-    shapes                          outliers, valleys, wide and sparse matrices, and odd rules
+    shapes                          outliers, valleys, and wide or sparse matrices
+    rules                           odd constraints, error bars under them, and the default method
     peer                            SciPy, behind fastopt's calls
 """
 
@@ -16,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from . import fits, minima, programs, shapes
+from . import fits, minima, programs, rules, shapes
 from .constrained import constrained
 from .draws import Draws, Excluded, Subset
 from .equations import equations
@@ -61,7 +62,9 @@ FAMILIES = {
     "valley": shapes.valley,
     "wide_fit": shapes.wide_fit,
     "sparse_regression": shapes.sparse_regression,
-    "budget": shapes.budget,
+    "budget": rules.budget,
+    "bounded_fit": rules.bounded_fit,
+    "default_choice": rules.default_choice,
     "wrong_derivative": _wrong_derivative,
 }
 

@@ -1,15 +1,14 @@
-"""Problems whose difficulty is their shape, or the way in which a rule is written."""
+"""Problems whose difficulty is their shape: outliers, valleys, and wide or sparse matrices."""
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import optimize, sparse
 
 from . import disguises
-from .draws import Excluded, decades, stretch
-from .trial import FALSE_FAILURE, RIGHT, UNSOLVED, Answer, Meter, Trial, Verdict, judge_errors
+from .draws import Excluded, decades
+from .trial import Answer, Meter, Trial
 
 # The share of its cost by which a fit may exceed the least one.
 EXCESS = 1e-4
-METHODS = ["slsqp", "trust-constr"]
 COSTS = {
     "linear": lambda z: z,
     "soft_l1": lambda z: 2 * z / (np.sqrt(1 + z) + 1),
@@ -49,18 +48,19 @@ def _fit(residuals, truth, start, loss="linear", f_scale=1.0):
 
 
 def robust_fit(draws):
-    """A decay with outliers. The scale of the loss may be far below the scatter."""
-    rng, t = draws.stream("data"), np.linspace(0, 4, 60)
-    unit, truth = disguises.units(draws, "units", 3), rng.uniform(0.5, 2, 3)
+    """A decay or a regression, with outliers. The loss's scale may be far below the scatter."""
+    rng, n = draws.stream("data"), draws.pick("n", {3: 3, 10: 1})
+    t, table = np.linspace(0, 4, 20 * n), rng.normal(size=(20 * n, n))
+    unit, truth = disguises.units(draws, "units", n), rng.uniform(0.5, 2, n)
     scatter = draws.size("scatter", 1e-4, 0.1)
 
     def model(u):
-        return u[0] * np.exp(-u[1] * t) + u[2]
+        return u[0] * np.exp(-u[1] * t) + u[2] if n == 3 else table @ u
 
     y = model(truth) + rng.normal(size=t.size) * np.where(rng.random(t.size) < 0.1, 1, scatter)
     loss = draws.pick("loss", ["soft_l1", "cauchy", "arctan"])
     f_scale = scatter * draws.size("f_scale", 1e-3, 10)
-    start = unit * truth * decades(rng, 0.5, 2, 3)
+    start = unit * truth * decades(rng, 0.5, 2, n)
     return _fit(lambda p: model(p / unit) - y, unit * truth, start, loss, f_scale)
 
 
@@ -110,46 +110,3 @@ def sparse_regression(draws):
         return Answer.of(result)
 
     return Trial(solve, lambda x: abs(x - best).max() / 1e-3, meter, np.zeros(n), best)
-
-
-def budget(draws):
-    """A bowl on the plane sum(x) = 1, with its error bars. The rule may be rounded, or a test."""
-    rng, n = draws.stream("bowl"), draws.pick("n", [2, 3, 5])
-    axes, best = stretch(rng, n, draws.size("condition", 1, 10)), rng.dirichlet(np.full(n, 5))
-    H, pull, meter = axes.T @ axes, draws.pick("multiplier", [0, 0.5]), Meter(n)
-    written = draws.pick("rule", ["exact", "rounded", "comparison"])
-    rules = {
-        "exact": lambda x: x.sum() - 1,
-        "rounded": lambda x: np.round(x.sum() - 1, 3),
-        "comparison": lambda x: x.sum() == 1,
-    }
-    call = {"constraints": {"type": "eq", "fun": meter(rules[written])}}
-    call["options"] = {"eps": 0.1} if written == "rounded" else {}
-    call["method"] = "slsqp" if written == "rounded" else draws.pick("method", METHODS)
-    start = rng.uniform(0.6, 1, n)
-
-    @meter
-    def fun(x):
-        return (x - best) @ H @ (x - best) / 2 + pull * x.sum() + (x.sum() - 1) ** 2
-
-    def jac(x):
-        return H @ (x - best) + pull + 2 * (x.sum() - 1)
-
-    def solve(library):
-        result = library.minimize(fun, start, jac=jac, **call)
-        answer = Answer.of(result)
-        if written == "exact" and hasattr(library, "covariance"):
-            answer.errors = np.sqrt(np.diag(library.covariance(fun, result, jac=jac)))
-        return answer
-
-    def review(answer, verdict):
-        if written == "comparison" and verdict.outcome in (FALSE_FAILURE, UNSOLVED):
-            return Verdict(RIGHT)  # It says nothing of the way to the plane, so any refusal is.
-        if verdict.outcome != RIGHT or answer.errors is None or answer.warned:
-            return verdict
-        Z = linalg.null_space(np.ones((1, n)))
-        expected = np.sqrt(np.diag(Z @ np.linalg.solve(Z.T @ H @ Z, Z.T)))
-        return judge_errors(answer.errors, expected, 1.02)
-
-    allowed = 0.05 if written == "rounded" else 1e-3
-    return Trial(solve, lambda x: abs(x - best).max() / allowed, meter, start, best, review)
