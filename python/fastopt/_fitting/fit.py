@@ -18,6 +18,7 @@ class Fit(NamedTuple):
     message: str
     covariance: Array
     is_determined: bool  # whether that is finite
+    idle: list[int]  # the variables that have no effect at x
     cost: float
     residuals: Array
     gradient: Array

@@ -13,6 +13,7 @@ from .._inputs.arrays import Array, as_start
 from .._inputs.bounds import Box
 from .._inputs.function import Function
 from .._inputs.matrices import is_operator
+from .._inputs.options import warn
 from .._native import core
 from .._runs.result import Result
 from .fit_settings import FitSettings
@@ -133,6 +134,8 @@ def least_squares(
     result.update(optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev)
     result["njev"] = fit.njev if method != "lm" or callable(jac) else None
     settings.report(fit)
+    if fit.success and fit.idle and fit.residuals.size >= start.size:
+        warn(fit.message, stacklevel=2)
     return result
 
 

@@ -119,7 +119,8 @@ def minpack_options(
     if maxfev:
         options["maxiter"] = options["maxfun"] = as_count(maxfev, "maxfev")
     if epsfcn:
-        options["precision"] = as_number(epsfcn, "epsfcn")
+        # This gives steps of a hundredth. Longer ones are taken only under noise that is measured.
+        options["precision"] = min(as_number(epsfcn, "epsfcn"), 1e-4)
     return options
 
 

@@ -18,11 +18,12 @@ namespace fastopt::detail {
 /// from the first, and the function is still smooth at the last.
 inline constexpr std::array<double, 4> line_spacings{1e-6, 2e-5, 5e-4, 1e-2};
 inline constexpr std::size_t table_size = 7;
+inline constexpr auto longest_table = static_cast<float>(line_spacings.back() * table_size);
 
 /// A direction that favours no variable, and along which a whole table stays in the box.
 template <class Scalar, class Size>
 Vector<Scalar> arbitrary_line(const Run<Scalar>& run, const Size& size) {
-  const auto furthest = static_cast<Scalar>(line_spacings.back() * table_size);
+  const Scalar furthest = longest_table;
   Vector<Scalar> d(run.size());
   for (Index i = 0; i < d.size(); ++i)
     d[i] =
@@ -42,9 +43,10 @@ struct ProbedLine {
   std::function<Sample(Scalar t, bool with_slopes)> at;
   bool has_slopes;
   Scalar noise;         ///< A bound on the error in a change, from what is known.
-  Scalar magnitude;     ///< Of the terms that may have been rounded to single precision.
+  Scalar magnitude;     ///< Of the outputs' terms.
   Scalar enough = 0;    ///< So much noise would explain the run's trouble. Negative: it has none.
   Scalar harmless = 0;  ///< So little changes no verdict, and needs no second look.
+  std::size_t first = 0;  ///< The spacings before this one have shown what they can.
 };
 
 /// `name` is that of the function whose slope along some line is wrong.
@@ -64,23 +66,30 @@ class Inspection {
  public:
   /// A standard deviation for each output. Empty if none was measured.
   V noise;
-  /// If the derivatives look wrong: the slopes that they claim, and what the true ones add.
+  /// The first spacing that was not needed.
+  std::size_t next = 0;
+  /// If the derivatives are wrong: the slopes that they claim, and what the true ones add.
   V claimed;
   V discrepancy;
 
   explicit Inspection(ProbedLine<Scalar> line) : line_(std::move(line)) {
-    const std::size_t first = line_.has_slopes ? compare_slopes() : 0;
-    if (line_.enough < 0 && first == 0) return;
+    const std::size_t acquitted_at = line_.has_slopes ? compare_slopes() : 0;
+    if (line_.enough < 0 && acquitted_at == 0 && !is_wrong()) return;
     // An error that is smooth over short distances, like a solver's, shows only over longer ones.
-    for (std::size_t k = first; k < line_spacings.size(); ++k) {
-      const V found = measure(static_cast<Scalar>(line_spacings[k]));
-      if (found.size() == 0) continue;
+    for (next = std::max(line_.first, acquitted_at); next < line_spacings.size();) {
+      const bool is_first = noise.size() == 0 && line_.first == 0;
+      const V found = measure(static_cast<Scalar>(line_spacings[next++]));
+      // Such an error leaves two digits. More is a feature of the function.
+      if (found.size() == 0 || (!is_first && safe_norm(found) > line_.magnitude / 100)) continue;
       noise = noise.size() > 0 ? V(noise.cwiseMax(found)) : found;
-      if (level() >= line_.enough || k + 2 >= line_spacings.size()) break;
+      const bool is_far_enough = line_.first == 0 && next + 1 == line_spacings.size();
+      if (!is_wrong() && (level() >= line_.enough || is_far_enough)) break;
+      // It also has a slope of its own, which is no fault of the derivatives.
+      if (longest_table * safe_norm(discrepancy) <= 4 * level()) discrepancy.resize(0);
     }
   }
 
-  [[nodiscard]] bool is_wrong() const { return is_certain_ && discrepancy.size() > 0; }
+  [[nodiscard]] bool is_wrong() const { return discrepancy.size() > 0; }
   [[nodiscard]] Scalar level() const { return safe_norm(noise); }
 
  private:
@@ -110,12 +119,9 @@ class Inspection {
         discrepancy.resize(0);
         return k;
       }
-      if (!is_certain_ && last.size() > 0 && safe_norm(rate - last) <= safe_norm(last) / 4) {
+      if (!is_wrong() && last.size() > 0 && safe_norm(rate - last) <= safe_norm(last) / 4) {
         claimed = sample.claimed / (way_ * t);
         discrepancy = rate;
-        // A part that is rounded to single precision stays put over short distances.
-        is_certain_ =
-            error > 10 * epsilon<float> * line_.magnitude || k + 1 == line_spacings.size();
       }
       last = rate;
     }
@@ -123,10 +129,12 @@ class Inspection {
   }
 
   /// Too high a figure would excuse any point. Noise is much the same at a quarter of the spacing,
-  /// while a bend that is too sharp for the table all but vanishes, and a jump is missed.
+  /// while a bend that is too sharp for the table all but vanishes, and a jump is missed. Only
+  /// as a last resort do jumps count, as a solver makes them when it changes its steps.
   V measure(Scalar spacing) {
     V coarse = tabulate(spacing);
-    if (safe_norm(coarse) <= line_.harmless) return coarse;
+    const bool is_last_resort = next == line_spacings.size() && (line_.first > 0 || is_wrong());
+    if (safe_norm(coarse) <= line_.harmless || is_last_resort) return coarse;
     const V fine = tabulate(spacing / 4);
     if (fine.size() == 0) return coarse;
     return (fine.array() >= coarse.array() / 8).select(coarse.cwiseMax(fine), fine);
@@ -158,7 +166,6 @@ class Inspection {
   ProbedLine<Scalar> line_;
   Scalar way_ = 1;
   bool is_first_ = true;
-  bool is_certain_ = false;
 };
 
 /// f along a line through run.current. A gradient may be off by the share `leeway` of its terms.
@@ -177,7 +184,8 @@ ProbedLine<Scalar> objective_along(Run<Scalar>& run, Probes<Scalar>& probes,
     return {V::Constant(1, sample.change), V::Constant(1, (first + last) / 2),
             std::abs(last - first) / 2 + leeway * run.current.g.cwiseAbs().dot(move.cwiseAbs())};
   };
-  return {at, !run.oracle->can.estimated_gradient, run.noise_bound(), std::abs(run.current.f)};
+  return {at, !run.oracle->can.estimated_gradient, run.noise_bound(), 
+          std::abs(run.current.f) + run.drop(run.current.f)};
 }
 
 /// The same for many outputs, whose changes `probes` keeps. The Jacobian is null if it is

@@ -73,7 +73,7 @@ class ConstraintSet {
   /// Takes in the noise that was measured in each row.
   void set_noise(const V& deviations) {
     noise.measured = deviations;
-    for (Block& block : blocks_) block.scales.measure(block.rows.of(noise.measured).norm());
+    for (Block& block : blocks_) block.scales.measure(block.rows.of(noise.measured));
   }
 
   /// At an iterate, where the values are c.

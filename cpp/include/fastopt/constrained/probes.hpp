@@ -48,7 +48,7 @@ class ConstrainedInspection {
     V is_given = V::Zero(rows.size());
     for (const auto& block : constraints.blocks())
       block.rows.of(is_given).setConstant(!block.is_estimated() && !block.given.linear);
-    const V known = V::NullaryExpr(rows.size(), [&](Index i) { return constraints.noise[i]; });
+    const V known = constraints.noise.all();
     const auto at = [&](Scalar t, bool with_slopes) -> typename ProbedLine<Scalar>::Sample {
       V x(d_.size());
       V c;
@@ -62,9 +62,8 @@ class ConstrainedInspection {
               leeway * std::abs(t)};
     };
     const Scalar rounding = safe_norm(known.cwiseQuotient(rows));
-    // Single precision has shown in the last bits, and is part of the known noise.
     const Inspection<Scalar> found(
-        {at, !is_given.isZero(0), 10 * rounding, 0, enough, 4 * rounding});
+        {at, !is_given.isZero(0), 10 * rounding, 1, enough, 4 * rounding});
     if (Index worst = 0; found.is_wrong()) {
       found.discrepancy.cwiseAbs().maxCoeff(&worst);
       return find_fault(constraints.name(worst), found, worst, rows[worst]);

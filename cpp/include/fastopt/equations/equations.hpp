@@ -53,7 +53,8 @@ class Equations final : public FunctionOracle<Scalar> {
     run.probe(probe_, Need::gradient);
     if (jacobian.form == Jacobian<Scalar>::Form::products)
       jacobian = jacobian.densified(run.size(), run.size());
-    return jacobian.magnitude_times(V::Zero(run.size())).allFinite();
+    update_rounding(run);
+    return noise.rounding.allFinite();
   }
 
   /// A change in each variable that is small, yet far above rounding.
@@ -68,7 +69,7 @@ class Equations final : public FunctionOracle<Scalar> {
 
   /// Takes the rounding error in F to be what such changes do to it.
   void update_rounding(const Run<Scalar>& run) {
-    noise.rounding = jacobian.magnitude_times(resolution(run));
+    jacobian.add_magnitudes(resolution(run), noise.rounding.setZero(run.size()));
   }
 
   /// F without the entries that are within so many times their error.

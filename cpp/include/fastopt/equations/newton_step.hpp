@@ -42,7 +42,6 @@ class NewtonStep final : public Method<Scalar> {
       return false;
     }
     const V& f = equations_.current;
-    equations_.update_rounding(run);
     ignores_noise_ = !equations_.beyond_noise(f).isZero(0);
 
     const Jacobian<Scalar>& jacobian = equations_.jacobian;

@@ -53,13 +53,14 @@ class RootTest {
     RowNoise<Scalar>& noise = equations_.noise;
     const V rounding = 4 * noise.rounding;
     line.enough = enough;
+    line.magnitude = equations_.scales.magnitude();
     line.harmless = rounding.minCoeff();
     const Inspection<Scalar> found(line);
     // Values of a coarser type have its rounding, which a short table can miss.
     V errors = noise.rounding * (equations_.scales.precision.share / eps);
     if (found.noise.size() > 0) errors = errors.cwiseMax(found.noise);
     noise.measured = (errors.array() > rounding.array()).select(errors, 0);
-    return equations_.scales.measure(found.level());
+    return equations_.scales.measure(found.noise);
   }
 
  private:

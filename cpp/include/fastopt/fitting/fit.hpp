@@ -55,13 +55,10 @@ class Fit {
     const Vector<Scalar> roots = root_weights();
     DenseEquations<Scalar> equations;
     const Index m = residuals.r.size();
-    if (jacobian.form == Jacobian<Scalar>::Form::dense) {
-      equations.load(jacobian, roots, m);
-      return equations.invert(out);
-    }
-    const Jacobian<Scalar> dense = jacobian.densified(m, n);
-    equations.load(dense, roots, m);
-    equations.invert(out);
+    const bool is_dense = jacobian.form == Jacobian<Scalar>::Form::dense;
+    const Jacobian<Scalar> copy = is_dense ? Jacobian<Scalar>() : jacobian.densified(m, n);
+    equations.load(is_dense ? jacobian : copy, roots, problem.scales.rows, m);
+    equations.invert(problem.idle, out);
   }
 
   /// Call once.

@@ -20,6 +20,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
  public:
   /// Whether a column that a long step has shown to be zero is left unchecked while it stays so.
   bool trusts_flat_columns = false;
+  /// For a verdict that is in doubt. Steps then grow for as long as the outputs are straight, which
+  /// gives a linear term all its digits, and the caller's steps give way if they prove far off.
+  bool is_thorough = false;
 
   /// Four rounds can move a step by sixteen orders of magnitude.
   explicit ColumnSpacing(OutputScales<Scalar>& scales) : Spacing<Scalar>(6, 0), scales_(scales) {}
@@ -33,13 +36,17 @@ class ColumnSpacing final : public Spacing<Scalar> {
     shortening_ /= 10;
   }
 
+  /// As central differences have measured it. Zero if they have not.
+  [[nodiscard]] Scalar measured_length(Index j) const { return known_.empty() ? 0 : known_[j].length; }
+
   /// Undoes that, as noise may have spoilt the short differences. False if they were not short.
   bool let_go() { return std::exchange(shortening_, 1) < 1; }
 
   void choose(const Site<Scalar>& site, Columns columns) override {
     site_ = &site;
     known_.resize(columns.size());
-    scales_.anticipate(*site.x, *site.values, *site.out);
+    for (Known& known : known_) known.error = 0;
+    scales_.anticipate(*site.x, *site.values, *site.out, site.context->lengths);
     // Away from zero first, where many formulas fail.
     for (Index j = 0; j < std::ssize(columns); ++j)
       columns[j].step = ((*site.x)[j] >= 0 ? 1 : -1) * best_step(j, columns[j].is_central);
@@ -52,17 +59,19 @@ class ColumnSpacing final : public Spacing<Scalar> {
       norms_[j] = columns[j].norm;
       if (columns[j].is_fresh && columns[j].is_central) measure_length(j, columns[j]);
     }
-    scales_.update(*site.x, *site.values, norms_, *site.out);
+    scales_.update(*site.x, *site.values, norms_, *site.out, site.context->lengths);
     site.out->errors.resize(n);
     for (Index j = 0; j < n; ++j) {
       Column<Scalar>& column = columns[j];
       const Scalar h = std::abs(column.near);
       // A guess at the truncation must not make a well-determined variable look redundant.
       constexpr auto most_truncation = static_cast<Scalar>(1e-6);
-      const Scalar spoilt = std::min(truncation(j, h, column.is_central), most_truncation);
+      const Scalar spoilt = column.is_central && column.norm > 0
+                                ? 2 * std::pow(column.bend / column.norm, Scalar{2})
+                                : std::min(truncation(j, h, false), most_truncation);
       site.out->errors[j] = h == 0 ? 0 : 2 * scales_.noise(j) / h + column.norm * spoilt;
       const bool is_cut_by_bounds = h < std::abs(column.step) / 2;
-      if (may_repeat && !is_cut_by_bounds) {
+      if (may_repeat && !is_cut_by_bounds && (site.adapts() || is_thorough)) {
         const Scalar next = column.norm == 0 ? longer_step(j, column) : better_step(j, column);
         column.is_due = next > 0;
         if (column.is_due) column.step = std::copysign(next, column.step);
@@ -75,6 +84,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
   struct Known {
     Scalar step = 0;
     Scalar length = 0;  // as central differences have measured it
+    bool is_straight = false;  // Then that is only a lower bound.
+    Scalar error = 0;  // in a straight column, before its step grew
     bool is_flat = false;
   };
 
@@ -86,6 +97,12 @@ class ColumnSpacing final : public Spacing<Scalar> {
     // A bend that is lost in the noise still bounds the length, unless the column is lost too.
     const Scalar error = 2 * scales_.noise(j) / h;
     const Scalar bend = std::max(std::abs(column.bend), error);
+    // An odd function has no bend, but its slope changes with the step. The errors are typical
+    // ones, and chance seldom gives three times as much.
+    const bool has_changed =
+        known_[j].error > 0 && std::abs(column.norm - scales_.column_norm(j)) > 3 * known_[j].error;
+    known_[j].is_straight = is_thorough && std::abs(column.bend) <= 3 * error && !has_changed;
+    known_[j].error = known_[j].is_straight ? error : 0;
     known_[j].length = bend > 0 && column.norm > 10 * error ? column.norm * h / (2 * bend) : 0;
   }
 
@@ -105,12 +122,14 @@ class ColumnSpacing final : public Spacing<Scalar> {
   }
 
   [[nodiscard]] Scalar best_step(Index j, bool is_central) const {
+    if (known_[j].is_straight && known_[j].step > 0) return known_[j].step;
     const Scalar x = (*site_->x)[j];
     const Scalar least = resolution(j);
     const Scalar share = std::min(least / length(j), static_cast<Scalar>(1));
     const Scalar balanced = length(j) * (is_central ? std::cbrt(share) : std::sqrt(share));
-    const Scalar step = std::min(std::max(10 * least, shortening_ * balanced),
-                                 site_->context->lengths.reach(j, x) / 10);
+    const Scalar limit = site_->context->lengths.reach(j, x) / 10;
+    const Scalar step = std::max(is_seen(j) && is_thorough ? 10 * least : std::min(10 * least, limit),
+                                 std::min(shortening_ * balanced, limit));
     return std::max({step, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});
   }
 
@@ -140,6 +159,15 @@ class ColumnSpacing final : public Spacing<Scalar> {
   Scalar better_step(Index j, const Column<Scalar>& column) {
     known_[j].is_flat = false;
     const Scalar h = std::abs(column.near);
+    if (known_[j].is_straight && !column.has_left_domain) {
+      // Beyond this, the rounding error grows with the step.
+      const Scalar longest = scales_.magnitude() / column.norm / 10;
+      // A bend that the noise has hidden then stays a small share of the column.
+      const Scalar growth = std::clamp<Scalar>(std::sqrt(h / resolution(j)) / 10, 3, largest_change);
+      return longest > 2 * h ? std::min(growth * h, longest) : 0;
+    }
+    // The caller may know of roughness that shorter steps would meet.
+    if (!site_->adapts() && h > best_step(j, true)) return h > length(j) / 5 ? length(j) / 10 : 0;
     const auto error = [&](Scalar step) {
       return resolution(j) / step + truncation(j, step, column.is_central);
     };

@@ -51,6 +51,7 @@ class CurvatureSpacing final : public Spacing<Scalar> {
         site.out->dense(0, i) -= columns[i].near * curvature_[i] / 2;
       return;
     }
+    may_repeat = may_repeat && site.adapts();
     if (scheme_ == Scheme::central && may_repeat) look_for_noise(columns);
     bool repeats = false;
     for (Index i = 0; i < steps_.size() && may_repeat; ++i) {

@@ -221,7 +221,7 @@ class Differences {
       repeats = repeats || column.is_due;
     }
     if (repeats) return may_repeat;
-    spacing_.review(site_, columns_, may_repeat && site_.adapts());
+    spacing_.review(site_, columns_, may_repeat);
     for (Column<Scalar>& column : columns_) {
       column.is_fresh = false;
       column.was_flat = column.norm == 0 && column.bend == 0;

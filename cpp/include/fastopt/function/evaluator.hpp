@@ -35,6 +35,7 @@ class Evaluator final : Interface {
   [[nodiscard]] bool by_differences() const {
     return function_.derivative == Derivative::differences;
   }
+  [[nodiscard]] bool has_given_steps() const { return by_differences() && !site_.adapts(); }
   [[nodiscard]] bool can_refine() const { return by_differences() && !engine_.is_central; }
   /// Moves on to central differences. False if there is nothing more accurate.
   bool refine() { return by_differences() && !std::exchange(engine_.is_central, true); }

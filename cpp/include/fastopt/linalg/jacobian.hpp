@@ -27,10 +27,13 @@ struct Jacobian {
   double squares = 3;
   const char* advice = "give jac_sparsity, or a sparse Jacobian";
 
+  /// Whether products with J, of which m solve a system, are much cheaper than factors of J'J.
+  static bool is_wide(Index m, Index n) { return n > 2 * m + 100; }
+
   Matrix<Scalar>& make_dense(Index m, Index n) {
     form = Form::dense;
     if (dense.size() == 0) {
-      const double columns = 2 * static_cast<double>(m) + squares * static_cast<double>(n);
+      const double columns = 2 * static_cast<double>(m) + (is_wide(m, n) ? 0 : squares) * static_cast<double>(n);
       require_room(vector_bytes<Scalar>(n, columns), advice, "a dense Jacobian of ", m, " x ", n);
     }
     dense.resize(m, n);
@@ -64,12 +67,14 @@ struct Jacobian {
     }
   }
 
-  /// |J| v, with the absolute value of each entry. It is not for the form `products`.
-  [[nodiscard]] V magnitude_times(const V& v) const {
-    if (form == Form::sparse) return sparse.cwiseAbs() * v;
-    V out = V::Zero(dense.rows());
-    for (Index j = 0; j < dense.cols(); ++j) out += dense.col(j).cwiseAbs() * v[j];
-    return out;
+  /// out += |J| v, with the absolute value of each entry. Of products, only |J v| is known.
+  void add_magnitudes(const V& v, V& out) const {
+    if (form == Form::sparse) return void(out += sparse.cwiseAbs() * v);
+    for (Index j = 0; j < v.size() && form == Form::dense; ++j) out += dense.col(j).cwiseAbs() * v[j];
+    if (form != Form::products) return;
+    V image(out.size());
+    product(v, image);
+    out += image.cwiseAbs();
   }
 
   [[nodiscard]] Jacobian densified(Index m, Index n) const {

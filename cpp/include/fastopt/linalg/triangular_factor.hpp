@@ -72,19 +72,22 @@ class TriangularFactor {
   std::vector<Index> drop_dependent(const V& errors) {
     const Index n = r_.cols();
     std::vector<Index> dropped;
-    Matrix<Scalar> rest;
     V recipe(n);
     for (Index j = 0; j < n; ++j) {
       meter_.add(j * j);
       null_vector(j, recipe);
       if (std::abs(r_(j, j)) > recipe.cwiseProduct(errors).norm()) continue;
       dropped.push_back(j);
-      r_(j, j) = 0;
-      rest = r_.row(j);
-      r_.row(j).setZero();
-      add_rows(rest);
+      drop(j);
     }
     return dropped;
+  }
+
+  void drop(Index j) {
+    r_(j, j) = 0;
+    Matrix<Scalar> rest = r_.row(j);
+    r_.row(j).setZero();
+    add_rows(rest);
   }
 
   /// Column j, less the combination of those before it that comes nearest.

@@ -257,10 +257,12 @@ class DecrementEstimator {
   }
 
   void look_for_plateau() {
-    PlateauSearch<Scalar> plateau(run_, probes_, suspects_, tolerance_.clear_fall(run_));
+    PlateauSearch<Scalar> plateau(run_, probes_, tolerance_.clear_fall(run_));
+    const bool is_lower = plateau.look_back(1000) || std::ranges::any_of(suspects_, [&](Index i) {
+                            return plateau.look_along(i);
+                          });
     found_.flat = std::move(plateau.flat);
-
-    if (plateau.step.size() > 0) {
+    if (is_lower) {
       found_ = {Finding::lower_point, std::max(found_.fall, plateau.fall), found_.range,
                 std::move(plateau.step)};
     } else if (suspect_count_ == run_.size() && found_.flat.size() >= suspects_.size() &&

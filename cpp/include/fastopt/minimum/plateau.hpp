@@ -10,42 +10,32 @@
 
 namespace fastopt::detail {
 
-/// Each costs up to thirty values.
+/// Each costs a few dozen values.
 inline constexpr std::size_t max_flat_variables = 6;
 
+/// Each way to look returns true if it has found a point that is lower by `enough`.
 template <class Scalar>
 class PlateauSearch {
   using V = Vector<Scalar>;
 
  public:
-  V step;  ///< To a lower point. Empty if none was found.
+  V step;  ///< To that point.
   Scalar fall = 0;
   std::vector<Index> flat;  ///< The variables on which f proved not to depend.
 
-  PlateauSearch(Run<Scalar>& run, Probes<Scalar>& probes, const std::vector<Index>& suspects,
-                Scalar enough)
-      : run_(run), probes_(probes), enough_(enough) {
-    if (look_back_together(suspects)) return;
-    for (const Index i : suspects) {
-      if (look_along_variable(i)) return;
-    }
+  PlateauSearch(Run<Scalar>& run, Probes<Scalar>& probes, Scalar enough)
+      : run_(run), probes_(probes), enough_(enough) {}
+
+  bool look(const V& d, Scalar t, int retreats, Scalar furthest = 1) {
+    last_ = scan(run_, probes_, d, t, enough_, retreats, furthest);
+    fall = last_.fall;
+    if (last_.step > 0) step = last_.step * d;
+    return last_.step > 0;
   }
 
- private:
-  /// Enough to find an edge within a four-thousandth of the way.
-  static constexpr int bisections = 12;
-
-  bool look(const V& d, Scalar t, int retreats) {
-    const Scan<Scalar> found = scan(run_, probes_, d, t, enough_, retreats);
-    level_ = found.level;
-    fall = found.fall;
-    if (found.step > 0) step = found.step * d;
-    return found.step > 0;
-  }
-
-  /// Variables can run off together, as the terms of a ratio do.
-  bool look_back_together(const std::vector<Index>& suspects) {
-    constexpr Scalar far = 1000;  // times a variable's first size
+  /// Variables can run off together, as the terms of a ratio do. This takes back those that have
+  /// gone `far` times their first size.
+  bool look_back(Scalar far) {
     const V& x = run_.current.x;
     V back;
     for (Index i = 0; i < x.size(); ++i) {
@@ -54,41 +44,57 @@ class PlateauSearch {
       if (back.size() == 0) back.setZero(x.size());
       back[i] = origin - x[i];
     }
-    if (back.size() == 0) return false;
+    if (back.isZero(0)) return false;
     constexpr Scalar halfway = 0.5;
-    if (look(back, halfway, 0) || (level_ > 0 && look(back, halfway, 2 * bisections)) ||
+    if (look(back, halfway, 0) || (last_.level > 0 && look(back, halfway, 2 * bisections)) ||
         look(-back, 1, 0))
       return true;
-    for (Index i = 0; i < x.size() && level_ > 0 && flat.size() < max_flat_variables; ++i) {
-      if (back[i] != 0 && std::ranges::count(suspects, i) == 0) flat.push_back(i);
+    for (Index i = 0; i < x.size() && last_.level > 0; ++i) {
+      if (back[i] != 0) add_flat(i);
     }
     return false;
   }
 
-  bool look_along_variable(Index i) {
-    const Scalar x = run_.current.x[i];
-    V back = V::Zero(run_.size());
-    back[i] = std::copysign(run_.lengths.size(i, x), run_.lengths.origin(i) - x);
+  bool look_along(Index i) { return look_along(V::Unit(run_.size(), i)); }
+
+  /// Both ways, by the size of the variable that d moves most.
+  bool look_along(const V& d) {
+    const V& x = run_.current.x;
+    const auto pace = [&](Index j) { return std::abs(d[j]) / run_.lengths.size(j, x[j]); };
+    Index i = 0;
+    for (Index j = 1; j < x.size(); ++j) i = pace(j) > pace(i) ? j : i;
+    const Scalar travel = x[i] - run_.lengths.origin(i);
+    const V back = d / std::copysign(pace(i), -travel * d[i]);
     constexpr auto near = static_cast<Scalar>(0.01);
     if (look(-back, near, 0)) return true;
-    const Scalar level_ahead = level_;
+    const Scalar level_ahead = last_.level;
     if (look(back, near, level_ahead > 0 ? bisections : 0)) return true;
     constexpr Scalar whole_size = 1 - near;
-    if (std::max(level_ahead, level_) < whole_size) return false;
-    if (run_.lengths.is_guessed(i) && std::min(level_ahead, level_) >= whole_size) {
-      // Its units may be so large that f has yet to respond.
-      for (const Scalar t : {1e2F, -1e2F, 1e4F, -1e4F, 1e6F, -1e6F}) {
-        if (look(t * back, 1, 0)) return true;
-      }
+    if (std::max(level_ahead, last_.level) < whole_size) return false;
+    if (std::min(level_ahead, last_.level) >= whole_size) {
+      // Its units may be so large that f has yet to respond. If it has moved, f did respond.
+      const Scalar furthest = travel == 0 ? 1e18F : 1e6F;
+      if (look(back, 10, 0, furthest)) return true;
+      const bool rises_behind = last_.rises;
+      if (look(-back, 10, 0, furthest)) return true;
+      if (rises_behind && last_.rises) return false;
     }
-    flat.push_back(i);
+    if ((d.array() != 0).count() == 1) add_flat(i);
     return false;
+  }
+
+ private:
+  /// Enough to find an edge within a four-thousandth of the way.
+  static constexpr int bisections = 12;
+
+  void add_flat(Index i) {
+    if (flat.size() < max_flat_variables && std::ranges::count(flat, i) == 0) flat.push_back(i);
   }
 
   Run<Scalar>& run_;
   Probes<Scalar>& probes_;
   Scalar enough_;
-  Scalar level_ = 0;  // of the last scan
+  Scan<Scalar> last_;
 };
 
 }  // namespace fastopt::detail

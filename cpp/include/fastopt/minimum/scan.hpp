@@ -13,6 +13,7 @@ struct Scan {
   Scalar fall = 0;
   Scalar level = 0;  ///< The furthest step at which f was the same.
   bool is_endless = false;
+  bool rises = false;  ///< Beyond that, to a finite value.
 };
 
 /// The step along d that moves some variable by its reach.
@@ -26,11 +27,14 @@ Scalar whole_step(const Run<Scalar>& run, const Vector<Scalar>& d) {
 
 /// Starts at `t`, and goes further while f falls, or stays the same to within `enough`. Where f is
 /// higher it comes halfway back, at most `retreats` times: so it also finds the edge of a plateau.
+/// Where f stays the same it goes `furthest` times the whole step.
 template <class Scalar>
 Scan<Scalar> scan(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>& d, Scalar t,
-                  Scalar enough, int retreats) {
+                  Scalar enough, int retreats, Scalar furthest = 1) {
   const Scalar whole = whole_step(run, d);
   constexpr auto endless = static_cast<Scalar>(1e10);  // reaches
+  // Where nothing gives a scale, a few steps must cross many orders of magnitude.
+  const Scalar far_growth = furthest > 1 ? 100 : 10;
   Scan<Scalar> found;
   Scalar higher = infinity<Scalar>;
   Scalar last_change = 0;
@@ -47,13 +51,15 @@ Scan<Scalar> scan(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>
     }
     if (found.step > 0) break;
     (change <= enough ? found.level : higher) = t;
+    found.rises = found.rises || (change > enough && std::isfinite(change));
     if (higher < infinity<Scalar>) {
       t = --retreats < 0 ? 0 : found.level > 0 ? (found.level + higher) / 2 : t / 4;
     } else {
       // A variable may be far larger than its start suggests. Then f keeps falling in proportion.
       const bool keeps_falling = change < std::min(5 * std::exchange(last_change, change),
                                                    -run.noise.level(run.current.f));
-      t = t < whole * Scalar{0.99F} ? std::min(10 * t, whole) : keeps_falling ? 10 * t : 0;
+      const bool goes_on = keeps_falling || t < Scalar{0.99F} * furthest * whole;
+      t = !goes_on ? 0 : t < Scalar{0.99F} * whole ? std::min(10 * t, whole) : far_growth * t;
     }
   }
   return found;

@@ -118,7 +118,7 @@ struct Run : Context<Scalar> {
     const Scalar rise = point.f - current.f;
     // Around a start where f is near zero, even noise would dwarf it.
     const bool may_be_noise = purpose == Purpose::probe && budget.at_first_iterate();
-    if (has_walls && this->is_wall(current.f, rise, 0) && !may_be_noise) {
+    if (has_walls && this->is_wall(current.f, rise, 0) && !may_be_noise && point.x != current.x) {
       const auto move = point.x - current.x;
       const Scalar last = evaluated == Need::value ? 0 : std::abs(point.g.dot(move));
       if (this->is_wall(current.f, rise, std::abs(current.g.dot(move)) + last))

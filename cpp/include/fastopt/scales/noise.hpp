@@ -125,6 +125,9 @@ struct RowNoise {
   [[nodiscard]] Scalar operator[](Index i) const {
     return measured.size() == rounding.size() ? std::max(rounding[i], measured[i]) : rounding[i];
   }
+  [[nodiscard]] auto all() const {
+    return rounding.cwiseMax(measured.size() == rounding.size() ? measured : rounding);
+  }
 };
 
 /// The relative precision of a function's arithmetic, as its last bits show it.

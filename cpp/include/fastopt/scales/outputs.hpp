@@ -18,6 +18,7 @@ class OutputScales {
 
  public:
   Precision<Scalar> precision;
+  RowNoise<Scalar> rows;
   Scalar data_norm = 0;  ///< Where it is known.
   /// Whether each output has units of its own, as equations have, and residuals do not.
   bool has_unlike_rows = false;
@@ -30,11 +31,15 @@ class OutputScales {
   /// The same over the rows of column j.
   [[nodiscard]] Scalar noise(Index j) const { return share(j) * noise(); }
 
-  /// True if that is much more than was allowed for.
-  bool measure(Scalar norm) {
-    const bool is_news = norm > 2 * noise();
-    if (is_news || norm < measured_ / 2) measured_ = norm;
-    return is_news;
+  /// Of the largest terms in the outputs.
+  [[nodiscard]] Scalar magnitude() const { return magnitude_; }
+
+  /// Takes in a deviation for each output, or none. True if they are twice what was allowed for.
+  bool measure(const V& deviations) {
+    const Scalar before = noise();
+    rows.measured = deviations;
+    measured_ = safe_norm(deviations);
+    return measured_ > 2 * before;
   }
 
   /// The move in variable j that changes the model by its own size.
@@ -49,63 +54,58 @@ class OutputScales {
 
   /// The terms of equations, and so their rounding, can grow by any factor in one step. The last
   /// Jacobian shows that before the next is taken.
-  void anticipate(const V& x, const V& r, const Jacobian<Scalar>& last) {
+  void anticipate(const V& x, const V& r, const Jacobian<Scalar>& last, const Sizes<Scalar>& sizes) {
     if (has_unlike_rows && is_known() && norms_.cwiseProduct(x).norm() > 2 * terms_.norm())
-      update(x, r, norms_, last);
+      update(x, r, norms_, last, sizes);
   }
 
-  void update(const V& x, const V& r, const V& norms, const Jacobian<Scalar>& jacobian) {
+  void update(const V& x, const V& r, const V& norms, const Jacobian<Scalar>& jacobian,
+              const Sizes<Scalar>& sizes) {
     const Scalar residual = safe_norm(r);
     if (!is_known()) first_norm_ = residual;
     norms_ = norms;
+    // A variable at zero still gives its rows a scale.
+    terms_ = V::NullaryExpr(x.size(), [&](Index j) {
+      return std::max(std::abs(x[j]), std::sqrt(epsilon<Scalar>) * sizes.size(j, x[j]));
+    });
+    V& shares = rows.rounding = r.cwiseAbs();
+    jacobian.add_magnitudes(terms_, shares);
+    const Scalar total = safe_norm(shares);
+
     terms_ = norms.cwiseProduct(x.cwiseAbs());
     const bool is_sparse = jacobian.form == Jacobian<Scalar>::Form::sparse;
     const bool is_shared_out = is_sparse || has_unlike_rows;
-    const Scalar magnitude = std::max({residual, data_norm, safe_norm(terms_)});
+    magnitude_ = std::max({residual, data_norm, safe_norm(terms_)});
     // One term may be inflated by an offset, such as a time stamp's, and the median is not.
     const auto median = terms_.begin() + (terms_.size() - 1) / 2;
     std::nth_element(terms_.begin(), median, terms_.end());
-    variation_ = is_shared_out ? std::max(first_norm_, magnitude)
+    variation_ = is_shared_out ? std::max(first_norm_, magnitude_)
                                : std::max({first_norm_, data_norm, *median});
-    const Scalar typical = is_shared_out ? magnitude : std::max({residual, data_norm, *median});
-    rounding_ = std::max(epsilon<Scalar> * magnitude, precision.share * typical);
-    if (is_sparse) {
-      find_shares(x, r, jacobian.sparse);
-    } else if (has_unlike_rows) {
-      weigh_rows((r.cwiseAbs() + jacobian.magnitude_times(x.cwiseAbs())) / magnitude,
-                 jacobian.dense);
-    }
+    const Scalar typical = is_shared_out ? magnitude_ : std::max({residual, data_norm, *median});
+    rounding_ = std::max(epsilon<Scalar> * magnitude_, precision.share * typical);
+    if (!(total > 0)) return;
+    if (is_shared_out) share_out(shares /= total, jacobian);
+    shares *= is_shared_out ? rounding_ : rounding_ / total;
   }
 
  private:
   [[nodiscard]] Scalar share(Index j) const { return shares_.size() > 0 ? shares_[j] : 1; }
 
-  /// A sparse column meets only the noise in its own rows.
-  void find_shares(const V& x, const V& r, const SparseMatrix<Scalar>& jacobian) {
-    const int* starts = jacobian.outerIndexPtr();
-    const int* rows = jacobian.innerIndexPtr();
-    V squares = r.cwiseAbs2();
-    for (Index j = 0; j < x.size(); ++j) {
-      for (int p = starts[j]; p < starts[j + 1]; ++p)
-        squares[rows[p]] += std::pow(jacobian.valuePtr()[p] * x[j], Scalar{2});
-    }
-    const Scalar total = squares.sum();
+  /// A sparse column meets only the noise in its own rows. The entries of a dense one say how much
+  /// each row counts.
+  void share_out(const V& of_rows, const Jacobian<Scalar>& jacobian) {
+    if (shares_.size() == 0) shares_.setOnes(norms_.size());
     // A row whose terms all vanish may still hold a constant.
-    const Scalar least = 1 / static_cast<Scalar>(r.size()) / 100;
-    shares_.setZero(x.size());
-    for (Index j = 0; j < x.size(); ++j) {
-      for (int p = starts[j]; p < starts[j + 1]; ++p)
-        shares_[j] += std::max(least, squares[rows[p]] / total);
-    }
-    shares_ = shares_.cwiseSqrt();
-  }
-
-  /// The same for a dense one, whose entries say how much each row counts.
-  void weigh_rows(const V& rows, const Matrix<Scalar>& jacobian) {
-    if (shares_.size() == 0) shares_.setOnes(jacobian.cols());
-    for (Index j = 0; j < jacobian.cols(); ++j) {
-      const Scalar share = safe_norm((jacobian.col(j) / norms_[j]).cwiseProduct(rows));
-      if (share > 0) shares_[j] = share;
+    const Scalar least = 1 / static_cast<Scalar>(of_rows.size()) / 100;
+    for (Index j = 0; j < norms_.size(); ++j) {
+      Scalar square = 0;
+      if (jacobian.form == Jacobian<Scalar>::Form::sparse) {
+        for (typename SparseMatrix<Scalar>::InnerIterator it(jacobian.sparse, j); it; ++it)
+          square += std::max(least, of_rows[it.row()] * of_rows[it.row()]);
+      } else if (jacobian.form == Jacobian<Scalar>::Form::dense) {
+        square = (jacobian.dense.col(j) / norms_[j]).cwiseProduct(of_rows).squaredNorm();
+      }
+      if (square > 0) shares_[j] = std::sqrt(square);
     }
   }
 
@@ -113,6 +113,7 @@ class OutputScales {
   V terms_;
   V shares_;
   Scalar first_norm_ = 0;
+  Scalar magnitude_ = 0;
   Scalar rounding_ = 0;
   Scalar variation_ = 0;  // of the model
   Scalar measured_ = 0;

@@ -21,7 +21,9 @@ class DenseEquations final : public NormalEquations<Scalar> {
   using Base::free;
   using Base::scale;
 
-  void load(const Jacobian<Scalar>& jacobian, const V& root_weights, Index m) override {
+  void load(const Jacobian<Scalar>& jacobian, const V& root_weights,
+            const RowNoise<Scalar>& noise, Index m) override {
+    noise_ = &noise;
     jacobian_ = &jacobian;
     root_weights_ = &root_weights;
     has_qr_ = false;
@@ -30,13 +32,12 @@ class DenseEquations final : public NormalEquations<Scalar> {
     WorkMeter meter;
     for_blocks({0, m}, block_rows, [&](Range rows) {
       meter.add(rows.size * n * n);
-      if (root_weights.size() > 0) return add_to_gram(weighted_rows(rows));
+      if (root_weights.size() > 0) return add_to_gram(weighted_rows(rows, root_weights));
       add_to_gram(jacobian.dense.middleRows(rows.first, rows.size));
     });
     norms_ = gram_.diagonal().cwiseSqrt();
 
-    // QR itself errs by a few units in the last place.
-    errors_ = (30 * epsilon<Scalar>)*norms_;
+    errors_ = qr_error * norms_;
     for (Index j = 0; j < jacobian.errors.size(); ++j) {
       const Scalar unweighted = root_weights.size() > 0 ? jacobian.dense.col(j).norm() : 0;
       errors_[j] += jacobian.errors[j] * (unweighted > 0 ? norms_[j] / unweighted : 1);
@@ -68,18 +69,11 @@ class DenseEquations final : public NormalEquations<Scalar> {
       upper.row(j).setZero();
       upper(j, j) = 1;
     }
-    if (factor_.factor_gram(shift > 0 ? factor_.least_share_for_cholesky() : least_share_))
-      return true;
-
-    if (!has_qr_) find_qr();
-    upper.setZero();
-    rows_ = qr_.matrix();
-    for (Index j = 0; j < n; ++j) {
-      upper(j, j) = free[j] ? std::sqrt(shift) * scale[j] : 1;
-      if (!free[j]) rows_.col(j).setZero();
-    }
-    factor_.add_rows(rows_);
-    if (shift == 0) dropped_ = factor_.drop_dependent(free.select(errors_, 0));
+    uses_qr_ = !factor_.factor_gram(shift > 0 ? factor_.least_share_for_cholesky() : least_share_);
+    if (!uses_qr_) return true;
+    if (!std::exchange(has_qr_, true)) find_qr(*root_weights_, qr_);
+    add_shift(qr_, shift, factor_);
+    if (shift == 0) drop_dependent();
     return upper.allFinite();
   }
 
@@ -88,6 +82,7 @@ class DenseEquations final : public NormalEquations<Scalar> {
     factor_.solve(v);
   }
 
+  [[nodiscard]] bool needs_refinement() const override { return uses_qr_; }
   [[nodiscard]] bool is_singular() const override { return !dropped_.empty(); }
 
   [[nodiscard]] std::vector<V> null_vectors(Index most) const override {
@@ -96,19 +91,19 @@ class DenseEquations final : public NormalEquations<Scalar> {
     return vectors;
   }
 
-  /// (J'WJ)^-1 over all variables. One that the data do not determine has a row and a column of
-  /// infinities. The rest hold whatever values those take.
-  void invert(Matrix<Scalar>& out) {
+  /// (J'WJ)^-1 over all variables. One that the data do not determine, such as the `idle` ones, has
+  /// a row and a column of infinities. The rest hold whatever values those take.
+  void invert(const std::vector<Index>& idle, Matrix<Scalar>& out) {
     const Index n = gram_.cols();
     scale.setOnes(n);
     free.setConstant(n, true);
+    for (const Index j : idle) free[j] = false;
     out.setConstant(n, n, infinity<Scalar>);
     if (!factor(0)) return;
     for (Index j = 0; j < n; ++j) {
       factor_.solve(image_.setUnit(n, j));
       out.col(j).tail(n - j) = out.row(j).tail(n - j) = image_.tail(n - j);
     }
-    if (dropped_.empty()) return;
     for (const Index j : dropped_) free[j] = false;
     for (const Index j : dropped_) {
       // The errors in the columns alone would give a variable about a tenth of this part.
@@ -122,12 +117,14 @@ class DenseEquations final : public NormalEquations<Scalar> {
   }
 
  private:
+  /// QR itself errs by a few units in the last place.
+  static constexpr Scalar qr_error = 30 * epsilon<Scalar>;
   /// A block of rows stays in cache while all its products are taken.
   static constexpr Index block_rows = 512;
 
-  Matrix<Scalar>& weighted_rows(Range rows) {
+  Matrix<Scalar>& weighted_rows(Range rows, const V& weights) {
     rows_ = jacobian_->dense.middleRows(rows.first, rows.size);
-    if (root_weights_->size() > 0) rows_.array().colwise() *= rows.of(*root_weights_).array();
+    if (weights.size() > 0) rows_.array().colwise() *= rows.of(weights).array();
     return rows_;
   }
 
@@ -142,20 +139,49 @@ class DenseEquations final : public NormalEquations<Scalar> {
     }
   }
 
-  void find_qr() {
-    qr_.start_rows(gram_.cols());
+  void find_qr(const V& weights, TriangularFactor<Scalar>& out) {
+    out.start_rows(gram_.cols());
     for_blocks({0, jacobian_->dense.rows()}, block_rows,
-               [&](Range rows) { qr_.add_rows(weighted_rows(rows)); });
-    has_qr_ = true;
+               [&](Range rows) { out.add_rows(weighted_rows(rows, weights)); });
+  }
+
+  /// The factor of the free columns of `whole`, with the rows of the shift.
+  void add_shift(const TriangularFactor<Scalar>& whole, Scalar shift, TriangularFactor<Scalar>& out) {
+    rows_ = whole.matrix();
+    out.start_rows(gram_.cols());
+    for (Index j = 0; j < gram_.cols(); ++j) {
+      out.matrix()(j, j) = free[j] ? std::sqrt(shift) * scale[j] : 1;
+      if (!free[j]) rows_.col(j).setZero();
+    }
+    out.add_rows(rows_);
+  }
+
+  /// The error in a heavy row must not hide what the light ones show. So columns that seem
+  /// dependent are judged again, with each row in units of its own noise.
+  void drop_dependent() {
+    TriangularFactor<Scalar> even = factor_;
+    if (even.drop_dependent(free.select(errors_, 0)).empty()) return;
+    const V noise = noise_->all();
+    V weights = (noise.array() > 0).select(safe_norm(noise) / noise.array(), 0);
+    if (root_weights_->size() > 0) weights.array() *= root_weights_->array();
+    find_qr(weights, even);
+    V errors = qr_error * even.matrix().colwise().norm();
+    if (jacobian_->errors.size() > 0)
+      errors += jacobian_->errors * (safe_norm(weights.cwiseProduct(noise)) / safe_norm(noise));
+    add_shift(even, 0, even);
+    dropped_ = even.drop_dependent(free.select(errors, 0));
+    for (const Index j : dropped_) factor_.drop(j);
   }
 
   const Jacobian<Scalar>* jacobian_ = nullptr;
   const V* root_weights_ = nullptr;
+  const RowNoise<Scalar>* noise_ = nullptr;
   Matrix<Scalar> gram_;
   V errors_;
   Scalar least_share_ = 0;       // below it, a column may be dependent
   TriangularFactor<Scalar> qr_;  // of J itself, once Cholesky has failed
   bool has_qr_ = false;
+  bool uses_qr_ = false;  // in the present factor
   TriangularFactor<Scalar> factor_;
   std::vector<Index> dropped_;
   Matrix<Scalar> rows_;

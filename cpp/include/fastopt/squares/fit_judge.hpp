@@ -1,8 +1,7 @@
 // When a fit ends, and why.
 //
-//   assessing --far--> iterating --stuck--> inspecting: a wrong Jacobian ends the fit, and more
-//       | near                                  |      noise or finer differences restart it
-//       +--(a given Jacobian is inspected)--> confirming --> the last step
+// A fit whose steps have converged on a Jacobian of full rank ends at once. Any other ending is
+// first reviewed: noise is measured, differences are made thorough, and the method starts afresh.
 #pragma once
 
 #include <algorithm>
@@ -11,10 +10,10 @@
 
 #include "fastopt/checks/inspection.hpp"
 #include "fastopt/minimum/minimum_judge.hpp"
+#include "fastopt/minimum/plateau.hpp"
 #include "fastopt/squares/fit_outcomes.hpp"
 #include "fastopt/squares/fit_test.hpp"
 #include "fastopt/squares/levenberg_marquardt.hpp"
-#include "fastopt/squares/saddle_probes.hpp"
 
 namespace fastopt::detail {
 
@@ -78,7 +77,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     // The line is inspected
     checking,    // at the end, to see that a given Jacobian is right,
     suspecting,  // in the middle of a search,
-    diagnosing,  // or after one has failed.
+    reviewing,   // or before any verdict that is in doubt.
   };
 
   void enter(State state) {
@@ -89,85 +88,129 @@ class FitJudge final : public MinimumJudge<Scalar> {
   void assess() {
     if (run_.current.f == 0) return end(fit_outcomes::exact());
     model_.update();
-    if (run_.current.f < diagnosed_at_ - 10 * test_.noise()) has_measured_ = has_restarted_ = false;
+    if (run_.current.f < reviewed_at_ - 10 * test_.noise()) next_spacing_ = 0;
     const Finding finding = test_.assess(method_.search.best.is_full);
     reason_ = test_.reason();
     if (finding == Finding::far) return enter(State::iterating);
     if (finding == Finding::idle) return falter();
-    // Where the residuals vanish, the point is right whatever the Jacobian is.
-    if (test_.is_exact()) return take_last_step();
-    enter(problem_.by_differences() || has_measured_ ? State::confirming : State::checking);
+    if (is_reviewed() || test_.is_callers()) return enter(State::confirming);
+    // Noise that was measured elsewhere, or only claimed, proves nothing here.
+    if (problem_.scales.rows.measured.size() > 0 || problem_.has_claimed_precision()) return enter(State::reviewing);
+    // Where the residuals vanish, the point is right whatever the Jacobian is. Error bars are not.
+    if (test_.is_exact() && (!problem_.by_differences() || !has_spare_rows()))
+      return enter(State::confirming);
+    if (!problem_.by_differences()) return enter(State::checking);
+    enter(model_.is_singular() || problem_.evaluator.has_given_steps() ? State::reviewing
+                                                                       : State::confirming);
   }
+
+  [[nodiscard]] bool has_spare_rows() const { return problem_.current.residuals.r.size() > run_.size(); }
+  [[nodiscard]] bool is_reviewed() const { return next_spacing_ > 0; }
 
   void restart() {
     run_.trial.x = run_.current.x;
     enter(State::jumping);
   }
 
-  /// Rules out, one at a time, what may keep steps from lowering f.
+  /// Noise is sought over ever longer distances, until it explains why steps do not lower f.
   void falter() {
-    diagnosed_at_ = run_.current.f;
-    if (!has_measured_ || (may_be_noisier_ && !is_settled())) return enter(State::diagnosing);
-    if (problem_.evaluator.refine() ||
-        (!test_.is_lost_in_errors() && !std::exchange(has_restarted_, true)))
-      return restart();
     reason_ = Reason::precision_limit;
-    is_settled() ? enter(State::confirming) : fail();
+    if (is_reviewed() && (test_.is_lost_in_errors() || test_.is_level()))
+      return enter(State::confirming);
+    next_spacing_ < line_spacings.size() ? enter(State::reviewing) : fail();
   }
 
-  [[nodiscard]] bool is_settled() const { return test_.is_lost_in_errors() || test_.is_level(); }
+  /// A start may have been far too large, and then so is the usual length.
+  [[nodiscard]] Scalar length(Index j) const {
+    const Scalar x = run_.current.x[j];
+    const Scalar usual = problem_.scales.length(j, x, run_.lengths);
+    if (!problem_.by_differences() || x == 0) return usual;
+    return std::min(usual, std::max(std::abs(x), problem_.spacing.measured_length(j)));
+  }
 
   void inspect() {
-    const auto& [residuals, jacobian] = problem_.current;
     OutputScales<Scalar>& scales = problem_.scales;
-    const Vector<Scalar> d = arbitrary_line(
-        run_, [&](Index j) { return scales.length(j, run_.current.x[j], run_.lengths); });
+    const Vector<Scalar> d = arbitrary_line(run_, [&](Index j) { return length(j); });
     // Bending alone gives about a millionth at the shortest distance.
     constexpr auto leeway = static_cast<Scalar>(1e-4);
-    ProbedLine<Scalar> line =
-        outputs_along(run_, probes_, d, problem_.by_differences() ? nullptr : &jacobian, leeway);
-    line.noise = 10 * scales.noise();
-    line.magnitude = scales.noise() / scales.precision.share;
-    line.harmless = 2 * scales.noise();
-    line.enough =
-        state_ == State::checking ? -1 : std::min(test_.noise_to_hide_fall(), line.harmless);
+    const bool checks_slopes = !problem_.by_differences() && !is_reviewed();
+    ProbedLine<Scalar> line = outputs_along(
+        run_, probes_, d, checks_slopes ? &problem_.current.jacobian : nullptr, leeway);
+    line.harmless = 2 * safe_norm(scales.rows.rounding);
+    line.noise = 5 * line.harmless;
+    line.magnitude = scales.magnitude();
+    line.first = next_spacing_;
+    line.enough = state_ == State::checking ? -1 : is_reviewed() ? 2 * scales.noise() : 0;
     const Inspection<Scalar> found(line);
     if (probes_.is_waiting()) return;
 
-    if (found.discrepancy.size() > 0) {
-      // An error of a thousandth of the largest possible slope hides a millionth of f.
-      const Scalar claimed = residuals.slopes().dot(found.claimed);
-      const Scalar error = residuals.slopes().dot(found.discrepancy);
-      const Scalar largest = safe_norm(residuals.slopes()) * safe_norm(found.claimed);
-      const bool is_noise = safe_norm(residuals.r) <= 3 * std::max(found.level(), scales.noise());
-      blame_ = wrong_derivative("Jacobian", "the fit", claimed, error);
-      if (found.is_wrong() && !is_noise && std::abs(error) > largest / 1000) return fail();
-    }
-    has_measured_ = true;
-    diagnosed_at_ = run_.current.f;
-    may_be_noisier_ = found.noise.size() > 0 && scales.measure(found.level());
-    if (may_be_noisier_) return restart();
-    if (state_ == State::diagnosing) return falter();
-    enter(state_ == State::checking ? State::confirming : State::iterating);
+    const bool was_reviewed = is_reviewed();
+    const bool replaces = was_reviewed ? found.level() > line.enough : found.noise.size() > 0;
+    const bool is_noisier = replaces && scales.measure(found.noise);
+    test_.update_noise();
+    if (found.is_wrong() && is_to_blame(found)) return fail();
+    if (state_ == State::suspecting) return is_noisier ? restart() : enter(State::iterating);
+    next_spacing_ = found.next;
+    reviewed_at_ = run_.current.f;
+    if (state_ == State::checking) return enter(State::confirming);
+    problem_.become_thorough();
+    is_noisier || !was_reviewed ? restart() : falter();
   }
 
+  /// Whether the error in the Jacobian hides a fall along the line that is clear of the noise, and
+  /// of what the model itself still promises.
+  bool is_to_blame(const Inspection<Scalar>& found) {
+    const Vector<Scalar>& slopes = problem_.current.residuals.slopes();
+    const Scalar error = slopes.dot(found.discrepancy);
+    blame_ = wrong_derivative("Jacobian", "the fit", slopes.dot(found.claimed), error);
+    const Scalar hidden = std::pow(error / safe_norm(found.claimed + found.discrepancy), 2.F) / 2;
+    return hidden > std::max(test_.clear_fall(), 4 * model_.full().fall);
+  }
+
+  /// Gauss-Newton takes a saddle or a plateau for a minimum. Steps slide off those, except along a
+  /// direction that the Jacobian does not show, or where symmetry has kept a variable at its start.
   void confirm() {
-    bool meets_plateau = false;
-    if (!test_.is_callers() || is_flat()) {
-      for (const Vector<Scalar>& step : saddle_probes(run_, model_)) {
-        const Scalar change = probes_.at(run_, step, 1, Need::value).change;
-        if (probes_.is_waiting()) return;
-        if (test_.is_lower(run_.current.f + change)) return enter(State::jumping);
-        meets_plateau = meets_plateau || change <= test_.noise();
-      }
+    std::vector<Index>& idle = problem_.idle = test_.idle_variables();
+    if (test_.is_exact() || (test_.is_callers() && !is_flat())) return take_last_step();
+    PlateauSearch<Scalar> plateau(run_, probes_, test_.clear_fall());
+    bool is_lower = nudge_unmoved(plateau);
+    for (std::size_t k = 0; k < std::min(idle.size(), max_flat_variables); ++k)
+      is_lower = is_lower || plateau.look_along(idle[k]);
+    for (const Vector<Scalar>& d : model_.null_vectors(max_flat_variables))
+      is_lower = is_lower || ((d.array() != 0).count() > 1 && plateau.look_along(d));
+    if (!is_lower && !plateau.flat.empty()) is_lower = plateau.look_back(0);
+    if (probes_.is_waiting()) return;
+    if (is_lower) {
+      run_.region.move(run_.current.x, 1, plateau.step, run_.trial.x);
+      return enter(State::jumping);
     }
-    if (is_flat() && !test_.is_exact() && (meets_plateau || run_.current.f >= run_.first_value))
+    idle = std::move(plateau.flat);
+    if (is_flat() && (!idle.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));
     take_last_step();
   }
 
+  /// Many variables share a few probes.
+  bool nudge_unmoved(PlateauSearch<Scalar>& plateau) {
+    // As shares of a variable's size. Errors in differences move it by far less than the first, and
+    // over the second, f is still quadratic.
+    constexpr auto unmoved = static_cast<Scalar>(1e-6);
+    constexpr auto near = static_cast<Scalar>(0.01);
+    const Vector<Scalar>& x = run_.current.x;
+    std::vector<Vector<Scalar>> steps;
+    for (Index j = 0, count = 0; j < x.size(); ++j) {
+      const Scalar size = run_.lengths.size(j, x[j]);
+      if (!model_.is_free(j) || std::abs(x[j] - run_.lengths.origin(j)) > unmoved * size) continue;
+      if (steps.size() < max_flat_variables) steps.emplace_back(Vector<Scalar>::Zero(x.size()));
+      steps[count++ % max_flat_variables][j] =
+          run_.region.inward(j, x[j], near * size * jitter<Scalar>(j));
+    }
+    return std::ranges::any_of(steps, [&](const auto& d) { return plateau.look(d, 1, 0, 0); });
+  }
+
   void take_last_step() {
     outcome_ = fit_outcomes::success(reason_, model_.full().fall, run_.current.f, test_.noise());
+    outcome_.explanation += outcomes::flat_in(problem_.idle);
     method_.is_last = !run_.budget.out_of_iterations() &&
                       run_.budget.poll_evaluation() == Reason::running &&
                       test_.is_worth_a_last_step();
@@ -199,11 +242,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
   Outcome outcome_;
   Outcome blame_;  // of a Jacobian that is wrong, should the fit then fail
 
-  // What has been tried since f was last clearly higher.
-  Scalar diagnosed_at_ = infinity<Scalar>;
-  bool has_measured_ = false;
-  bool may_be_noisier_ = false;  // The inspection stopped at the first news.
-  bool has_restarted_ = false;
+  Scalar reviewed_at_ = infinity<Scalar>;  // A review holds until f is clearly lower than this.
+  std::size_t next_spacing_ = 0;           // of the line, for the next review
 };
 
 }  // namespace fastopt::detail

@@ -64,10 +64,11 @@ class FitSearch {
     if (std::isfinite(f)) {
       problem_.current.jacobian.transpose_times(problem_.trial.residuals.slopes(), gradient_);
       if (is_suspicious(f)) return Status::suspicious;
-      const bool has_improved = f < std::exchange(lowest_, std::min(f, lowest_));
+      const Scalar last = std::exchange(lowest_, std::min(f, lowest_));
+      const bool is_closing_in = f > run_.current.f && f < last / 4;
       if (is_lowest) keep(f);
       const bool may_go_on = run_.budget.poll_evaluation() == Reason::running;
-      if (has_improved && may_go_on && refine(f)) return Status::trying;
+      if (f < last && may_go_on && refine(f, is_closing_in)) return Status::trying;
     }
     const Scalar fall = run_.current.f - lowest_;
     if (kept_radius_ > 0 && best.f < lowest_) {
@@ -88,7 +89,7 @@ class FitSearch {
   }
 
  private:
-  /// A third seldom gains.
+  /// A third seldom gains, except in a valley so narrow that the trial is still above the start.
   static constexpr int most_corrections = 2;
 
   /// Noise or a wrong Jacobian slows a fit long before it stops all progress. It shows as a failed
@@ -155,9 +156,12 @@ class FitSearch {
   }
 
   /// True if it has placed a better trial.
-  bool refine(Scalar f) {
-    if (corrections_ == most_corrections || predicted_.predicted <= noise_) return false;
-    const Scalar gain = model_.correction(plain_, gradient_, correction_);
+  bool refine(Scalar f, bool is_closing_in) {
+    if (predicted_.predicted <= noise_ || (corrections_ >= most_corrections && !is_closing_in))
+      return false;
+    const Scalar gain = model_.correction(
+        plain_, (f == best.f ? best.residuals : problem_.trial.residuals).slopes(), gradient_,
+        correction_);
     const Scalar bend = model_.length(correction_) / predicted_.length;
     // The bend grows in proportion to the step, and up to a tenth the model still holds.
     const Scalar room = std::min(1 / (10 * bend), Scalar{1000});

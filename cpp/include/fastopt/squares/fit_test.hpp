@@ -36,25 +36,18 @@ class FitTest {
   /// The error in a change of f.
   [[nodiscard]] Scalar noise() const { return noise_; }
 
-  /// The noise in the residuals at which `is_lost_in_errors` would hold.
-  [[nodiscard]] Scalar noise_to_hide_fall() const {
-    const Vector<Scalar>& slopes = problem_.current.residuals.slopes();
-    const Scalar fall = model_.full().fall / 40;
-    return std::min(std::sqrt(2 * fall),
-                    fall * std::sqrt(static_cast<Scalar>(slopes.size())) / slopes.norm());
+  void update_noise() {
+    floor_ = std::pow(problem_.scales.noise(), Scalar{2}) / 2;
+    // The errors in the residuals have random signs. This allows for four standard deviations.
+    noise_ = 4 * (floor_ + problem_.noise_in_cost() + 2 * epsilon<Scalar> * std::abs(run_.current.f));
   }
 
   /// Call after each update of the model. It may ask for central differences from now on.
   Finding assess(bool took_full_step) {
     const Scalar f = run_.current.f;
     const Minimum& full = model_.full();
-    const Scalar residual_noise = problem_.scales.noise();
     const auto rows = static_cast<Scalar>(problem_.current.residuals.r.size());
-    floor_ = residual_noise * residual_noise / 2;
-    // The errors in the residuals have random signs. This allows for four standard deviations.
-    const Scalar pull = problem_.current.residuals.slopes().norm();
-    noise_ =
-        4 * (floor_ + residual_noise * pull / std::sqrt(rows) + 2 * epsilon<Scalar> * std::abs(f));
+    update_noise();
     variance_ = 2 * std::abs(f) / std::max<Scalar>(rows - static_cast<Scalar>(run_.size()), 1);
 
     const Scalar last_fall = std::exchange(last_fall_, full.fall);
@@ -96,12 +89,28 @@ class FitTest {
            least_rate * least_rate * std::abs(run_.current.f) <= floor_;
   }
 
+  /// Those whose column is all error, or whose whole reach would change the residuals by no more than their errors do, or the
+  /// cost by no more than its share.
+  [[nodiscard]] std::vector<Index> idle_variables() const {
+    const Scalar lost = 10 * std::sqrt(2 * std::max(floor_, cost_share * run_.current.f));
+    const Vector<Scalar>& errors = problem_.current.jacobian.errors;
+    std::vector<Index> idle;
+    for (Index j = 0; j < run_.size(); ++j) {
+      const Scalar norm = model_.column_norms()[j];
+      if (norm * run_.lengths.reach(j, run_.current.x[j]) <= lost ||
+          (errors.size() > 0 && norm <= errors[j]))
+        idle.push_back(j);
+    }
+    return idle;
+  }
+
   /// Whether a loose test of the caller's has ended the fit, which then claims no minimum.
   [[nodiscard]] bool is_callers() const { return is_callers_; }
 
-  [[nodiscard]] bool is_lower(Scalar f) const {
+  /// A greater fall would refute the verdict.
+  [[nodiscard]] Scalar clear_fall() const {
     const Scalar known = std::min(model_.full().fall, 1000 * cost_share * run_.current.f);
-    return f < run_.current.f - std::max({2 * known, noise_, cost_share * run_.current.f});
+    return std::max({2 * known, noise_, cost_share * run_.current.f});
   }
 
   [[nodiscard]] bool is_worth_a_last_step() const {

@@ -40,10 +40,8 @@ class GaussNewtonModel {
     rescale();
     uses_secant_ = has_pair_ && secant_.learn(last_step_, last_change_, scale()) && is_slow_;
     has_pair_ = false;
-    factor_undamped();
+    solve_in_box();
     is_singular_ = equations_->is_singular();
-    equations_->solve(full_.step = -run_.current.g);
-    is_solved_ = is_solved_ && equations_->was_solved();
     plain_fall_ = full_.fall = std::abs(dot(run_.current.g, full_.step)) / 2;
     uses_secant_ = uses_secant_ && add_secant_term();
   }
@@ -81,12 +79,7 @@ class GaussNewtonModel {
   [[nodiscard]] const V& column_norms() const { return equations_->column_norms(); }
   [[nodiscard]] Scalar length(const V& d) const { return d.cwiseProduct(scale()).norm(); }
 
-  [[nodiscard]] bool is_free(Index j) const {
-    const Region<Scalar>& region = run_.region;
-    const Scalar g = run_.current.g[j];
-    return !region.is_box() || !region.blocks(j, run_.current.x[j], g) ||
-           (g == 0 && region.lower()[j] < region.upper()[j]);
-  }
+  [[nodiscard]] bool is_free(Index j) const { return is_free_[j]; }
 
   /// The change in the residuals for a unit move of variable j. A move of its whole size counts
   /// as at least the residuals themselves, since the column would not last that far.
@@ -104,8 +97,7 @@ class GaussNewtonModel {
   /// How far the errors in a Jacobian by differences move the minimum. Call before any `step`.
   const Minimum& uncertainty() {
     const V& errors = problem_.current.jacobian.errors;
-    const V& slopes = problem_.current.residuals.slopes();
-    const Scalar typical = slopes.norm() / std::sqrt(static_cast<Scalar>(slopes.size()));
+    const Scalar typical = problem_.noise_in_cost() / problem_.scales.noise();
     for (Index j = 0; j < run_.size(); ++j) work_[j] = typical * errors[j] * jitter<Scalar>(j);
     equations_->solve(uncertainty_.step = work_);
     if (uses_secant_) secant_.add_to_solution(*equations_, uncertainty_.step);
@@ -129,9 +121,10 @@ class GaussNewtonModel {
       shift_ = 0;
       d = full_.step;
     } else {
-      free_unblocked();
+      equations_->free = is_free_;
       is_undamped_ = has_secant_term_ = false;
       shift_ = secular_.solve(*equations_, {g, scale(), radius}, shift_, d);
+      refine(problem_.current.residuals.slopes(), shift_, d);
     }
     if (run_.region.is_box()) fit_into_box(d);
     const Scalar slope = dot(g, d);
@@ -141,10 +134,12 @@ class GaussNewtonModel {
 
   /// The residuals at x + d show how they bend. This finds the correction c that undoes the
   /// bending, which is geodesic acceleration (Transtrum and Sethna, 2012) with the trial itself for
-  /// its difference. `gradient` is J' times the slopes at the last trial. Returns what c may gain.
-  Scalar correction(const V& d, const V& gradient, V& c) {
+  /// its difference. `gradient` is J' times the `slopes` at the last trial. Returns what c may gain.
+  Scalar correction(const V& d, const V& slopes, const V& gradient, V& c) {
     equations_->multiply(d, work_);
     equations_->solve(c = run_.current.g + work_ - gradient);
+    if (equations_->needs_refinement())
+      refine(slopes - slopes_after(problem_.current.residuals.slopes(), d), shift_, c);
     return -dot(gradient, c) - equations_->multiply(c, work_) / 2;
   }
 
@@ -152,18 +147,41 @@ class GaussNewtonModel {
   [[nodiscard]] const V& scale() const { return equations_->scale; }
   [[nodiscard]] Scalar residual_norm() const { return std::sqrt(2 * std::abs(run_.current.f)); }
 
+  /// slopes + WJ d
+  [[nodiscard]] V slopes_after(const V& slopes, const V& d) const {
+    V change(slopes.size());
+    problem_.current.jacobian.times(d, change);
+    if (root_weights_.size() > 0) change.array() *= root_weights_.array().square();
+    return slopes + change;
+  }
+
+  /// Iterative refinement of a step from residuals with these slopes (Björck, 1987).
+  void refine(const V& slopes, Scalar shift, V& d) {
+    // Each round gains the digits that the condition number leaves, and three are enough for 1e13.
+    constexpr int rounds = 3;
+    for (int round = 0; round < rounds && equations_->needs_refinement(); ++round) {
+      problem_.current.jacobian.transpose_times(slopes_after(slopes, d), work_);
+      equations_->solve(work_ += shift * scale().cwiseAbs2().cwiseProduct(d));
+      d -= work_;
+    }
+  }
+
   void load() {
-    const auto& [residuals, jacobian] = problem_.current;
-    const bool is_dense = jacobian.form == Jacobian<Scalar>::Form::dense;
+    auto& [residuals, jacobian] = problem_.current;
+    const bool is_dense = jacobian.form == Jacobian<Scalar>::Form::dense &&
+                          !jacobian.is_wide(residuals.r.size(), run_.size());
     if (!equations_ || is_dense != is_dense_) {
       if (is_dense) equations_ = std::make_unique<DenseEquations<Scalar>>();
       if (!is_dense) equations_ = std::make_unique<SparseEquations<Scalar>>(run_.size());
       is_dense_ = is_dense;
     }
     residuals.root_weights(reweighting_, root_weights_);
-    equations_->load(jacobian, root_weights_, residuals.r.size());
+    OutputScales<Scalar>& scales = problem_.scales;
+    if (!problem_.by_differences() && is_dense && scales.precision.share > epsilon<Scalar>)
+      jacobian.errors = scales.precision.share * jacobian.dense.colwise().norm();
+    equations_->load(jacobian, root_weights_, scales.rows, residuals.r.size());
     if (!problem_.by_differences())
-      problem_.scales.update(run_.current.x, residuals.r, column_norms(), jacobian);
+      scales.update(run_.current.x, residuals.r, column_norms(), jacobian, run_.lengths);
   }
 
   void rescale() {
@@ -175,13 +193,42 @@ class GaussNewtonModel {
     }
   }
 
-  void free_unblocked() {
-    equations_->free.resize(run_.size());
-    for (Index j = 0; j < run_.size(); ++j) equations_->free[j] = is_free(j);
+  void solve_undamped() {
+    factor_undamped();
+    equations_->solve(full_.step = -run_.current.g);
+    refine(problem_.current.residuals.slopes(), 0, full_.step);
+    is_solved_ = is_solved_ && equations_->was_solved();
+  }
+
+  /// In a narrow valley the gradient points up a wall, and says little of which bounds hold. So a
+  /// variable on a bound is held if its step leaves the box, and freed if the gradient after the
+  /// step points inside. Should that not settle, the gradient at x decides after all.
+  void solve_in_box() {
+    if (!run_.region.is_box()) return solve_undamped();
+    const V& x = run_.current.x;
+    const auto is_blocked = [&](Index j, Scalar slope) {
+      return run_.region.blocks(j, x[j], slope) &&
+             (slope != 0 || run_.region.lower()[j] == run_.region.upper()[j]);
+    };
+    constexpr int most_rounds = 4;
+    for (int round = 0; round <= most_rounds; ++round) {
+      for (Index j = 0; j < x.size() && round % most_rounds == 0; ++j)
+        is_free_[j] = !is_blocked(j, run_.current.g[j]);
+      solve_undamped();
+      if (!is_free_.all())
+        problem_.current.jacobian.transpose_times(
+            slopes_after(problem_.current.residuals.slopes(), full_.step), work_);
+      bool is_settled = true;
+      for (Index j = 0; j < x.size() && round < most_rounds; ++j) {
+        const bool is_free = !is_blocked(j, is_free_[j] ? -full_.step[j] : work_[j]);
+        is_settled = std::exchange(is_free_[j], is_free) == is_free && is_settled;
+      }
+      if (is_settled) return;
+    }
   }
 
   void factor_undamped() {
-    free_unblocked();
+    equations_->free = is_free_;
     is_solved_ = equations_->factor(0);
     is_undamped_ = true;
   }
@@ -258,6 +305,7 @@ class GaussNewtonModel {
 
   SecularEquation<Scalar> secular_;
   Scalar shift_ = 0;
+  Mask is_free_ = Mask::Constant(run_.size(), true);
   Mask is_cut_;
   Mask was_cut_;
   V work_;

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "fastopt/linalg/jacobian.hpp"
+#include "fastopt/scales/noise.hpp"
 
 namespace fastopt::detail {
 
@@ -18,8 +19,9 @@ class NormalEquations : Interface {
   V scale;
   Mask free;
 
-  /// Both must last until the next call. W is the square of `root_weights`, or 1 if that is empty.
-  virtual void load(const Jacobian<Scalar>& jacobian, const V& root_weights, Index m) = 0;
+  /// All must last until the next call. W is the square of `root_weights`, or 1 if that is empty.
+  virtual void load(const Jacobian<Scalar>& jacobian, const V& root_weights,
+                    const RowNoise<Scalar>& noise, Index m) = 0;
   /// Of the weighted columns.
   [[nodiscard]] const V& column_norms() const { return norms_; }
 
@@ -29,6 +31,9 @@ class NormalEquations : Interface {
   virtual bool factor(Scalar shift) = 0;
   /// A variable that is not free gets zero.
   virtual void solve(V& v) = 0;
+  /// Whether rounding in J'r may spoil a solution, which must then be refined from its residuals.
+  [[nodiscard]] virtual bool needs_refinement() const { return false; }
+
   /// Whether the last solve reached its tolerance.
   [[nodiscard]] virtual bool was_solved() const { return true; }
 

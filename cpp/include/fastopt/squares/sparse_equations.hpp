@@ -1,4 +1,4 @@
-// The normal equations of a sparse Jacobian or an operator, by conjugate gradients. The diagonal
+// The normal equations of a sparse or wide Jacobian, or an operator, by conjugate gradients. The diagonal
 // preconditions them until that proves slow, and then a sparse Cholesky factor, if one fits.
 #pragma once
 
@@ -25,25 +25,22 @@ class SparseEquations final : public NormalEquations<Scalar> {
 
   explicit SparseEquations(Index n) : cg_(n) { norms_.resize(n); }
 
-  void load(const Jacobian<Scalar>& jacobian, const V& root_weights, Index m) override {
+  void load(const Jacobian<Scalar>& jacobian, const V& root_weights,
+            const RowNoise<Scalar>& /*noise*/, Index m) override {
     jacobian_ = &jacobian;
     weights_ = root_weights.cwiseAbs2();
     rows_.resize(m);
     gram_.resize(0, 0);
     if (jacobian.form == Form::products) return estimate_norms(root_weights);
-    const SparseMatrix<Scalar>& matrix = jacobian.sparse;
-    norms_.setZero();
-    for (Index j = 0; j < matrix.cols(); ++j) {
-      for (int p = matrix.outerIndexPtr()[j]; p < matrix.outerIndexPtr()[j + 1]; ++p) {
-        const Scalar weight = weights_.size() > 0 ? weights_[matrix.innerIndexPtr()[p]] : 1;
-        norms_[j] += weight * matrix.valuePtr()[p] * matrix.valuePtr()[p];
-      }
-    }
-    norms_ = norms_.cwiseSqrt();
+    weights_.size() > 0 ? void(rows_ = weights_) : void(rows_.setOnes());
+    for (Index j = 0; j < norms_.size(); ++j)
+      norms_[j] = std::sqrt(jacobian.form == Form::dense
+                                ? jacobian.dense.col(j).cwiseAbs2().dot(rows_)
+                                : jacobian.sparse.col(j).cwiseAbs2().dot(rows_));
   }
 
   Scalar multiply(const V& v, V& out) override {
-    meter_.add(rows_.size() + v.size() + jacobian_->sparse.nonZeros());
+    meter_.add(rows_.size() + v.size() + jacobian_->sparse.nonZeros() + jacobian_->dense.size());
     jacobian_->times(v, rows_);
     const Scalar form = weights_.size() > 0 ? rows_.cwiseAbs2().dot(weights_) : rows_.squaredNorm();
     if (weights_.size() > 0) rows_.array() *= weights_.array();
@@ -69,7 +66,7 @@ class SparseEquations final : public NormalEquations<Scalar> {
     }
     if (factoring_ == Factoring::used && !is_factored_) find_factor();
     // With a factor, the steps only recover the few directions that its rounding has lost.
-    iterate(v, is_factored_ ? 200 : 4 * v.size() + 100);
+    iterate(v, is_factored_ ? 200 : 4 * std::min(v.size(), 4 * rows_.size()) + 100);
   }
 
   [[nodiscard]] bool was_solved() const override { return was_solved_; }

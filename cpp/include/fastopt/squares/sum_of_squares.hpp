@@ -22,6 +22,8 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   OutputScales<Scalar> scales;
   ColumnSpacing<Scalar> spacing{scales};
   RobustLoss<Scalar> loss;
+  /// The variables that the judge has found to have no effect at the answer.
+  std::vector<Index> idle;
 
   SumOfSquares(Function<Scalar>& residuals, const FitOptions<Scalar>& options, Index n)
       : FunctionOracle<Scalar>(with_options(residuals, options), n, spacing, trial.residuals.r,
@@ -34,6 +36,21 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   }
 
   [[nodiscard]] bool by_differences() const { return this->evaluator.by_differences(); }
+
+  [[nodiscard]] bool has_claimed_precision() const {
+    return scales.precision.share > this->evaluator.function().precision;
+  }
+
+  void become_thorough() {
+    this->evaluator.refine();
+    spacing.is_thorough = true;
+    scales.precision.share = this->evaluator.function().precision;
+  }
+
+  /// The standard deviation that the residuals' errors give the cost, to first order.
+  [[nodiscard]] Scalar noise_in_cost() const {
+    return safe_norm(scales.rows.all().cwiseProduct(current.residuals.slopes()));
+  }
 
   /// The trial becomes the iterate.
   void move_on(bool has_jacobian) {
