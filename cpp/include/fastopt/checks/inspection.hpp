@@ -79,8 +79,7 @@ class Inspection {
     for (next = std::max(line_.first, acquitted_at); next < line_spacings.size();) {
       const bool is_first = noise.size() == 0 && line_.first == 0;
       const V found = measure(static_cast<Scalar>(line_spacings[next++]));
-      // Such an error leaves two digits. More is a feature of the function.
-      if (found.size() == 0 || (!is_first && safe_norm(found) > line_.magnitude / 100)) continue;
+      if (found.size() == 0 || (!is_first && safe_norm(found) > most_roughness * line_.magnitude)) continue;
       noise = noise.size() > 0 ? V(noise.cwiseMax(found)) : found;
       const bool is_far_enough = line_.first == 0 && next + 1 == line_spacings.size();
       if (!is_wrong() && (level() >= line_.enough || is_far_enough)) break;

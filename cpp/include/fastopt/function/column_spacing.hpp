@@ -23,6 +23,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
   /// For a verdict that is in doubt. Steps then grow for as long as the outputs are straight, which
   /// gives a linear term all its digits, and the caller's steps give way if they prove far off.
   bool is_thorough = false;
+  /// Whether a column was zero until its step grew, as that of a staircase is.
+  bool has_met_stairs = false;
 
   /// Four rounds can move a step by sixteen orders of magnitude.
   explicit ColumnSpacing(OutputScales<Scalar>& scales) : Spacing<Scalar>(6, 0), scales_(scales) {}
@@ -70,6 +72,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
                                 ? 2 * std::pow(column.bend / column.norm, Scalar{2})
                                 : std::min(truncation(j, h, false), most_truncation);
       site.out->errors[j] = h == 0 ? 0 : 2 * scales_.noise(j) / h + column.norm * spoilt;
+      has_met_stairs = has_met_stairs || (column.was_flat && column.norm > 0);
       const bool is_cut_by_bounds = h < std::abs(column.step) / 2;
       if (may_repeat && !is_cut_by_bounds && (site.adapts() || is_thorough)) {
         const Scalar next = column.norm == 0 ? longer_step(j, column) : better_step(j, column);
@@ -101,7 +104,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
     // ones, and chance seldom gives three times as much.
     const bool has_changed =
         known_[j].error > 0 && std::abs(column.norm - scales_.column_norm(j)) > 3 * known_[j].error;
-    known_[j].is_straight = is_thorough && std::abs(column.bend) <= 3 * error && !has_changed;
+    known_[j].is_straight = is_thorough && column.norm > 0 && std::abs(column.bend) <= 3 * error && !has_changed;
     known_[j].error = known_[j].is_straight ? error : 0;
     known_[j].length = bend > 0 && column.norm > 10 * error ? column.norm * h / (2 * bend) : 0;
   }
@@ -121,8 +124,10 @@ class ColumnSpacing final : public Spacing<Scalar> {
     return scales_.length(j, (*site_->x)[j], site_->context->lengths);
   }
 
+  /// Beyond this, the rounding error grows with the step.
+  [[nodiscard]] Scalar longest(Index j) const { return scales_.magnitude() / scales_.column_norm(j) / 10; }
+
   [[nodiscard]] Scalar best_step(Index j, bool is_central) const {
-    if (known_[j].is_straight && known_[j].step > 0) return known_[j].step;
     const Scalar x = (*site_->x)[j];
     const Scalar least = resolution(j);
     const Scalar share = std::min(least / length(j), static_cast<Scalar>(1));
@@ -130,7 +135,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
     const Scalar limit = site_->context->lengths.reach(j, x) / 10;
     const Scalar step = std::max(is_seen(j) && is_thorough ? 10 * least : std::min(10 * least, limit),
                                  std::min(shortening_ * balanced, limit));
-    return std::max({step, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});
+    const Scalar straight = known_[j].is_straight ? std::min(known_[j].step, longest(j)) : 0;
+    return std::max({step, straight, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});
   }
 
   /// The share of a column that bending spoils.
@@ -160,11 +166,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
     known_[j].is_flat = false;
     const Scalar h = std::abs(column.near);
     if (known_[j].is_straight && !column.has_left_domain) {
-      // Beyond this, the rounding error grows with the step.
-      const Scalar longest = scales_.magnitude() / column.norm / 10;
       // A bend that the noise has hidden then stays a small share of the column.
       const Scalar growth = std::clamp<Scalar>(std::sqrt(h / resolution(j)) / 10, 3, largest_change);
-      return longest > 2 * h ? std::min(growth * h, longest) : 0;
+      return longest(j) > 2 * h ? std::min(growth * h, longest(j)) : 0;
     }
     // The caller may know of roughness that shorter steps would meet.
     if (!site_->adapts() && h > best_step(j, true)) return h > length(j) / 5 ? length(j) / 10 : 0;

@@ -260,7 +260,7 @@ class DecrementEstimator {
     PlateauSearch<Scalar> plateau(run_, probes_, tolerance_.clear_fall(run_));
     const bool is_lower = plateau.look_back(1000) || std::ranges::any_of(suspects_, [&](Index i) {
                             return plateau.look_along(i);
-                          });
+                          }) || plateau.look_far();
     found_.flat = std::move(plateau.flat);
     if (is_lower) {
       found_ = {Finding::lower_point, std::max(found_.fall, plateau.fall), found_.range,

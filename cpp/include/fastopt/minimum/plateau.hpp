@@ -64,22 +64,31 @@ class PlateauSearch {
     Index i = 0;
     for (Index j = 1; j < x.size(); ++j) i = pace(j) > pace(i) ? j : i;
     const Scalar travel = x[i] - run_.lengths.origin(i);
-    const V back = d / std::copysign(pace(i), -travel * d[i]);
+    const V back = d / std::copysign(pace(i), -(travel != 0 ? travel : x[i]) * d[i]);
     constexpr auto near = static_cast<Scalar>(0.01);
     if (look(-back, near, 0)) return true;
     const Scalar level_ahead = last_.level;
     if (look(back, near, level_ahead > 0 ? bisections : 0)) return true;
     constexpr Scalar whole_size = 1 - near;
     if (std::max(level_ahead, last_.level) < whole_size) return false;
-    if (std::min(level_ahead, last_.level) >= whole_size) {
-      // Its units may be so large that f has yet to respond. If it has moved, f did respond.
-      const Scalar furthest = travel == 0 ? 1e18F : 1e6F;
-      if (look(back, 10, 0, furthest)) return true;
-      const bool rises_behind = last_.rises;
-      if (look(-back, 10, 0, furthest)) return true;
-      if (rises_behind && last_.rises) return false;
+    if ((d.array() != 0).count() > 1) return false;
+    add_flat(i);
+    if (std::min(level_ahead, last_.level) >= whole_size) level_.push_back(i);
+    return false;
+  }
+
+  /// A variable that was level both ways may have units so large that f has yet to respond.
+  bool look_far() {
+    for (const Index i : level_) {
+      const Scalar x = run_.current.x[i];
+      const V d = V::Unit(run_.size(), i) * run_.lengths.size(i, x);
+      // If it has moved, f did respond.
+      const Scalar furthest = x == run_.lengths.origin(i) ? 1e18F : 1e6F;
+      if (look(d, 10, 0, furthest)) return true;
+      const bool rises_ahead = last_.rises;
+      if (look(-d, 10, 0, furthest)) return true;
+      if (rises_ahead && last_.rises) std::erase(flat, i);
     }
-    if ((d.array() != 0).count() == 1) add_flat(i);
     return false;
   }
 
@@ -95,6 +104,7 @@ class PlateauSearch {
   Probes<Scalar>& probes_;
   Scalar enough_;
   Scan<Scalar> last_;
+  std::vector<Index> level_;
 };
 
 }  // namespace fastopt::detail

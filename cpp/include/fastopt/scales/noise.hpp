@@ -40,6 +40,9 @@ Scalar noise_in(std::span<Scalar, Size> values) {
   return 0;
 }
 
+/// The error of an inner solver leaves two digits of a function. More is a feature of it.
+inline constexpr float most_roughness = 0.01F;
+
 /// It is taken to be rounding error, unless the caller gives more or the run measures more.
 template <class Scalar>
 class Noise {

@@ -45,13 +45,20 @@ class FitJudge final : public MinimumJudge<Scalar> {
     return Base::measure(run);
   }
 
+  [[nodiscard]] const Point<Scalar>& answer(const Run<Scalar>& run) const override {
+    return is_higher_than_plateau() ? plateau_->point : run.current;
+  }
+
   void see_probe(Run<Scalar>& run) override { probes_.record(run); }
   void see_jump(Run<Scalar>& /*run*/) override { test_.restart(); }
 
   void method_is_stuck() override {
     if (outcome_) return enter(State::ended);
     if (state_ == State::jumping) return fail();
-    method_.is_suspicious() ? enter(State::suspecting) : falter();
+    if (!method_.is_suspicious()) return falter();
+    if (method_.search.jump.size() == 0) return enter(State::suspecting);
+    problem_.scales.measure(method_.search.jump.cwiseMax(problem_.scales.rows.all()));
+    restart();
   }
 
   Next decide(Run<Scalar>& run) override {
@@ -86,22 +93,24 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   void assess() {
-    if (run_.current.f == 0) return end(fit_outcomes::exact());
     model_.update();
-    if (run_.current.f < reviewed_at_ - 10 * test_.noise()) next_spacing_ = 0;
+    if (std::abs(run_.current.f - reviewed_at_) > 10 * test_.noise()) next_spacing_ = 0;
     const Finding finding = test_.assess(method_.search.best.is_full);
     reason_ = test_.reason();
+    was_regular_ = was_regular_ || !model_.is_singular();
+    if (is_higher_than_plateau() && run_.budget.iterations > plateau_->until) return go_back();
     if (finding == Finding::far) return enter(State::iterating);
     if (finding == Finding::idle) return falter();
-    if (is_reviewed() || test_.is_callers()) return enter(State::confirming);
+    if (is_reviewed() || test_.is_callers() || run_.current.f == 0) return enter(State::confirming);
     // Noise that was measured elsewhere, or only claimed, proves nothing here.
     if (problem_.scales.rows.measured.size() > 0 || problem_.has_claimed_precision()) return enter(State::reviewing);
     // Where the residuals vanish, the point is right whatever the Jacobian is. Error bars are not.
     if (test_.is_exact() && (!problem_.by_differences() || !has_spare_rows()))
       return enter(State::confirming);
     if (!problem_.by_differences()) return enter(State::checking);
-    enter(model_.is_singular() || problem_.evaluator.has_given_steps() ? State::reviewing
-                                                                       : State::confirming);
+    const bool is_in_doubt = model_.is_singular() || model_.is_held_weakly() ||
+                             problem_.evaluator.has_given_steps() || problem_.spacing.has_met_stairs;
+    enter(is_in_doubt ? State::reviewing : State::confirming);
   }
 
   [[nodiscard]] bool has_spare_rows() const { return problem_.current.residuals.r.size() > run_.size(); }
@@ -178,16 +187,43 @@ class FitJudge final : public MinimumJudge<Scalar> {
       is_lower = is_lower || plateau.look_along(idle[k]);
     for (const Vector<Scalar>& d : model_.null_vectors(max_flat_variables))
       is_lower = is_lower || ((d.array() != 0).count() > 1 && plateau.look_along(d));
-    if (!is_lower && !plateau.flat.empty()) is_lower = plateau.look_back(0);
+    is_lower = is_lower || plateau.look_far();
     if (probes_.is_waiting()) return;
     if (is_lower) {
       run_.region.move(run_.current.x, 1, plateau.step, run_.trial.x);
       return enter(State::jumping);
     }
-    idle = std::move(plateau.flat);
-    if (is_flat() && (!idle.empty() || run_.current.f >= run_.first_value))
+    std::erase_if(idle, [&](Index j) {
+      return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
+    });
+    const auto has_moved = [&](Index j) { return run_.current.x[j] != run_.lengths.origin(j); };
+    if (!plateau_ && ((was_regular_ && model_.is_singular()) || std::ranges::any_of(idle, has_moved)))
+      return start_again();
+    if (is_higher_than_plateau()) return go_back();
+    if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));
     take_last_step();
+  }
+
+  /// A bold step can carry a fit to where some variable no longer matters, and no step leads back.
+  /// So it gets one cautious attempt from x0.
+  void start_again() {
+    constexpr Index patience = 50;  // iterations, in which to get lower
+    plateau_ = {run_.current, run_.budget.iterations + patience};
+    problem_.kept = problem_.current;
+    method_.search.is_cautious = true;
+    run_.trial.x = run_.lengths.origin();
+    run_.region.project(run_.trial.x);
+    enter(State::jumping);
+  }
+
+  [[nodiscard]] bool is_higher_than_plateau() const {
+    return plateau_ && run_.current.f > plateau_->point.f + test_.clear_fall();
+  }
+
+  void go_back() {
+    run_.trial.x = std::exchange(plateau_->point, Point<Scalar>(0)).x;
+    enter(State::jumping);
   }
 
   /// Many variables share a few probes.
@@ -209,7 +245,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   void take_last_step() {
-    outcome_ = fit_outcomes::success(reason_, model_.full().fall, run_.current.f, test_.noise());
+    outcome_ = run_.current.f == 0 ? fit_outcomes::exact() : fit_outcomes::success(reason_, model_.full().fall, run_.current.f, test_.noise());
     outcome_.explanation += outcomes::flat_in(problem_.idle);
     method_.is_last = !run_.budget.out_of_iterations() &&
                       run_.budget.poll_evaluation() == Reason::running &&
@@ -220,6 +256,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   [[nodiscard]] bool is_flat() const { return model_.column_norms().maxCoeff() == 0; }
 
   void fail() {
+    if (is_higher_than_plateau()) return go_back();
     end(blame_
             ? std::move(blame_)
             : fit_outcomes::stalled(model_.full().fall, run_.current.f, method_.search.met_wall()));
@@ -242,7 +279,13 @@ class FitJudge final : public MinimumJudge<Scalar> {
   Outcome outcome_;
   Outcome blame_;  // of a Jacobian that is wrong, should the fit then fail
 
-  Scalar reviewed_at_ = infinity<Scalar>;  // A review holds until f is clearly lower than this.
+  struct Plateau {
+    Point<Scalar> point;  // Its f is NaN once the fit has gone back to it.
+    Index until;
+  };
+  std::optional<Plateau> plateau_;
+  bool was_regular_ = false;  // whether any Jacobian had full rank
+  Scalar reviewed_at_ = infinity<Scalar>;  // A review holds until f is clearly another.
   std::size_t next_spacing_ = 0;           // of the line, for the next review
 };
 

@@ -20,7 +20,7 @@ class FitSearch {
   enum class Status : std::uint8_t {
     trying,
     found,
-    suspicious,  ///< The Jacobian may be wrong. This is said once in a run.
+    suspicious,  ///< The residuals may be noisy, or the Jacobian wrong.
     stuck,
   };
 
@@ -35,6 +35,10 @@ class FitSearch {
   };
 
   Candidate best;
+  /// Take only steps that bear the model out.
+  bool is_cautious = false;
+  /// With `suspicious`: by how much the residuals jump within the step, if they are seen to.
+  V jump;
 
   FitSearch(Run<Scalar>& run, SumOfSquares<Scalar>& problem, GaussNewtonModel<Scalar>& model)
       : run_(run), problem_(problem), model_(model), gradient_(run.size()) {}
@@ -53,7 +57,8 @@ class FitSearch {
     noise_ = noise;
     has_failed_ = met_wall_ = false;
     best.f = infinity<Scalar>;
-    if (radius_.value == 0) radius_.value = model_.first_radius();
+    miss_.resize(0);
+    if (radius_.value == 0) radius_.value = model_.first_radius() / (is_cautious ? 100 : 1);
     return propose();
   }
 
@@ -77,7 +82,7 @@ class FitSearch {
       radius_.update(predicted_, fall, Radius::ratio(predicted_, fall, noise_));
     }
     // Any real fall is kept: the Jacobian there is worth more than another trial from here.
-    constexpr auto least_ratio = static_cast<Scalar>(1e-3);
+    const Scalar least_ratio = is_cautious ? Radius::good : static_cast<Scalar>(1e-3);
     return std::isfinite(best.f) && best.ratio > least_ratio ? Status::found : retry();
   }
 
@@ -93,23 +98,28 @@ class FitSearch {
   static constexpr int most_corrections = 2;
 
   /// Noise or a wrong Jacobian slows a fit long before it stops all progress. It shows as a failed
-  /// step that is far too short for the residuals to bend as much as they seem to.
+  /// step that is far too short for the residuals to bend as much as they seem to. That is said
+  /// once in a run, unless a shorter step misses by as much again, which takes a jump.
   bool is_suspicious(Scalar f) {
-    if (has_suspected_ || corrections_ > 0 ||
-        Radius::ratio(predicted_, run_.current.f - f, noise_) > Radius::good)
+    if (corrections_ > 0 || Radius::ratio(predicted_, run_.current.f - f, noise_) > Radius::good)
       return false;
     Scalar bend = 0;
     for (Index j = 0; j < run_.size(); ++j) {
       const Scalar length = problem_.scales.length(j, run_.current.x[j], run_.lengths);
       bend += problem_.scales.column_norm(j) * step_[j] * (step_[j] / length);
     }
-    const V& r = problem_.current.residuals.r;
-    V linear(r.size());
-    problem_.current.jacobian.times(step_, linear);
+    V miss(problem_.trial.residuals.r.size());
+    problem_.current.jacobian.times(step_, miss);
+    miss = problem_.trial.residuals.r - problem_.current.residuals.r - miss;
+    const Scalar size = miss.norm();
     // The lengths are guesses, and good to about this factor.
     constexpr Scalar margin = 10;
-    return has_suspected_ = (problem_.trial.residuals.r - r - linear).norm() >
-                            margin * (bend + problem_.scales.noise());
+    if (size <= margin * (bend + problem_.scales.noise())) return false;
+    const bool jumps = miss_.size() > 0 && (miss - miss_).norm() < size / 4 &&
+                       size < most_roughness * problem_.scales.magnitude();
+    jump = jumps ? V(miss.cwiseAbs()) : V();
+    miss_.swap(miss);
+    return !std::exchange(has_suspected_, true) || jumps;
   }
 
   Status retry() {
@@ -197,6 +207,7 @@ class FitSearch {
   int corrections_ = 0;
   Scalar kept_radius_ = 0;  // to return to, if a longer step was in vain
 
+  V miss_;  // of the residuals by the model, at the last such trial
   V gradient_;
   V correction_;
 };

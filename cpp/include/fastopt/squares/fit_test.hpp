@@ -37,7 +37,7 @@ class FitTest {
   [[nodiscard]] Scalar noise() const { return noise_; }
 
   void update_noise() {
-    floor_ = std::pow(problem_.scales.noise(), Scalar{2}) / 2;
+    floor_ = std::pow(problem_.scales.noise(), Scalar{2}) / 2 + std::numeric_limits<Scalar>::min();
     // The errors in the residuals have random signs. This allows for four standard deviations.
     noise_ = 4 * (floor_ + problem_.noise_in_cost() + 2 * epsilon<Scalar> * std::abs(run_.current.f));
   }
@@ -71,7 +71,7 @@ class FitTest {
 
   /// For a point from which no step lowers f: whether the model promises no more than its errors.
   [[nodiscard]] bool is_lost_in_errors() const {
-    return model_.full().fall <= 10 * std::max(noise_, uncertain_fall_);
+    return model_.full().fall <= std::max({10 * noise_, 10 * uncertain_fall_, 1000 * cost_share * run_.current.f});
   }
 
   /// Whether no single variable has a slope worth following.
@@ -89,16 +89,19 @@ class FitTest {
            least_rate * least_rate * std::abs(run_.current.f) <= floor_;
   }
 
-  /// Those whose column is all error, or whose whole reach would change the residuals by no more than their errors do, or the
-  /// cost by no more than its share.
-  [[nodiscard]] std::vector<Index> idle_variables() const {
-    const Scalar lost = 10 * std::sqrt(2 * std::max(floor_, cost_share * run_.current.f));
+  /// Whether a column is all error.
+  [[nodiscard]] bool is_lost(Index j) const {
     const Vector<Scalar>& errors = problem_.current.jacobian.errors;
+    return model_.column_norms()[j] <= (errors.size() > 0 ? errors[j] : 0);
+  }
+
+  /// Those, and the variables whose whole reach would change the residuals by no more than their
+  /// errors do, or the cost by no more than its share.
+  [[nodiscard]] std::vector<Index> idle_variables() const {
+    const Scalar faint = 10 * std::sqrt(2 * std::max(floor_, cost_share * run_.current.f));
     std::vector<Index> idle;
     for (Index j = 0; j < run_.size(); ++j) {
-      const Scalar norm = model_.column_norms()[j];
-      if (norm * run_.lengths.reach(j, run_.current.x[j]) <= lost ||
-          (errors.size() > 0 && norm <= errors[j]))
+      if (is_lost(j) || model_.column_norms()[j] * run_.lengths.reach(j, run_.current.x[j]) <= faint)
         idle.push_back(j);
     }
     return idle;

@@ -75,6 +75,8 @@ class GaussNewtonModel {
   /// False if the fall may be much too low.
   [[nodiscard]] bool is_solved() const { return is_solved_; }
   [[nodiscard]] bool is_singular() const { return is_singular_; }
+  /// Whether the errors in the Jacobian could be all that holds a variable on its bound.
+  [[nodiscard]] bool is_held_weakly() const { return is_held_weakly_ || !is_free_.any(); }
   [[nodiscard]] bool is_damped() const { return shift_ > 0; }
   [[nodiscard]] const V& column_norms() const { return equations_->column_norms(); }
   [[nodiscard]] Scalar length(const V& d) const { return d.cwiseProduct(scale()).norm(); }
@@ -177,8 +179,9 @@ class GaussNewtonModel {
     }
     residuals.root_weights(reweighting_, root_weights_);
     OutputScales<Scalar>& scales = problem_.scales;
-    if (!problem_.by_differences() && is_dense && scales.precision.share > epsilon<Scalar>)
-      jacobian.errors = scales.precision.share * jacobian.dense.colwise().norm();
+    // Values that are as rough as single precision suggest that their Jacobian is too.
+    if (!problem_.by_differences() && is_dense && scales.noise() > epsilon<float> / 100 * scales.magnitude())
+      jacobian.errors = epsilon<float> * jacobian.dense.colwise().norm();
     equations_->load(jacobian, root_weights_, scales.rows, residuals.r.size());
     if (!problem_.by_differences())
       scales.update(run_.current.x, residuals.r, column_norms(), jacobian, run_.lengths);
@@ -223,8 +226,11 @@ class GaussNewtonModel {
         const bool is_free = !is_blocked(j, is_free_[j] ? -full_.step[j] : work_[j]);
         is_settled = std::exchange(is_free_[j], is_free) == is_free && is_settled;
       }
-      if (is_settled) return;
+      if (is_settled) break;
     }
+    const V& errors = problem_.current.jacobian.errors;
+    is_held_weakly_ = errors.size() > 0 &&
+                      (!is_free_ && work_.array().abs() <= residual_norm() * errors.array()).any();
   }
 
   void factor_undamped() {
@@ -259,7 +265,7 @@ class GaussNewtonModel {
       d = is_cut_.select(d, 0);
       equations_->multiply(d, work_);
       equations_->solve(work_ = -run_.current.g - work_);
-      d += work_;
+      refine(problem_.current.residuals.slopes(), shift_, d += work_);
     }
   }
 
@@ -293,6 +299,7 @@ class GaussNewtonModel {
   Scalar plain_fall_ = 0;
   bool is_solved_ = true;
   bool is_singular_ = false;
+  bool is_held_weakly_ = false;
   bool is_undamped_ = false;  // whether the equations are still factored for the full step
 
   SecantTerm<Scalar> secant_;

@@ -19,6 +19,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   /// The method moves these along with the run's points.
   Linearization trial;
   Linearization current;
+  Linearization kept;  ///< Of a point that the judge has set aside.
   OutputScales<Scalar> scales;
   ColumnSpacing<Scalar> spacing{scales};
   RobustLoss<Scalar> loss;
