@@ -87,7 +87,7 @@ class Model:
         if np.any(np.maximum(data.lower - u, u - data.upper) > PARAMETER_TOLERANCE):
             return np.inf
         distance = self._distance_from(data.best, u)
-        if distance > 1 and not self.curve.degree and not self.curve.dead:
+        if distance > 1 and not self.curve.degree and (self.curve.start or not self.curve.dead):
             other = data.minimum_near(u)
             return distance if other is None else min(distance, self._distance_from(other, u))
         return distance

@@ -42,12 +42,9 @@ class NewtonStep final : public Method<Scalar> {
       return false;
     }
     const V& f = equations_.current;
+    // An equation that is solved has only noise to add, which a singular Jacobian would magnify.
     ignores_noise_ = !equations_.beyond_noise(f).isZero(0);
-
-    const Jacobian<Scalar>& jacobian = equations_.jacobian;
-    aim(Direction::newton, jacobian.form == Jacobian<Scalar>::Form::sparse
-                               ? V(-solve_sparse_(jacobian.sparse, f))
-                               : V(-jacobian.dense.partialPivLu().solve(f)));
+    aim(Direction::newton, -solve(ignores_noise_ ? equations_.beyond_noise(f) : f, run));
     share_ = static_cast<Scalar>(fixed_.value_or(1));
     is_tiny_ = (d_.array().abs() <= equations_.radius(run).array()).all();
     return true;
@@ -94,6 +91,19 @@ class NewtonStep final : public Method<Scalar> {
  private:
   enum class Direction : std::uint8_t { newton, arbitrary, last };
 
+  /// J^-1 f, with each equation in units of its own terms.
+  V solve(const V& f, const Run<Scalar>& run) {
+    const Jacobian<Scalar>& jacobian = equations_.jacobian;
+    V terms = V::Zero(f.size());
+    jacobian.add_magnitudes(run.lengths.sizes(), terms);
+    // Powers of two change no digit.
+    weights_ = terms.unaryExpr([](Scalar term) {
+      return std::isnormal(term) ? std::ldexp(Scalar{1}, -std::ilogb(term)) : Scalar{1};
+    });
+    if (jacobian.form == Jacobian<Scalar>::Form::sparse) return solve_sparse_(jacobian.sparse, f);
+    return (weights_.asDiagonal() * jacobian.dense).partialPivLu().solve(weights_.cwiseProduct(f));
+  }
+
   /// Along d, |F| should fall at the relative `rate`.
   void aim(Direction direction, V d, Scalar rate = 1) {
     direction_ = direction;
@@ -111,13 +121,14 @@ class NewtonStep final : public Method<Scalar> {
       aim(Direction::last, -d_);
       return true;
     }
-    const Scalar size = safe_norm(equations_.current);
+    const V f = weights_.cwiseProduct(equations_.current);
+    const Scalar size = safe_norm(f);
     V d(d_.size());
-    equations_.jacobian.transpose_times(equations_.current / -size, d);
+    equations_.jacobian.transpose_times(weights_.cwiseProduct(f / -size), d);
     if (const Scalar slope = safe_norm(d); slope > 0) {
       V image(d.size());
       equations_.jacobian.times(d /= slope, image);
-      const Scalar stretch = safe_norm(image);
+      const Scalar stretch = safe_norm(weights_.cwiseProduct(image));
       const Scalar cosine = slope / stretch;
       aim(Direction::last, d * (size * cosine / stretch), cosine * cosine);
     } else {
@@ -136,7 +147,7 @@ class NewtonStep final : public Method<Scalar> {
 
   /// |F| without the equations that are solved, whose rounding could hide progress in the rest.
   [[nodiscard]] Scalar merit(const V& f) const {
-    return safe_norm(ignores_noise_ ? equations_.beyond_noise(f) : f);
+    return safe_norm(weights_.cwiseProduct(ignores_noise_ ? equations_.beyond_noise(f) : f));
   }
 
   Equations<Scalar>& equations_;
@@ -146,6 +157,7 @@ class NewtonStep final : public Method<Scalar> {
   Trouble trouble_ = Trouble::none;
 
   Direction direction_ = Direction::newton;
+  V weights_;
   V d_;
   Scalar rate_ = 1;
   Scalar share_ = 1;

@@ -75,8 +75,8 @@ class RootJudge final : public Judge<Scalar> {
       return found(true);
     if (run.budget.at_first_iterate()) return {};
     equations_.update_rounding(run);
-    // Noise spoils differences long before it stops all progress.
-    if (equations_.evaluator.by_differences() && run.step < short_step && measured_at_ < 0)
+    // Noise spoils steps long before it stops all progress.
+    if (run.step < short_step && measured_at_ < 0)
       measure_noise(run, 0);
     if (!equations_.beyond_noise(equations_.current).isZero(0)) return {};
     // Noise that was measured elsewhere proves nothing here.
@@ -103,10 +103,10 @@ class RootJudge final : public Judge<Scalar> {
                    "Jacobian may be wrong");
   }
 
-  /// Once for each iterate. True if there is reason to take the differences again.
+  /// Once for each iterate. True if it has found more.
   bool measure_noise(const Run<Scalar>& run, Scalar enough) {
     return std::exchange(measured_at_, run.budget.iterations) != run.budget.iterations &&
-           test_.measure_noise(enough) && equations_.evaluator.by_differences();
+           test_.measure_noise(enough);
   }
 
   [[nodiscard]] Outcome found(bool is_as_asked) const {

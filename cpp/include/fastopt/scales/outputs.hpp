@@ -28,6 +28,7 @@ class OutputScales {
 
   /// The norm of the error in the vector of residuals.
   [[nodiscard]] Scalar noise() const { return std::max(rounding_, measured_); }
+  [[nodiscard]] Scalar rounding() const { return rounding_; }
   /// The same over the rows of column j.
   [[nodiscard]] Scalar noise(Index j) const { return share(j) * noise(); }
 
@@ -85,7 +86,8 @@ class OutputScales {
     rounding_ = std::max(epsilon<Scalar> * magnitude_, precision.share * typical);
     if (!(total > 0)) return;
     if (is_shared_out) share_out(shares /= total, jacobian);
-    shares *= is_shared_out ? rounding_ : rounding_ / total;
+    // A short table can miss the noise in a row, so each has its share of what the others show.
+    shares *= std::max(rounding_, measured_ / 10) / (is_shared_out ? 1 : total);
   }
 
  private:

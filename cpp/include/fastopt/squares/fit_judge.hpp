@@ -94,7 +94,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
 
   void assess() {
     model_.update();
-    if (std::abs(run_.current.f - reviewed_at_) > 10 * test_.noise()) next_spacing_ = 0;
+    if (run_.current.f < review_holds_to_) next_spacing_ = 0;
     const Finding finding = test_.assess(method_.search.best.is_full);
     reason_ = test_.reason();
     was_regular_ = was_regular_ || !model_.is_singular();
@@ -145,7 +145,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     const bool checks_slopes = !problem_.by_differences() && !is_reviewed();
     ProbedLine<Scalar> line = outputs_along(
         run_, probes_, d, checks_slopes ? &problem_.current.jacobian : nullptr, leeway);
-    line.harmless = 2 * safe_norm(scales.rows.rounding);
+    line.harmless = 2 * scales.rounding();
     line.noise = 5 * line.harmless;
     line.magnitude = scales.magnitude();
     line.first = next_spacing_;
@@ -156,11 +156,12 @@ class FitJudge final : public MinimumJudge<Scalar> {
     const bool was_reviewed = is_reviewed();
     const bool replaces = was_reviewed ? found.level() > line.enough : found.noise.size() > 0;
     const bool is_noisier = replaces && scales.measure(found.noise);
+    const Scalar noise_before = test_.noise();
     test_.update_noise();
     if (found.is_wrong() && is_to_blame(found)) return fail();
     if (state_ == State::suspecting) return is_noisier ? restart() : enter(State::iterating);
     next_spacing_ = found.next;
-    reviewed_at_ = run_.current.f;
+    review_holds_to_ = run_.current.f - 10 * std::max(noise_before, test_.noise());
     if (state_ == State::checking) return enter(State::confirming);
     problem_.become_thorough();
     is_noisier || !was_reviewed ? restart() : falter();
@@ -212,6 +213,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     plateau_ = {run_.current, run_.budget.iterations + patience};
     problem_.kept = problem_.current;
     method_.search.is_cautious = true;
+    next_spacing_ = 0;
     run_.trial.x = run_.lengths.origin();
     run_.region.project(run_.trial.x);
     enter(State::jumping);
@@ -222,6 +224,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   void go_back() {
+    method_.search.is_cautious = false;
+    next_spacing_ = 0;
     run_.trial.x = std::exchange(plateau_->point, Point<Scalar>(0)).x;
     enter(State::jumping);
   }
@@ -285,7 +289,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   };
   std::optional<Plateau> plateau_;
   bool was_regular_ = false;  // whether any Jacobian had full rank
-  Scalar reviewed_at_ = infinity<Scalar>;  // A review holds until f is clearly another.
+  Scalar review_holds_to_ = 0;  // the f below which the last review says nothing
   std::size_t next_spacing_ = 0;           // of the line, for the next review
 };
 

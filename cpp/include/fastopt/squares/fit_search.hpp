@@ -79,10 +79,10 @@ class FitSearch {
     if (kept_radius_ > 0 && best.f < lowest_) {
       radius_.value = kept_radius_;
     } else {
-      radius_.update(predicted_, fall, Radius::ratio(predicted_, fall, noise_));
+      radius_.update(predicted_, fall, ratio(fall));
     }
     // Any real fall is kept: the Jacobian there is worth more than another trial from here.
-    const Scalar least_ratio = is_cautious ? Radius::good : static_cast<Scalar>(1e-3);
+    constexpr auto least_ratio = static_cast<Scalar>(1e-3);
     return std::isfinite(best.f) && best.ratio > least_ratio ? Status::found : retry();
   }
 
@@ -97,12 +97,16 @@ class FitSearch {
   /// A third seldom gains, except in a valley so narrow that the trial is still above the start.
   static constexpr int most_corrections = 2;
 
+  [[nodiscard]] Scalar ratio(Scalar fall) const {
+    const Scalar ratio = Radius::ratio(predicted_, fall, noise_);
+    return is_cautious && ratio <= Radius::good ? 0 : ratio;
+  }
+
   /// Noise or a wrong Jacobian slows a fit long before it stops all progress. It shows as a failed
   /// step that is far too short for the residuals to bend as much as they seem to. That is said
   /// once in a run, unless a shorter step misses by as much again, which takes a jump.
   bool is_suspicious(Scalar f) {
-    if (corrections_ > 0 || Radius::ratio(predicted_, run_.current.f - f, noise_) > Radius::good)
-      return false;
+    if (corrections_ > 0 || ratio(run_.current.f - f) > Radius::good) return false;
     Scalar bend = 0;
     for (Index j = 0; j < run_.size(); ++j) {
       const Scalar length = problem_.scales.length(j, run_.current.x[j], run_.lengths);
@@ -161,7 +165,7 @@ class FitSearch {
     best.f = f;
     best.residuals.swap(problem_.trial.residuals);
     best.gradient = gradient_;
-    best.ratio = Radius::ratio(predicted_, run_.current.f - f, noise_);
+    best.ratio = ratio(run_.current.f - f);
     best.is_full = plain_ == model_.full().step;
   }
 

@@ -95,13 +95,13 @@ class FitTest {
     return model_.column_norms()[j] <= (errors.size() > 0 ? errors[j] : 0);
   }
 
-  /// Those, and the variables whose whole reach would change the residuals by no more than their
+  /// Those, and the variables whose whole size would change the residuals by no more than their
   /// errors do, or the cost by no more than its share.
   [[nodiscard]] std::vector<Index> idle_variables() const {
     const Scalar faint = 10 * std::sqrt(2 * std::max(floor_, cost_share * run_.current.f));
     std::vector<Index> idle;
     for (Index j = 0; j < run_.size(); ++j) {
-      if (is_lost(j) || model_.column_norms()[j] * run_.lengths.reach(j, run_.current.x[j]) <= faint)
+      if (is_lost(j) || model_.column_norms()[j] * run_.lengths.size(j, run_.current.x[j]) <= faint)
         idle.push_back(j);
     }
     return idle;
