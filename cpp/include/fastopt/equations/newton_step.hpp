@@ -53,8 +53,8 @@ class NewtonStep final : public Method<Scalar> {
   void place(Run<Scalar>& run) override {
     const V least = equations_.resolution(run) / 4;
     for (;; share_ /= 2) {
-      while (!d_.allFinite() || !((share_ * d_).array().abs() > least.array()).any()) {
-        if (change_direction()) continue;
+      while (!d_.allFinite() || !((share_ * d_).array().abs() > least.array()).any() || is_futile(run)) {
+        if (change_direction(run)) continue;
         trouble_ = Trouble::no_step;
         run.need = Need::nothing;
         return;
@@ -82,7 +82,8 @@ class NewtonStep final : public Method<Scalar> {
     run.step = direction_ == Direction::newton ? share_ : 0;
     equations_.current.swap(equations_.trial);
     // A whole step that gains less than a digit is the mark of a multiple root.
-    if (equations_.evaluator.by_differences() && run.step == 1 && run.current.f > run.trial.f / 10)
+    if (equations_.evaluator.by_differences() && run.step == 1 && run.current.f > run.trial.f / 10 &&
+        equations_.noise.measured.isZero(0))
       equations_.spacing.keep_within(d_ / 100);
   }
 
@@ -91,17 +92,24 @@ class NewtonStep final : public Method<Scalar> {
  private:
   enum class Direction : std::uint8_t { newton, arbitrary, last };
 
-  /// J^-1 f, with each equation in units of its own terms.
+  /// J^-1 f, with each equation in units of its own error.
   V solve(const V& f, const Run<Scalar>& run) {
     const Jacobian<Scalar>& jacobian = equations_.jacobian;
     V terms = V::Zero(f.size());
-    jacobian.add_magnitudes(run.lengths.sizes(), terms);
+    jacobian.add_magnitudes(epsilon<Scalar> * run.lengths.sizes(), terms);
+    if (equations_.noise.measured.size() > 0) terms = terms.cwiseMax(equations_.noise.measured);
     // Powers of two change no digit.
     weights_ = terms.unaryExpr([](Scalar term) {
       return std::isnormal(term) ? std::ldexp(Scalar{1}, -std::ilogb(term)) : Scalar{1};
     });
     if (jacobian.form == Jacobian<Scalar>::Form::sparse) return solve_sparse_(jacobian.sparse, f);
-    return (weights_.asDiagonal() * jacobian.dense).partialPivLu().solve(weights_.cwiseProduct(f));
+    Matrix<Scalar> scaled = weights_.asDiagonal() * jacobian.dense;
+    V d = scaled.partialPivLu().solve(weights_.cwiseProduct(f));
+    if (d.allFinite()) return d;
+    // A singular matrix with a little error gives a step along its null vector, off a saddle.
+    for (Index k = 0; k < scaled.size(); ++k)
+      scaled(k) *= 1 + std::sqrt(epsilon<Scalar>) * jitter<Scalar>(k);
+    return scaled.partialPivLu().solve(weights_.cwiseProduct(f));
   }
 
   /// Along d, |F| should fall at the relative `rate`.
@@ -113,9 +121,18 @@ class NewtonStep final : public Method<Scalar> {
     is_tiny_ = false;
   }
 
+  /// Near a singular Jacobian, Newton's step is all but at right angles to the gradient, and what is
+  /// left of it after so many cuts would gain nothing.
+  [[nodiscard]] bool is_futile(const Run<Scalar>& run) const {
+    constexpr auto little = static_cast<Scalar>(1e-3);
+    return direction_ == Direction::newton && share_ < little && !fixed_ &&
+           ((share_ * d_).array().abs() < little * run.lengths.sizes().array()).all() &&
+           (d_.array().abs() > run.lengths.sizes().array()).any();
+  }
+
   /// After Newton's step comes the minimum of |F + J d| along the gradient of |F|^2. Where that
   /// gradient vanishes, x may be a maximum of |F|, so any direction is tried both ways.
-  bool change_direction() {
+  bool change_direction(const Run<Scalar>& run) {
     if (direction_ == Direction::last) return false;
     if (direction_ == Direction::arbitrary) {
       aim(Direction::last, -d_);
@@ -123,11 +140,12 @@ class NewtonStep final : public Method<Scalar> {
     }
     const V f = weights_.cwiseProduct(equations_.current);
     const Scalar size = safe_norm(f);
+    const V& sizes = run.lengths.sizes();
     V d(d_.size());
     equations_.jacobian.transpose_times(weights_.cwiseProduct(f / -size), d);
-    if (const Scalar slope = safe_norm(d); slope > 0) {
+    if (const Scalar slope = safe_norm(d.cwiseProduct(sizes)); slope > 0) {
       V image(d.size());
-      equations_.jacobian.times(d /= slope, image);
+      equations_.jacobian.times(d = (d.cwiseProduct(sizes) / slope).cwiseProduct(sizes), image);
       const Scalar stretch = safe_norm(weights_.cwiseProduct(image));
       const Scalar cosine = slope / stretch;
       aim(Direction::last, d * (size * cosine / stretch), cosine * cosine);

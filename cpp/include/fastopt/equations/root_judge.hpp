@@ -105,8 +105,12 @@ class RootJudge final : public Judge<Scalar> {
 
   /// Once for each iterate. True if it has found more.
   bool measure_noise(const Run<Scalar>& run, Scalar enough) {
-    return std::exchange(measured_at_, run.budget.iterations) != run.budget.iterations &&
-           test_.measure_noise(enough);
+    if (std::exchange(measured_at_, run.budget.iterations) == run.budget.iterations ||
+        !test_.measure_noise(enough))
+      return false;
+    equations_.evaluator.refine();
+    equations_.spacing.let_go();
+    return true;
   }
 
   [[nodiscard]] Outcome found(bool is_as_asked) const {

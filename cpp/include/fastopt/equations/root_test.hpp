@@ -33,12 +33,11 @@ class RootTest {
   /// many `roundings` of x change it by, or else its noise. The iterate may move to a root at zero.
   bool is_root(Scalar roundings) {
     const Scalar share = std::sqrt(std::sqrt(eps));
-    V reach = equations_.radius(run_);
-    bool is_near = is_small(reach, share);
-    if (!is_near && run_.lengths.extent() > 1) {
-      reach = reach.cwiseMax(std::cbrt(eps) * run_.lengths.sizes());
-      is_near = is_small(reach, share);
-    }
+    const V radius = equations_.radius(run_);
+    const V own = std::sqrt(eps) * run_.current.x.cwiseAbs() + std::cbrt(eps) * run_.lengths.sizes();
+    const bool is_nearest = is_small(radius, share);
+    const bool is_near = is_nearest || is_small(own, share);
+    const V reach = is_nearest ? radius : radius.cwiseMax(own);
     return (is_near && is_rounding_error(run_.current.x, equations_.current, roundings).all()) ||
            move_to_root_at_zero(reach, is_near) || is_within_noise();
   }
@@ -76,7 +75,7 @@ class RootTest {
   /// also reach zero nearby, or ripples would pass for noise.
   bool is_within_noise() {
     // Newton's method leaves a residual of a few times the noise, and a sample may show less of it.
-    constexpr Scalar deviations = 10;
+    constexpr Scalar deviations = 4;
     const V& f = equations_.current;
     if (equations_.noise.measured.isZero(0) || !equations_.beyond_noise(f, deviations).isZero(0))
       return false;

@@ -8,7 +8,9 @@
 #include <optional>
 
 #include "fastopt/methods/simplex/restarts.hpp"
+#include "fastopt/minimum/diagnosis.hpp"
 #include "fastopt/minimum/minimum_judge.hpp"
+#include "fastopt/minimum/survey.hpp"
 
 namespace fastopt {
 namespace detail {
@@ -27,7 +29,7 @@ class NelderMeadMethod final : public Method<Scalar> {
         reflected_(V::Zero(n)) {}
 
   bool begin(Run<Scalar>& run) override {
-    if (stage_ == Stage::building) simplex_.set(0, run.current.x, run.current.f);
+    if (stage_ <= Stage::rebuilding) simplex_.set(0, run.current.x, run.current.f);
     vertex_ = 1;
     return true;
   }
@@ -84,7 +86,15 @@ class NelderMeadMethod final : public Method<Scalar> {
     }
   }
 
-  Outcome test(Run<Scalar>& run, const ConvergenceTests<Scalar>& /*tests*/) {
+  void jumped(Run<Scalar>& run) override {
+    simplex_.set(0, run.current.x, run.current.f);
+    restarts_.move_to(run);
+    stage_ = Stage::rebuilding;
+  }
+
+  [[nodiscard]] Scalar tolerance(const Run<Scalar>& run) const { return restarts_.tolerance(run); }
+
+  Outcome test(Run<Scalar>& run) {
     if (stage_ != Stage::reflecting) return {};
     bool restarts = false;
     Outcome outcome = restarts_.judge(run, simplex_, restarts);
@@ -139,9 +149,6 @@ class NelderMeadMethod final : public Method<Scalar> {
   }
 
   Verdict observe_vertex(Run<Scalar>& run) {
-    if (stage_ == Stage::rebuilding &&
-        restarts_.lengthen(run, vertex_ - 1, run.trial.f - run.current.f))
-      return Verdict::again;
     simplex_.set(vertex_, run.trial.x, run.trial.f);
     if (vertex_ < simplex_.last()) {
       ++vertex_;
@@ -179,6 +186,51 @@ class NelderMeadMethod final : public Method<Scalar> {
   Scalar reflected_value_ = 0;
 };
 
+/// A simplex that has settled is a claim, which a survey must bear out.
+template <class Scalar>
+class SimplexJudge final : public MinimumJudge<Scalar> {
+ public:
+  SimplexJudge(Run<Scalar>& run, NelderMeadMethod<Scalar>& method)
+      : MinimumJudge<Scalar>(run, {}), method_(method) {}
+
+  void see_probe(Run<Scalar>& run) override { probes_.record(run); }
+  void see_jump(Run<Scalar>& run) override { this->best_.accept_trial(run); }
+
+  Next decide(Run<Scalar>& run) override {
+    if (!claim_) claim_ = method_.test(run);
+    if (status(claim_.reason) != 0 || is_final_ || run.size() > most_surveyed_variables)
+      return this->conclude(run, claim_);
+    probes_.rewind();
+    Noise<Scalar> noise = run.noise;
+    noise.forget();
+    noise.measure(diagnose_objective(run, probes_, Scalar{0}).first, run.current.f);
+    const Scalar error = noise.level(run.current.f);
+    const Scalar level = std::max(error, std::min(method_.tolerance(run), infinity<Scalar>));
+    const Survey<Scalar> found(run, probes_, std::max(level, std::numeric_limits<Scalar>::min()));
+    if (probes_.is_waiting()) return Next::evaluate;
+    probes_.clear();
+    if (found.is_flat() && !run.region.is_finite_box()) claim_ = outcomes::constant(run.current.f);
+    if (found.fall <= level) return this->conclude(run, claim_);
+    run.noise = noise;
+    run.lengths.set_curvature(found.curvature);
+    run.region.move(run.current.x, 1, found.step, run.trial.x);
+    is_final_ = found.is_short();
+    // Under noise, a fresh simplex would only collapse again.
+    if (!is_final_ && level > error) claim_ = {};
+    if (++surveys_ == most_surveys) claim_ = outcomes::stalled(found.fall, "", false);
+    return Next::jump;
+  }
+
+ private:
+  static constexpr Index most_surveys = 50;
+
+  NelderMeadMethod<Scalar>& method_;
+  Probes<Scalar> probes_;
+  Outcome claim_;
+  bool is_final_ = false;
+  Index surveys_ = 0;
+};
+
 }  // namespace detail
 
 /// It uses only values of f. Wrap a function that gives no gradient in FiniteDifferences.
@@ -209,9 +261,10 @@ struct NelderMead {
     }
     run.sight = Sight::values;
     run.lengths.use_only_sizes();
-    return with_own_test(run, std::make_unique<NelderMeadMethod<Scalar>>(
-                                  n, adaptive, initial_simplex.transpose().cast<Scalar>(),
-                                  Restarts<Scalar>(n, xatol, fatol)));
+    auto method = std::make_unique<NelderMeadMethod<Scalar>>(
+        n, adaptive, initial_simplex.transpose().cast<Scalar>(), Restarts<Scalar>(n, xatol, fatol));
+    auto judge = std::make_unique<SimplexJudge<Scalar>>(run, *method);
+    return {std::move(method), std::move(judge)};
   }
 };
 

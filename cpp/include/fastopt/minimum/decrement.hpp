@@ -265,8 +265,7 @@ class DecrementEstimator {
     if (is_lower) {
       found_ = {Finding::lower_point, std::max(found_.fall, plateau.fall), found_.range,
                 std::move(plateau.step)};
-    } else if (suspect_count_ == run_.size() && found_.flat.size() >= suspects_.size() &&
-               !has_reached_zero()) {
+    } else if (suspect_count_ == run_.size() && !plateau.has_risen && !has_reached_zero()) {
       found_.finding = Finding::constant;
     }
   }

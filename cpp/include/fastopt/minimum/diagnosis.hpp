@@ -9,7 +9,7 @@
 namespace fastopt::detail {
 
 /// Returns the standard deviation of the noise, and any blame for the gradient. `unexplained` is
-/// the fall that the method expected and did not get.
+/// the fall that the method expected and did not get. If it is negative, only the gradient is checked.
 template <class Scalar>
 std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& probes,
                                               Scalar unexplained) {
@@ -22,7 +22,7 @@ std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& 
     return std::min(own, 100 * run.lengths.length(i, size + std::min(drop, 100 * size)));
   });
   ProbedLine<Scalar> line = objective_along(run, probes, d);
-  line.enough = line.has_slopes ? 0 : std::min(unexplained / 10, run.noise_bound() / 4);
+  line.enough = std::min(unexplained / 10, line.has_slopes ? 0 : run.noise_bound() / 4);
   line.harmless = Tolerance<Scalar>(run, drop).accepted;
   const Inspection<Scalar> found(line);
   if (!found.is_wrong()) return {found.level(), {}};

@@ -22,6 +22,7 @@ class PlateauSearch {
   V step;  ///< To that point.
   Scalar fall = 0;
   std::vector<Index> flat;  ///< The variables on which f proved not to depend.
+  bool has_risen = false;   ///< Whether f was higher anywhere.
 
   PlateauSearch(Run<Scalar>& run, Probes<Scalar>& probes, Scalar enough)
       : run_(run), probes_(probes), enough_(enough) {}
@@ -29,6 +30,7 @@ class PlateauSearch {
   bool look(const V& d, Scalar t, int retreats, Scalar furthest = 1) {
     last_ = scan(run_, probes_, d, t, enough_, retreats, furthest);
     fall = last_.fall;
+    has_risen = has_risen || last_.rises;
     if (last_.step > 0) step = last_.step * d;
     return last_.step > 0;
   }
@@ -73,13 +75,12 @@ class PlateauSearch {
     if (std::max(level_ahead, last_.level) < whole_size) return false;
     if ((d.array() != 0).count() > 1) return false;
     add_flat(i);
-    if (std::min(level_ahead, last_.level) >= whole_size) level_.push_back(i);
     return false;
   }
 
-  /// A variable that was level both ways may have units so large that f has yet to respond.
+  /// A flat variable may have units so large that f has yet to respond.
   bool look_far() {
-    for (const Index i : level_) {
+    for (const Index i : std::vector(flat)) {
       const Scalar x = run_.current.x[i];
       const V d = V::Unit(run_.size(), i) * run_.lengths.size(i, x);
       // If it has moved, f did respond.
@@ -104,7 +105,6 @@ class PlateauSearch {
   Probes<Scalar>& probes_;
   Scalar enough_;
   Scan<Scalar> last_;
-  std::vector<Index> level_;
 };
 
 }  // namespace fastopt::detail

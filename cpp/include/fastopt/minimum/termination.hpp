@@ -14,6 +14,7 @@
 #include "fastopt/minimum/diagnosis.hpp"
 #include "fastopt/minimum/direct_finish.hpp"
 #include "fastopt/minimum/minimum_judge.hpp"
+#include "fastopt/minimum/survey.hpp"
 
 namespace fastopt::detail {
 
@@ -100,7 +101,7 @@ class Termination final : public MinimumJudge<Scalar> {
     archive.bounded("termination.trouble", trouble_, Trouble::stuck);
     archive.numbered("termination", doubts_, tolerated_doubts_, has_jumped_, is_diagnosed_,
                      has_restarted_, met_wall_, caution_, has_measured_noise_, rescues_,
-                     rescued_at_, averaged_at_);
+                     rescued_at_, averaged_at_, surveyed_fall_);
     probes_.archive(archive, n);
     direct_.archive(archive);
   }
@@ -120,6 +121,7 @@ class Termination final : public MinimumJudge<Scalar> {
     doubts_ += Index{is_doubted};
     met_wall_ = met_wall_ && is_doubted;
     has_jumped_ = is_jump;
+    if (!is_jump) surveyed_fall_ = -1;
     is_diagnosed_ = has_restarted_ = false;
   }
 
@@ -169,6 +171,7 @@ class Termination final : public MinimumJudge<Scalar> {
   void test(Run<Scalar>& run) {
     outcome_ = tests_.divergence(run);
     if (outcome_) return;
+    if (surveyed_fall_ >= 0) return end_at_minimum(run, success(run, {.fall = surveyed_fall_}));
     const bool at_start = run.budget.at_first_iterate();
     const bool is_stationary = tests_.gradient_norm() == 0;
     // Symmetry puts many a start exactly on a saddle, or a penalty on a plateau.
@@ -241,6 +244,12 @@ class Termination final : public MinimumJudge<Scalar> {
   bool confirm(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     const Abilities& can = run.oracle->can;
+    if (is_rough(run)) return survey(run);
+    // No step tries the slope that holds a variable on its bound.
+    if (!can.estimated_gradient && !can.convex && !is_diagnosed_ && is_on_bound(run)) {
+      Outcome blame = diagnose_objective(run, probes_, Scalar{-1}).second;
+      if (!probes_.is_waiting() && (outcome_ = std::move(blame))) return false;
+    }
     const bool has_faltered = trouble_ != Trouble::none;
     const Decrement<Scalar> found = estimate_decrement<Scalar>(
         run, method_, probes_,
@@ -279,6 +288,43 @@ class Termination final : public MinimumJudge<Scalar> {
         outcome_ = tests_.is_met(run) && !can.estimated_gradient
                        ? tests_.convergence(run)
                        : outcomes::constant(run.current.f);
+    }
+    return false;
+  }
+
+  static bool is_on_bound(Run<Scalar>& run) {
+    return run.has_bounds() && run.region.projected_gradient(run.current) != run.current.g;
+  }
+
+  /// Whether noise, rather than the tolerance, limits what differences can show.
+  [[nodiscard]] bool is_rough(const Run<Scalar>& run) const {
+    const Tolerance<Scalar> tolerance(run, run.drop(run.current.f));
+    return run.oracle->can.estimated_gradient && run.size() <= most_surveyed_variables &&
+           !run.region.has_projection() && !run.given.is_fixed_length &&
+           tolerance.noise >= tolerance.accepted && tolerance.noise > 0 &&
+           (!run.budget.at_first_iterate() || is_diagnosed_);
+  }
+
+  /// True if it has placed a lower point in run.trial.
+  bool survey(Run<Scalar>& run) {
+    if (!is_diagnosed_) {
+      run.noise.forget();  // Noise that was measured elsewhere proves nothing here.
+      enter(State::diagnosing);
+      return false;
+    }
+    const Scalar level = run.noise.level(run.current.f);
+    Survey<Scalar> found(run, probes_, level);
+    if (probes_.is_waiting()) return false;
+    run.lengths.set_curvature(found.curvature);
+    if (found.is_flat()) {
+      outcome_ = outcomes::constant(run.current.f);
+    } else if (found.fall <= level) {
+      end_at_minimum(run, success(run, {.fall = found.fall}));
+    } else if (is_worth_a_rescue(run, 0)) {
+      if (found.is_short()) surveyed_fall_ = level;
+      return take_step(run, {.step = std::move(found.step)});
+    } else {
+      outcome_ = failure(run, {.fall = found.fall});
     }
     return false;
   }
@@ -361,9 +407,10 @@ class Termination final : public MinimumJudge<Scalar> {
     return outcomes::precision_limit(found.fall, noise, tests_.standing(), found.flat);
   }
 
-  Outcome failure(const Run<Scalar>& run, const Decrement<Scalar>& found) const {
+  Outcome failure(Run<Scalar>& run, const Decrement<Scalar>& found) const {
     if (tests_.has_fallen_far(run, run.current.f))
       return outcomes::unbounded_below(run.first_value, run.current.f);
+    if (found.fall > 0 && found.fall <= rounding_of_x(run)) return success(run, {.fall = found.fall});
     return outcomes::stalled(found.fall, tests_.standing(), met_wall_);
   }
 
@@ -386,6 +433,7 @@ class Termination final : public MinimumJudge<Scalar> {
   Index rescues_ = 0;
   Scalar rescued_at_ = infinity<Scalar>;
   Index averaged_at_ = 0;
+  Scalar surveyed_fall_ = -1;  // of a short step to the current point, by a survey
   Outcome outcome_;
 };
 

@@ -52,9 +52,11 @@ class Noise {
 
   /// The typical error in the difference of two values near f.
   [[nodiscard]] Scalar level(Scalar f) const {
-    const Scalar size = std::abs(f);
-    const Scalar precision = precision_ == Digits::single ? epsilon<float> : 2 * epsilon<Scalar>;
-    return std::max({given_, measured(f), precision * size});
+    return std::max({given_, measured(f), precision() * std::abs(f)});
+  }
+
+  [[nodiscard]] Scalar precision() const {
+    return precision_ == Digits::single ? epsilon<float> : 2 * epsilon<Scalar>;
   }
 
   /// The error in a sum of squares shrinks with the residuals. One that does not is measured anew.

@@ -35,14 +35,17 @@ class Restarts {
   /// The offset of the fresh simplex's vertex for variable i.
   [[nodiscard]] Scalar edge(Index i) const { return edges_[i]; }
 
-  /// An edge along which f hardly changes could hide any slope. True if it has been made longer.
-  bool lengthen(const Run<Scalar>& run, Index i, Scalar change) {
-    const Scalar longest = 10 * share * std::max<Scalar>(std::abs(anchor_[i]), 1);
-    const Scalar telling = std::max(rough_fatol(run) / 100, 100 * run.noise_bound());
-    if (std::abs(change) > telling || std::abs(edges_[i]) >= longest / 2) return false;
-    edges_[i] = std::copysign(std::min(30 * std::abs(edges_[i]), longest), edges_[i]);
-    sizes_[i] = std::max(sizes_[i], std::abs(edges_[i]));
-    return true;
+  /// The least fall that would refute a success.
+  [[nodiscard]] Scalar tolerance(const Run<Scalar>& run) const { return rough_fatol(run) / 100; }
+
+  /// For a point that was found in another way, and whose scales are known better.
+  void move_to(const Run<Scalar>& run) {
+    for (Index i = 0; i < edges_.size(); ++i) {
+      edges_[i] = run.lengths.length(i, 10 * rough_fatol(run));
+      sizes_[i] = std::max(sizes_[i], edges_[i]);
+    }
+    see(run.drop(run.current.f));
+    count_ = 0;
   }
 
   /// Sets `restarts` if the run is to go on from a fresh simplex.
@@ -73,7 +76,7 @@ class Restarts {
     const auto moved = (best - anchor_).array().abs();
     if (is_small && count_ > 0 &&
         ((moved <= 2 * edges_.array().abs()).all() || gain <= rough_fatol(run) / 100))
-      return verdict(run, is_level, spread);
+      return verdict(is_level, spread);
     constexpr Index most_restarts = 1000;
     if (count_ >= most_restarts)
       return {Reason::stalled,
@@ -123,13 +126,7 @@ class Restarts {
                      run.noise_bound()});
   }
 
-  [[nodiscard]] Outcome verdict(const Run<Scalar>& run, bool is_level, Scalar spread) const {
-    if (range_ == 0 && !run.region.is_finite_box())
-      return {
-          Reason::stalled,
-          text(
-              "f is ", run.current.f,
-              " all around x, so nothing shows the way to a minimum. Start where f depends on x.")};
+  static Outcome verdict(bool is_level, Scalar spread) {
     if (is_level)
       return {Reason::converged,
               text("Converged: a fresh simplex settled at the same point, with values within ",
