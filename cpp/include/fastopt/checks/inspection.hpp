@@ -183,7 +183,7 @@ ProbedLine<Scalar> objective_along(Run<Scalar>& run, Probes<Scalar>& probes,
     return {V::Constant(1, sample.change), V::Constant(1, (first + last) / 2),
             std::abs(last - first) / 2 + leeway * run.current.g.cwiseAbs().dot(move.cwiseAbs())};
   };
-  return {at, !run.oracle->can.estimated_gradient && run.sight == Sight::slopes, run.noise_bound(), 
+  return {at, !run.oracle->can.estimated_gradient, run.noise_bound(), 
           std::abs(run.current.f) + run.drop(run.current.f)};
 }
 

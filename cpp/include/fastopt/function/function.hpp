@@ -15,7 +15,7 @@ template <class Scalar>
 struct DifferenceOptions {
   /// Use central differences from the start.
   bool central = false;
-  /// A step for each variable, absolute or as a share of max(1, |x|). Empty: they adapt.
+  /// A step for each variable, absolute or as a share of |x|, or of its size where x is near zero. Empty: they adapt.
   Vector<Scalar> absolute_steps{};
   Vector<Scalar> relative_steps{};
   /// The relative precision to which f rounds x.

@@ -8,7 +8,6 @@
 #include <optional>
 
 #include "fastopt/methods/simplex/restarts.hpp"
-#include "fastopt/minimum/diagnosis.hpp"
 #include "fastopt/minimum/minimum_judge.hpp"
 #include "fastopt/minimum/survey.hpp"
 
@@ -201,22 +200,18 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
     if (status(claim_.reason) != 0 || is_final_ || run.size() > most_surveyed_variables)
       return this->conclude(run, claim_);
     probes_.rewind();
-    Noise<Scalar> noise = run.noise;
-    noise.forget();
-    noise.measure(diagnose_objective(run, probes_, Scalar{0}).first, run.current.f);
-    const Scalar error = noise.level(run.current.f);
-    const Scalar level = std::max(error, std::min(method_.tolerance(run), infinity<Scalar>));
-    const Survey<Scalar> found(run, probes_, std::max(level, std::numeric_limits<Scalar>::min()));
+    const Scalar tolerance = method_.tolerance(run);
+    const Survey<Scalar> found(run, probes_, tolerance);
     if (probes_.is_waiting()) return Next::evaluate;
     probes_.clear();
     if (found.is_flat() && !run.region.is_finite_box()) claim_ = outcomes::constant(run.current.f);
-    if (found.fall <= level) return this->conclude(run, claim_);
-    run.noise = noise;
+    if (found.is_at_minimum()) return this->conclude(run, claim_);
+    run.noise = found.noise;
     run.lengths.set_curvature(found.curvature);
     run.region.move(run.current.x, 1, found.step, run.trial.x);
     is_final_ = found.is_short();
     // Under noise, a fresh simplex would only collapse again.
-    if (!is_final_ && level > error) claim_ = {};
+    if (!is_final_ && tolerance > run.noise.level(run.current.f)) claim_ = {};
     if (++surveys_ == most_surveys) claim_ = outcomes::stalled(found.fall, "", false);
     return Next::jump;
   }

@@ -35,6 +35,7 @@ struct Decrement {
   Vector<Scalar> step{};
   bool is_saddle = false;
   std::vector<Index> flat{};  ///< Some variables on which f does not depend here.
+  Vector<Scalar> sizes{};  ///< If some were far too small, and so is all that rests on them.
 };
 
 /// What the run has to say about the point.
@@ -262,6 +263,7 @@ class DecrementEstimator {
                             return plateau.look_along(i);
                           }) || plateau.look_far();
     found_.flat = std::move(plateau.flat);
+    if (!is_lower) found_.sizes = std::move(plateau.sizes);
     if (is_lower) {
       found_ = {Finding::lower_point, std::max(found_.fall, plateau.fall), found_.range,
                 std::move(plateau.step)};

@@ -22,6 +22,7 @@ class PlateauSearch {
   V step;  ///< To that point.
   Scalar fall = 0;
   std::vector<Index> flat;  ///< The variables on which f proved not to depend.
+  V sizes;  ///< The run's, if some prove far larger.
   bool has_risen = false;   ///< Whether f was higher anywhere.
 
   PlateauSearch(Run<Scalar>& run, Probes<Scalar>& probes, Scalar enough)
@@ -88,7 +89,11 @@ class PlateauSearch {
       if (look(d, 10, 0, furthest)) return true;
       const bool rises_ahead = last_.rises;
       if (look(-d, 10, 0, furthest)) return true;
-      if (rises_ahead && last_.rises) std::erase(flat, i);
+      if (!rises_ahead || !last_.rises) continue;
+      std::erase(flat, i);
+      if (sizes.size() == 0) sizes = run_.lengths.sizes();
+      // It was level to a hundredth of the way, and a size is a hundred times that again.
+      sizes[i] = d[i] * std::max(last_.level, Scalar{1}) * 1e4F;
     }
     return false;
   }

@@ -81,18 +81,6 @@ Prediction predict(Run<Scalar>& run, GradientMethod<Scalar>& method,
   return {predicted_fall(run, method) <= wanted};
 }
 
-/// How far f rises from a minimum if each variable is off by its last digit.
-template <class Scalar>
-Scalar rounding_of_x(const Run<Scalar>& run) {
-  Scalar rise = 0;
-  for (Index i = 0; i < run.size() && run.lengths.knows_curvature(); ++i) {
-    const Scalar x = run.current.x[i];
-    const Scalar digit = run.noise.precision() * std::max(std::abs(x), run.lengths.size(i, x));
-    rise += run.lengths.curvature()[i] * digit * digit;
-  }
-  return rise;
-}
-
 /// Where the terms of f are far larger than f, as in a close fit, so is its rounding error.
 template <class Scalar>
 bool has_cancellation(const Run<Scalar>& run) {

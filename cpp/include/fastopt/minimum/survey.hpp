@@ -9,7 +9,7 @@
 #include <cmath>
 #include <vector>
 
-#include "fastopt/checks/probes.hpp"
+#include "fastopt/checks/inspection.hpp"
 
 namespace fastopt::detail {
 
@@ -24,10 +24,14 @@ class Survey {
   V step;           ///< To the minimum, as far as one pass over the directions finds it.
   Scalar fall = 0;  ///< What that gains.
   V curvature;      ///< Along each variable.
+  Noise<Scalar> noise;  ///< The run's, as measured afresh.
 
-  /// Changes in f up to `level` do not matter, or cannot be seen.
-  Survey(Run<Scalar>& run, Probes<Scalar>& probes, Scalar level)
-      : step(V::Zero(run.size())), curvature(run.size()), run_(run), probes_(probes), level_(level) {
+  /// Changes in f up to the `tolerance` do not matter.
+  Survey(Run<Scalar>& run, Probes<Scalar>& probes, Scalar tolerance)
+      : step(V::Zero(run.size())), curvature(run.size()), noise(run.noise), run_(run), probes_(probes) {
+    level_ = std::max({tolerance, noise.level(run.current.f), std::numeric_limits<Scalar>::min()});
+    measure_noise();
+    level_ = std::max({tolerance, noise.level(run.current.f), std::numeric_limits<Scalar>::min()});
     // A variable near a bound comes last, so that it cannot block the directions of the others.
     std::vector<Index> blocked;
     for (Index i = 0; i < run.size(); ++i)
@@ -39,6 +43,7 @@ class Survey {
     }
   }
 
+  [[nodiscard]] bool is_at_minimum() const { return fall <= level_; }
   /// Whether the step stays among the points that were sampled, so that it needs no second survey.
   [[nodiscard]] bool is_short() const { return fall <= wanted() / 2; }
   [[nodiscard]] bool is_flat() const { return !has_risen_ && fall <= level_; }
@@ -97,7 +102,8 @@ class Survey {
   /// Scales d until f bends over it by about the wanted amount. The bend is zero if it never does.
   Parabola bracket(V d) {
     // A guess may be wrong by any factor that two sets of units can differ by.
-    constexpr int most_tries = 20;
+    constexpr int most_tries = 30;
+    bool has_grown = false;
     Scalar growth = 10;
     for (int count = 0; count < most_tries && !probes_.is_waiting(); ++count) {
       const auto [a, b] = stencil(step, d);
@@ -108,13 +114,46 @@ class Survey {
       const Scalar share = std::abs(bend * a * (a - b)) / 2 / wanted();
       const bool is_too_long = !(share <= 8);
       const bool is_cut = std::abs(a) < Scalar{0.5F} || (a * b > 0 && std::abs(b) < 2);
-      if (!is_too_long && (share >= Scalar{0.5F} || is_cut || growth < 2))
+      if (!is_too_long && (share >= Scalar{0.5F} || is_cut))
         return {std::move(d), rate_a - bend * a / 2, share > Scalar{0.25F} ? bend : 0};
-      if (is_too_long) growth = std::sqrt(growth);
+      if (is_too_long && has_grown) {
+        if (growth < 2 && !meets_stair(share * wanted())) break;
+        growth = growth < 2 ? 10 : std::sqrt(growth);
+      }
+      has_grown = !is_too_long;
       d *= std::clamp<Scalar>(std::isnan(share) ? 0 : std::sqrt(2 / share), Scalar{0.01F}, growth) *
            (is_too_long ? std::abs(a) : 1);
     }
     return {std::move(d)};
+  }
+
+  /// A small jump in f is the rounding of f or of x, and so is noise. False for a large one.
+  bool meets_stair(Scalar height) {
+    if (!(height <= most_roughness * (std::abs(run_.current.f) + run_.drop(run_.current.f))))
+      return false;
+    noise.measure(height / 2, run_.current.f);
+    level_ = std::max(level_, height);
+    return true;
+  }
+
+  /// Over the distance at which f begins to respond to any variable, whatever their sizes are.
+  void measure_noise() {
+    V d(run_.size());
+    for (Index i = 0; i < d.size(); ++i)
+      d[i] = run_.region.inward(i, run_.current.x[i], guess(i)[i] * jitter<Scalar>(i));
+    d = bracket(d).d;
+    d *= stencil(step, d).first / 100;
+    // A run stops where its noise is low, so a point beside x has the fairer value.
+    value_ = at(d / 10);
+    d /= static_cast<Scalar>(line_spacings[0]);
+    ProbedLine<Scalar> line = objective_along(run_, probes_, d);
+    line.has_slopes = false;
+    line.harmless = level_;
+    const Scalar deviation = Inspection<Scalar>(line).level();
+    // Far more than is found here was measured elsewhere.
+    if (deviation > 0 && 4 * deviation < noise.measured(run_.current.f)) noise.forget();
+    noise.measure(deviation, run_.current.f);
+    lowest_ = 0;
   }
 
   /// Moves a point to the minimum along each direction so far, and returns what that gains.
@@ -170,7 +209,7 @@ class Survey {
 
   Run<Scalar>& run_;
   Probes<Scalar>& probes_;
-  Scalar level_;
+  Scalar level_ = 0;
   std::vector<Parabola> axes_;
   // As changes from the value at x.
   Scalar value_ = 0;

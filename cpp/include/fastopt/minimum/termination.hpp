@@ -101,7 +101,7 @@ class Termination final : public MinimumJudge<Scalar> {
     archive.bounded("termination.trouble", trouble_, Trouble::stuck);
     archive.numbered("termination", doubts_, tolerated_doubts_, has_jumped_, is_diagnosed_,
                      has_restarted_, met_wall_, caution_, has_measured_noise_, rescues_,
-                     rescued_at_, averaged_at_, surveyed_fall_);
+                     rescued_at_, averaged_at_, surveyed_fall_, stalled_fall_);
     probes_.archive(archive, n);
     direct_.archive(archive);
   }
@@ -224,7 +224,7 @@ class Termination final : public MinimumJudge<Scalar> {
     run.noise.measure(noise, run.current.f);
     if (blame) {
       // Far enough out, rounding spoils any gradient.
-      outcome_ = tests_.has_fallen_far(run, run.current.f) ? failure(run, {}) : blame;
+      outcome_ = tests_.has_fallen_far(run, run.current.f) ? failure(run, 0) : blame;
     } else if (trouble_ == Trouble::doubts && !is_noisier) {
       tolerated_doubts_ *= 2;
       enter(State::iterating);
@@ -244,7 +244,7 @@ class Termination final : public MinimumJudge<Scalar> {
   bool confirm(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     const Abilities& can = run.oracle->can;
-    if (is_rough(run)) return survey(run);
+    if (stalled_fall_ >= 0 || is_rough(run)) return survey(run);
     // No step tries the slope that holds a variable on its bound.
     if (!can.estimated_gradient && !can.convex && !is_diagnosed_ && is_on_bound(run)) {
       Outcome blame = diagnose_objective(run, probes_, Scalar{-1}).second;
@@ -259,6 +259,11 @@ class Termination final : public MinimumJudge<Scalar> {
          .last_fall = tests_.last_change()});
     if (probes_.is_waiting()) return false;
     met_wall_ = met_wall_ || probes_.met_wall();
+    if (found.sizes.size() > 0) {
+      run.lengths.resize(found.sizes);
+      enter(State::confirming);
+      return false;
+    }
     switch (found.finding) {
       case Finding::lower_point:
         return jump(run, found);
@@ -296,37 +301,47 @@ class Termination final : public MinimumJudge<Scalar> {
     return run.has_bounds() && run.region.projected_gradient(run.current) != run.current.g;
   }
 
+  static bool can_survey(const Run<Scalar>& run) {
+    return run.size() <= most_surveyed_variables && !run.region.has_projection() &&
+           !run.given.is_fixed_length;
+  }
+
   /// Whether noise, rather than the tolerance, limits what differences can show.
   [[nodiscard]] bool is_rough(const Run<Scalar>& run) const {
     const Tolerance<Scalar> tolerance(run, run.drop(run.current.f));
-    return run.oracle->can.estimated_gradient && run.size() <= most_surveyed_variables &&
-           !run.region.has_projection() && !run.given.is_fixed_length &&
+    return run.oracle->can.estimated_gradient && can_survey(run) &&
            tolerance.noise >= tolerance.accepted && tolerance.noise > 0 &&
            (!run.budget.at_first_iterate() || is_diagnosed_);
   }
 
-  /// True if it has placed a lower point in run.trial.
+  /// The last word under noise, and before a run fails for want of the fall that it expected. True
+  /// if it has placed a lower point in run.trial.
   bool survey(Run<Scalar>& run) {
-    if (!is_diagnosed_) {
-      run.noise.forget();  // Noise that was measured elsewhere proves nothing here.
-      enter(State::diagnosing);
-      return false;
-    }
-    const Scalar level = run.noise.level(run.current.f);
-    Survey<Scalar> found(run, probes_, level);
+    Survey<Scalar> found(run, probes_, 0);
     if (probes_.is_waiting()) return false;
-    run.lengths.set_curvature(found.curvature);
-    if (found.is_flat()) {
+    run.noise = found.noise;
+    const bool has_stalled = stalled_fall_ >= 0 && !is_rough(run);
+    const Scalar promised = std::max(std::exchange(stalled_fall_, -1), found.fall);
+    if (has_stalled && promised > Tolerance<Scalar>(run, run.drop(run.current.f)).when_stuck(run)) {
+      outcome_ = failure(run, promised);
+    } else if (found.is_flat()) {
       outcome_ = outcomes::constant(run.current.f);
-    } else if (found.fall <= level) {
-      end_at_minimum(run, success(run, {.fall = found.fall}));
+    } else if (found.is_at_minimum() || has_stalled) {
+      end_at_minimum(run, success(run, {.fall = has_stalled ? promised : found.fall}));
     } else if (is_worth_a_rescue(run, 0)) {
-      if (found.is_short()) surveyed_fall_ = level;
+      run.lengths.set_curvature(found.curvature);
+      if (found.is_short()) surveyed_fall_ = run.noise.level(run.current.f);
       return take_step(run, {.step = std::move(found.step)});
     } else {
-      outcome_ = failure(run, {.fall = found.fall});
+      outcome_ = failure(run, found.fall);
     }
     return false;
+  }
+
+  void stall(Run<Scalar>& run, Scalar fall) {
+    stalled_fall_ = fall;
+    enter(State::confirming);
+    if (!can_survey(run) || !(fall > 0)) outcome_ = failure(run, fall);
   }
 
   bool jump(Run<Scalar>& run, const Decrement<Scalar>& found) {
@@ -338,7 +353,7 @@ class Termination final : public MinimumJudge<Scalar> {
     } else if (is_worth_a_rescue(run, found.fall)) {
       return take_step(run, found);
     } else {
-      outcome_ = failure(run, found);
+      stall(run, found.fall);
     }
     return false;
   }
@@ -374,7 +389,7 @@ class Termination final : public MinimumJudge<Scalar> {
     if (trouble_ == Trouble::none && !run.budget.at_first_iterate()) caution_ /= 100;
     if (can_go_on && (!method_.accepts_jumps() || is_worth_a_rescue(run, found.fall)))
       return enter(State::iterating);
-    outcome_ = failure(run, found);
+    stall(run, found.fall);
   }
 
   void accept_minimum(Run<Scalar>& run, const Decrement<Scalar>& found) {
@@ -407,11 +422,10 @@ class Termination final : public MinimumJudge<Scalar> {
     return outcomes::precision_limit(found.fall, noise, tests_.standing(), found.flat);
   }
 
-  Outcome failure(Run<Scalar>& run, const Decrement<Scalar>& found) const {
+  Outcome failure(const Run<Scalar>& run, Scalar fall) const {
     if (tests_.has_fallen_far(run, run.current.f))
       return outcomes::unbounded_below(run.first_value, run.current.f);
-    if (found.fall > 0 && found.fall <= rounding_of_x(run)) return success(run, {.fall = found.fall});
-    return outcomes::stalled(found.fall, tests_.standing(), met_wall_);
+    return outcomes::stalled(fall, tests_.standing(), met_wall_);
   }
 
   GradientMethod<Scalar>& method_;
@@ -433,6 +447,8 @@ class Termination final : public MinimumJudge<Scalar> {
   Index rescues_ = 0;
   Scalar rescued_at_ = infinity<Scalar>;
   Index averaged_at_ = 0;
+  // Both are negative if there is none.
+  Scalar stalled_fall_ = -1;  // that the slopes promise, and no step finds
   Scalar surveyed_fall_ = -1;  // of a short step to the current point, by a survey
   Outcome outcome_;
 };

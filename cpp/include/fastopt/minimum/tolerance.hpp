@@ -60,6 +60,11 @@ struct Tolerance {
     return std::max(accepted, run.noise_bound());
   }
 
+  /// What is accepted once no step gains: two digits fewer, or what noise could hide from a search.
+  [[nodiscard]] Scalar when_stuck(const Run<Scalar>& run) const {
+    return std::max(100 * margin * aim, 10 * run.noise_bound());
+  }
+
   /// A fall that bears out a prediction of more: a straight line soon leaves a curved valley.
   [[nodiscard]] Scalar sure_fall() const { return std::max(noise, aim / 1000); }
 };
