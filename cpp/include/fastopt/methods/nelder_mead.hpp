@@ -200,7 +200,8 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
     if (status(claim_.reason) != 0 || is_final_ || run.size() > most_surveyed_variables)
       return this->conclude(run, claim_);
     probes_.rewind();
-    const Scalar tolerance = method_.tolerance(run);
+    // A short way is as cheap to survey as a long one, and shows a slighter slope.
+    const Scalar tolerance = method_.tolerance(run) / 1e4F;
     const Survey<Scalar> found(run, probes_, tolerance);
     if (probes_.is_waiting()) return Next::evaluate;
     probes_.clear();
@@ -209,9 +210,10 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
     run.noise = found.noise;
     run.lengths.set_curvature(found.curvature);
     run.region.move(run.current.x, 1, found.step, run.trial.x);
-    is_final_ = found.is_short();
+    const bool is_noisy = run.noise.level(run.current.f) > tolerance;
+    is_final_ = found.is_short() || (!is_noisy && found.fall < method_.tolerance(run) / 10);
     // Under noise, a fresh simplex would only collapse again.
-    if (!is_final_ && tolerance > run.noise.level(run.current.f)) claim_ = {};
+    if (!is_final_ && !is_noisy) claim_ = {};
     if (++surveys_ == most_surveys) claim_ = outcomes::stalled(found.fall, "", false);
     return Next::jump;
   }

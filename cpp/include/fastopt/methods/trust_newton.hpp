@@ -133,6 +133,7 @@ class TrustNewton final : public GradientMethod<Scalar> {
     const Scalar length = first_radius(run) / region().norm(d_);
     d_ *= d_.dot(run.current.g) > 0 ? -length : length;
     step_.predicted = -*curvature * length * length / 2;
+    if (!(step_.predicted > run.noise_bound())) return false;
     stage_ = Stage::escaping;
     return true;
   }

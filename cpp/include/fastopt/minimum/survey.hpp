@@ -44,8 +44,8 @@ class Survey {
   }
 
   [[nodiscard]] bool is_at_minimum() const { return fall <= level_; }
-  /// Whether the step stays among the points that were sampled, so that it needs no second survey.
-  [[nodiscard]] bool is_short() const { return fall <= wanted() / 2; }
+  /// Whether the step gains so little that it needs no second survey.
+  [[nodiscard]] bool is_short() const { return fall <= 3 * level_; }
   [[nodiscard]] bool is_flat() const { return !has_risen_ && fall <= level_; }
 
  private:
@@ -62,8 +62,8 @@ class Survey {
   [[nodiscard]] V guess(Index i) const {
     const Scalar size = run_.lengths.size(i, run_.current.x[i]);
     return V::Unit(run_.size(), i) *
-           (run_.lengths.knows_curvature() ? std::min(run_.lengths.length(i, wanted()), size)
-                                           : size / 1000);
+           std::clamp(run_.lengths.knows_curvature() ? run_.lengths.length(i, wanted()) : size / 1000,
+                      std::sqrt(epsilon<Scalar>) * size, size);
   }
 
   /// How many times d fits between x + from and the bounds.
@@ -107,7 +107,7 @@ class Survey {
     Scalar growth = 10;
     for (int count = 0; count < most_tries && !probes_.is_waiting(); ++count) {
       const auto [a, b] = stencil(step, d);
-      if (a == 0) break;
+      if (a == 0 || (count > 0 && run_.current.x + d == run_.current.x)) break;
       const Scalar rate_a = (at(step + a * d) - value_) / a;
       const Scalar rate_b = (at(step + b * d) - value_) / b;
       const Scalar bend = 2 * (rate_a - rate_b) / (a - b);
@@ -144,7 +144,7 @@ class Survey {
     d = bracket(d).d;
     d *= stencil(step, d).first / 100;
     // A run stops where its noise is low, so a point beside x has the fairer value.
-    value_ = at(d / 10);
+    const Scalar beside = at(d / 10);
     d /= static_cast<Scalar>(line_spacings[0]);
     ProbedLine<Scalar> line = objective_along(run_, probes_, d);
     line.has_slopes = false;
@@ -153,6 +153,7 @@ class Survey {
     // Far more than is found here was measured elsewhere.
     if (deviation > 0 && 4 * deviation < noise.measured(run_.current.f)) noise.forget();
     noise.measure(deviation, run_.current.f);
+    value_ = std::min(std::max(Scalar{0}, beside), 2 * noise.level(run_.current.f));
     lowest_ = 0;
   }
 

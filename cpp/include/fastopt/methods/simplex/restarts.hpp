@@ -35,8 +35,8 @@ class Restarts {
   /// The offset of the fresh simplex's vertex for variable i.
   [[nodiscard]] Scalar edge(Index i) const { return edges_[i]; }
 
-  /// The least fall that would refute a success.
-  [[nodiscard]] Scalar tolerance(const Run<Scalar>& run) const { return rough_fatol(run) / 100; }
+  /// A greater fall refutes a success.
+  [[nodiscard]] Scalar tolerance(const Run<Scalar>& run) const { return rough_fatol(run); }
 
   /// For a point that was found in another way, and whose scales are known better.
   void move_to(const Run<Scalar>& run) {
