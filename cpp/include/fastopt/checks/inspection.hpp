@@ -71,6 +71,8 @@ class Inspection {
   /// If the derivatives are wrong: the slopes that they claim, and what the true ones add.
   V claimed;
   V discrepancy;
+  /// Whether that holds up to the longest distance, as the slope of a solver's error would not.
+  bool is_certain = false;
 
   explicit Inspection(ProbedLine<Scalar> line) : line_(std::move(line)) {
     const std::size_t acquitted_at = line_.has_slopes ? compare_slopes() : 0;
@@ -82,7 +84,7 @@ class Inspection {
       if (found.size() == 0 || (!is_first && safe_norm(found) > most_roughness * line_.magnitude)) continue;
       noise = noise.size() > 0 ? V(noise.cwiseMax(found)) : found;
       const bool is_far_enough = line_.first == 0 && next + 1 == line_spacings.size();
-      if (!is_wrong() && (level() >= line_.enough || is_far_enough)) break;
+      if (is_certain || (!is_wrong() && (level() >= line_.enough || is_far_enough))) break;
       // It also has a slope of its own, which is no fault of the derivatives.
       if (longest_table * safe_norm(discrepancy) <= 4 * level()) discrepancy.resize(0);
     }
@@ -122,6 +124,8 @@ class Inspection {
         claimed = sample.claimed / (way_ * t);
         discrepancy = rate;
       }
+      is_certain = is_wrong() && k + 1 == line_spacings.size() &&
+                   safe_norm(rate - discrepancy) <= safe_norm(discrepancy) / 4;
       last = rate;
     }
     return 0;

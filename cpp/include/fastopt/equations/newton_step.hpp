@@ -92,16 +92,16 @@ class NewtonStep final : public Method<Scalar> {
  private:
   enum class Direction : std::uint8_t { newton, arbitrary, last };
 
-  /// J^-1 f, with each equation in units of its own error.
+  /// J^-1 f, with no equation so large that its error hides the rest.
   V solve(const V& f, const Run<Scalar>& run) {
     const Jacobian<Scalar>& jacobian = equations_.jacobian;
     V terms = V::Zero(f.size());
     jacobian.add_magnitudes(epsilon<Scalar> * run.lengths.sizes(), terms);
     if (equations_.noise.measured.size() > 0) terms = terms.cwiseMax(equations_.noise.measured);
-    // Powers of two change no digit.
-    weights_ = terms.unaryExpr([](Scalar term) {
-      return std::isnormal(term) ? std::ldexp(Scalar{1}, -std::ilogb(term)) : Scalar{1};
-    });
+    // Equations within this factor of the smallest are taken to be in like units.
+    constexpr Scalar alike = 1000;
+    const Scalar most = alike * (terms.array() > 0).select(terms, infinity<Scalar>).minCoeff();
+    weights_ = (terms.array() > most).select(most / terms.array(), 1);
     if (jacobian.form == Jacobian<Scalar>::Form::sparse) return solve_sparse_(jacobian.sparse, f);
     Matrix<Scalar> scaled = weights_.asDiagonal() * jacobian.dense;
     V d = scaled.partialPivLu().solve(weights_.cwiseProduct(f));

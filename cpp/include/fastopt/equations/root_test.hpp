@@ -59,7 +59,8 @@ class RootTest {
     V errors = noise.rounding * (equations_.scales.precision.share / eps);
     if (found.noise.size() > 0) errors = errors.cwiseMax(found.noise);
     noise.measured = (errors.array() > rounding.array()).select(errors, 0);
-    return equations_.scales.measure(found.noise);
+    // A hundred times the rounding still leaves a difference seven digits.
+    return equations_.scales.measure(found.noise) && found.level() > 100 * equations_.scales.rounding();
   }
 
  private:

@@ -32,7 +32,8 @@ void add_combination(const Panel<Stored>& panel, const Scalar* weights, Scalar* 
 template <class Scalar>
 [[gnu::always_inline]] inline Scalar add_then_dot(Index n, Scalar weight, const Scalar* v,
                                                   Scalar* __restrict q, const Scalar* next) {
-  if (n >= 4) return kernels<ScalarKernels<Scalar>>().add_then_dot(n, weight, v, q, next);
+  // Below two of the widest packs, summing across one takes longer than the plain loop.
+  if (n >= 16) return kernels<ScalarKernels<Scalar>>().add_then_dot(n, weight, v, q, next);
   Scalar sum = -Scalar{0};  // Adding this zero costs nothing.
   for (Index i = 0; i < n; ++i) sum += (q[i] += weight * v[i]) * next[i];
   return sum;

@@ -210,12 +210,23 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
     run.noise = found.noise;
     run.lengths.set_curvature(found.curvature);
     run.region.move(run.current.x, 1, found.step, run.trial.x);
-    const bool is_noisy = run.noise.level(run.current.f) > tolerance;
-    is_final_ = found.is_short() || (!is_noisy && found.fall < method_.tolerance(run) / 10);
+    const Scalar noise = run.noise.level(run.current.f);
+    const bool is_noisy = noise > tolerance;
+    is_final_ = found.fall <= (is_noisy ? short_survey * noise : method_.tolerance(run) / 10);
     // Under noise, a fresh simplex would only collapse again.
     if (!is_final_ && !is_noisy) claim_ = {};
     if (++surveys_ == most_surveys) claim_ = outcomes::stalled(found.fall, "", false);
     return Next::jump;
+  }
+
+  void archive(Archive& archive, Run<Scalar>& run) override {
+    MinimumJudge<Scalar>::archive(archive, run);
+    archive.cache([&] {
+      archive.bounded("survey.reason", claim_.reason, Reason::infeasible);
+      archive("survey.explanation", claim_.explanation);
+      archive.numbered("survey", is_final_, surveys_);
+      probes_.archive(archive, run.size());
+    });
   }
 
  private:

@@ -95,7 +95,7 @@ class MinimumJudge : public Judge<Scalar> {
                             reason == Reason::not_a_minimum;
     const Point<Scalar>& best = best_.get(run);
     // A lower point takes the place of the one that was judged only if it is no steeper.
-    const bool is_better = best.f < run.current.f - Noise<Scalar>().bound(best.f) &&
+    const bool is_better = best.f < run.current.f - run.noise.bound(best.f) &&
                            (best.g.array().abs() <= run.current.g.array().abs()).all();
     return stationary && !is_better ? run.current : best;
   }

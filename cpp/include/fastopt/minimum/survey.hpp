@@ -15,6 +15,8 @@ namespace fastopt::detail {
 
 /// A survey takes over n^2 values.
 inline constexpr Index most_surveyed_variables = 20;
+/// A step that gains no more than so many times the noise needs no second survey.
+inline constexpr float short_survey = 3;
 
 template <class Scalar>
 class Survey {
@@ -44,8 +46,6 @@ class Survey {
   }
 
   [[nodiscard]] bool is_at_minimum() const { return fall <= level_; }
-  /// Whether the step gains so little that it needs no second survey.
-  [[nodiscard]] bool is_short() const { return fall <= 3 * level_; }
   [[nodiscard]] bool is_flat() const { return !has_risen_ && fall <= level_; }
 
  private:
@@ -157,15 +157,20 @@ class Survey {
     lowest_ = 0;
   }
 
+  /// Along a direction whose bend is known. Zero if it cannot be had.
+  Scalar slope_at(const V& point, const Parabola& axis) {
+    const auto [a, b] = stencil(point, axis.d);
+    if (a == 0) return 0;
+    const Scalar slope =
+        (at(point + a * axis.d) - at(point + b * axis.d)) / (a - b) - axis.bend * (a + b) / 2;
+    return std::isfinite(slope) ? slope : 0;
+  }
+
   /// Moves a point to the minimum along each direction so far, and returns what that gains.
   Scalar descend(V& point) {
     Scalar gain = 0;
     for (const Parabola& axis : axes_) {
-      const auto [a, b] = stencil(point, axis.d);
-      if (a == 0) continue;
-      const Scalar slope =
-          (at(point + a * axis.d) - at(point + b * axis.d)) / (a - b) - axis.bend * (a + b) / 2;
-      if (!std::isfinite(slope)) continue;
+      const Scalar slope = slope_at(point, axis);
       const Scalar t = inside(point, axis.d, -slope / axis.bend);
       point += t * axis.d;
       gain -= t * (slope + t * axis.bend / 2);
@@ -173,13 +178,28 @@ class Survey {
     return gain;
   }
 
+  /// A long move leaves the parabolas behind, and the next direction needs x at their minimum.
+  /// False if it does not get there. The other variables then move by themselves.
+  bool settle() {
+    constexpr int most_passes = 4;
+    for (int pass = 0; fall - std::exchange(settled_fall_, fall) > wanted(); ++pass) {
+      if (pass == most_passes) return false;
+      for (Parabola& axis : axes_) {
+        axis.slope = slope_at(step, axis);
+        move(axis, -axis.slope / axis.bend);
+      }
+    }
+    return true;
+  }
+
   /// Finds the direction in which variable i moves while the earlier ones stay at their minimum.
   void add(Index i) {
+    is_lost_ = is_lost_ || !settle();
     Parabola line = bracket(guess(i));
     curvature[i] = std::max(line.bend, level_) / line.d.squaredNorm();
     // Each round can resolve a valley that is a few hundred times flatter than the last.
     constexpr int most_rounds = 6;
-    for (int round = 1; line.bend > 0; ++round) {
+    for (int round = 1; line.bend > 0 && !is_lost_; ++round) {
       const Scalar t = stencil(step, line.d).first;
       V other = step + t * line.d;
       const Scalar left = line.bend - 2 * descend(other) / (t * t);
@@ -190,13 +210,18 @@ class Survey {
       }
       line = bracket(d * std::sqrt(line.bend / std::max(left, line.bend / 16)));
     }
-    if (line.bend > 0 || std::abs(line.slope) > 2 * level_) move(line);
+    if (line.bend > 0) return move(line, -line.slope / line.bend);
+    // Where f does not curve up, a step goes on for as long as it gains.
+    for (Scalar t = line.slope > 0 ? -1 : 1; std::abs(line.slope) > 2 * level_; t *= 4) {
+      const Scalar before = fall;
+      move({line.d, line.slope}, t);
+      if (!(fall - before > std::abs(t * line.slope) / 2 && std::abs(t) < 1 / epsilon<Scalar>)) return;
+    }
   }
 
-  /// To the minimum of the parabola, or part of the way if f is higher there.
-  void move(const Parabola& line) {
-    Scalar t = inside(step, line.d, line.bend > 0 ? -line.slope / line.bend : -std::copysign(1.F, line.slope));
-    for (;; t /= 4) {
+  /// By t, or part of the way if f falls much less than the parabola says.
+  void move(const Parabola& line, Scalar t) {
+    for (t = inside(step, line.d, t);; t /= 4) {
       const Scalar gain = -t * (line.slope + t * line.bend / 2);
       if (!(gain > level_ / 10)) return;
       const Scalar found = at(step + t * line.d);
@@ -216,6 +241,8 @@ class Survey {
   Scalar value_ = 0;
   Scalar lowest_ = 0;
   V lowest_at_;
+  Scalar settled_fall_ = 0;
+  bool is_lost_ = false;
   bool has_risen_ = false;
 };
 

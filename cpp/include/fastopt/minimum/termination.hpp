@@ -171,7 +171,12 @@ class Termination final : public MinimumJudge<Scalar> {
   void test(Run<Scalar>& run) {
     outcome_ = tests_.divergence(run);
     if (outcome_) return;
-    if (surveyed_fall_ >= 0) return end_at_minimum(run, success(run, {.fall = surveyed_fall_}));
+    if (surveyed_fall_ >= 0) {
+      const Scalar level = run.noise.level(run.current.f);
+      if (surveyed_fall_ <= short_survey * level) return end_at_minimum(run, success(run, {.fall = level}));
+      // So near the noise, differences would lead the method nowhere.
+      if (surveyed_fall_ <= 1000 * level) return enter(State::confirming);
+    }
     const bool at_start = run.budget.at_first_iterate();
     const bool is_stationary = tests_.gradient_norm() == 0;
     // Symmetry puts many a start exactly on a saddle, or a penalty on a plateau.
@@ -244,7 +249,7 @@ class Termination final : public MinimumJudge<Scalar> {
   bool confirm(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     const Abilities& can = run.oracle->can;
-    if (stalled_fall_ >= 0 || is_rough(run)) return survey(run);
+    if (stalled_fall_ >= 0 || surveyed_fall_ >= 0 || is_rough(run)) return survey(run);
     // No step tries the slope that holds a variable on its bound.
     if (!can.estimated_gradient && !can.convex && !is_diagnosed_ && is_on_bound(run)) {
       Outcome blame = diagnose_objective(run, probes_, Scalar{-1}).second;
@@ -276,7 +281,7 @@ class Termination final : public MinimumJudge<Scalar> {
         [[fallthrough]];
       case Finding::minimum:
         if (slopes_lead_on(run, found)) return take_step(run, found);
-        accept_minimum(run, found);
+        end_at_minimum(run, success(run, found));
         break;
       case Finding::premature:
         enter(State::iterating);
@@ -308,9 +313,12 @@ class Termination final : public MinimumJudge<Scalar> {
 
   /// Whether noise, rather than the tolerance, limits what differences can show.
   [[nodiscard]] bool is_rough(const Run<Scalar>& run) const {
-    const Tolerance<Scalar> tolerance(run, run.drop(run.current.f));
+    const Scalar drop = run.drop(run.current.f);
+    const Tolerance<Scalar> tolerance(run, drop);
+    // The rounding of a huge f may exceed a tolerance in decimals, yet hides nothing.
+    const Scalar slight = tolerance.share * std::min(drop, std::abs(run.current.f));
     return run.oracle->can.estimated_gradient && can_survey(run) &&
-           tolerance.noise >= tolerance.accepted && tolerance.noise > 0 &&
+           tolerance.noise >= tolerance.accepted && tolerance.noise > slight &&
            (!run.budget.at_first_iterate() || is_diagnosed_);
   }
 
@@ -330,7 +338,7 @@ class Termination final : public MinimumJudge<Scalar> {
       end_at_minimum(run, success(run, {.fall = has_stalled ? promised : found.fall}));
     } else if (is_worth_a_rescue(run, 0)) {
       run.lengths.set_curvature(found.curvature);
-      if (found.is_short()) surveyed_fall_ = run.noise.level(run.current.f);
+      surveyed_fall_ = found.fall;
       return take_step(run, {.step = std::move(found.step)});
     } else {
       outcome_ = failure(run, found.fall);
@@ -392,18 +400,6 @@ class Termination final : public MinimumJudge<Scalar> {
     stall(run, found.fall);
   }
 
-  void accept_minimum(Run<Scalar>& run, const Decrement<Scalar>& found) {
-    // Much noise excuses much. If it was measured elsewhere, it is measured again.
-    const bool is_much =
-        run.noise.measured(run.current.f) > std::min(found.range, Scalar{1}) / 1000;
-    if (is_much && !is_diagnosed_ && run.oracle->can.estimated_gradient &&
-        is_worth_a_rescue(run, 0)) {
-      run.noise.forget();
-      return enter(State::diagnosing);
-    }
-    end_at_minimum(run, success(run, found));
-  }
-
   void end_at_minimum(Run<Scalar>& run, Outcome success) {
     if (trouble_ != Trouble::stuck && method_.follow_negative_curvature(run))
       return enter(State::iterating);
@@ -449,7 +445,7 @@ class Termination final : public MinimumJudge<Scalar> {
   Index averaged_at_ = 0;
   // Both are negative if there is none.
   Scalar stalled_fall_ = -1;  // that the slopes promise, and no step finds
-  Scalar surveyed_fall_ = -1;  // of a short step to the current point, by a survey
+  Scalar surveyed_fall_ = -1;  // by which a survey has led to the current point
   Outcome outcome_;
 };
 

@@ -167,12 +167,17 @@ class FitJudge final : public MinimumJudge<Scalar> {
     is_noisier || !was_reviewed ? restart() : falter();
   }
 
-  /// Whether the error in the Jacobian hides a fall along the line that is clear of the noise, and
-  /// of what the model itself still promises.
+  /// A certain error in the Jacobian moves the minimum unless it is at right angles to the residuals.
+  /// Any other must hide a fall that is clear of the noise, and of what the model still promises.
   bool is_to_blame(const Inspection<Scalar>& found) {
     const Vector<Scalar>& slopes = problem_.current.residuals.slopes();
     const Scalar error = slopes.dot(found.discrepancy);
     blame_ = wrong_derivative("Jacobian", "the fit", slopes.dot(found.claimed), error);
+    // Within this of a right angle, it hides a millionth of the cost.
+    constexpr auto least_cosine = static_cast<Scalar>(1e-3);
+    if (found.is_certain)
+      return std::abs(error) > least_cosine * safe_norm(slopes) * safe_norm(found.discrepancy) &&
+             safe_norm(problem_.current.residuals.r) > 3 * problem_.scales.noise();
     const Scalar hidden = std::pow(error / safe_norm(found.claimed + found.discrepancy), 2.F) / 2;
     return hidden > std::max(test_.clear_fall(), 4 * model_.full().fall);
   }
