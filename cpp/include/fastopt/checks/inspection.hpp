@@ -115,11 +115,16 @@ class Inspection {
         continue;
       const V rate = (sample.change - sample.claimed) / (way_ * t);
       const Scalar error = t * safe_norm(rate);
-      if (last.size() == 0 ? error <= sample.slack + line_.noise
-                           : error / t < safe_norm(last) / 4) {
+      if (last.size() == 0 && error <= sample.slack + line_.noise) {
+        // An agreement counts if it is to two digits.
+        if (100 * line_.noise > safe_norm(sample.claimed)) continue;
+        return 0;
+      }
+      if (last.size() > 0 && error / t < safe_norm(last) / 4) {
         discrepancy.resize(0);
         return k;
       }
+      if (k == 0) look_closer(t);
       if (!is_wrong() && last.size() > 0 && safe_norm(rate - last) <= safe_norm(last) / 4) {
         claimed = sample.claimed / (way_ * t);
         discrepancy = rate;
@@ -129,6 +134,18 @@ class Inspection {
       last = rate;
     }
     return 0;
+  }
+
+  /// A variable far from the origin can bend even over the shortest distance.
+  void look_closer(Scalar t) {
+    const auto step = static_cast<Scalar>(line_spacings[0] / line_spacings[1]);
+    const Sample far = at(t *= step, true);
+    const Sample near = at(t * step, true);
+    if (far.change.size() == 0 || near.change.size() == 0 || near.change.isZero(0)) return;
+    const V error = far.change - far.claimed;
+    if (safe_norm(error - (near.change - near.claimed) / step) >= safe_norm(error) / 4) return;
+    claimed = far.claimed / (way_ * t);
+    discrepancy = error / (way_ * t);
   }
 
   /// Too high a figure would excuse any point. Noise is much the same at a quarter of the spacing,

@@ -38,9 +38,6 @@ class ColumnSpacing final : public Spacing<Scalar> {
     shortening_ /= 10;
   }
 
-  /// As central differences have measured it. Zero if they have not.
-  [[nodiscard]] Scalar measured_length(Index j) const { return known_.empty() ? 0 : known_[j].length; }
-
   /// Undoes that, as noise may have spoilt the short differences. False if they were not short.
   bool let_go() { return std::exchange(shortening_, 1) < 1; }
 

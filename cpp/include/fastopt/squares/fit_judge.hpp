@@ -129,12 +129,11 @@ class FitJudge final : public MinimumJudge<Scalar> {
     next_spacing_ < line_spacings.size() ? enter(State::reviewing) : fail();
   }
 
-  /// A start may have been far too large, and then so is the usual length.
+  /// A start may have been far too large. The terms of the residuals then show the true length.
   [[nodiscard]] Scalar length(Index j) const {
-    const Scalar x = run_.current.x[j];
-    const Scalar usual = problem_.scales.length(j, x, run_.lengths);
-    if (!problem_.by_differences() || x == 0) return usual;
-    return std::min(usual, std::max(std::abs(x), problem_.spacing.measured_length(j)));
+    const OutputScales<Scalar>& scales = problem_.scales;
+    return std::fmin(scales.length(j, run_.current.x[j], run_.lengths),
+                     scales.magnitude() / scales.column_norm(j));
   }
 
   void inspect() {
