@@ -81,8 +81,8 @@ class LeastSquares(_LinearModel):
     Parameters
     ----------
     A : array_like or sparse matrix, shape (rows, columns)
-        The features. Dense, CSR and CSC matrices of float64 or float32 are read in place, so do
-        not change them while the objective is in use.
+        The features, with a row for each observation. Dense, CSR and CSC matrices of float64 or
+        float32 are read in place, so do not change them while the objective is in use.
     y : array_like, shape (rows,)
         The targets.
     l2, l1 : float, default 0
@@ -122,12 +122,10 @@ class Logistic(_LinearModel):
 
     Parameters
     ----------
-    A : array_like or sparse matrix, shape (rows, columns)
-        The features, with a row for each observation.
     y : array_like, shape (rows,)
         Labels with exactly two values, of which the larger counts as +1. Text is in the order of
         Python's ``<``, and categories go by their values.
-    l2, l1, weights, offset, intercept
+    A, l2, l1, weights, offset, intercept
         As for `LeastSquares`.
 
     Attributes
@@ -158,11 +156,9 @@ class Multinomial(_LinearModel):
 
     Parameters
     ----------
-    A : array_like or sparse matrix, shape (rows, columns)
-        The features, with a row for each observation.
     y : array_like, shape (rows,)
         Labels of any type that can be sorted.
-    l2, l1, weights, intercept
+    A, l2, l1, weights, intercept
         As for `LeastSquares`.
     offset : array_like, shape (rows, classes), optional
         A known part of each prediction z.
@@ -199,11 +195,9 @@ class Poisson(_LinearModel):
 
     Parameters
     ----------
-    A : array_like or sparse matrix, shape (rows, columns)
-        The features, with a row for each observation.
     y : array_like, shape (rows,)
         Counts or rates, none of them negative.
-    l2, l1, weights, offset, intercept
+    A, l2, l1, weights, offset, intercept
         As for `LeastSquares`. The logarithm of an exposure belongs in `offset`.
 
     Attributes
@@ -232,14 +226,12 @@ class Tweedie(_LinearModel):
 
     Parameters
     ----------
-    A : array_like or sparse matrix, shape (rows, columns)
-        The features, with a row for each observation.
     y : array_like, shape (rows,)
         The targets. From a power of 1 they must not be negative, and from 2 they must be positive.
     power : float, default 1.5
         1 gives Poisson regression and 2 gamma regression. Those between suit amounts that are often
         exactly zero, such as claims. Above 2, and at 0 or below, the loss is not convex.
-    l2, l1, weights, offset, intercept
+    A, l2, l1, weights, offset, intercept
         As for `LeastSquares`.
 
     Attributes
@@ -280,14 +272,12 @@ class Huber(_LinearModel):
 
     Parameters
     ----------
-    A : array_like or sparse matrix, shape (rows, columns)
-        The features, with a row for each observation.
     y : array_like, shape (rows,)
         The targets.
     delta : float, default 1
         The residual at which an outlier begins, in the units of `y`. A common choice is 1.35 times
         the standard deviation of the noise.
-    l2, l1, weights, offset, intercept
+    A, l2, l1, weights, offset, intercept
         As for `LeastSquares`.
 
     Attributes

@@ -33,18 +33,12 @@ def fmin(
     ----------
     func : callable
         ``func(x, *args)`` returns the value.
-    x0 : array_like
-        The starting point.
-    args : tuple
-        Further arguments of your functions.
+    x0, args, full_output, disp, retall, callback
+        As for `fmin_bfgs`.
     xtol, ftol : float
         How closely the vertices of the simplex, and their values, must agree.
     maxiter, maxfun : int, optional
         The most iterations, and the most calls of `func`.
-    full_output, disp, retall : bool
-        Whether to return more than x, to print a summary, and to return the iterates.
-    callback : callable, optional
-        As for `minimize`.
     initial_simplex : array_like, shape (n + 1, n), optional
         The vertices to start from, in place of those around `x0`.
 
@@ -275,12 +269,10 @@ def fmin_l_bfgs_b(
     func : callable
         ``func(x, *args)`` returns the value and the gradient, or with `fprime` or `approx_grad`
         only the value.
-    x0 : array_like
-        The starting point.
+    x0, args, callback
+        As for `fmin_bfgs`.
     fprime : callable, optional
         ``fprime(x, *args)`` returns the gradient.
-    args : tuple
-        Further arguments of your functions.
     approx_grad : bool
         Whether to estimate the gradient by differences.
     bounds : sequence of (lower, upper), optional
@@ -296,8 +288,6 @@ def fmin_l_bfgs_b(
         The most calls of `func`, and the most iterations.
     iprint, disp
         Accepted without effect, as in SciPy.
-    callback : callable, optional
-        As for `minimize`.
 
     Returns
     -------

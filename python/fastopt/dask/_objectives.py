@@ -79,12 +79,10 @@ class LeastSquares(_LinearModel):
 
     Attributes
     ----------
-    n : int
-        The number of variables.
     L : float
         An upper bound on the curvature. It may be the sum of the blocks' bounds.
-    mu : float or None
-        A positive lower bound on it. Beyond 2000 variables only `l2` can give one.
+    n, mu
+        As for `fastopt.LeastSquares`.
 
     Examples
     --------
