@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._inputs.arrays import Array, as_vector
 from .._inputs.matrices import hold_matrix
 from .._inputs.options import as_number
+from .._native import core
 from .base import Objective
 from .losses import (
     LOGISTIC,
@@ -42,14 +43,12 @@ class _LinearModel(Objective):
             weights = as_vector(weights, "weights", rows, of="each column of A", given=True).copy()
         l2, l1, intercept = as_number(l2, "l2"), as_number(l1, "l1"), bool(intercept)
         targets = self._read_targets(y, rows, weights)
-        outputs = self._loss.native.outputs
+        loss = self._loss.native
         if offset is not None:
-            offset = as_offset(offset, rows, outputs)
-        self._problem = self._loss.model(
-            matrix, targets, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept
-        )
-        self.n = (columns + intercept) * outputs
-        self._intercepts = intercept * outputs
+            offset = as_offset(offset, rows, loss.outputs)
+        self._problem = core.linear_model(loss, matrix, targets, l2, weights, intercept, l1, offset)
+        self.n = (columns + intercept) * loss.outputs
+        self._intercepts = intercept * loss.outputs
         # What was read, and not what was passed, which its owner may change.
         more = {"l1": l1, "offset": None if offset is None else offset.reshape(rows, -1)}
         self._arguments = (A, targets, l2, weights, intercept, more)

@@ -20,19 +20,6 @@ class Loss(NamedTuple):
     def native(self) -> core.Loss:
         return core.Loss(self.name, self.parameter)
 
-    def model(
-        self,
-        A: core.Matrix,
-        targets: Array,
-        *,
-        weights: Array | None,
-        offset: Array | None,
-        intercept: bool,
-        l2: float = 0.0,
-        l1: float = 0.0,
-    ) -> core.Problem:
-        return core.linear_model(self.native, A, targets, l2, weights, intercept, l1, offset)
-
 
 SQUARED = Loss("squared")
 LOGISTIC = Loss("logistic", takes_labels=True)

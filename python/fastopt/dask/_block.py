@@ -182,16 +182,15 @@ class _Kernel(Objective):
     ) -> None:
         self.matrix = as_matrix(A, "A")
         rows, columns = self.matrix.shape
-        loss = context.loss
-        self.n = (columns + context.intercept) * loss.native.outputs
-        self._problem = loss.model(
-            self.matrix,
-            class_numbers(y, context.classes) if loss.takes_labels else y,
-            weights=weights,
-            offset=None if offset is None else as_offset(offset, rows, loss.native.outputs),
-            intercept=context.intercept,
+        loss = context.loss.native
+        self.n = (columns + context.intercept) * loss.outputs
+        targets = class_numbers(y, context.classes) if context.loss.takes_labels else y
+        offset = None if offset is None else as_offset(offset, rows, loss.outputs)
+        l2 = l1 = 0.0
+        self._problem = core.linear_model(
+            loss, self.matrix, targets, l2, weights, context.intercept, l1, offset
         )
-        self.share = weight / context.total_weight if loss.native.averaged else 1.0
+        self.share = weight / context.total_weight if loss.averaged else 1.0
 
 
 def _check_same_order(A: Any, vector: Any, name: str) -> None:
