@@ -197,7 +197,11 @@ def fit(
     if pcov is not None:
         width = band(f, grid, parameters, as_floats(pcov, "pcov"), level, freedom)
 
-    top, bottom = _stacked_axes() if axes is None else axes
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(2, sharex=True, height_ratios=(3, 1), layout="constrained")[1]
+    top, bottom = axes
     dots: dict[str, Any] = {"fmt": "o", "markersize": 3, "color": "0.25", "elinewidth": 0.7}
     top.errorbar(x, y, errors, label="data", **dots)
     (line,) = top.plot(grid, curve, label="fit", zorder=3)
@@ -260,13 +264,6 @@ def path(fits: Result, *, names: Iterable[str] | None = None, ax: Axes | None = 
     if used.size:
         ax.legend(loc="upper left", fontsize="small")
     return ax
-
-
-def _stacked_axes() -> tuple[Axes, Axes]:
-    from matplotlib import pyplot
-
-    top, bottom = pyplot.subplots(2, sharex=True, height_ratios=(3, 1), layout="constrained")[1]
-    return top, bottom
 
 
 def _draw_contours(ax: Axes, fun: Callable[[Array], Any], levels: int) -> None:

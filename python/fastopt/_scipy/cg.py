@@ -103,7 +103,11 @@ def cg(
     starts = _starts(x0, M, columns)
     space = _Space(A, M, b, starts)
     system = space.operator(A, "A")
-    settings = (*_limits(rtol, atol, maxiter, len(b)), _preconditioner(M, system, space, len(b)))
+    if atol is None or isinstance(atol, str):
+        raise ValueError(f"atol must be a number that is not negative, not {atol!r}")
+    maxiter = 10 * len(b) if maxiter is None else as_count(maxiter, "maxiter")
+    rtol, atol = as_number(rtol, "rtol"), as_number(atol, "atol")
+    settings = rtol, atol, maxiter, _preconditioner(M, system, space, len(b))
 
     runs = []
     for k, column in enumerate(columns):
@@ -172,13 +176,6 @@ def _starts(x0: Any, M: Any, columns: NDArray[Any]) -> NDArray[Any] | None:
     if start.size not in (columns.size, columns.shape[1]) or start.shape[0] != columns.shape[1]:
         raise ValueError(f"shapes of x0 {start.shape} and b {columns.T.shape} are incompatible")
     return np.broadcast_to(start.reshape(len(start), -1).T, columns.shape)
-
-
-def _limits(rtol: Any, atol: Any, maxiter: Any, n: int) -> tuple[float, float, int]:
-    if atol is None or isinstance(atol, str):
-        raise ValueError(f"atol must be a number that is not negative, not {atol!r}")
-    iterations = 10 * n if maxiter is None else as_count(maxiter, "maxiter")
-    return as_number(rtol, "rtol"), as_number(atol, "atol"), iterations
 
 
 def _preconditioner(M: Any, system: Any, space: _Space, n: int) -> Any:

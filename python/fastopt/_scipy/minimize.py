@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._autodiff.frameworks import is_framework
 from .._inputs import methods
-from .._inputs.arrays import Array, as_start
+from .._inputs.arrays import as_start
 from .._inputs.constraints import as_constraints, has_sparse_parts
 from .._inputs.function import SCHEMES
 from .._inputs.options import as_args, as_number, read_options
@@ -111,7 +111,10 @@ def minimize(
     """
     earlier = earlier_run(x0)
     point = x0["x"] if isinstance(x0, Result) else x0
-    start = _default_start(fun) if point is None and isinstance(fun, Objective) else as_start(point)
+    if point is None and isinstance(fun, Objective):
+        start = core.null_model(fun._problem, fun.n)
+    else:
+        start = as_start(point)
     box = bounds_for(x0, bounds, start.size)
     blocks = as_constraints(constraints, start.size)
     defaults: dict[str, Any] = {}
@@ -195,10 +198,6 @@ def _second_derivatives(fun: Any, hess: Any, hessp: Any, method: str) -> tuple[A
 
 def _is_matrix(hess: object) -> bool:
     return callable(hess) or is_framework(hess)
-
-
-def _default_start(objective: Objective) -> Array:
-    return core.null_model(objective._problem, objective.n)
 
 
 def _preferred(

@@ -64,12 +64,10 @@ class Model:
 
     def strong_convexity(self, may_compute: bool) -> float | None:
         lower = 0.0 if self._context.intercept or not self.is_convex else self._l2
-        if self.quadratic and self.n <= DENSE_LIMIT and (may_compute or self._knows_mu()):
+        is_known = "_eigenvalues" in vars(self)
+        if self.quadratic and self.n <= DENSE_LIMIT and (may_compute or is_known):
             lower = max(lower, self._eigenvalues[0])
         return lower or None
-
-    def _knows_mu(self) -> bool:
-        return "_eigenvalues" in vars(self)
 
     @cached_property
     def _eigenvalues(self) -> tuple[float, float]:
