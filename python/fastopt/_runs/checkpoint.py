@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,19 +16,15 @@ from .._native import core
 from .stored import pack, take, unpack
 
 
+@dataclass(eq=False, repr=False)
 class Checkpoint:
     """Where a run stands. It holds no solver, as building one may need the objective."""
 
-    def __init__(
-        self,
-        n: int,
-        method: str,
-        bounds: Box | None,
-        options: dict[str, Any],
-        fields: dict[str, Array],
-    ) -> None:
-        self.n, self.method, self.bounds, self.options = n, method, bounds, options
-        self._fields = fields
+    n: int
+    method: str
+    bounds: Box | None
+    options: dict[str, Any]
+    _fields: dict[str, Array]
 
     def state(self) -> dict[str, Array]:
         return self._fields

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._inputs.arrays import Array, as_floats
 from .._inputs.function import Function
-from .._inputs.options import as_args, read_options
+from .._inputs.options import as_args, as_function, read_options
 from .._native import core
 from .._runs.progress import stops
 from .._runs.result import Result
@@ -69,8 +69,7 @@ def root(
     """
     if not isinstance(method, str) or method.lower() != "newton":
         raise ValueError(f"Unknown solver {method!r}: fastopt finds roots by 'newton'")
-    if not (callback is None or callable(callback)):
-        raise TypeError(f"callback must be a function, not a {type(callback).__name__}")
+    callback = None if callback is None else as_function(callback, "callback")
     given = read_options({"tol": tol} | (options or {}), "root")
 
     equations = _Equations(fun, as_args(args), jac)

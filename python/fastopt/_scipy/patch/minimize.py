@@ -11,7 +11,8 @@ from ..._inputs.options import as_args, warn
 from ..fmin_conventions import minimize_like_scipy
 
 _DIFFERENCES = "eps finite_diff_rel_step workers"
-_TRUST_REGION = (
+_TRUST_REGIONS = ("dogleg", "trust-ncg", "trust-krylov", "trust-exact")
+_TRUST_OPTIONS = (
     "gtol initial_trust_radius max_trust_radius eta return_all inexact subproblem_maxiter workers"
 )
 # The options that SciPy's methods have beside `maxiter` and `disp`. It ignores any other, so a
@@ -25,10 +26,7 @@ _OPTIONS = {
         "newton-cg": "xtol eps c1 c2 return_all workers",
         "l-bfgs-b": f"maxcor ftol gtol maxfun maxls iprint {_DIFFERENCES}",
         "slsqp": f"ftol iprint {_DIFFERENCES}",
-        "dogleg": _TRUST_REGION,
-        "trust-ncg": _TRUST_REGION,
-        "trust-krylov": _TRUST_REGION,
-        "trust-exact": _TRUST_REGION,
+        **dict.fromkeys(_TRUST_REGIONS, _TRUST_OPTIONS),
         "trust-constr": "xtol gtol barrier_tol sparse_jacobian verbose finite_diff_rel_step "
         "initial_constr_penalty initial_tr_radius initial_barrier_parameter "
         "initial_barrier_tolerance factorization_method workers",
@@ -40,7 +38,6 @@ _SET_BY_TOL["l-bfgs-b"] = "gtol", "ftol"
 _LBFGSB_DEFAULTS = {"gtol": 1e-5, "ftol": 1e7 * float(np.finfo(float).eps), "maxfun": 15000}
 _CONSTRAINED = ("slsqp", "trust-constr")
 _BOUNDED = ("nelder-mead", "l-bfgs-b", *_CONSTRAINED)
-_TRUST_REGIONS = ("dogleg", "trust-ncg", "trust-krylov", "trust-exact")
 
 # Some programs copy every field of a result into an object of their own, so there are no others
 # than SciPy's, and `reason`.
