@@ -163,7 +163,6 @@ class DataMatrix : public Interface {
                                   Workspace& workspace) const = 0;
   /// out = [A 1]' diag(w) [A 1], from the chosen columns and about one row in `every`. Only dense
   /// matrices skip rows, but rows without weight cost little in any.
-  /// Once `weigh` marks blocks, the result is not wanted, and they are passed over.
   virtual void gram(RowMap<Scalar> weigh, Index every, Chosen chosen,
                     Matrix<Scalar>& out) const = 0;
   /// The time of a full `gram`, in units of one `sweep`.

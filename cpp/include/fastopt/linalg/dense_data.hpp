@@ -139,7 +139,7 @@ class DenseData final : public DataMatrix<Scalar> {
       for (Index k = runs * part / team.size(); k < runs * (part + 1) / team.size(); ++k) {
         const Range block{k * run * every, std::min(run, rows() - k * run * every)};
         RowBlock<Scalar> w(block.size);
-        if (weigh(block, w).marked > 0) return;
+        weigh(block, w);
         meter.add(block.size * n);
         for (Index i = 0; i < block.size; ++i) {
           if (w[i] == 0) continue;

@@ -21,7 +21,7 @@ class HalfGram {
   void add(const Compressed<Stored, Int>& lines, Range some, Index offset) {
     for_blocks(some, row_block, [&](Range block) {
       RowBlock<Scalar> w(block.size);
-      if (weigh_({block.first + offset, block.size}, w).marked > 0) return;
+      weigh_({block.first + offset, block.size}, w);
       for (Index i = 0; i < block.size; ++i) {
         if (w[i] != 0) add_row(gather(lines.line(block.first + i)), w[i]);
       }

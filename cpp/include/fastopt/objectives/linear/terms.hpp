@@ -1,8 +1,6 @@
 // The parts of a linear model that never change, and the arithmetic on them that keeps no state.
 #pragma once
 
-#include <atomic>
-#include <exception>
 #include <optional>
 #include <thread>
 #include <utility>
@@ -168,34 +166,18 @@ struct ModelTerms {
     out = design.transpose() * weighted + SparseMatrix<Scalar>(penalties.asDiagonal());
   }
 
-  /// A matrix that bounds the Hessian from above, everywhere.
-  [[nodiscard]] Matrix<Scalar> largest_hessian(const Poll& poll) const {
-    // Nothing may be thrown through a team of threads, and only the caller's may poll.
+  /// Holds the exact eigenvalues of a matrix that bounds the Hessian from above, everywhere.
+  [[nodiscard]] Interval eigenvalues(const Poll& poll) const {
+    // Only the caller's thread may poll. If that throws, the team stops the others.
     const std::thread::id caller = std::this_thread::get_id();
-    std::exception_ptr cause;
-    std::atomic<bool> has_stopped = false;
     const auto weigh = [&](Range rows, Block& w) {
       const bool is_due = rows.first % row_block < rows.size && rows.first > 0;
-      if (is_due && !has_stopped && std::this_thread::get_id() == caller) {
-        try {
-          poll();
-        } catch (...) {
-          cause = std::current_exception();
-          if (!cause) throw;  // The thread is being cancelled.
-          has_stopped = true;
-        }
-      }
-      return has_stopped ? Sums{.marked = 1} : weigh_by_max_curvature(rows, w.setOnes());
+      if (is_due && std::this_thread::get_id() == caller) poll();
+      return weigh_by_max_curvature(rows, w.setOnes());
     };
-    Matrix<Scalar> out;
-    gram(weigh, out);
-    if (cause) std::rethrow_exception(cause);
-    return out;
-  }
-
-  /// Holds the eigenvalues of that matrix, as exact arithmetic would give it.
-  [[nodiscard]] Interval eigenvalues(const Poll& poll) const {
-    return gram_interval(largest_hessian(poll), row_error(), poll);
+    Matrix<Scalar> largest;
+    gram(weigh, largest);
+    return gram_interval(std::move(largest), row_error(), poll);
   }
 
   [[nodiscard]] double row_error() const {
