@@ -92,10 +92,11 @@ class Team {
   }
 
   /// Calls body(part) for each part. If some throw, the caller gets one of the exceptions.
-  template <class Body>
-  void run(const Body& body) const {
-    run_parts(
-        {&body, [](const void* erased, int part) { (*static_cast<const Body*>(erased))(part); }});
+  void run(FunctionRef<void(int)> body) const {
+#ifdef _OPENMP
+    if (size_ > 1 && worth_starting() && run_in_parallel(body)) return;
+#endif
+    for (int part = 0; part < size_; ++part) body(part);
   }
 
   /// Folds body(part) over the parts, in order.
@@ -109,21 +110,6 @@ class Team {
   }
 
  private:
-  /// With its type erased, a body is compiled once, and so is the code that starts threads.
-  struct Task {
-    const void* body;
-    void (*call)(const void*, int);
-
-    void operator()(int part) const { call(body, part); }
-  };
-
-  void run_parts(Task body) const {
-#ifdef _OPENMP
-    if (size_ > 1 && worth_starting() && run_in_parallel(body)) return;
-#endif
-    for (int part = 0; part < size_; ++part) body(part);
-  }
-
 #ifdef _OPENMP
   static void stop_if_failed(void* failed) {
     if (*static_cast<std::atomic<bool>*>(failed)) throw std::exception();
@@ -131,7 +117,7 @@ class Team {
 
   /// When other processes hold the cores, a thread can keep the rest waiting for milliseconds.
   /// After such a loss, work stays on one thread for ten times as long, and this returns false.
-  [[nodiscard, gnu::noinline]] bool run_in_parallel(Task body) const {
+  [[nodiscard, gnu::noinline]] bool run_in_parallel(FunctionRef<void(int)> body) const {
     using Clock = std::chrono::steady_clock;
     const auto start = Clock::now();
     if (start < thread_state.serial_until && work_ < always_parallel) return false;

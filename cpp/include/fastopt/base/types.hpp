@@ -8,6 +8,7 @@
 #include <functional>
 #include <limits>
 #include <memory>
+#include <type_traits>
 
 #if __has_include(<sys/mman.h>)
 #include <sys/mman.h>
@@ -88,6 +89,35 @@ class Interface {
   Interface(const Interface&) = delete;
   Interface& operator=(const Interface&) = delete;
   virtual ~Interface() = default;
+};
+
+template <class Signature>
+class FunctionRef;
+
+/// A reference to a function, with its type erased so that code which takes one is compiled once.
+/// If the function returns nothing, the result is `Result()`.
+template <class Result, class... Arguments>
+class FunctionRef<Result(Arguments...)> {
+ public:
+  template <class F>
+  FunctionRef(const F& f) : f_(&f), call_(&call<F>) {}  // NOLINT(google-explicit-constructor)
+
+  Result operator()(Arguments... arguments) const { return call_(f_, arguments...); }
+
+ private:
+  template <class F>
+  static Result call(const void* erased, Arguments... arguments) {
+    const F& f = *static_cast<const F*>(erased);
+    if constexpr (std::is_void_v<decltype(f(arguments...))>) {
+      f(arguments...);
+      return Result();
+    } else {
+      return f(arguments...);
+    }
+  }
+
+  const void* f_;
+  Result (*call_)(const void*, Arguments...);
 };
 
 /// A point with its value and gradient.

@@ -74,22 +74,9 @@ RowSums<Scalar> sum_row_blocks(Index rows, Index cost, const Body& body) {
   });
 }
 
-/// A reference to a function that rewrites a block of per-row numbers. Several threads call it.
+/// Rewrites a block of per-row numbers, and may return their sums. Several threads call it.
 template <class Scalar, class Block = RowBlock<Scalar>>
-class RowMap {
- public:
-  template <class F>
-  RowMap(const F& f)  // NOLINT(google-explicit-constructor)
-      : f_(&f), call_([](const void* target, Range rows, Block& block) -> RowSums<Scalar> {
-          return (*static_cast<const F*>(target))(rows, block);
-        }) {}
-
-  RowSums<Scalar> operator()(Range rows, Block& block) const { return call_(f_, rows, block); }
-
- private:
-  const void* f_;
-  RowSums<Scalar> (*call_)(const void*, Range, Block&);
-};
+using RowMap = FunctionRef<RowSums<Scalar>(Range, Block&)>;
 
 template <class Scalar>
 using WideMap = RowMap<Scalar, WideBlock<Scalar>>;

@@ -99,21 +99,16 @@ class DenseData final : public DataMatrix<Scalar> {
       });
       return sums;
     }
-    const auto add_block = [&](Range block, Scalar* sum) {
-      RowBlock<Scalar> w(block.size);
-      const Sums sums = weigh(block, w);
-      const Panel<Stored> lines = panel(block);
-      add_transposed_block(lines, w.data(), sum);
-      const Scalar* weights = w.data();
-      if (by_rows_) {
-        loops().add_combination_of_squares(lines, weights, sum + cols());
-      } else {
-        loops().add_dots_of_squares(lines, &weights, sum + cols());
-      }
-      return sums;
-    };
     const auto add_share = [&](Range share, Scalar* sum, Totals& totals) {
-      for_blocks(share, cached_rows(), [&](Range block) { totals.add(add_block(block, sum)); });
+      for_blocks(share, cached_rows(), [&](Range block) {
+        RowBlock<Scalar> w(block.size);
+        totals.add(weigh(block, w));
+        const Panel<Stored> lines = panel(block);
+        const Scalar* weights = w.data();
+        add_transposed_block(lines, weights, sum);
+        if (by_rows_) return loops().add_combination_of_squares(lines, weights, sum + cols());
+        loops().add_dots_of_squares(lines, &weights, sum + cols());
+      });
     };
     return over_shares(out.data(), out.size(), workspace, add_share);
   }

@@ -118,17 +118,13 @@ bool is_symmetric(const DataMatrix<Scalar>& A) {
   const auto exchange = [&](Range rows, RowBlock<Scalar>& block) {
     rows.of(image) = block;
     block = rows.of(v);
-    return RowSums<Scalar>{};
   };
   A.sweep(v.data(), exchange, nullptr, difference.data(), workspace);
   difference = (difference - image).cwiseAbs();
   if ((difference.array() <= tolerance * roots.array().max(image.array().abs())).all()) return true;
 
   // The terms of an entry may have cancelled. Their sizes take another pass.
-  const auto squares = [&](Range rows, RowBlock<Scalar>& block) {
-    block = rows.of(v).cwiseAbs2();
-    return RowSums<Scalar>{};
-  };
+  const auto squares = [&](Range rows, RowBlock<Scalar>& block) { block = rows.of(v).cwiseAbs2(); };
   Matrix<Scalar> sums;
   A.moments(squares, sums, workspace);
   return !(difference.array() > tolerance * (roots + sums.col(1).cwiseSqrt()).array()).any();

@@ -92,10 +92,7 @@ class SeparationSearch {
   }
 
   [[nodiscard]] auto weigh_held_rows() const {
-    return [this](Range rows, Block& w) {
-      w = rows.of(held_);
-      return RowSums<Scalar>{};
-    };
+    return [this](Range rows, Block& w) { w = rows.of(held_); };
   }
 
   /// Of about one in `every` of the held rows, in the units of `column_sizes`.

@@ -83,18 +83,14 @@ struct ModelTerms {
   }
 
   /// Multiplies by the most that each row can weigh in the Hessian.
-  Sums weigh_by_max_curvature(Range rows, Block& z) const {
+  void weigh_by_max_curvature(Range rows, Block& z) const {
     z *= max_curvature();
     data.weigh(rows, z);
-    return {};
   }
 
   /// A `RowMap` that writes what each row may be expected to weigh there.
   [[nodiscard]] auto typical_weights() const {
-    return [this](Range rows, Block& w) {
-      data.weigh(rows, w.setConstant(typical_weight()));
-      return Sums{};
-    };
+    return [this](Range rows, Block& w) { data.weigh(rows, w.setConstant(typical_weight())); };
   }
 
   /// A row adds w |a|^2 to the Hessian's trace. Its w is set to zero if that is small beside both
@@ -173,7 +169,7 @@ struct ModelTerms {
     const auto weigh = [&](Range rows, Block& w) {
       const bool is_due = rows.first % row_block < rows.size && rows.first > 0;
       if (is_due && std::this_thread::get_id() == caller) poll();
-      return weigh_by_max_curvature(rows, w.setOnes());
+      weigh_by_max_curvature(rows, w.setOnes());
     };
     Matrix<Scalar> largest;
     gram(weigh, largest);

@@ -133,7 +133,6 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     const auto keep = [&](Range rows, Wide& z) {
       if (data().intercept) z.colwise() += d.tail(outputs()).array();
       along_.middleCols(rows.first, rows.size) = z;
-      return Sums{};
     };
     A().sweep_many(outputs(), d.data(), keep, nullptr, nullptr, workspace_);
     this->restrict_penalty_to_line(x, d);

@@ -25,10 +25,7 @@ Matrix<Scalar> pair_gram(const DataMatrix<Scalar>& A, Index classes, Chosen chos
   for (Index k = 0; k < classes; ++k) {
     for (Index l = k + 1; l < classes; ++l) {
       meter.add(A.rows() + m * m);
-      const auto weigh_pair = [&](Range rows, RowBlock<Scalar>& w) {
-        weigh(k, l, rows, w);
-        return RowSums<Scalar>{};
-      };
+      const auto weigh_pair = [&](Range rows, RowBlock<Scalar>& w) { weigh(k, l, rows, w); };
       A.gram(weigh_pair, 1, chosen, gram);
       for (Index j = 0; j < m; ++j) {
         for (Index i = 0; i < m; ++i) {

@@ -51,7 +51,6 @@ class ClassSeparationSearch {
       const auto in_class = [&](Range rows, RowBlock<Scalar>& w) {
         w = (rows.of(data_.y).array() == static_cast<Scalar>(k)).template cast<Scalar>();
         data_.weigh(rows, w);
-        return RowSums<Scalar>{};
       };
       data_.A->moments(in_class, sums, workspace_);
       is_missing += (sums.col(1).array() == 0).template cast<Scalar>().matrix();
@@ -103,7 +102,6 @@ class ClassSeparationSearch {
           margins.col(i) = z(label(i), i - rows.first) - z.col(i - rows.first);
           if (data_.weight(i) == 0) margins.col(i).setZero();
         }
-        return RowSums<Scalar>{};
       };
       data_.A->sweep_many(classes_, d.data(), keep, nullptr, nullptr, workspace_);
       const Scalar most = margins.maxCoeff();
