@@ -13,7 +13,6 @@
 #include "fastopt/base/checks.hpp"
 #include "fastopt/linalg/elimination_tree.hpp"
 #include "fastopt/linalg/minimum_degree.hpp"
-#include "fastopt/linalg/sparse_factor.hpp"
 
 namespace fastopt::detail {
 
@@ -29,7 +28,9 @@ class SparseCholesky {
     if (std::ranges::equal(starts, analyzed_starts_) && std::ranges::equal(rows, analyzed_rows_))
       return;
     analyzed_starts_.clear();  // in case the analysis is cut short
-    factor_ = {};
+    order_.clear();
+    rows_.resize(0);
+    values_.resize(0);
     const Index n = matrix.cols();
     // The graph, and the ordering's copy of it, lists and records.
     constexpr double bytes_per_link = 3 * sizeof(int);
@@ -41,13 +42,13 @@ class SparseCholesky {
     EliminationTree tree(graph, find_order(graph, advice));
     const std::vector<Index> counts = tree.column_counts(graph);
     parent_ = std::move(tree.parent);
-    factor_.order = std::move(tree.order);
-    factor_.starts.assign(n + 1, 0);
-    std::partial_sum(counts.begin(), counts.end(), factor_.starts.begin() + 1);
+    order_ = std::move(tree.order);
+    starts_.assign(n + 1, 0);
+    std::partial_sum(counts.begin(), counts.end(), starts_.begin() + 1);
     list_rows(matrix);
-    require_fill(static_cast<double>(factor_.starts[n]), n, advice);
-    factor_.rows.resize(factor_.starts[n]);
-    factor_.values.resize(factor_.starts[n]);
+    require_fill(static_cast<double>(starts_[n]), n, advice);
+    rows_.resize(starts_[n]);
+    values_.resize(starts_[n]);
     analyzed_rows_.assign(rows.begin(), rows.end());
     analyzed_starts_.assign(starts.begin(), starts.end());
   }
@@ -59,12 +60,28 @@ class SparseCholesky {
   /// eigenvalues, or -1 if a pivot is zero or not finite.
   Index factor_indefinite(const SparseMatrix<Scalar>& matrix) { return eliminate<true>(matrix); }
 
-  void solve(Vector<Scalar>& v) const { factor_.solve(v); }
+  /// v = (L S L')^-1 v. Several threads may call this at once.
+  void solve(Vector<Scalar>& v) const {
+    const Index n = std::ssize(order_);
+    // The reciprocals keep the divisions out of the chain of dependent operations.
+    Vector<Scalar> y(n);
+    for (Index j = 0; j < n; ++j) y[j] = v[order_[j]];
+    for (Index j = 0; j < n; ++j) {
+      const Scalar known = y[j] *= 1 / values_[starts_[j]];
+      for (Index p = starts_[j] + 1; p < starts_[j + 1]; ++p) y[rows_[p]] -= values_[p] * known;
+    }
+    if (signs_.size() > 0) y.array() *= signs_.array();
+    for (Index j = n - 1; j >= 0; --j) {
+      Scalar sum = y[j];
+      for (Index p = starts_[j] + 1; p < starts_[j + 1]; ++p) sum -= values_[p] * y[rows_[p]];
+      v[order_[j]] = y[j] = sum * (1 / values_[starts_[j]]);
+    }
+  }
 
-  [[nodiscard]] Index entries() const { return factor_.values.size(); }
+  [[nodiscard]] Index entries() const { return values_.size(); }
 
  private:
-  static constexpr double bytes_per_entry = SparseFactor<Scalar>::bytes_per_entry;
+  static constexpr double bytes_per_entry = sizeof(Scalar) + sizeof(int);
 
   struct Entry {
     int column;
@@ -74,14 +91,14 @@ class SparseCholesky {
   template <bool IsSigned>
   Index eliminate(const SparseMatrix<Scalar>& matrix) {
     const auto n = static_cast<int>(matrix.cols());
-    const Index* const starts = factor_.starts.data();
-    int* const rows = factor_.rows.data();
-    Scalar* const values = factor_.values.data();
+    const Index* const starts = starts_.data();
+    int* const rows = rows_.data();
+    Scalar* const values = values_.data();
     Vector<Scalar> row = Vector<Scalar>::Zero(n);
     std::vector<Index> ends(n);
     std::vector<int> reached(n);
     std::vector<int> stack(n);
-    factor_.signs.setOnes(IsSigned ? n : 0);
+    signs_.setOnes(IsSigned ? n : 0);
     Index negatives = 0;
     WorkMeter meter;
     for (int k = 0; k < n; ++k) {
@@ -103,14 +120,14 @@ class SparseCholesky {
         const Index end = ends[j]++;
         const Scalar entry = std::exchange(row[j], 0) / values[starts[j]];
         for (Index p = starts[j] + 1; p < end; ++p) row[rows[p]] -= values[p] * entry;
-        const Scalar signed_entry = IsSigned ? factor_.signs[j] * entry : entry;
+        const Scalar signed_entry = IsSigned ? signs_[j] * entry : entry;
         pivot -= signed_entry * entry;
         rows[end] = k;
         values[end] = signed_entry;
         work += end - starts[j];
       }
       if (IsSigned && pivot < 0) {
-        factor_.signs[k] = -1;
+        signs_[k] = -1;
         pivot = -pivot;
         ++negatives;
       }
@@ -143,7 +160,7 @@ class SparseCholesky {
 
   /// The lower triangle of the reordered matrix, by rows.
   void list_rows(const SparseMatrix<Scalar>& matrix) {
-    const std::vector<int> position = positions_in(factor_.order);
+    const std::vector<int> position = positions_in(order_);
     row_starts_.assign(position.size() + 1, 0);
     for_lower_entries(matrix, [&](int i, int j, int /*place*/) {
       ++row_starts_[std::max(position[i], position[j]) + 1];
@@ -157,7 +174,13 @@ class SparseCholesky {
     });
   }
 
-  SparseFactor<Scalar> factor_;
+  // L by columns, each with its diagonal entry first. Row k of L belongs to variable order_[k].
+  std::vector<int> order_;
+  std::vector<Index> starts_;
+  Vector<int> rows_;
+  Vector<Scalar> values_;
+  Vector<Scalar> signs_;  // the S of an indefinite L S L'; empty if all are 1
+
   std::vector<int> parent_;
   std::vector<Index> row_starts_;
   std::vector<Entry> entries_;
