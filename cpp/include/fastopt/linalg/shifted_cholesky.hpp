@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 
 #include "fastopt/linalg/cholesky.hpp"
 #include "fastopt/linalg/data_matrix.hpp"
@@ -53,14 +54,15 @@ class ShiftedCholesky {
   /// v'Hv
   [[nodiscard]] Scalar quadratic_form(const Vector<Scalar>& v) const {
     Scalar sum = v.dot(diagonal_.cwiseProduct(v));
-    for_upper_entries([&](Index i, Index j, Scalar entry) { sum += 2 * v[i] * entry * v[j]; });
+    for_entries(Part::upper,
+                [&](Index i, Index j, Scalar entry) { sum += 2 * v[i] * entry * v[j]; });
     return sum;
   }
 
   /// Gershgorin's bound on the size of the eigenvalues of S^-1 H S^-1. NaN if H holds one.
   [[nodiscard]] Scalar eigenvalue_bound(const Vector<Scalar>& s) const {
     Vector<Scalar> sums = diagonal_.cwiseAbs().cwiseQuotient(s).cwiseQuotient(s);
-    for_upper_entries([&](Index i, Index j, Scalar entry) {
+    for_entries(Part::upper, [&](Index i, Index j, Scalar entry) {
       const Scalar size = std::abs(entry) / s[i] / s[j];
       sums[i] += size;
       sums[j] += size;
@@ -77,16 +79,19 @@ class ShiftedCholesky {
   [[nodiscard]] const Vector<Scalar>& scale() const { return scale_; }
 
  private:
-  /// Those above the diagonal, which factoring leaves as they are.
+  /// Factoring leaves the upper part, above the diagonal, as it is.
+  enum class Part : std::uint8_t { upper, whole };
+
   template <class Take>
-  void for_upper_entries(const Take& take) const {
+  void for_entries(Part part, const Take& take) const {
     for (Index j = 0; j < diagonal_.size(); ++j) {
+      const Index end = part == Part::upper ? j : diagonal_.size();
       if (h_.is_sparse) {
         for (typename SparseMatrix<Scalar>::InnerIterator it(h_.sparse, j); it; ++it) {
-          if (it.row() < j) take(it.row(), j, it.value());
+          if (it.row() < end) take(it.row(), j, it.value());
         }
       } else {
-        for (Index i = 0; i < j; ++i) take(i, j, h_.dense(i, j));
+        for (Index i = 0; i < end; ++i) take(i, j, h_.dense(i, j));
       }
     }
   }
@@ -114,19 +119,11 @@ class ShiftedCholesky {
   /// D_j is the largest H_ij^2 / max(|H_ii|, |H_ij|), which bounds the scaled entries by about 1.
   void find_scale() {
     scale_.setZero(diagonal_.size());
-    const auto take = [&](Index i, Index j, Scalar entry) {
+    for_entries(Part::whole, [&](Index i, Index j, Scalar entry) {
       const Scalar size = std::abs(entry);
       if (size > 0)
         scale_[j] = std::max(scale_[j], size * (size / std::max(std::abs(diagonal_[i]), size)));
-    };
-    for (Index j = 0; j < scale_.size(); ++j) {
-      if (h_.is_sparse) {
-        for (typename SparseMatrix<Scalar>::InnerIterator it(h_.sparse, j); it; ++it)
-          take(it.row(), j, it.value());
-      } else {
-        for (Index i = 0; i < scale_.size(); ++i) take(i, j, h_.dense(i, j));
-      }
-    }
+    });
     const Scalar largest = scale_.maxCoeff();
     scale_ = (scale_.array() > 0).select(scale_, largest > 0 ? largest : 1);
   }
