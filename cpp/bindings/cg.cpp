@@ -26,20 +26,19 @@ py::tuple solve_linear(py::handle system, const Array& b, const std::optional<Ar
     return signal.has_value();
   };
 
-  detail::LinearSystem<double> linear;
-  if (py::isinstance<MatrixHandle>(system))
-    linear.matrix = system.cast<const MatrixHandle&>().matrix;
-  linear.multiply = linear.matrix ? detail::product_with(linear.matrix)
-                                  : operator_hook(system, "the product with A");
+  detail::SharedMatrix<double> matrix;
+  if (py::isinstance<MatrixHandle>(system)) matrix = system.cast<const MatrixHandle&>().matrix;
   const bool calls_python =
-      !linear.matrix || options.callback || PyCallable_Check(preconditioner.ptr()) != 0;
+      !matrix || options.callback || PyCallable_Check(preconditioner.ptr()) != 0;
 
-  const VectorView<double> right_side(view(b));
+  const auto right_side = view(b);
   CgResult<double> result;
   {
     const detail::ThreadScope scope(0, calls_python);
     const WithoutGil release;
-    result = detail::CgSolver<double>(std::move(linear), right_side, std::move(options)).solve();
+    result = matrix
+                 ? cg(matrix, right_side, std::move(options))
+                 : cg(operator_hook(system, "the product with A"), right_side, std::move(options));
   }
   return py::make_tuple(move_to_numpy(std::move(result.x)), result.residual, result.iterations,
                         static_cast<int>(result.reason), result.message,

@@ -45,20 +45,16 @@ struct CgResult {
 
 namespace detail {
 
-template <class Scalar>
-struct LinearSystem {
-  Operator<Scalar> multiply;
-  /// Where A is a matrix, which offers a faster product to the recurrence.
-  SharedMatrix<Scalar> matrix{};
-};
-
 /// The recurrence's residual drifts from the true one. Whenever it claims convergence the true one
 /// is computed, and the recurrence starts again from that, for as long as this helps.
 template <class Scalar>
 class CgSolver {
  public:
-  CgSolver(LinearSystem<Scalar> system, const VectorView<Scalar>& b, CgOptions<Scalar> options)
-      : system_(std::move(system)),
+  /// The `matrix` may be null. If not, it offers a faster product to the recurrence.
+  CgSolver(Operator<Scalar> multiply, SharedMatrix<Scalar> matrix, const VectorView<Scalar>& b,
+           CgOptions<Scalar> options)
+      : multiply_(std::move(multiply)),
+        matrix_(std::move(matrix)),
         b_(b),
         options_(std::move(options)),
         budget_(options_.max_iterations.value_or(10 * b.size()), {}, {}, options_.interrupt),
@@ -68,7 +64,7 @@ class CgSolver {
     require_not_negative("maxiter", options_.max_iterations);
     require(b.size() > 0, "b is empty");
     require(b.allFinite(), "b is not finite: it holds NaN or infinity");
-    if (system_.matrix) require_square(*system_.matrix, "A", b.size());
+    if (matrix_) require_square(*matrix_, "A", b.size());
     x_ = std::move(options_.x0);
     require(x_.size() == 0 || x_.size() == b.size(), "x0 has ", x_.size(), " entries, but b has ",
             b.size());
@@ -109,7 +105,7 @@ class CgSolver {
   }
 
   Scalar true_residual() {
-    system_.multiply(x_, cg_.image);
+    multiply_(x_, cg_.image);
     cg_.residual = b_ - cg_.image;
     return std::isnan(cg_.residual.sum()) ? not_a_number<Scalar> : norm(cg_.residual, 2);
   }
@@ -141,9 +137,8 @@ class CgSolver {
   }
 
   Scalar multiply_direction() {
-    if (system_.matrix)
-      return system_.matrix->multiply_symmetric(cg_.direction.data(), cg_.image.data());
-    system_.multiply(cg_.direction, cg_.image);
+    if (matrix_) return matrix_->multiply_symmetric(cg_.direction.data(), cg_.image.data());
+    multiply_(cg_.direction, cg_.image);
     return dot(cg_.direction, cg_.image);
   }
 
@@ -159,10 +154,10 @@ class CgSolver {
 
   const char* diagnose(Reason reason) {
     if (reason == Reason::non_finite) {
-      if (system_.matrix) require_finite(*system_.matrix, "A");
+      if (matrix_) require_finite(*matrix_, "A");
       return "A product with A or M is not finite.";
     }
-    if (!seems_symmetric(system_.multiply, b_.size()))
+    if (!seems_symmetric(multiply_, b_.size()))
       return "A is not symmetric, which cg needs; use GMRES.";
     if (indefinite_preconditioner_) return "The preconditioner M is not positive definite.";
     if (indefinite_) return "A is not positive definite, which cg needs; use MINRES.";
@@ -172,7 +167,8 @@ class CgSolver {
     return "Raise maxiter, or give a preconditioner.";
   }
 
-  LinearSystem<Scalar> system_;
+  Operator<Scalar> multiply_;
+  SharedMatrix<Scalar> matrix_;
   const VectorView<Scalar>& b_;
   CgOptions<Scalar> options_;
   Budget budget_;
@@ -191,15 +187,14 @@ template <class System, class Rhs>
 CgResult<typename Rhs::Scalar> cg(System&& A, const Eigen::MatrixBase<Rhs>& b,
                                   CgOptions<typename Rhs::Scalar> options = {}) {
   using Scalar = typename Rhs::Scalar;
-  detail::LinearSystem<Scalar> system;
-  if constexpr (requires { A.rows(); } || requires { A->rows(); }) {
-    system.matrix = detail::view<Scalar>(std::forward<System>(A));
-    system.multiply = detail::product_with(system.matrix);
-  } else {
-    system.multiply = std::ref(A);
-  }
+  using Solver = detail::CgSolver<Scalar>;
   const VectorView<Scalar> right_side(b);
-  return detail::CgSolver<Scalar>(std::move(system), right_side, std::move(options)).solve();
+  if constexpr (requires { A.rows(); } || requires { A->rows(); }) {
+    const auto matrix = detail::view<Scalar>(std::forward<System>(A));
+    return Solver(detail::product_with(matrix), matrix, right_side, std::move(options)).solve();
+  } else {
+    return Solver(std::ref(A), nullptr, right_side, std::move(options)).solve();
+  }
 }
 
 }  // namespace fastopt
