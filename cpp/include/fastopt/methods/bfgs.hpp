@@ -11,18 +11,13 @@
 namespace fastopt {
 namespace detail {
 
-/// Where the default departs from the textbook.
-struct BfgsVariant {
-  Preconditioning preconditioning = Preconditioning::callers_only;
-  bool self_scaling = false;
-};
-
 /// Only the lower triangle of H is kept.
 template <class Scalar>
 class BfgsDirection final : public Direction<Scalar> {
  public:
-  BfgsDirection(Index n, const Matrix<double>& initial, BfgsVariant variant)
-      : variant_(variant), given_(initial.size() > 0), h_(n, n), s_(n), y_(n), u_(n) {
+  /// The default departs from the textbook: it is preconditioned automatically, and scales itself.
+  BfgsDirection(Index n, const Matrix<double>& initial, bool is_default)
+      : is_default_(is_default), given_(initial.size() > 0), h_(n, n), s_(n), y_(n), u_(n) {
     prefer_huge_pages(h_);
     if (given_) {
       h_ = initial.template cast<Scalar>();
@@ -37,11 +32,11 @@ class BfgsDirection final : public Direction<Scalar> {
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     const bool blank = updates_ == 0 && !given_;
-    if (blank && run.preconditioned(variant_.preconditioning)) start_from_preconditioner(run);
-    if (blank && !run.preconditioned(variant_.preconditioning) && run.lengths.metric().size() > 0)
+    if (blank && run.preconditioned(preconditioning_)) start_from_preconditioner(run);
+    if (blank && !run.preconditioned(preconditioning_) && run.lengths.metric().size() > 0)
       h_ = run.lengths.metric().asDiagonal();
     d.noalias() = h_.template selfadjointView<Eigen::Lower>() * -run.current.g;
-    return {dot(run.current.g, d), blank ? run.first_step(variant_.preconditioning, d) : 1};
+    return {dot(run.current.g, d), blank ? run.first_step(preconditioning_, d) : 1};
   }
 
   /// H+ = (I - rho s y') H (I - rho y s') + rho s s', which is H + s u' + u s' for the u below.
@@ -55,7 +50,7 @@ class BfgsDirection final : public Direction<Scalar> {
 
     // BFGS soon shrinks an H that is too large, but is slow to grow one that is too small. So H is
     // scaled to fit the first pair, and later only upwards (after Al-Baali, 1998).
-    if (variant_.self_scaling && (updates_ == 0 || ratio < 1)) {
+    if (is_default_ && (updates_ == 0 || ratio < 1)) {
       h_.template triangularView<Eigen::Lower>() *= 1 / ratio;
       u_ /= ratio;
       ratio = 1;
@@ -93,12 +88,13 @@ class BfgsDirection final : public Direction<Scalar> {
     for (Index j = 0; j < h_.cols(); ++j) {
       run.budget.check();
       s_.setUnit(j);
-      run.precondition(variant_.preconditioning, s_, u_);
+      run.precondition(preconditioning_, s_, u_);
       h_.col(j) = u_;
     }
   }
 
-  BfgsVariant variant_;
+  bool is_default_;
+  Preconditioning preconditioning_ = automatic_if(is_default_);
   bool given_;
   Index updates_ = 0;
   Matrix<Scalar> h_;
@@ -130,14 +126,12 @@ struct Bfgs {
       require(factor.isApprox(factor.transpose(), 1e-6) && factor_cholesky(factor),
               "'hess_inv0' matrix isn't positive definite and symmetric");
     }
-    BfgsVariant variant;
-    if (!given && step.is_automatic())
-      variant = {.preconditioning = Preconditioning::automatic, .self_scaling = true};
-    run.scale_steps(variant.preconditioning, Scaling::often);
+    const bool is_default = !given && step.is_automatic();
+    run.scale_steps(automatic_if(is_default), Scaling::often);
     if (run.lengths.scales_steps() && n <= few_variables)
       return make_descent(run, *this, std::make_unique<RescaledBfgsDirection<Scalar>>(n));
     return make_descent(run, *this,
-                        std::make_unique<BfgsDirection<Scalar>>(n, inverse_hessian, variant));
+                        std::make_unique<BfgsDirection<Scalar>>(n, inverse_hessian, is_default));
   }
 };
 

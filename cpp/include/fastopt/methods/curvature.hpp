@@ -40,6 +40,12 @@ class Curvature {
     }
   }
 
+  /// Writes the image of CG's direction, and returns the curvature along it.
+  Scalar along(Run<Scalar>& run, CgRecurrence<Scalar>& cg) {
+    multiply(run, cg.direction, cg.image);
+    return dot(cg.direction, cg.image);
+  }
+
   void form(Run<Scalar>& run, Hessian<Scalar>& out) {
     if (run.oracle->can.hessian) return run.oracle->hessian(run.current.x, out, run.budget);
     const Index n = run.size();
@@ -93,8 +99,7 @@ std::optional<Scalar> negative_curvature_by_cg(Run<Scalar>& run, Curvature<Scala
   Scalar largest = 0;
   hessian.prepare_products(run);
   for (Index step = 0; step < std::min(max_steps, run.size()) && cg.energy() > solved; ++step) {
-    hessian.multiply(run, cg.direction, cg.image);
-    const Scalar curvature = dot(cg.direction, cg.image);
+    const Scalar curvature = hessian.along(run, cg);
     const Scalar quotient = curvature / dot(cg.direction, cg.direction);
     if (quotient < -curvature_tolerance<Scalar> * largest) {
       d = cg.direction;

@@ -13,31 +13,24 @@
 namespace fastopt {
 namespace detail {
 
-/// Where the default departs from the textbook. Each needs an ability of the objective's.
-struct NewtonCgVariant {
-  Preconditioning preconditioning = Preconditioning::callers_only;
-  bool rough_products = false;
-  bool warm_start = false;
-  /// On a quadratic, stopping early would only restart CG.
-  bool solves_fully = false;
-  /// Where a new iteration is cheap, the model's decrease decides when CG stops, more than the
-  /// residual does.
-  bool truncates_by_model = false;
-};
-
+/// The default departs from the textbook wherever the objective has an ability that helps.
 template <class Scalar>
 class NewtonCgDirection final : public Direction<Scalar> {
  public:
-  NewtonCgDirection(Index n, NewtonCgVariant variant)
-      : variant_(variant), curvature_(n, variant.rough_products), cg_(n) {}
+  NewtonCgDirection(const Run<Scalar>& run, bool is_default)
+      : preconditioning_(automatic_if(is_default)),
+        starts_warm_(is_default),
+        solves_fully_(is_default && run.oracle->can.quadratic),
+        truncates_by_model_(is_default && run.oracle->can.line && !run.oracle->can.quadratic),
+        curvature_(run.size(), /*rough=*/is_default),
+        cg_(run.size()) {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     const bool at_start = run.budget.at_first_iterate() && !distrusted_;
-    if (variant_.warm_start && at_start &&
-        run.oracle->model->warm_start_step(run.current, d, run.budget))
+    if (starts_warm_ && at_start && run.oracle->model->warm_start_step(run.current, d, run.budget))
       return {dot(run.current.g, d)};
 
-    run.adapt_preconditioner(variant_.preconditioning);
+    run.adapt_preconditioner(preconditioning_);
     const Operator<Scalar> preconditioner = preconditioner_of(run);
     cg_.residual = -run.current.g;
     cg_.start(preconditioner);
@@ -53,7 +46,7 @@ class NewtonCgDirection final : public Direction<Scalar> {
 
     Scalar total_gain = 0;
     while (steps < max_steps && cg_.energy() > target) {
-      const Scalar curvature = multiply(run);
+      const Scalar curvature = curvature_.along(run, cg_);
       const Scalar gain = cg_.energy() * (cg_.energy() / curvature);
       // The model falls for ever along a flat direction, which is then better than the steps so
       // far.
@@ -62,14 +55,12 @@ class NewtonCgDirection final : public Direction<Scalar> {
       ++steps;
       // Stop when a step lowers the model by much less than the average one has.
       total_gain += gain;
-      if (variant_.truncates_by_model &&
-          patience_ * static_cast<Scalar>(steps) * gain <= total_gain)
-        break;
+      if (truncates_by_model_ && patience_ * static_cast<Scalar>(steps) * gain <= total_gain) break;
     }
     promised_ = total_gain / 2;
     if (steps > 0) return {dot(run.current.g, d)};
     d = cg_.direction;
-    return {dot(run.current.g, d), run.first_step(variant_.preconditioning, d)};
+    return {dot(run.current.g, d), run.first_step(preconditioning_, d)};
   }
 
   /// Where the model was right and progress is still slow, CG was stopped on a plateau that it
@@ -110,25 +101,25 @@ class NewtonCgDirection final : public Direction<Scalar> {
   /// The square of the factor by which the residual must shrink: min(1/2, sqrt(|g|/|g0|)), which
   /// makes convergence superlinear.
   [[nodiscard]] Scalar forcing(Scalar energy) const {
-    if (variant_.solves_fully) return std::sqrt(epsilon<Scalar>);
-    return std::min(variant_.truncates_by_model ? backstop_forcing : usual_forcing,
+    if (solves_fully_) return std::sqrt(epsilon<Scalar>);
+    return std::min(truncates_by_model_ ? backstop_forcing : usual_forcing,
                     std::sqrt(energy / first_energy_));
   }
 
   Operator<Scalar> preconditioner_of(Run<Scalar>& run) const {
-    if (!run.preconditioned(variant_.preconditioning) && run.lengths.metric().size() == 0)
-      return {};
+    if (!run.preconditioned(preconditioning_) && run.lengths.metric().size() == 0) return {};
     return [&run, this](const Vector<Scalar>& v, Vector<Scalar>& out) {
-      run.precondition(variant_.preconditioning, v, out);
+      run.precondition(preconditioning_, v, out);
     };
   }
 
-  Scalar multiply(Run<Scalar>& run) {
-    curvature_.multiply(run, cg_.direction, cg_.image);
-    return dot(cg_.direction, cg_.image);
-  }
-
-  NewtonCgVariant variant_;
+  Preconditioning preconditioning_;
+  bool starts_warm_;
+  /// On a quadratic, stopping early would only restart CG.
+  bool solves_fully_;
+  /// Where a new iteration is cheap, the model's decrease decides when CG stops, more than the
+  /// residual does.
+  bool truncates_by_model_;
   Curvature<Scalar> curvature_;
   CgRecurrence<Scalar> cg_;
   Scalar first_energy_ = 0;
@@ -148,18 +139,9 @@ struct NewtonCg {
   detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
     require_support(run, "newton-cg", {.preconditioner = true});
-    const Abilities& can = run.oracle->can;
-    NewtonCgVariant variant;
-    if (step.is_automatic()) {
-      variant = {.preconditioning = Preconditioning::automatic,
-                 .rough_products = true,
-                 .warm_start = true,
-                 .solves_fully = can.quadratic,
-                 .truncates_by_model = can.line && !can.quadratic};
-    }
-    run.scale_steps(variant.preconditioning, Scaling::seldom);
-    return make_newton_descent(run, *this,
-                               std::make_unique<NewtonCgDirection<Scalar>>(run.size(), variant));
+    run.scale_steps(automatic_if(step.is_automatic()), Scaling::seldom);
+    auto direction = std::make_unique<NewtonCgDirection<Scalar>>(run, step.is_automatic());
+    return make_newton_descent(run, *this, std::move(direction));
   }
 };
 

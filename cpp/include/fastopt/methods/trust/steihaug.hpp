@@ -29,8 +29,7 @@ class SteihaugSubproblem final : public Subproblem<Scalar> {
     Scalar total = 0;  // d'Hd, a plain sum as the directions are conjugate
     // Rounding can keep CG from ending in n steps.
     for (Index step = 0; step < 10 * run.size() && cg_.energy() > target; ++step) {
-      curvature_.multiply(run, cg_.direction, cg_.image);
-      const Scalar curvature = dot(cg_.direction, cg_.image);
+      const Scalar curvature = curvature_.along(run, cg_);
       if (!std::isfinite(curvature)) return step == 0 ? curvature : total;
       const Scalar longest = region.to_boundary(d, cg_.direction);
       if (cg_.energy() >= longest * curvature) {
