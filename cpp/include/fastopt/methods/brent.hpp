@@ -85,13 +85,12 @@ class BrentMethod final : public Method<Scalar> {
     best_.archive(archive, "brent.best");
     second_.archive(archive, "brent.second");
     third_.archive(archive, "brent.third");
-    for (const auto& [name, number] : {std::pair{"brent.low", &low_},
-                                       {"brent.high", &high_},
-                                       {"brent.next", &next_},
-                                       {"brent.step", &step_},
-                                       {"brent.earlier", &earlier_},
-                                       {"brent.absolute", &absolute_}})
-      archive(name, *number);
+    archive("brent.low", low_);
+    archive("brent.high", high_);
+    archive("brent.next", next_);
+    archive("brent.step", step_);
+    archive("brent.earlier", earlier_);
+    archive("brent.absolute", absolute_);
     archive("brent.is_enclosed", is_enclosed_);
     archive("brent.varies", varies_);
     archive("brent.is_plateau", is_plateau_);
