@@ -80,8 +80,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     x += barrier_.longest(trial_, move, Barrier<Scalar>::least_reach) * move.head(n_);
   }
 
-  void accept(const State& /*state*/, Scalar share, const ConstrainedStep<Scalar>& step,
-              V& y) override {
+  void accept(Scalar share, const ConstrainedStep<Scalar>& step, V& y) override {
     barrier_.advance(v_, d_, mu_, reach());
     if (trial_.size() == n_ + m_) slacks_ = trial_.tail(m_);
     y_ += share * (step.multipliers - y_);

@@ -137,7 +137,7 @@ class ConstrainedIterate {
     // Multipliers that go with a step that was mostly refused would spoil the model.
     if (multipliers_.size() == 0) multipliers_.setZero(state.c.size());
     multipliers_ += share * (step.multipliers - multipliers_);
-    rule_->accept(state, share, step, multipliers_);
+    rule_->accept(share, step, multipliers_);
     last_step_ = run_.trial.x - run_.current.x;
     if (!is_telling(last_step_) || !rule_->unknown_gradient(state, multipliers_, last_gradient_))
       last_gradient_.resize(0);

@@ -163,7 +163,7 @@ class MeritDescent final : public Method<Scalar> {
 
   /// Rules out, one at a time, what may keep steps from making progress.
   Outcome recover() {
-    const ConstrainedInspection<Scalar> rows(state_, false, 0);
+    const LineReport rows = inspect_constraints<Scalar>(state_, 0);
     if (rows.blame) return rows.blame;
     if (rows.is_noisier) {
       at_.lose_linearization();
@@ -200,7 +200,7 @@ class MeritDescent final : public Method<Scalar> {
     return {};
   }
 
-  Outcome check_gradient() { return ConstrainedInspection<Scalar>(state_, true, -1).blame; }
+  Outcome check_gradient() { return inspect_objective<Scalar>(state_, -1).blame; }
 
   void take_up_again() {
     progress_.restart();
@@ -210,7 +210,7 @@ class MeritDescent final : public Method<Scalar> {
   /// True if f has turned out noisier than was assumed.
   bool allow_for_noise() {
     if (has_stayed(measured_at_)) return false;
-    const bool is_noisier = ConstrainedInspection<Scalar>(state_, true, 0).is_noisier;
+    const bool is_noisier = inspect_objective<Scalar>(state_, 0).is_noisier;
     measured_at_ = run_.current.f;
     if (!is_noisier) return false;
     start_afresh();
@@ -226,7 +226,7 @@ class MeritDescent final : public Method<Scalar> {
 
   /// Ends the run, unless some variable turns out to have further to go.
   Outcome finish(Reason reason, Scalar fall) {
-    Outcome wrong = ConstrainedInspection<Scalar>(state_, false, -1).blame;
+    Outcome wrong = inspect_constraints<Scalar>(state_, -1).blame;
     if (!wrong && doubts_gradient_) wrong = check_gradient();
     if (wrong) return wrong;
     if (!at_.enlarges_sizes(fall))

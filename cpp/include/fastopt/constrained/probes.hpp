@@ -10,85 +10,79 @@
 
 namespace fastopt::detail {
 
-/// Inspects a line through the iterate. Unless `enough` is negative, it also measures the noise.
-template <class Scalar>
-class ConstrainedInspection {
-  using V = Vector<Scalar>;
-
- public:
-  Outcome blame;
+struct LineReport {
+  Outcome blame{};
   bool is_noisier = false;  ///< Than was assumed. The run has then been told.
-
-  ConstrainedInspection(ConstrainedState<Scalar>& state, bool of_objective, Scalar enough)
-      : state_(state),
-        run_(state.run),
-        d_(arbitrary_line(run_, [&](Index j) { return state.scales.sizes[j]; })) {
-    of_objective ? inspect_objective(enough) : inspect_constraints(enough);
-  }
-
- private:
-  /// An error of a thousandth of the slopes hides about a millionth of f.
-  static constexpr auto leeway = static_cast<Scalar>(1e-3);
-
-  void inspect_objective(Scalar enough) {
-    Probes<Scalar> probes;
-    ProbedLine<Scalar> line = objective_along(run_, probes, d_, leeway);
-    line.enough = enough;
-    line.harmless = run_.noise_bound();
-    const Inspection<Scalar> found(line);
-    if (found.is_wrong()) return find_fault("f", found, 0, 1);
-    is_noisier = run_.noise.is_news(found.level(), run_.current.f);
-    if (is_noisier) run_.noise.measure(found.level(), run_.current.f);
-  }
-
-  /// Each row is in units of its own size.
-  void inspect_constraints(Scalar enough) {
-    ConstraintSet<Scalar>& constraints = state_.constraints;
-    const V& rows = state_.scales.rows;
-    V is_given = V::Zero(rows.size());
-    for (const auto& block : constraints.blocks())
-      block.rows.of(is_given).setConstant(!block.is_estimated() && !block.given.linear);
-    const V known = constraints.noise.all();
-    const auto at = [&](Scalar t, bool with_slopes) -> typename ProbedLine<Scalar>::Sample {
-      V x(d_.size());
-      V c;
-      run_.region.move(run_.current.x, t, d_, x);
-      constraints.values(x, c);
-      if (!c.allFinite()) return {};
-      const V change = (c - state_.c).cwiseQuotient(rows);
-      if (!with_slopes) return {change};
-      constraints.jacobian.times(x - run_.current.x, c);
-      return {change.cwiseProduct(is_given), c.cwiseQuotient(rows).cwiseProduct(is_given),
-              leeway * std::abs(t)};
-    };
-    const Scalar rounding = safe_norm(known.cwiseQuotient(rows));
-    const Inspection<Scalar> found(
-        {at, !is_given.isZero(0), 10 * rounding, 1, enough, 4 * rounding});
-    if (Index worst = 0; found.is_wrong()) {
-      found.discrepancy.cwiseAbs().maxCoeff(&worst);
-      return find_fault(constraints.name(worst), found, worst, rows[worst]);
-    }
-    if (found.noise.size() == 0) return;
-    // More than this share of a row is a jump, which must not loosen the test of feasibility.
-    constexpr auto most = static_cast<Scalar>(1e-4);
-    const V noise = found.noise.cwiseProduct(rows);
-    const auto is_news = noise.array() > 4 * known.array() && found.noise.array() < most;
-    V& measured = constraints.noise.measured;
-    is_noisier = is_news.any();
-    if (is_noisier && measured.size() == 0) measured.setZero(rows.size());
-    if (is_noisier) constraints.set_noise(is_news.select(noise, measured));
-  }
-
-  void find_fault(const std::string& name, const Inspection<Scalar>& found, Index i, Scalar unit) {
-    const Scalar factor = unit / d_.norm();
-    blame = wrong_derivative("gradient", name, factor * found.claimed[i],
-                             factor * found.discrepancy[i]);
-  }
-
-  ConstrainedState<Scalar>& state_;
-  Run<Scalar>& run_;
-  V d_;
 };
+
+/// An error of a thousandth of the slopes hides about a millionth of f.
+template <class Scalar>
+inline constexpr auto derivative_leeway = static_cast<Scalar>(1e-3);
+
+template <class Scalar>
+Outcome blame_gradient(const std::string& name, const Inspection<Scalar>& found, Index i,
+                       Scalar factor) {
+  return wrong_derivative("gradient", name, factor * found.claimed[i],
+                          factor * found.discrepancy[i]);
+}
+
+/// Follows a line through the iterate. Unless `enough` is negative, it also measures the noise.
+template <class Scalar>
+LineReport inspect_objective(ConstrainedState<Scalar>& state, Scalar enough) {
+  Run<Scalar>& run = state.run;
+  const Vector<Scalar> d = arbitrary_line(run, [&](Index j) { return state.scales.sizes[j]; });
+  Probes<Scalar> probes;
+  ProbedLine<Scalar> line = objective_along(run, probes, d, derivative_leeway<Scalar>);
+  line.enough = enough;
+  line.harmless = run.noise_bound();
+  const Inspection<Scalar> found(line);
+  if (found.is_wrong()) return {blame_gradient("f", found, 0, 1 / d.norm())};
+  if (!run.noise.is_news(found.level(), run.current.f)) return {};
+  run.noise.measure(found.level(), run.current.f);
+  return {.is_noisier = true};
+}
+
+/// The same for the constraints. Each row is in units of its own size.
+template <class Scalar>
+LineReport inspect_constraints(ConstrainedState<Scalar>& state, Scalar enough) {
+  using V = Vector<Scalar>;
+  Run<Scalar>& run = state.run;
+  const V d = arbitrary_line(run, [&](Index j) { return state.scales.sizes[j]; });
+  ConstraintSet<Scalar>& constraints = state.constraints;
+  const V& rows = state.scales.rows;
+  V is_given = V::Zero(rows.size());
+  for (const auto& block : constraints.blocks())
+    block.rows.of(is_given).setConstant(!block.is_estimated() && !block.given.linear);
+  const V known = constraints.noise.all();
+  const auto at = [&](Scalar t, bool with_slopes) -> typename ProbedLine<Scalar>::Sample {
+    V x(d.size());
+    V c;
+    run.region.move(run.current.x, t, d, x);
+    constraints.values(x, c);
+    if (!c.allFinite()) return {};
+    const V change = (c - state.c).cwiseQuotient(rows);
+    if (!with_slopes) return {change};
+    constraints.jacobian.times(x - run.current.x, c);
+    return {change.cwiseProduct(is_given), c.cwiseQuotient(rows).cwiseProduct(is_given),
+            derivative_leeway<Scalar> * std::abs(t)};
+  };
+  const Scalar rounding = safe_norm(known.cwiseQuotient(rows));
+  const Inspection<Scalar> found({at, !is_given.isZero(0), 10 * rounding, 1, enough, 4 * rounding});
+  if (Index worst = 0; found.is_wrong()) {
+    found.discrepancy.cwiseAbs().maxCoeff(&worst);
+    return {blame_gradient(constraints.name(worst), found, worst, rows[worst] / d.norm())};
+  }
+  if (found.noise.size() == 0) return {};
+  // More than this share of a row is a jump, which must not loosen the test of feasibility.
+  constexpr auto most = static_cast<Scalar>(1e-4);
+  const V noise = found.noise.cwiseProduct(rows);
+  const auto is_news = noise.array() > 4 * known.array() && found.noise.array() < most;
+  if (!is_news.any()) return {};
+  V& measured = constraints.noise.measured;
+  if (measured.size() == 0) measured.setZero(rows.size());
+  constraints.set_noise(is_news.select(noise, measured));
+  return {.is_noisier = true};
+}
 
 /// Finds variables whose sizes were guessed far too small. The slope of one looks negligible, yet
 /// has neither shrunk during the run nor been balanced by a constraint.

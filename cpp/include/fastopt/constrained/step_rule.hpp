@@ -60,8 +60,7 @@ class ConstrainedRule : public Interface {
   /// Moves the trial point x so as to undo the `errors` of the linearized constraints.
   virtual void correct(const ConstrainedState<Scalar>& state, const V& errors, V& x) = 0;
   /// The point last assessed is the next iterate. It may change y, the multipliers that go with it.
-  virtual void accept(const ConstrainedState<Scalar>& /*state*/, Scalar /*share*/,
-                      const ConstrainedStep<Scalar>& /*step*/, V& /*y*/) {}
+  virtual void accept(Scalar /*share*/, const ConstrainedStep<Scalar>& /*step*/, V& /*y*/) {}
   /// Writes the gradient of that part of the Lagrangian whose Hessian must be learnt from secants.
   /// False if there is none.
   virtual bool unknown_gradient(const ConstrainedState<Scalar>& state, const V& y,
