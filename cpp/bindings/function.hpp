@@ -38,8 +38,12 @@ class PythonFunction final : public detail::Function<double> {
       const auto [absolute, relative, rounding] = steps.cast<std::tuple<Array, Array, double>>();
       differences = {differences.central, view(absolute), view(relative), rounding};
     }
-    if (foresee_ = reader.attr(key<"foresee">()); !foresee_.is_none())
-      differences.foresee = foresight_hook(foresee_);
+    if (foresee_ = reader.attr(key<"foresee">()); !foresee_.is_none()) {
+      differences.foresee = [foresee = py::handle(foresee_)](const Matrix<double>& points) {
+        const PythonCall python;
+        call_python(foresee, move_to_numpy(Matrix<double>(points)));
+      };
+    }
   }
 
   /// From now on the function's values are those of a model of the data. If there are none, the

@@ -39,12 +39,7 @@ void bind_matrices(py::module_& module) {
                                return std::pair(self.matrix->rows(), self.matrix->cols());
                              })
       .def_property_readonly("entries",
-                             [](const MatrixHandle& self) { return self.matrix->entries(); })
-      .def_property_readonly("is_sparse",
-                             [](const MatrixHandle& self) { return self.matrix->is_sparse(); })
-      .def_property_readonly("has_sparse_rows", [](const MatrixHandle& self) {
-        return self.matrix->has_sparse_rows();
-      });
+                             [](const MatrixHandle& self) { return self.matrix->entries(); });
 
   // The caller has made each array contiguous, and of one of the two types that it can have.
   module.def(

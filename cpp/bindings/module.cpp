@@ -15,8 +15,8 @@ py::dict build_facts() {
   facts["openmp"] = false;
 #endif
   facts["threads"] = detail::thread_count();
-  facts["eigen"] = std::to_string(EIGEN_WORLD_VERSION) + "." + std::to_string(EIGEN_MAJOR_VERSION) +
-                   "." + std::to_string(EIGEN_MINOR_VERSION);
+  facts["eigen"] =
+      detail::text(EIGEN_WORLD_VERSION, ".", EIGEN_MAJOR_VERSION, ".", EIGEN_MINOR_VERSION);
 #ifdef __clang__
   facts["compiler"] = __VERSION__;
 #else

@@ -111,8 +111,7 @@ void bind_objectives(py::module_& module) {
       .def_readonly("averaged", &AnyLoss::averaged)
       .def_readonly("is_convex", &AnyLoss::is_convex)
       .def_readonly("separated_rows", &AnyLoss::separated_rows)
-      .def_readonly("outputs", &AnyLoss::outputs)
-      .def_readonly("max_curvature", &AnyLoss::max_curvature);
+      .def_readonly("outputs", &AnyLoss::outputs);
   module.def("linear_model", &make_model, py::keep_alive<0, 2>());
   module.def("method_for", [](const Problem& problem, Index n, bool is_nonsmooth) {
     const auto oracle = problem.make_oracle(n);

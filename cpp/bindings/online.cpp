@@ -37,6 +37,17 @@ void update_sparse(Learner& learner, const Positions& indices, const Array& valu
                  {values.data(), static_cast<std::size_t>(values.size())});
 }
 
+py::dict save(Learner& learner) {
+  detail::Archive archive;
+  learner.archive(archive);
+  return fields_to_python(archive.fields());
+}
+
+void load(Learner& learner, const py::dict& stored) {
+  detail::Archive archive(read_fields(stored));
+  learner.archive(archive);
+}
+
 }  // namespace
 
 void bind_online(py::module_& module) {
@@ -46,8 +57,8 @@ void bind_online(py::module_& module) {
       .def("x", &point_played)
       .def("update_dense", &update_dense)
       .def("update_sparse", &update_sparse)
-      .def("save", &save_state<Learner>)
-      .def("load", &load_state<Learner>);
+      .def("save", &save)
+      .def("load", &load);
 }
 
 }  // namespace fastopt::bindings

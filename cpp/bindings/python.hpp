@@ -106,13 +106,6 @@ inline Operator<double> operator_hook(py::handle function, const char* name) {
   };
 }
 
-inline Foresight<double> foresight_hook(py::handle function) {
-  return [function](const Matrix<double>& points) {
-    const PythonCall call;
-    call_python(function, move_to_numpy(Matrix<double>(points)));
-  };
-}
-
 inline py::dict fields_to_python(const detail::Archive::Fields& fields) {
   py::dict arrays;
   for (const auto& [name, values] : fields)
@@ -127,20 +120,6 @@ inline detail::Archive::Fields read_fields(const py::dict& arrays) {
     fields[field.first.cast<std::string>()].assign(array.data(), array.data() + array.size());
   }
   return fields;
-}
-
-/// The fields that `archive(Archive&)` lists, as a dictionary of arrays.
-template <class Stateful>
-py::dict save_state(Stateful& stateful) {
-  detail::Archive archive;
-  stateful.archive(archive);
-  return fields_to_python(archive.fields());
-}
-
-template <class Stateful>
-void load_state(Stateful& stateful, const py::dict& stored) {
-  detail::Archive archive(read_fields(stored));
-  stateful.archive(archive);
 }
 
 void bind_instructions(py::module_& module);

@@ -37,8 +37,6 @@ def require_room(size: float, what: str, advice: str, /) -> None: ...
 class Matrix:
     shape: tuple[int, int]
     entries: int
-    is_sparse: bool
-    has_sparse_rows: bool
 
 def view_dense(array: NDArray[Any], /) -> Matrix: ...
 def view_sparse(
@@ -84,7 +82,6 @@ class Loss:
     is_convex: bool
     outputs: int
     separated_rows: str
-    max_curvature: float
     quadratic: bool
     averaged: bool
 
