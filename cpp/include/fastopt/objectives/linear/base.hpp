@@ -15,7 +15,8 @@
 
 namespace fastopt::detail {
 
-/// Copies share the terms, and have caches of their own. `Model` has `smooth_part`.
+/// Copies share the terms, and have caches of their own. `Model` has `smooth_part`, `fit_by_dual`,
+/// and a restriction to a line.
 template <class Model, class Number, class Loss>
 class LinearModelBase : public Insight<Number> {
  public:
@@ -43,6 +44,20 @@ class LinearModelBase : public Insight<Number> {
     const ColumnMoments<Scalar>& moments = terms_->data.moments;
     return typical_diagonal(moments, terms_->typical_weight(), ridge_.l2, terms_->data.intercept,
                             outputs());
+  }
+
+  /// The step to a rough fit by the dual. Newton's model does badly on wide data until it is known
+  /// which rows are fitted well.
+  bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) override {
+    if (!terms_->is_wide() || !A().has_sparse_rows() || terms_->data.offset.size() > 0)
+      return false;
+    // The dual starts from nothing, so a start that is within a hundredth of the minimum is kept.
+    if (dot(start.g, start.g) / (2 * ridge_.l2) < start.f / 100) return false;
+    auto& model = static_cast<Model&>(*this);
+    if (!model.fit_by_dual(d, budget)) return false;
+    d -= start.x;
+    model.restrict_to_line(start.x, d);
+    return model.along_line(1).value < start.f;
   }
 
   [[nodiscard]] double lipschitz(const Poll& poll = never_stop) const {
@@ -81,12 +96,6 @@ class LinearModelBase : public Insight<Number> {
  protected:
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return terms_->A(); }
   [[nodiscard]] Index outputs() const { return terms_->loss.outputs(); }
-
-  /// The dual starts from nothing, so a start that is within a hundredth of the minimum is kept.
-  [[nodiscard]] bool gains_from_dual(const Point<Scalar>& start) const {
-    return terms_->is_wide() && A().has_sparse_rows() && terms_->data.offset.size() == 0 &&
-           !(dot(start.g, start.g) / (2 * ridge_.l2) < start.f / 100);
-  }
 
   /// The columns of A to which some variables belong.
   [[nodiscard]] std::vector<Index> columns_of(std::span<const Index> variables) const {

@@ -128,26 +128,19 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
     };
     const auto row_gaps = [&](Scalar scale) {
       const V& predictions = cache_.predictions(*terms_, x);
-      return sum_row_blocks<Scalar>(A().rows(), cost_of_a_row,
-                                    [&](Range rows) {
-                                      return terms_->conjugate_gaps(predictions, rows, scale,
-                                                                    shift);
-                                    })
-          .value;
+      const auto gaps = [&](Range rows) {
+        return terms_->conjugate_gaps(predictions, rows, scale, shift);
+      };
+      return sum_row_blocks<Scalar>(A().rows(), cost_of_a_row, gaps).value;
     };
     return bound_by_duality<Scalar>({terms_->penalty, rest}, x, gradient, wanted, balance,
                                     row_gaps);
   }
 
-  /// The step to a rough fit by the dual. Newton's model does badly on wide data until it is known
-  /// which rows are fitted well.
-  bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) override {
-    if (!HasDual<Loss, Scalar> || !this->gains_from_dual(start)) return false;
+  bool fit_by_dual(V& x, Budget& budget) {
     if constexpr (HasDual<Loss, Scalar>)
-      DualAscent<Scalar, Loss>(*terms_, cache_.squared_norms(*terms_)).fit(d, budget);
-    d -= start.x;
-    restrict_to_line(start.x, d);
-    return along_line(1).value < start.f;
+      DualAscent<Scalar, Loss>(*terms_, cache_.squared_norms(*terms_)).fit(x, budget);
+    return HasDual<Loss, Scalar>;
   }
 
   [[nodiscard]] std::optional<DirectCost<Scalar>> direct_cost() const override {

@@ -112,13 +112,9 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     return bound_by_duality<Scalar>({ridge_, rest}, x, gradient, wanted, balance, row_gaps);
   }
 
-  /// The step to a rough fit by the dual, as for two classes.
-  bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) override {
-    if (!this->gains_from_dual(start)) return false;
-    ClassDualAscent<Scalar>(*terms_, squared_norms()).fit(d, budget);
-    d -= start.x;
-    restrict_to_line(start.x, d);
-    return along_line(1).value < start.f;
+  bool fit_by_dual(V& x, Budget& budget) {
+    ClassDualAscent<Scalar>(*terms_, squared_norms()).fit(x, budget);
+    return true;
   }
 
   void precondition(const V& v, V& out) { preconditioner_.apply(*terms_, v, out); }
