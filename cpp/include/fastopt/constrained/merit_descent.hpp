@@ -45,7 +45,8 @@ class MeritDescent final : public Method<Scalar> {
   Outcome test() {
     at_.analyze();
     if (at_.fault()) return at_.fault();
-    if (is_least_violation_ && !found_.is_feasible()) return infeasible();
+    if (is_least_violation_ && !found_.is_feasible())
+      return constrained_outcomes::infeasible(state_, found_.worst);
     if (at_.has_fallen_without_limit()) return constrained_outcomes::unbounded(run_.current.f);
     if (at_.has_climbed_onto_plateau()) return constrained_outcomes::plateau(run_.current.f);
     if (at_.is_done() && (stage_ == Stage::new_point || polished_ > 0)) {
@@ -271,11 +272,6 @@ class MeritDescent final : public Method<Scalar> {
     restorations_ = most_restorations;
     give_up();
     return Verdict::stuck;
-  }
-
-  [[nodiscard]] Outcome infeasible() const {
-    const Scalar miss = std::abs(state_.constraints.excess(state_.c)[found_.worst]);
-    return constrained_outcomes::infeasible(state_.constraints.name(found_.worst), miss);
   }
 
   Run<Scalar>& run_;

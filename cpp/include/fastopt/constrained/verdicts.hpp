@@ -36,12 +36,14 @@ inline Outcome non_finite(const char* what, const std::string& name) {
           text("The ", what, " of ", name, " is not finite at x. Start inside its domain.")};
 }
 
-inline Outcome infeasible(const std::string& name, double violation) {
+template <class Scalar>
+Outcome infeasible(const ConstrainedState<Scalar>& state, Index worst) {
+  const double violation = std::abs(state.constraints.excess(state.c)[worst]);
   return {
       Reason::infeasible,
       text("The constraints cannot all be met, at least not near here. Where their violation is "
            "least, the worst is ",
-           name, ", which misses by ", violation, ".")};
+           state.constraints.name(worst), ", which misses by ", violation, ".")};
 }
 
 inline Outcome stalled(const std::string& standing) {

@@ -41,7 +41,7 @@ class Backtracking final : public Search<Scalar> {
   }
 
   void archive(Archive& archive) override {
-    archive("search.step", this->step);
+    Search<Scalar>::archive(archive);
     archive("search.trials", trials_);
   }
 

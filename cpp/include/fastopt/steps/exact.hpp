@@ -54,7 +54,7 @@ class ExactSearch final : public Search<Scalar> {
   }
 
   void archive(Archive& archive) override {
-    archive("search.step", this->step);
+    Search<Scalar>::archive(archive);
     archive("search.trials", trials_);
     archive("search.high", high_);
     archive("search.bisected", bisected_);

@@ -75,7 +75,7 @@ class Search : public Interface {
   virtual Verdict observe(const Line<Scalar>& line, const LinePoint<Scalar>& point) = 0;
   /// Whether it looks at phi, and so lowers it.
   [[nodiscard]] virtual bool searches() const { return true; }
-  virtual void archive(Archive& archive) = 0;
+  virtual void archive(Archive& archive) { archive("search.step", step); }
 };
 
 }  // namespace fastopt::detail

@@ -28,8 +28,6 @@ class ConstantStep final : public Search<Scalar> {
 
   [[nodiscard]] bool searches() const override { return false; }
 
-  void archive(Archive& archive) override { archive("search.step", this->step); }
-
  private:
   Step given_;
 };

@@ -72,7 +72,7 @@ class WolfeSearch final : public Search<Scalar> {
   }
 
   void archive(Archive& archive) override {
-    archive("search.step", this->step);
+    Search<Scalar>::archive(archive);
     archive("search.trials", trials_);
     archive("search.width", width_);
     archive("search.older_width", older_width_);
