@@ -42,10 +42,10 @@ struct ProbedLine {
 
   std::function<Sample(Scalar t, bool with_slopes)> at;
   bool has_slopes;
-  Scalar noise;         ///< A bound on the error in a change, from what is known.
-  Scalar magnitude;     ///< Of the outputs' terms.
-  Scalar enough = 0;    ///< So much noise would explain the run's trouble. Negative: it has none.
-  Scalar harmless = 0;  ///< So little changes no verdict, and needs no second look.
+  Scalar noise;           ///< A bound on the error in a change, from what is known.
+  Scalar magnitude;       ///< Of the outputs' terms.
+  Scalar enough = 0;      ///< So much noise would explain the run's trouble. Negative: it has none.
+  Scalar harmless = 0;    ///< So little changes no verdict, and needs no second look.
   std::size_t first = 0;  ///< The spacings before this one have shown what they can.
 };
 
@@ -81,7 +81,8 @@ class Inspection {
     for (next = std::max(line_.first, acquitted_at); next < line_spacings.size();) {
       const bool is_first = noise.size() == 0 && line_.first == 0;
       const V found = measure(static_cast<Scalar>(line_spacings[next++]));
-      if (found.size() == 0 || (!is_first && safe_norm(found) > most_roughness * line_.magnitude)) continue;
+      if (found.size() == 0 || (!is_first && safe_norm(found) > most_roughness * line_.magnitude))
+        continue;
       noise = noise.size() > 0 ? V(noise.cwiseMax(found)) : found;
       const bool is_far_enough = line_.first == 0 && next + 1 == line_spacings.size();
       if (is_certain || (!is_wrong() && (level() >= line_.enough || is_far_enough))) break;
@@ -204,7 +205,7 @@ ProbedLine<Scalar> objective_along(Run<Scalar>& run, Probes<Scalar>& probes,
     return {V::Constant(1, sample.change), V::Constant(1, (first + last) / 2),
             std::abs(last - first) / 2 + leeway * run.current.g.cwiseAbs().dot(move.cwiseAbs())};
   };
-  return {at, !run.oracle->can.estimated_gradient, run.noise_bound(), 
+  return {at, !run.oracle->can.estimated_gradient, run.noise_bound(),
           std::abs(run.current.f) + run.drop(run.current.f)};
 }
 

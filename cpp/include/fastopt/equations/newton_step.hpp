@@ -53,7 +53,8 @@ class NewtonStep final : public Method<Scalar> {
   void place(Run<Scalar>& run) override {
     const V least = equations_.resolution(run) / 4;
     for (;; share_ /= 2) {
-      while (!d_.allFinite() || !((share_ * d_).array().abs() > least.array()).any() || is_futile(run)) {
+      while (!d_.allFinite() || !((share_ * d_).array().abs() > least.array()).any() ||
+             is_futile(run)) {
         if (change_direction(run)) continue;
         trouble_ = Trouble::no_step;
         run.need = Need::nothing;
@@ -82,8 +83,8 @@ class NewtonStep final : public Method<Scalar> {
     run.step = direction_ == Direction::newton ? share_ : 0;
     equations_.current.swap(equations_.trial);
     // A whole step that gains less than a digit is the mark of a multiple root.
-    if (equations_.evaluator.by_differences() && run.step == 1 && run.current.f > run.trial.f / 10 &&
-        equations_.noise.measured.isZero(0))
+    if (equations_.evaluator.by_differences() && run.step == 1 &&
+        run.current.f > run.trial.f / 10 && equations_.noise.measured.isZero(0))
       equations_.spacing.keep_within(d_ / 100);
   }
 
@@ -121,8 +122,8 @@ class NewtonStep final : public Method<Scalar> {
     is_tiny_ = false;
   }
 
-  /// Near a singular Jacobian, Newton's step is all but at right angles to the gradient, and what is
-  /// left of it after so many cuts would gain nothing.
+  /// Near a singular Jacobian, Newton's step is all but at right angles to the gradient, and what
+  /// is left of it after so many cuts would gain nothing.
   [[nodiscard]] bool is_futile(const Run<Scalar>& run) const {
     constexpr auto little = static_cast<Scalar>(1e-3);
     return direction_ == Direction::newton && share_ < little && !fixed_ &&

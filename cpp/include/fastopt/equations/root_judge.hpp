@@ -76,8 +76,7 @@ class RootJudge final : public Judge<Scalar> {
     if (run.budget.at_first_iterate()) return {};
     equations_.update_rounding(run);
     // Noise spoils steps long before it stops all progress.
-    if (run.step < short_step && measured_at_ < 0)
-      measure_noise(run, 0);
+    if (run.step < short_step && measured_at_ < 0) measure_noise(run, 0);
     if (!equations_.beyond_noise(equations_.current).isZero(0)) return {};
     // Noise that was measured elsewhere proves nothing here.
     equations_.noise.measured.resize(0);

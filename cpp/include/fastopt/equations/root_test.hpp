@@ -34,7 +34,8 @@ class RootTest {
   bool is_root(Scalar roundings) {
     const Scalar share = std::sqrt(std::sqrt(eps));
     const V radius = equations_.radius(run_);
-    const V own = std::sqrt(eps) * run_.current.x.cwiseAbs() + std::cbrt(eps) * run_.lengths.sizes();
+    const V own =
+        std::sqrt(eps) * run_.current.x.cwiseAbs() + std::cbrt(eps) * run_.lengths.sizes();
     const bool is_nearest = is_small(radius, share);
     const bool is_near = is_nearest || is_small(own, share);
     const V reach = is_nearest ? radius : radius.cwiseMax(own);
@@ -60,7 +61,8 @@ class RootTest {
     if (found.noise.size() > 0) errors = errors.cwiseMax(found.noise);
     noise.measured = (errors.array() > rounding.array()).select(errors, 0);
     // A hundred times the rounding still leaves a difference seven digits.
-    return equations_.scales.measure(found.noise) && found.level() > 100 * equations_.scales.rounding();
+    return equations_.scales.measure(found.noise) &&
+           found.level() > 100 * equations_.scales.rounding();
   }
 
  private:

@@ -83,9 +83,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
  private:
   struct Known {
     Scalar step = 0;
-    Scalar length = 0;  // as central differences have measured it
+    Scalar length = 0;         // as central differences have measured it
     bool is_straight = false;  // Then that is only a lower bound.
-    Scalar error = 0;  // in a straight column, before its step grew
+    Scalar error = 0;          // in a straight column, before its step grew
     bool is_flat = false;
   };
 
@@ -101,7 +101,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
     // ones, and chance seldom gives three times as much.
     const bool has_changed =
         known_[j].error > 0 && std::abs(column.norm - scales_.column_norm(j)) > 3 * known_[j].error;
-    known_[j].is_straight = is_thorough && column.norm > 0 && std::abs(column.bend) <= 3 * error && !has_changed;
+    known_[j].is_straight =
+        is_thorough && column.norm > 0 && std::abs(column.bend) <= 3 * error && !has_changed;
     known_[j].error = known_[j].is_straight ? error : 0;
     known_[j].length = bend > 0 && column.norm > 10 * error ? column.norm * h / (2 * bend) : 0;
   }
@@ -122,7 +123,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
   }
 
   /// Beyond this, the rounding error grows with the step.
-  [[nodiscard]] Scalar longest(Index j) const { return scales_.magnitude() / scales_.column_norm(j) / 10; }
+  [[nodiscard]] Scalar longest(Index j) const {
+    return scales_.magnitude() / scales_.column_norm(j) / 10;
+  }
 
   [[nodiscard]] Scalar best_step(Index j, bool is_central) const {
     const Scalar x = (*site_->x)[j];
@@ -130,10 +133,12 @@ class ColumnSpacing final : public Spacing<Scalar> {
     const Scalar share = std::min(least / length(j), static_cast<Scalar>(1));
     const Scalar balanced = length(j) * (is_central ? std::cbrt(share) : std::sqrt(share));
     const Scalar limit = site_->context->lengths.reach(j, x) / 10;
-    const Scalar step = std::max(is_seen(j) && is_thorough ? 10 * least : std::min(10 * least, limit),
-                                 std::min(shortening_ * balanced, limit));
+    const Scalar step =
+        std::max(is_seen(j) && is_thorough ? 10 * least : std::min(10 * least, limit),
+                 std::min(shortening_ * balanced, limit));
     const Scalar straight = known_[j].is_straight ? std::min(known_[j].step, longest(j)) : 0;
-    return std::max({step, straight, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});
+    return std::max(
+        {step, straight, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});
   }
 
   /// The share of a column that bending spoils.
@@ -164,7 +169,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
     const Scalar h = std::abs(column.near);
     if (known_[j].is_straight && !column.has_left_domain) {
       // A bend that the noise has hidden then stays a small share of the column.
-      const Scalar growth = std::clamp<Scalar>(std::sqrt(h / resolution(j)) / 10, 3, largest_change);
+      const Scalar growth =
+          std::clamp<Scalar>(std::sqrt(h / resolution(j)) / 10, 3, largest_change);
       return longest(j) > 2 * h ? std::min(growth * h, longest(j)) : 0;
     }
     // The caller may know of roughness that shorter steps would meet.

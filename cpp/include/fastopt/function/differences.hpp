@@ -79,8 +79,9 @@ class Differences {
   void use_given_steps() {
     const DifferenceOptions<Scalar>& given = site_.function->differences;
     for (Index j = 0; j < moved_.size(); ++j) {
-      const Scalar size = std::max(
-          std::min(spacing_.least_size, site_.context->lengths.size(j, moved_[j])), std::abs(moved_[j]));
+      const Scalar size =
+          std::max(std::min(spacing_.least_size, site_.context->lengths.size(j, moved_[j])),
+                   std::abs(moved_[j]));
       const Scalar step = given.relative_steps.size() > 0
                               ? std::abs(given.relative_steps[j]) * size
                               : std::max(std::abs(given.absolute_steps[j]), site_.shortest_step(j));

@@ -15,7 +15,8 @@ template <class Scalar>
 struct DifferenceOptions {
   /// Use central differences from the start.
   bool central = false;
-  /// A step for each variable, absolute or as a share of |x|, or of its size where x is near zero. Empty: they adapt.
+  /// A step for each variable, absolute or as a share of |x|, or of its size where x is near zero.
+  /// Empty: they adapt.
   Vector<Scalar> absolute_steps{};
   Vector<Scalar> relative_steps{};
   /// The relative precision to which f rounds x.

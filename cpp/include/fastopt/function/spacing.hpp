@@ -65,7 +65,8 @@ class Spacing : public Interface {
   using Columns = std::span<Column<Scalar>>;
 
   const int most_rounds;
-  /// The caller's relative steps are shares of |x|, or of the variable's size, up to this, if that is more.
+  /// The caller's relative steps are shares of |x|, or of the variable's size, up to this, if that
+  /// is more.
   const Scalar least_size;
 
   Spacing(int rounds, Scalar least) : most_rounds(rounds), least_size(least) {}

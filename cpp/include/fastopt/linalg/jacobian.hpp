@@ -33,7 +33,8 @@ struct Jacobian {
   Matrix<Scalar>& make_dense(Index m, Index n) {
     form = Form::dense;
     if (dense.size() == 0) {
-      const double columns = 2 * static_cast<double>(m) + (is_wide(m, n) ? 0 : squares) * static_cast<double>(n);
+      const double columns =
+          2 * static_cast<double>(m) + (is_wide(m, n) ? 0 : squares) * static_cast<double>(n);
       require_room(vector_bytes<Scalar>(n, columns), advice, "a dense Jacobian of ", m, " x ", n);
     }
     dense.resize(m, n);
@@ -70,7 +71,8 @@ struct Jacobian {
   /// out += |J| v, with the absolute value of each entry. Of products, only |J v| is known.
   void add_magnitudes(const V& v, V& out) const {
     if (form == Form::sparse) return void(out += sparse.cwiseAbs() * v);
-    for (Index j = 0; j < v.size() && form == Form::dense; ++j) out += dense.col(j).cwiseAbs() * v[j];
+    for (Index j = 0; j < v.size() && form == Form::dense; ++j)
+      out += dense.col(j).cwiseAbs() * v[j];
     if (form != Form::products) return;
     V image(out.size());
     product(v, image);

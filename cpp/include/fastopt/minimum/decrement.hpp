@@ -35,7 +35,7 @@ struct Decrement {
   Vector<Scalar> step{};
   bool is_saddle = false;
   std::vector<Index> flat{};  ///< Some variables on which f does not depend here.
-  Vector<Scalar> sizes{};  ///< If some were far too small, and so is all that rests on them.
+  Vector<Scalar> sizes{};     ///< If some were far too small, and so is all that rests on them.
 };
 
 /// What the run has to say about the point.
@@ -259,9 +259,10 @@ class DecrementEstimator {
 
   void look_for_plateau() {
     PlateauSearch<Scalar> plateau(run_, probes_, tolerance_.clear_fall(run_));
-    const bool is_lower = plateau.look_back(1000) || std::ranges::any_of(suspects_, [&](Index i) {
-                            return plateau.look_along(i);
-                          }) || plateau.look_far();
+    const bool is_lower =
+        plateau.look_back(1000) ||
+        std::ranges::any_of(suspects_, [&](Index i) { return plateau.look_along(i); }) ||
+        plateau.look_far();
     found_.flat = std::move(plateau.flat);
     if (!is_lower) found_.sizes = std::move(plateau.sizes);
     if (is_lower) {

@@ -9,7 +9,8 @@
 namespace fastopt::detail {
 
 /// Returns the standard deviation of the noise, and any blame for the gradient. `unexplained` is
-/// the fall that the method expected and did not get. If it is negative, only the gradient is checked.
+/// the fall that the method expected and did not get. If it is negative, only the gradient is
+/// checked.
 template <class Scalar>
 std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& probes,
                                               Scalar unexplained) {

@@ -22,7 +22,7 @@ class PlateauSearch {
   V step;  ///< To that point.
   Scalar fall = 0;
   std::vector<Index> flat;  ///< The variables on which f proved not to depend.
-  V sizes;  ///< The run's, if some prove far larger.
+  V sizes;                  ///< The run's, if some prove far larger.
   bool has_risen = false;   ///< Whether f was higher anywhere.
 
   PlateauSearch(Run<Scalar>& run, Probes<Scalar>& probes, Scalar enough)

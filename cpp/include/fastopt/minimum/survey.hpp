@@ -2,7 +2,8 @@
 //
 // Differences along the axes miss the floor of a narrow valley once f is noisy, and a simplex can
 // collapse above it. So this builds conjugate directions, as Powell (1964) does, and measures each
-// over a distance at which f bends well clear of its noise. A slope that could hide a fall then shows.
+// over a distance at which f bends well clear of its noise. A slope that could hide a fall then
+// shows.
 #pragma once
 
 #include <algorithm>
@@ -23,14 +24,18 @@ class Survey {
   using V = Vector<Scalar>;
 
  public:
-  V step;           ///< To the minimum, as far as one pass over the directions finds it.
-  Scalar fall = 0;  ///< What that gains.
-  V curvature;      ///< Along each variable.
+  V step;               ///< To the minimum, as far as one pass over the directions finds it.
+  Scalar fall = 0;      ///< What that gains.
+  V curvature;          ///< Along each variable.
   Noise<Scalar> noise;  ///< The run's, as measured afresh.
 
   /// Changes in f up to the `tolerance` do not matter.
   Survey(Run<Scalar>& run, Probes<Scalar>& probes, Scalar tolerance)
-      : step(V::Zero(run.size())), curvature(run.size()), noise(run.noise), run_(run), probes_(probes) {
+      : step(V::Zero(run.size())),
+        curvature(run.size()),
+        noise(run.noise),
+        run_(run),
+        probes_(probes) {
     level_ = std::max({tolerance, noise.level(run.current.f), std::numeric_limits<Scalar>::min()});
     measure_noise();
     level_ = std::max({tolerance, noise.level(run.current.f), std::numeric_limits<Scalar>::min()});
@@ -61,9 +66,10 @@ class Survey {
 
   [[nodiscard]] V guess(Index i) const {
     const Scalar size = run_.lengths.size(i, run_.current.x[i]);
-    return V::Unit(run_.size(), i) *
-           std::clamp(run_.lengths.knows_curvature() ? run_.lengths.length(i, wanted()) : size / 1000,
-                      std::sqrt(epsilon<Scalar>) * size, size);
+    return V::Unit(run_.size(), i) * std::clamp(run_.lengths.knows_curvature()
+                                                    ? run_.lengths.length(i, wanted())
+                                                    : size / 1000,
+                                                std::sqrt(epsilon<Scalar>) * size, size);
   }
 
   /// How many times d fits between x + from and the bounds.
@@ -215,7 +221,8 @@ class Survey {
     for (Scalar t = line.slope > 0 ? -1 : 1; std::abs(line.slope) > 2 * level_; t *= 4) {
       const Scalar before = fall;
       move({line.d, line.slope}, t);
-      if (!(fall - before > std::abs(t * line.slope) / 2 && std::abs(t) < 1 / epsilon<Scalar>)) return;
+      if (!(fall - before > std::abs(t * line.slope) / 2 && std::abs(t) < 1 / epsilon<Scalar>))
+        return;
     }
   }
 

@@ -173,7 +173,8 @@ class Termination final : public MinimumJudge<Scalar> {
     if (outcome_) return;
     if (surveyed_fall_ >= 0) {
       const Scalar level = run.noise.level(run.current.f);
-      if (surveyed_fall_ <= short_survey * level) return end_at_minimum(run, success(run, {.fall = level}));
+      if (surveyed_fall_ <= short_survey * level)
+        return end_at_minimum(run, success(run, {.fall = level}));
       // So near the noise, differences would lead the method nowhere.
       if (surveyed_fall_ <= 1000 * level) return enter(State::confirming);
     }
@@ -444,7 +445,7 @@ class Termination final : public MinimumJudge<Scalar> {
   Scalar rescued_at_ = infinity<Scalar>;
   Index averaged_at_ = 0;
   // Both are negative if there is none.
-  Scalar stalled_fall_ = -1;  // that the slopes promise, and no step finds
+  Scalar stalled_fall_ = -1;   // that the slopes promise, and no step finds
   Scalar surveyed_fall_ = -1;  // by which a survey has led to the current point
   Outcome outcome_;
 };

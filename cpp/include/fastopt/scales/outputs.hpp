@@ -55,7 +55,8 @@ class OutputScales {
 
   /// The terms of equations, and so their rounding, can grow by any factor in one step. The last
   /// Jacobian shows that before the next is taken.
-  void anticipate(const V& x, const V& r, const Jacobian<Scalar>& last, const Sizes<Scalar>& sizes) {
+  void anticipate(const V& x, const V& r, const Jacobian<Scalar>& last,
+                  const Sizes<Scalar>& sizes) {
     if (has_unlike_rows && is_known() && norms_.cwiseProduct(x).norm() > 2 * terms_.norm())
       update(x, r, norms_, last, sizes);
   }

@@ -21,8 +21,8 @@ class DenseEquations final : public NormalEquations<Scalar> {
   using Base::free;
   using Base::scale;
 
-  void load(const Jacobian<Scalar>& jacobian, const V& root_weights,
-            const RowNoise<Scalar>& noise, Index m) override {
+  void load(const Jacobian<Scalar>& jacobian, const V& root_weights, const RowNoise<Scalar>& noise,
+            Index m) override {
     noise_ = &noise;
     jacobian_ = &jacobian;
     root_weights_ = &root_weights;
@@ -146,7 +146,8 @@ class DenseEquations final : public NormalEquations<Scalar> {
   }
 
   /// The factor of the free columns of `whole`, with the rows of the shift.
-  void add_shift(const TriangularFactor<Scalar>& whole, Scalar shift, TriangularFactor<Scalar>& out) {
+  void add_shift(const TriangularFactor<Scalar>& whole, Scalar shift,
+                 TriangularFactor<Scalar>& out) {
     rows_ = whole.matrix();
     out.start_rows(gram_.cols());
     for (Index j = 0; j < gram_.cols(); ++j) {

@@ -103,17 +103,21 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (finding == Finding::idle) return falter();
     if (is_reviewed() || test_.is_callers() || run_.current.f == 0) return enter(State::confirming);
     // Noise that was measured elsewhere, or only claimed, proves nothing here.
-    if (problem_.scales.rows.measured.size() > 0 || problem_.has_claimed_precision()) return enter(State::reviewing);
+    if (problem_.scales.rows.measured.size() > 0 || problem_.has_claimed_precision())
+      return enter(State::reviewing);
     // Where the residuals vanish, the point is right whatever the Jacobian is. Error bars are not.
     if (test_.is_exact() && (!problem_.by_differences() || !has_spare_rows()))
       return enter(State::confirming);
     if (!problem_.by_differences()) return enter(State::checking);
     const bool is_in_doubt = model_.is_singular() || model_.is_held_weakly() ||
-                             problem_.evaluator.has_given_steps() || problem_.spacing.has_met_stairs;
+                             problem_.evaluator.has_given_steps() ||
+                             problem_.spacing.has_met_stairs;
     enter(is_in_doubt ? State::reviewing : State::confirming);
   }
 
-  [[nodiscard]] bool has_spare_rows() const { return problem_.current.residuals.r.size() > run_.size(); }
+  [[nodiscard]] bool has_spare_rows() const {
+    return problem_.current.residuals.r.size() > run_.size();
+  }
   [[nodiscard]] bool is_reviewed() const { return next_spacing_ > 0; }
 
   void restart() {
@@ -166,8 +170,9 @@ class FitJudge final : public MinimumJudge<Scalar> {
     is_noisier || !was_reviewed ? restart() : falter();
   }
 
-  /// A certain error in the Jacobian moves the minimum unless it is at right angles to the residuals.
-  /// Any other must hide a fall that is clear of the noise, and of what the model still promises.
+  /// A certain error in the Jacobian moves the minimum unless it is at right angles to the
+  /// residuals. Any other must hide a fall that is clear of the noise, and of what the model still
+  /// promises.
   bool is_to_blame(const Inspection<Scalar>& found) {
     const Vector<Scalar>& slopes = problem_.current.residuals.slopes();
     const Scalar error = slopes.dot(found.discrepancy);
@@ -202,7 +207,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
       return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
     });
     const auto has_moved = [&](Index j) { return run_.current.x[j] != run_.lengths.origin(j); };
-    if (!plateau_ && ((was_regular_ && model_.is_singular()) || std::ranges::any_of(idle, has_moved)))
+    if (!plateau_ &&
+        ((was_regular_ && model_.is_singular()) || std::ranges::any_of(idle, has_moved)))
       return start_again();
     if (is_higher_than_plateau()) return go_back();
     if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
@@ -253,7 +259,9 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   void take_last_step() {
-    outcome_ = run_.current.f == 0 ? fit_outcomes::exact() : fit_outcomes::success(reason_, model_.full().fall, run_.current.f, test_.noise());
+    outcome_ = run_.current.f == 0 ? fit_outcomes::exact()
+                                   : fit_outcomes::success(reason_, model_.full().fall,
+                                                           run_.current.f, test_.noise());
     outcome_.explanation += outcomes::flat_in(problem_.idle);
     method_.is_last = !run_.budget.out_of_iterations() &&
                       run_.budget.poll_evaluation() == Reason::running &&
@@ -292,9 +300,9 @@ class FitJudge final : public MinimumJudge<Scalar> {
     Index until;
   };
   std::optional<Plateau> plateau_;
-  bool was_regular_ = false;  // whether any Jacobian had full rank
-  Scalar review_holds_to_ = 0;  // the f below which the last review says nothing
-  std::size_t next_spacing_ = 0;           // of the line, for the next review
+  bool was_regular_ = false;      // whether any Jacobian had full rank
+  Scalar review_holds_to_ = 0;    // the f below which the last review says nothing
+  std::size_t next_spacing_ = 0;  // of the line, for the next review
 };
 
 }  // namespace fastopt::detail

@@ -27,7 +27,8 @@ struct FitOptions {
   Vector<Scalar> relative_steps{};
   /// Where the Jacobian may be nonzero, for differences. It is compressed, and outlives the fit.
   const SparseMatrix<Scalar>* sparsity = nullptr;
-  /// The relative precision of the model. It sets the first difference steps; verdicts rest on noise that is measured.
+  /// The relative precision of the model. It sets the first difference steps; verdicts rest on
+  /// noise that is measured.
   Scalar precision = detail::epsilon<Scalar>;
   /// Whether the calls for differences count as evaluations, and so against their limit.
   bool counts_differences = true;

@@ -39,7 +39,8 @@ class FitTest {
   void update_noise() {
     floor_ = std::pow(problem_.scales.noise(), Scalar{2}) / 2 + std::numeric_limits<Scalar>::min();
     // The errors in the residuals have random signs. This allows for four standard deviations.
-    noise_ = 4 * (floor_ + problem_.noise_in_cost() + 2 * epsilon<Scalar> * std::abs(run_.current.f));
+    noise_ =
+        4 * (floor_ + problem_.noise_in_cost() + 2 * epsilon<Scalar> * std::abs(run_.current.f));
   }
 
   /// Call after each update of the model. It may ask for central differences from now on.
@@ -71,7 +72,8 @@ class FitTest {
 
   /// For a point from which no step lowers f: whether the model promises no more than its errors.
   [[nodiscard]] bool is_lost_in_errors() const {
-    return model_.full().fall <= std::max({10 * noise_, 10 * uncertain_fall_, 1000 * cost_share * run_.current.f});
+    return model_.full().fall <=
+           std::max({10 * noise_, 10 * uncertain_fall_, 1000 * cost_share * run_.current.f});
   }
 
   /// Whether no single variable has a slope worth following.

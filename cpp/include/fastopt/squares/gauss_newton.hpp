@@ -136,7 +136,8 @@ class GaussNewtonModel {
 
   /// The residuals at x + d show how they bend. This finds the correction c that undoes the
   /// bending, which is geodesic acceleration (Transtrum and Sethna, 2012) with the trial itself for
-  /// its difference. `gradient` is J' times the `slopes` at the last trial. Returns what c may gain.
+  /// its difference. `gradient` is J' times the `slopes` at the last trial. Returns what c may
+  /// gain.
   Scalar correction(const V& d, const V& slopes, const V& gradient, V& c) {
     equations_->multiply(d, work_);
     equations_->solve(c = run_.current.g + work_ - gradient);
@@ -180,7 +181,8 @@ class GaussNewtonModel {
     residuals.root_weights(reweighting_, root_weights_);
     OutputScales<Scalar>& scales = problem_.scales;
     // Values that are as rough as single precision suggest that their Jacobian is too.
-    if (!problem_.by_differences() && is_dense && scales.noise() > epsilon<float> / 100 * scales.magnitude())
+    if (!problem_.by_differences() && is_dense &&
+        scales.noise() > epsilon<float> / 100 * scales.magnitude())
       jacobian.errors = epsilon<float> * jacobian.dense.colwise().norm();
     equations_->load(jacobian, root_weights_, scales.rows, residuals.r.size());
     if (!problem_.by_differences())

@@ -1,5 +1,6 @@
-// The normal equations of a sparse or wide Jacobian, or an operator, by conjugate gradients. The diagonal
-// preconditions them until that proves slow, and then a sparse Cholesky factor, if one fits.
+// The normal equations of a sparse or wide Jacobian, or an operator, by conjugate gradients. The
+// diagonal preconditions them until that proves slow, and then a sparse Cholesky factor, if one
+// fits.
 #pragma once
 
 #include <cstdint>
@@ -34,9 +35,9 @@ class SparseEquations final : public NormalEquations<Scalar> {
     if (jacobian.form == Form::products) return estimate_norms(root_weights);
     weights_.size() > 0 ? void(rows_ = weights_) : void(rows_.setOnes());
     for (Index j = 0; j < norms_.size(); ++j)
-      norms_[j] = std::sqrt(jacobian.form == Form::dense
-                                ? jacobian.dense.col(j).cwiseAbs2().dot(rows_)
-                                : jacobian.sparse.col(j).cwiseAbs2().dot(rows_));
+      norms_[j] =
+          std::sqrt(jacobian.form == Form::dense ? jacobian.dense.col(j).cwiseAbs2().dot(rows_)
+                                                 : jacobian.sparse.col(j).cwiseAbs2().dot(rows_));
   }
 
   Scalar multiply(const V& v, V& out) override {
