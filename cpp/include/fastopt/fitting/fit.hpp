@@ -44,7 +44,7 @@ class Fit {
 
   /// At the answer.
   typename SumOfSquares<Scalar>::Linearization& linearization() {
-    if (driver.run().is_set_aside(driver.answer())) return problem.kept;
+    if (driver.run().is_set_aside(driver.answer())) return *problem.kept;
     return has_started() ? problem.current : problem.trial;
   }
 
@@ -52,13 +52,15 @@ class Fit {
   void covariance(Matrix<Scalar>& out) {
     const Index n = driver.run().size();
     const auto& [residuals, jacobian] = linearization();
+    if (Jacobian<Scalar>::is_wide(residuals.r.size(), n))
+      require_memory(4 * square_bytes<Scalar>(n), "a covariance", n, "fit fewer parameters");
     if (!has_started()) return void(out.setConstant(n, n, not_a_number<Scalar>));
     const Vector<Scalar> roots = root_weights();
     DenseEquations<Scalar> equations;
     const Index m = residuals.r.size();
-    const bool is_dense = jacobian.form == Jacobian<Scalar>::Form::dense;
-    const Jacobian<Scalar> copy = is_dense ? Jacobian<Scalar>() : jacobian.densified(m, n);
-    equations.load(is_dense ? jacobian : copy, roots, problem.scales.rows, m);
+    std::optional<Jacobian<Scalar>> copy;
+    if (jacobian.form != Jacobian<Scalar>::Form::dense) copy = jacobian.densified(m, n);
+    equations.load(copy ? *copy : jacobian, roots, problem.scales.rows, m);
     equations.invert(problem.idle, out);
   }
 

@@ -130,8 +130,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
   [[nodiscard]] Scalar best_step(Index j, bool is_central) const {
     const Scalar x = (*site_->x)[j];
     const Scalar least = resolution(j);
-    const Scalar share = std::min(least / length(j), static_cast<Scalar>(1));
-    const Scalar balanced = length(j) * (is_central ? std::cbrt(share) : std::sqrt(share));
+    const Scalar whole = length(j);
+    const Scalar share = std::min(least / whole, static_cast<Scalar>(1));
+    const Scalar balanced = whole * (is_central ? std::cbrt(share) : std::sqrt(share));
     const Scalar limit = site_->context->lengths.reach(j, x) / 10;
     const Scalar step =
         std::max(is_seen(j) && is_thorough ? 10 * least : std::min(10 * least, limit),

@@ -7,9 +7,8 @@
 #include <memory>
 #include <optional>
 
+#include "fastopt/methods/simplex/judge.hpp"
 #include "fastopt/methods/simplex/restarts.hpp"
-#include "fastopt/minimum/minimum_judge.hpp"
-#include "fastopt/minimum/survey.hpp"
 
 namespace fastopt {
 namespace detail {
@@ -185,60 +184,6 @@ class NelderMeadMethod final : public Method<Scalar> {
   Scalar reflected_value_ = 0;
 };
 
-/// A simplex that has settled is a claim, which a survey must bear out.
-template <class Scalar>
-class SimplexJudge final : public MinimumJudge<Scalar> {
- public:
-  SimplexJudge(Run<Scalar>& run, NelderMeadMethod<Scalar>& method)
-      : MinimumJudge<Scalar>(run, {}), method_(method) {}
-
-  void see_probe(Run<Scalar>& run) override { probes_.record(run); }
-  void see_jump(Run<Scalar>& run) override { this->best_.accept_trial(run); }
-
-  Next decide(Run<Scalar>& run) override {
-    if (!claim_) claim_ = method_.test(run);
-    if (status(claim_.reason) != 0 || is_final_ || run.size() > most_surveyed_variables)
-      return this->conclude(run, claim_);
-    probes_.rewind();
-    // A short way is as cheap to survey as a long one, and shows a slighter slope.
-    const Scalar tolerance = method_.tolerance(run) / 1e4F;
-    const Survey<Scalar> found(run, probes_, tolerance);
-    if (probes_.is_waiting()) return Next::evaluate;
-    probes_.clear();
-    if (found.is_flat() && !run.region.is_finite_box()) claim_ = outcomes::constant(run.current.f);
-    if (found.is_at_minimum()) return this->conclude(run, claim_);
-    run.noise = found.noise;
-    run.lengths.set_curvature(found.curvature);
-    run.region.move(run.current.x, 1, found.step, run.trial.x);
-    const Scalar noise = run.noise.level(run.current.f);
-    const bool is_noisy = noise > tolerance;
-    is_final_ = found.fall <= (is_noisy ? short_survey * noise : method_.tolerance(run) / 10);
-    // Under noise, a fresh simplex would only collapse again.
-    if (!is_final_ && !is_noisy) claim_ = {};
-    if (++surveys_ == most_surveys) claim_ = outcomes::stalled(found.fall, "", false);
-    return Next::jump;
-  }
-
-  void archive(Archive& archive, Run<Scalar>& run) override {
-    MinimumJudge<Scalar>::archive(archive, run);
-    archive.cache([&] {
-      archive.bounded("survey.reason", claim_.reason, Reason::infeasible);
-      archive("survey.explanation", claim_.explanation);
-      archive.numbered("survey", is_final_, surveys_);
-      probes_.archive(archive, run.size());
-    });
-  }
-
- private:
-  static constexpr Index most_surveys = 50;
-
-  NelderMeadMethod<Scalar>& method_;
-  Probes<Scalar> probes_;
-  Outcome claim_;
-  bool is_final_ = false;
-  Index surveys_ = 0;
-};
-
 }  // namespace detail
 
 /// It uses only values of f. Wrap a function that gives no gradient in FiniteDifferences.
@@ -271,7 +216,7 @@ struct NelderMead {
     run.lengths.use_only_sizes();
     auto method = std::make_unique<NelderMeadMethod<Scalar>>(
         n, adaptive, initial_simplex.transpose().cast<Scalar>(), Restarts<Scalar>(n, xatol, fatol));
-    auto judge = std::make_unique<SimplexJudge<Scalar>>(run, *method);
+    auto judge = std::make_unique<SimplexJudge<Scalar, NelderMeadMethod<Scalar>>>(run, *method);
     return {std::move(method), std::move(judge)};
   }
 };

@@ -240,7 +240,7 @@ class DecrementEstimator {
       fastest = std::max(fastest, std::abs(pair.s[i]) / run_.lengths.size(i, run_.current.x[i]));
     // Unless f is precise, the slope along so soft a direction may be all error too.
     const bool is_precise = tolerance_.accepted > 1000 * tolerance_.noise && !has_reached_zero();
-    is_sloping_ = is_sloping_ || (is_precise && slope > 30 * tolerance_.slope * fastest);
+    is_sloping_ = is_sloping_ || (is_precise && slope > 30 * tolerance_.slope() * fastest);
     return false;
   }
 
@@ -260,7 +260,7 @@ class DecrementEstimator {
   void look_for_plateau() {
     PlateauSearch<Scalar> plateau(run_, probes_, tolerance_.clear_fall(run_));
     const bool is_lower =
-        plateau.look_back(1000) ||
+        plateau.look_back() ||
         std::ranges::any_of(suspects_, [&](Index i) { return plateau.look_along(i); }) ||
         plateau.look_far();
     found_.flat = std::move(plateau.flat);

@@ -36,9 +36,9 @@ class PlateauSearch {
     return last_.step > 0;
   }
 
-  /// Variables can run off together, as the terms of a ratio do. This takes back those that have
-  /// gone `far` times their first size.
-  bool look_back(Scalar far) {
+  /// Variables can run off together, as the terms of a ratio do.
+  bool look_back() {
+    constexpr Scalar far = 1000;  // times a variable's first size
     const V& x = run_.current.x;
     V back;
     for (Index i = 0; i < x.size(); ++i) {
@@ -47,7 +47,7 @@ class PlateauSearch {
       if (back.size() == 0) back.setZero(x.size());
       back[i] = origin - x[i];
     }
-    if (back.isZero(0)) return false;
+    if (back.size() == 0) return false;
     constexpr Scalar halfway = 0.5;
     if (look(back, halfway, 0) || (last_.level > 0 && look(back, halfway, 2 * bisections)) ||
         look(-back, 1, 0))
@@ -76,12 +76,13 @@ class PlateauSearch {
     if (std::max(level_ahead, last_.level) < whole_size) return false;
     if ((d.array() != 0).count() > 1) return false;
     add_flat(i);
+    if (std::min(level_ahead, last_.level) >= whole_size) level_.push_back(i);
     return false;
   }
 
-  /// A flat variable may have units so large that f has yet to respond.
+  /// A variable that was level both ways may have units so large that f has yet to respond.
   bool look_far() {
-    for (const Index i : std::vector(flat)) {
+    for (const Index i : level_) {
       const Scalar x = run_.current.x[i];
       const V d = V::Unit(run_.size(), i) * run_.lengths.size(i, x);
       // If it has moved, f did respond.
@@ -110,6 +111,7 @@ class PlateauSearch {
   Probes<Scalar>& probes_;
   Scalar enough_;
   Scan<Scalar> last_;
+  std::vector<Index> level_;
 };
 
 }  // namespace fastopt::detail

@@ -69,7 +69,7 @@ Prediction predict(Run<Scalar>& run, GradientMethod<Scalar>& method,
   // The rest costs as much as a direction, so it waits for a guess that is free.
   constexpr Scalar roughness = 1e4;
   if (!(tests.rough_fall() <= roughness * std::max(aim, run.noise_bound()))) return {};
-  if (at_start) tolerance.slope *= 2;  // The earlier run had other sizes.
+  if (at_start) tolerance.bend *= 4;  // The earlier run had other sizes.
   const bool is_level = tolerance.is_level(run, run.region.projected_gradient(run.current));
   if (at_start && !run.oracle->can.preconditioner)
     return {is_level || std::abs(run.current.f) <= tolerance.aim};

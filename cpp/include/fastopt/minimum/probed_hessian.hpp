@@ -34,7 +34,7 @@ class ProbedHessian {
       const Scalar slope = std::abs(run.current.g[i]);
       const Scalar room = run.current.g[i] > 0 ? x - region.lower()[i] : region.upper()[i] - x;
       const bool is_pressed =
-          slope * run.lengths.size(i, x) > std::max(tolerance.slope, tolerance.noise) &&
+          slope * run.lengths.size(i, x) > std::max(tolerance.slope(), tolerance.noise) &&
           slope * room <= tolerance.aim && room < lengths_[i];
       const Scalar width = region.upper()[i] - region.lower()[i];
       lengths_[i] = is_pressed ? 0 : std::min(lengths_[i], width / 2);

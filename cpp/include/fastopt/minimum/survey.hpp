@@ -118,10 +118,12 @@ class Survey {
       const Scalar rate_b = (at(step + b * d) - value_) / b;
       const Scalar bend = 2 * (rate_a - rate_b) / (a - b);
       const Scalar share = std::abs(bend * a * (a - b)) / 2 / wanted();
+      // A bend is accepted within a factor of four of twice the wanted one, at which d is aimed.
       const bool is_too_long = !(share <= 8);
       const bool is_cut = std::abs(a) < Scalar{0.5F} || (a * b > 0 && std::abs(b) < 2);
       if (!is_too_long && (share >= Scalar{0.5F} || is_cut))
         return {std::move(d), rate_a - bend * a / 2, share > Scalar{0.25F} ? bend : 0};
+      // The growth slows each time that it overshoots. If that never helps, f jumps.
       if (is_too_long && has_grown) {
         if (growth < 2 && !meets_stair(share * wanted())) break;
         growth = growth < 2 ? 10 : std::sqrt(growth);

@@ -3,7 +3,8 @@
 // Unless the caller sets a test, there is one question: how much further could f fall? While the
 // method's model says "more than the tolerance", the run goes on. When it says less, probes check
 // the answer, and either confirm it or find a lower point. When progress falters first, the noise
-// in f is measured, and then the same probes decide.
+// in f is measured, and then the same probes decide. Where noise spoils the differences that they
+// rest on, a survey of values takes their place.
 #pragma once
 
 #include <cstdint>
@@ -175,7 +176,7 @@ class Termination final : public MinimumJudge<Scalar> {
       const Scalar level = run.noise.level(run.current.f);
       if (surveyed_fall_ <= short_survey * level)
         return end_at_minimum(run, success(run, {.fall = level}));
-      // So near the noise, differences would lead the method nowhere.
+      // Within three digits of the noise, differences would lead the method nowhere.
       if (surveyed_fall_ <= 1000 * level) return enter(State::confirming);
     }
     const bool at_start = run.budget.at_first_iterate();

@@ -19,7 +19,7 @@ struct Tolerance {
 
   Scalar aim;       ///< For the fall that the method's model predicts.
   Scalar accepted;  ///< For the fall that probes predict or find. It is never below the noise.
-  Scalar slope;     ///< For the fall, to first order, when a variable moves by its whole size.
+  Scalar bend;      ///< What f is taken to bend by, over the size of a variable.
   Scalar noise;
 
   Tolerance(const Run<Scalar>& run, Scalar range) : noise(run.noise.level(run.current.f)) {
@@ -35,22 +35,26 @@ struct Tolerance {
     // Slopes can lead on below the noise in f, but need not once the share itself is met.
     aim = std::max(aim, std::min(noise, share * range));
     // In a direction that no step has explored, f is assumed to bend by its own scale at least.
-    slope = std::sqrt(aim) * std::sqrt(size <= zero ? 100 * capped : scale);
+    bend = size <= zero ? 100 * capped : scale;
     // An exact gradient gets further cheaply. This makes it 1e-5 at most, as in SciPy.
     if (!run.oracle->can.estimated_gradient && size > zero)
-      slope /= std::sqrt(margin) * std::max(scale, Scalar{1});
+      bend /= margin * std::max(scale * scale, Scalar{1});
   }
+
+  /// For the fall, to first order, when a variable moves by its whole size.
+  [[nodiscard]] Scalar slope() const { return std::sqrt(aim) * std::sqrt(bend); }
 
   /// Whether a gradient, or what probes have left of one, could not hide a fall that matters.
   [[nodiscard]] bool is_level(const Run<Scalar>& run, const Vector<Scalar>& g) const {
     // Without second differences, nothing has shown that a small start is a small variable.
     const bool is_measured = run.oracle->can.estimated_gradient;
+    const Scalar most = slope();
     for (Index i = 0; i < g.size(); ++i) {
       const Scalar x = run.current.x[i];
       Scalar size = is_measured ? run.lengths.size(i, x) : run.lengths.reach(i, x);
       // A convex f has no plateau to come back from, so it does not matter how far off it started.
       if (run.oracle->can.convex) size = std::min(size, std::max<Scalar>(std::abs(x), 1));
-      if (!(std::abs(g[i]) * size <= slope)) return false;
+      if (!(std::abs(g[i]) * size <= most)) return false;
     }
     return true;
   }

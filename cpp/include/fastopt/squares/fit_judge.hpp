@@ -6,7 +6,9 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <utility>
+#include <vector>
 
 #include "fastopt/checks/inspection.hpp"
 #include "fastopt/minimum/minimum_judge.hpp"
@@ -14,6 +16,7 @@
 #include "fastopt/squares/fit_outcomes.hpp"
 #include "fastopt/squares/fit_test.hpp"
 #include "fastopt/squares/levenberg_marquardt.hpp"
+#include "fastopt/squares/second_attempt.hpp"
 
 namespace fastopt::detail {
 
@@ -46,7 +49,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   [[nodiscard]] const Point<Scalar>& answer(const Run<Scalar>& run) const override {
-    return is_higher_than_plateau() ? plateau_->point : run.current;
+    return second_ && second_->is_behind(run) ? second_->point : run.current;
   }
 
   void see_probe(Run<Scalar>& run) override { probes_.record(run); }
@@ -69,7 +72,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
       state_ == State::confirming ? confirm() : inspect();
       if (probes_.is_waiting()) return Next::evaluate;
     }
-    if (state_ == State::ended) return this->conclude(run, std::move(outcome_));
+    if (state_ == State::ended) return finish();
     method_.noise = test_.noise();
     return state_ == State::jumping ? Next::jump : Next::iterate;
   }
@@ -92,13 +95,31 @@ class FitJudge final : public MinimumJudge<Scalar> {
     probes_.clear();
   }
 
+  Next finish() {
+    if (second_ && second_->is_behind(run_)) return this->conclude(run_, second_->outcome);
+    problem_.idle = idle_;
+    const auto has_moved = [&](Index j) { return run_.current.x[j] != run_.lengths.origin(j); };
+    const bool has_lost_rank =
+        (was_regular_ && model_.is_singular()) || std::ranges::any_of(idle_, has_moved);
+    if (second_ || !has_lost_rank || status(outcome_.reason) != 0 || test_.is_exact() ||
+        test_.is_callers() || run_.budget.out_of_iterations())
+      return this->conclude(run_, std::move(outcome_));
+    second_.emplace(run_, problem_, std::exchange(outcome_, {}), test_.clear_fall());
+    method_.search.is_cautious = true;
+    method_.is_last = false;
+    next_spacing_ = 0;
+    enter(State::jumping);
+    return Next::jump;
+  }
+
   void assess() {
+    idle_.clear();
     model_.update();
     if (run_.current.f < review_holds_to_) next_spacing_ = 0;
     const Finding finding = test_.assess(method_.search.best.is_full);
     reason_ = test_.reason();
     was_regular_ = was_regular_ || !model_.is_singular();
-    if (is_higher_than_plateau() && run_.budget.iterations > plateau_->until) return go_back();
+    if (second_ && second_->is_hopeless(run_)) return fail();
     if (finding == Finding::far) return enter(State::iterating);
     if (finding == Finding::idle) return falter();
     if (is_reviewed() || test_.is_callers() || run_.current.f == 0) return enter(State::confirming);
@@ -157,6 +178,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (probes_.is_waiting()) return;
 
     const bool was_reviewed = is_reviewed();
+    // A first review replaces what was measured elsewhere, and a later one can only add to it.
     const bool replaces = was_reviewed ? found.level() > line.enough : found.noise.size() > 0;
     const bool is_noisier = replaces && scales.measure(found.noise);
     const Scalar noise_before = test_.noise();
@@ -189,12 +211,12 @@ class FitJudge final : public MinimumJudge<Scalar> {
   /// Gauss-Newton takes a saddle or a plateau for a minimum. Steps slide off those, except along a
   /// direction that the Jacobian does not show, or where symmetry has kept a variable at its start.
   void confirm() {
-    std::vector<Index>& idle = problem_.idle = test_.idle_variables();
+    idle_ = test_.idle_variables();
     if (test_.is_exact() || (test_.is_callers() && !is_flat())) return take_last_step();
     PlateauSearch<Scalar> plateau(run_, probes_, test_.clear_fall());
     bool is_lower = nudge_unmoved(plateau);
-    for (std::size_t k = 0; k < std::min(idle.size(), max_flat_variables); ++k)
-      is_lower = is_lower || plateau.look_along(idle[k]);
+    for (std::size_t k = 0; k < std::min(idle_.size(), max_flat_variables); ++k)
+      is_lower = is_lower || plateau.look_along(idle_[k]);
     for (const Vector<Scalar>& d : model_.null_vectors(max_flat_variables))
       is_lower = is_lower || ((d.array() != 0).count() > 1 && plateau.look_along(d));
     is_lower = is_lower || plateau.look_far();
@@ -203,41 +225,12 @@ class FitJudge final : public MinimumJudge<Scalar> {
       run_.region.move(run_.current.x, 1, plateau.step, run_.trial.x);
       return enter(State::jumping);
     }
-    std::erase_if(idle, [&](Index j) {
+    std::erase_if(idle_, [&](Index j) {
       return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
     });
-    const auto has_moved = [&](Index j) { return run_.current.x[j] != run_.lengths.origin(j); };
-    if (!plateau_ &&
-        ((was_regular_ && model_.is_singular()) || std::ranges::any_of(idle, has_moved)))
-      return start_again();
-    if (is_higher_than_plateau()) return go_back();
     if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));
     take_last_step();
-  }
-
-  /// A bold step can carry a fit to where some variable no longer matters, and no step leads back.
-  /// So it gets one cautious attempt from x0.
-  void start_again() {
-    constexpr Index patience = 50;  // iterations, in which to get lower
-    plateau_ = {run_.current, run_.budget.iterations + patience};
-    problem_.kept = problem_.current;
-    method_.search.is_cautious = true;
-    next_spacing_ = 0;
-    run_.trial.x = run_.lengths.origin();
-    run_.region.project(run_.trial.x);
-    enter(State::jumping);
-  }
-
-  [[nodiscard]] bool is_higher_than_plateau() const {
-    return plateau_ && run_.current.f > plateau_->point.f + test_.clear_fall();
-  }
-
-  void go_back() {
-    method_.search.is_cautious = false;
-    next_spacing_ = 0;
-    run_.trial.x = std::exchange(plateau_->point, Point<Scalar>(0)).x;
-    enter(State::jumping);
   }
 
   /// Many variables share a few probes.
@@ -262,7 +255,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     outcome_ = run_.current.f == 0 ? fit_outcomes::exact()
                                    : fit_outcomes::success(reason_, model_.full().fall,
                                                            run_.current.f, test_.noise());
-    outcome_.explanation += outcomes::flat_in(problem_.idle);
+    outcome_.explanation += outcomes::flat_in(idle_);
     method_.is_last = !run_.budget.out_of_iterations() &&
                       run_.budget.poll_evaluation() == Reason::running &&
                       test_.is_worth_a_last_step();
@@ -272,7 +265,6 @@ class FitJudge final : public MinimumJudge<Scalar> {
   [[nodiscard]] bool is_flat() const { return model_.column_norms().maxCoeff() == 0; }
 
   void fail() {
-    if (is_higher_than_plateau()) return go_back();
     end(blame_
             ? std::move(blame_)
             : fit_outcomes::stalled(model_.full().fall, run_.current.f, method_.search.met_wall()));
@@ -295,11 +287,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
   Outcome outcome_;
   Outcome blame_;  // of a Jacobian that is wrong, should the fit then fail
 
-  struct Plateau {
-    Point<Scalar> point;  // Its f is NaN once the fit has gone back to it.
-    Index until;
-  };
-  std::optional<Plateau> plateau_;
+  std::optional<SecondAttempt<Scalar>> second_;
+  std::vector<Index> idle_;       // the variables that have no effect at the last point confirmed
   bool was_regular_ = false;      // whether any Jacobian had full rank
   Scalar review_holds_to_ = 0;    // the f below which the last review says nothing
   std::size_t next_spacing_ = 0;  // of the line, for the next review

@@ -2,6 +2,9 @@
 // and the Jacobian from which they came.
 #pragma once
 
+#include <memory>
+#include <vector>
+
 #include "fastopt/function/column_spacing.hpp"
 #include "fastopt/function/function_oracle.hpp"
 #include "fastopt/squares/fit_options.hpp"
@@ -19,7 +22,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   /// The method moves these along with the run's points.
   Linearization trial;
   Linearization current;
-  Linearization kept;  ///< Of a point that the judge has set aside.
+  std::unique_ptr<Linearization> kept;  ///< Of a point that the judge has set aside.
   OutputScales<Scalar> scales;
   ColumnSpacing<Scalar> spacing{scales};
   RobustLoss<Scalar> loss;
