@@ -89,6 +89,19 @@ def test_every_run_is_right(family):
     assert not misses, "\n".join(misses)
 
 
+# In every disguise these miss a few times in a thousand, and the last bit decides where.
+NEARLY_SOLVED = [
+    *["quasi_newton", "newton", "first_order", "nelder_mead", "stepped", "root", "square_systems"],
+    *["least_squares", "curve_fit", "undetermined", "valley"],
+]
+
+
+@pytest.mark.parametrize("family", NEARLY_SOLVED)
+def test_nearly_every_run_is_right(family):
+    runs = first_runs(family, fastopt, {}, 150)
+    assert len([seed for seed, done in runs.items() if done.outcome != RIGHT]) <= 3
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_known_answer_is_accepted(family):
     for seed in range(20):

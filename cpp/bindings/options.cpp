@@ -247,7 +247,7 @@ const std::vector<Option> declarations{
      "The absolute [error](#units-and-noise) in the values of f."},
     {"eps", "numbers", "all", read_elsewhere, "adapts", "An absolute difference step."},
     {"finite_diff_rel_step", "numbers", "all", read_elsewhere, "adapts",
-     "A difference step, as a share of max(1, abs(x))."},
+     "A difference step, as a share of abs(x), or of the variable's size near zero."},
     {"workers", "anything", "all", read_elsewhere, "1",
      "How many processes evaluate the points of a difference gradient (-1 for all cores), or a "
      "function like `map` that does so."},

@@ -77,12 +77,12 @@ def test_a_saddle_is_left(name, gradient, method, request):
     f, x0, bounds = CASES[name]
     if bounds and method != "l-bfgs":
         pytest.skip("only L-BFGS takes bounds")
-    if (name, gradient, method) == ("two normals", False, "cg"):
-        reason = "with no model of the curvature, five probes can miss a saddle this faint"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=False))
+    if (name, gradient, method) == ("one of many", True, "nesterov"):
+        reason = "it leaves the saddle, but crawls on in the metric that it learnt there"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     result = solve(f, x0, gradient, method=method, bounds=bounds, options={"maxiter": 3000})
-    assert result.success or result.reason == "max_iterations", result.message
-    assert not result.success or lowest_curvature(f, result.x) > -1e-5
+    assert result.success, result.message
+    assert lowest_curvature(f, result.x) > -1e-5
 
 
 def test_a_fixed_step_cannot_leave_and_says_so():

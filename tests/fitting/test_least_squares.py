@@ -108,7 +108,7 @@ def test_the_bending_of_a_huge_model_is_not_taken_for_noise(power):
     y = 2 * np.sqrt(t) + 3 + 0.3 * np.sin(t)
     with np.errstate(all="ignore"):
         result = fastopt.least_squares(lambda p: p[0] * t ** p[1] + p[2] - y, [22, power, 76])
-    assert not result.success or result.cost <= np.sum((y - y.mean()) ** 2)
+    assert result.success and result.cost <= np.sum((y - y.mean()) ** 2)
 
 
 def test_a_wrong_jacobian_is_no_success():

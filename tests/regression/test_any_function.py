@@ -114,7 +114,8 @@ def test_prox_does_not_succeed_with_a_variable_unmoved():
         jac=True,
         options={"prox": soft(1e-9), "maxiter": 3000},
     )
-    assert not result.success or result.fun < 1e-5
+    # One step length cannot suit both variables, so the run must go on to its limit.
+    assert result.reason == "max_iterations" and result.x[0] == pytest.approx(1e-6)
 
 
 @pytest.mark.parametrize(

@@ -64,16 +64,9 @@ class OutputScales {
   void update(const V& x, const V& r, const V& norms, const Jacobian<Scalar>& jacobian,
               const Sizes<Scalar>& sizes) {
     const Scalar residual = safe_norm(r);
-    if (!is_known()) first_norm_ = residual;
+    const bool is_first = !is_known();
+    if (is_first) first_norm_ = residual;
     norms_ = norms;
-    // A variable at zero still gives its rows a scale.
-    terms_ = V::NullaryExpr(x.size(), [&](Index j) {
-      return std::max(std::abs(x[j]), std::sqrt(epsilon<Scalar>) * sizes.size(j, x[j]));
-    });
-    V& shares = rows.rounding = r.cwiseAbs();
-    jacobian.add_magnitudes(terms_, shares);
-    const Scalar total = safe_norm(shares);
-
     terms_ = norms.cwiseProduct(x.cwiseAbs());
     const bool is_sparse = jacobian.form == Jacobian<Scalar>::Form::sparse;
     const bool is_shared_out = is_sparse || has_unlike_rows;
@@ -84,11 +77,27 @@ class OutputScales {
     variation_ = is_shared_out ? std::max(first_norm_, magnitude_)
                                : std::max({first_norm_, data_norm, *median});
     const Scalar typical = is_shared_out ? magnitude_ : std::max({residual, data_norm, *median});
-    rounding_ = std::max(epsilon<Scalar> * magnitude_, precision.share * typical);
+    const Scalar last =
+        std::exchange(rounding_, std::max(epsilon<Scalar> * magnitude_, precision.share * typical));
+    // The rows' shares cost a pass over the Jacobian, and matter little until noise has shown.
+    if (!is_first && !is_shared_out && rows.measured.size() == 0 && std::isnormal(rounding_ / last))
+      return void(rows.rounding *= rounding_ / last);
+
+    V& shares = rows.rounding = r.cwiseAbs();
+    // A variable at zero still gives its rows a scale.
+    jacobian.add_magnitudes(V::NullaryExpr(x.size(),
+                                           [&](Index j) {
+                                             return std::max(
+                                                 std::abs(x[j]),
+                                                 std::sqrt(epsilon<Scalar>) * sizes.size(j, x[j]));
+                                           }),
+                            shares);
+    const Scalar total = safe_norm(shares);
     if (!(total > 0)) return;
-    if (is_shared_out) share_out(shares /= total, jacobian);
+    shares /= total;
+    if (is_shared_out) share_out(shares, jacobian);
     // A short table can miss the noise in a row, so each has its share of what the others show.
-    shares *= std::max(rounding_, measured_ / 10) / (is_shared_out ? 1 : total);
+    shares *= std::max(rounding_, measured_ / 10);
   }
 
  private:

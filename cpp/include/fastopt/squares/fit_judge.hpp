@@ -164,8 +164,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
   void inspect() {
     OutputScales<Scalar>& scales = problem_.scales;
     const Vector<Scalar> d = arbitrary_line(run_, [&](Index j) { return length(j); });
-    // Bending alone gives about a millionth at the shortest distance.
-    constexpr auto leeway = static_cast<Scalar>(1e-4);
+    // The exact Jacobian of an ODE's solution misses that of a solver's by about its tolerance.
+    constexpr auto leeway = static_cast<Scalar>(2e-3);
     const bool checks_slopes = !problem_.by_differences() && !is_reviewed();
     ProbedLine<Scalar> line = outputs_along(
         run_, probes_, d, checks_slopes ? &problem_.current.jacobian : nullptr, leeway);

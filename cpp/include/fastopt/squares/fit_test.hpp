@@ -73,7 +73,7 @@ class FitTest {
   /// For a point from which no step lowers f: whether the model promises no more than its errors.
   [[nodiscard]] bool is_lost_in_errors() const {
     return model_.full().fall <=
-           std::max({10 * noise_, 10 * uncertain_fall_, 1000 * cost_share * run_.current.f});
+           std::max({10 * noise_, 10 * uncertain_fall_, stuck_share * run_.current.f});
   }
 
   /// Whether no single variable has a slope worth following.
@@ -132,6 +132,8 @@ class FitTest {
   static constexpr auto digits = static_cast<Scalar>(is_double ? 3e-7 : 1e-4);
   static constexpr auto standard_errors = static_cast<Scalar>(is_double ? 1e-6 : 1e-3);
   static constexpr auto cost_share = static_cast<Scalar>(is_double ? 1e-10 : 1e-6);
+  /// Once no step gains, this is enough: a fiftieth of a standard error, for fifty points.
+  static constexpr auto stuck_share = static_cast<Scalar>(1e-5);
   /// The Jacobian from before the last step is the one reported, so that step must be short.
   static constexpr auto least_rate = static_cast<Scalar>(0.003);
 

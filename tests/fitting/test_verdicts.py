@@ -1,0 +1,169 @@
+"""Fits that are hard to judge: each must end at its minimum, and say truly what is known there."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+from scipy.integrate import solve_ivp
+
+import fastopt
+
+T = np.linspace(0, 1, 40)
+SCATTER = 0.03 * np.random.default_rng(7).standard_normal(T.size)
+
+
+def decay(t, height, rate, floor):
+    return height * np.exp(-rate * t) + floor
+
+
+def decay_jacobian(t, height, rate, floor):
+    return np.c_[np.exp(-rate * t), -height * t * np.exp(-rate * t), np.ones(t.size)]
+
+
+DECAY = decay(T, 3, 4, 0.5) + SCATTER
+BEST_DECAY, DECAY_COVARIANCE = optimize.curve_fit(decay, T, DECAY, [3, 4, 0.5], xtol=1e-14)
+
+
+def errors_of(covariance):
+    return np.sqrt(np.diag(covariance))
+
+
+@pytest.mark.parametrize(("origin", "span"), [(1.7e9, 86400), (2.46e6, 30), (2020, 5)])
+def test_a_parabola_in_dates(origin, span):
+    y = 1 + 2 * T - 3 * T**2 + SCATTER
+    expected, covariance = np.polyfit(span * T, y, 2, cov=True)
+    found, found_covariance = fastopt.curve_fit(
+        lambda x, *p: np.polyval(p, x), origin + span * T, y, np.ones(3)
+    )
+    error = errors_of(covariance)[0]
+    assert found[0] == pytest.approx(expected[0], abs=error / 100)
+    assert errors_of(found_covariance)[0] == pytest.approx(error, rel=0.01)
+
+
+@pytest.mark.parametrize("unit", [1e12, 1e15, 1e18])
+@pytest.mark.parametrize("start", [0, 1])
+def test_data_that_dwarf_the_start(unit, start):
+    y = 2 + 3 * T + SCATTER
+    fit = fastopt.least_squares(lambda p: p[0] * T + p[1] - unit * y, [start, start])
+    assert fit.success
+    assert_allclose(fit.x / unit, np.polyfit(T, y, 1), rtol=1e-6)
+
+
+@pytest.mark.parametrize("weights", [(1e5, 1e-4), (1e-5, 1e4), (1e6, 1e-6)])
+def test_rows_of_very_different_weight(weights):
+    def residuals(x):
+        return np.multiply(weights, [x @ x - 25, x[0] - x[1] - 1])
+
+    fit = fastopt.least_squares(residuals, [6.0, 1.0])
+    assert fit.success
+    assert_allclose(fit.x, [4, 3], atol=1e-4)
+
+
+@pytest.mark.parametrize("step", [1e-3, 0.1, 0.3])
+def test_long_difference_steps_of_the_callers(step):
+    def residuals(p):
+        return decay(T, *p) - DECAY
+
+    by_share = fastopt.least_squares(residuals, np.ones(3), diff_step=step)
+    by_precision, flag = fastopt.leastsq(residuals, np.ones(3), epsfcn=step**2)
+    assert by_share.success and flag in (1, 2, 3, 4)
+    for found in (by_share.x, by_precision):
+        assert np.all(abs(found - BEST_DECAY) < errors_of(DECAY_COVARIANCE) / 20)
+
+
+def growth(t, rate, first, top):
+    return top / (1 + (top / first - 1) * np.exp(-rate * top * t))
+
+
+def integrated_growth(t, rate, first, top):
+    solution = solve_ivp(lambda _, y: rate * y * (top - y), (0, 1), [first], "LSODA", t_eval=t)
+    return solution.y[0]
+
+
+def growth_jacobian(t, *p):
+    return np.array([growth(t, *(p + 1e-50j * e)).imag for e in np.eye(3)]).T * 1e50
+
+
+@pytest.mark.parametrize("jac", [None, growth_jacobian])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_model_behind_an_ode_solver(seed, jac):
+    y = growth(T, 14, 0.03, 1) + 0.01 * np.random.default_rng(seed).standard_normal(T.size)
+    expected, covariance = optimize.curve_fit(growth, T, y, [14, 0.03, 1])
+    found, found_covariance = fastopt.curve_fit(integrated_growth, T, y, [11, 0.04, 1.1], jac=jac)
+    assert np.all(abs(found - expected) < errors_of(covariance))
+    assert np.all(abs(np.log2(errors_of(found_covariance) / errors_of(covariance))) < 1)
+
+
+@pytest.mark.parametrize("column", range(3))
+@pytest.mark.parametrize("mistake", [lambda c: -c, lambda c: c + 0.3 * T**2])
+def test_a_wrong_column_is_blamed(mistake, column):
+    def jacobian(p):
+        J = decay_jacobian(T, *p)
+        J[:, column] = mistake(J[:, column])
+        return J
+
+    fit = fastopt.least_squares(lambda p: decay(T, *p) - DECAY, [2.5, 3.5, 0.4], jacobian)
+    assert fit.reason == "bad_gradient"
+
+
+def test_a_parameter_without_effect_is_named():
+    with pytest.warns(optimize.OptimizeWarning, match=r"flat in x\[3\]"):
+        fit = fastopt.least_squares(lambda p: decay(T, *p[:3]) - DECAY, np.ones(4))
+    assert fit.success
+    assert_allclose(fit.x, [*BEST_DECAY, 1], rtol=1e-5)
+
+
+def test_a_term_that_vanishes_at_the_start_is_found():
+    fit = fastopt.least_squares(lambda p: decay(T + 1, *p) - DECAY, [100, 80, 1])
+    assert fit.success
+    assert_allclose(fit.x[1:], BEST_DECAY[1:], rtol=1e-4)
+
+
+def test_an_edge_between_two_points_has_no_error_bar():
+    y = np.where(T < 0.4, -1, 2) + SCATTER
+    with pytest.warns(optimize.OptimizeWarning):
+        found, covariance = fastopt.curve_fit(
+            lambda t, edge, low, high: np.where(t < edge, low, high), T, y, [T[20], 0, 0]
+        )
+    assert covariance[0, 0] == np.inf and np.isfinite(covariance[1:, 1:]).all()
+    assert found[0] == pytest.approx(0.4, abs=0.15)
+
+
+def test_a_blank_row_has_no_rate():
+    fits = fastopt.curve_fit_batch(decay, T, [DECAY, 0 * DECAY], [2, 3, 1])
+    assert fits.success.all()
+    assert np.isfinite(fits.covariance[0]).all() and fits.covariance[1, 1, 1] == np.inf
+
+
+def test_a_saturated_model_is_not_sent_to_overflow():
+    def residuals(p):
+        return [
+            p[0] / (1 + math.exp(-p[1] * (t + 1))) - 2 - e for t, e in zip(T, SCATTER, strict=True)
+        ]
+
+    fit = fastopt.least_squares(residuals, [1, 3])
+    assert fit.success and fit.cost <= SCATTER @ SCATTER / 2
+
+
+def test_stopping_during_the_second_attempt_loses_nothing():
+    def residuals(p):
+        return p[0] * np.tanh(p[1] * (T + 1)) - 2 - T[::-1] / 10
+
+    def stop_at_the_start(x):
+        if np.array_equal(x, [1, 1]):
+            raise StopIteration
+
+    with pytest.warns(optimize.OptimizeWarning, match="flat"):
+        whole = fastopt.least_squares(residuals, [1, 1])
+    cut = fastopt.least_squares(residuals, [1, 1], callback=stop_at_the_start)
+    assert cut.reason == "callback" and cut.cost == pytest.approx(whole.cost, rel=1e-9)
+    assert_allclose(cut.fun, residuals(cut.x))
+
+
+def test_a_wide_jacobian_needs_no_square_matrix():
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((6, 300_000)), rng.standard_normal(6)
+    fit = fastopt.least_squares(lambda x: A @ x - b, np.zeros(A.shape[1]), lambda x: A)
+    assert fit.success and fit.cost < 1e-20
