@@ -34,6 +34,7 @@ struct Decrement {
   Scalar range = 0;  ///< Of f, from which the tolerance was taken.
   Vector<Scalar> step{};
   bool is_saddle = false;
+  bool is_sloping = false;    ///< Along a valley that no straight step can follow.
   std::vector<Index> flat{};  ///< Some variables on which f does not depend here.
   Vector<Scalar> sizes{};     ///< If some were far too small, and so is all that rests on them.
 };
@@ -84,7 +85,7 @@ class DecrementEstimator {
         if (is_on_floor) found_.fall = 0;
       }
     }
-    if (is_open() && is_sloping_) found_.finding = Finding::unreachable;
+    if (is_open() && found_.is_sloping) found_.finding = Finding::unreachable;
     if (is_open()) look_ahead();
     if (is_open() && given_.explores) look_for_plateau();
     if (is_open()) found_.step = std::move(step_);
@@ -205,7 +206,8 @@ class DecrementEstimator {
     const Scalar fall = slope * (slope / pair.curvature) / 2;
     // So little curvature may be all error. Then only values can tell whether f falls that way.
     constexpr auto soft = static_cast<Scalar>(1e-5);
-    is_sloping_ = is_sloping_ || (hessian_.softness(pair) < soft && has_run_into_rounding());
+    found_.is_sloping =
+        found_.is_sloping || (hessian_.softness(pair) < soft && has_run_into_rounding());
     if (pair.curvature > 0 && (hessian_.softness(pair) >= soft || fall <= tolerance_.accepted)) {
       found_.fall += fall;
       last_falls_ = last_falls_ / 10 + fall;
@@ -240,7 +242,8 @@ class DecrementEstimator {
       fastest = std::max(fastest, std::abs(pair.s[i]) / run_.lengths.size(i, run_.current.x[i]));
     // Unless f is precise, the slope along so soft a direction may be all error too.
     const bool is_precise = tolerance_.accepted > 1000 * tolerance_.noise && !has_reached_zero();
-    is_sloping_ = is_sloping_ || (is_precise && slope > 30 * tolerance_.slope() * fastest);
+    found_.is_sloping =
+        found_.is_sloping || (is_precise && slope > 30 * tolerance_.slope() * fastest);
     return false;
   }
 
@@ -298,7 +301,6 @@ class DecrementEstimator {
   std::vector<Index> suspects_;  // the first few variables with which f hardly bends
   Index suspect_count_ = 0;
   bool is_skewed_ = false;  // whether f is far from quadratic even over a probe
-  bool is_sloping_ = false;
 };
 
 template <class Scalar>

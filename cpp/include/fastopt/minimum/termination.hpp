@@ -251,7 +251,11 @@ class Termination final : public MinimumJudge<Scalar> {
   bool confirm(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     const Abilities& can = run.oracle->can;
-    if (stalled_fall_ >= 0 || surveyed_fall_ >= 0 || is_rough(run)) return survey(run);
+    // The steps of differences allow for mere rounding, so then the dearer survey waits for a
+    // stall.
+    if (stalled_fall_ >= 0 || surveyed_fall_ >= 0 ||
+        (is_rough(run) && run.noise.exceeds_rounding(run.current.f)))
+      return survey(run);
     // No step tries the slope that holds a variable on its bound.
     if (!can.estimated_gradient && !can.convex && !is_diagnosed_ && is_on_bound(run)) {
       Outcome blame = diagnose_objective(run, probes_, Scalar{-1}).second;
@@ -348,10 +352,11 @@ class Termination final : public MinimumJudge<Scalar> {
     return false;
   }
 
-  void stall(Run<Scalar>& run, Scalar fall) {
-    stalled_fall_ = fall;
+  void stall(Run<Scalar>& run, const Decrement<Scalar>& found) {
+    stalled_fall_ = found.fall;
     enter(State::confirming);
-    if (!can_survey(run) || !(fall > 0)) outcome_ = failure(run, fall);
+    if (!can_survey(run) || !(found.fall > 0) || found.is_sloping)
+      outcome_ = failure(run, found.fall);
   }
 
   bool jump(Run<Scalar>& run, const Decrement<Scalar>& found) {
@@ -363,7 +368,7 @@ class Termination final : public MinimumJudge<Scalar> {
     } else if (is_worth_a_rescue(run, found.fall)) {
       return take_step(run, found);
     } else {
-      stall(run, found.fall);
+      stall(run, found);
     }
     return false;
   }
@@ -399,7 +404,7 @@ class Termination final : public MinimumJudge<Scalar> {
     if (trouble_ == Trouble::none && !run.budget.at_first_iterate()) caution_ /= 100;
     if (can_go_on && (!method_.accepts_jumps() || is_worth_a_rescue(run, found.fall)))
       return enter(State::iterating);
-    stall(run, found.fall);
+    stall(run, found);
   }
 
   void end_at_minimum(Run<Scalar>& run, Outcome success) {

@@ -52,12 +52,10 @@ class Noise {
 
   /// The typical error in the difference of two values near f.
   [[nodiscard]] Scalar level(Scalar f) const {
-    return std::max({given_, measured(f), precision() * std::abs(f)});
+    return std::max({given_, measured(f), rounding(f)});
   }
 
-  [[nodiscard]] Scalar precision() const {
-    return precision_ == Digits::single ? epsilon<float> : 2 * epsilon<Scalar>;
-  }
+  [[nodiscard]] bool exceeds_rounding(Scalar f) const { return level(f) > 2 * rounding(f); }
 
   /// The error in a sum of squares shrinks with the residuals. One that does not is measured anew.
   [[nodiscard]] Scalar measured(Scalar f) const {
@@ -109,6 +107,10 @@ class Noise {
 
  private:
   enum class Digits : std::uint8_t { unknown, single, full };
+
+  [[nodiscard]] Scalar rounding(Scalar f) const {
+    return (precision_ == Digits::single ? epsilon<float> : 2 * epsilon<Scalar>)*std::abs(f);
+  }
 
   /// A level from a few values may be half the true one, and a difference may be twice the level.
   static constexpr Scalar outlier = 4;
