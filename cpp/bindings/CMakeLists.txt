@@ -18,6 +18,8 @@ target_compile_definitions(_core PRIVATE FASTOPT_CHOOSES_KERNELS EIGEN_DONT_PARA
 target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno -fno-trapping-math)
 # -O3 takes half as long again to compile, for no gain beyond its vectorizer's cost model.
 target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O2> $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)
+# In so large a unit GCC would stop inlining before it has reached the loops over few variables.
+target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=inline-unit-growth=80>)
 set_target_properties(_core PROPERTIES VISIBILITY_INLINES_HIDDEN ON UNITY_BUILD_MODE GROUP)
 
 # A unity build has two translation units of about equal cost, whose files share the most templates.

@@ -61,12 +61,6 @@ def test_a_wrong_sign_that_holds_a_variable_on_its_bound():
     assert result.reason == "bad_gradient"
 
 
-def test_a_domain_far_from_a_penalized_start_is_found():
-    result = fastopt.minimize(lambda x: (x[0] + 1500) ** 2 if x[0] < -50 else 1e10, [1.0])
-    assert result.success
-    assert_allclose(result.x, -1500, rtol=1e-4)
-
-
 def test_a_relative_step_follows_a_small_variable():
     result = fastopt.minimize(
         lambda x: np.cosh(1e6 * x[0] - 2) + (x[1] - 3) ** 2,

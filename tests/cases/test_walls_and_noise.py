@@ -64,7 +64,7 @@ def test_a_minimum_behind_a_wall_is_given_up_soon(wall, penalty, gradient, metho
 @both_ways
 @pytest.mark.parametrize("n", [2, 20])
 def test_a_start_where_f_is_constant_is_no_success(n, gradient, method):
-    result = solve_behind_wall(np.sum, lambda x: x.max() < -50, 1e10, np.ones(n), gradient, method)
+    result = solve_behind_wall(np.sum, lambda x: x[0] < -50, 1e10, np.ones(n), gradient, method)
     assert result.reason == "stalled" and "all around x" in result.message
     assert result.nfev < 400
 

@@ -73,6 +73,16 @@ def test_long_difference_steps_of_the_callers(step):
         assert np.all(abs(found - BEST_DECAY) < errors_of(DECAY_COVARIANCE) / 20)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_long_steps_over_a_rounded_model_keep_its_error_bars(seed):
+    y = decay(T, 3, 4, 0.5) + 0.03 * np.random.default_rng(seed).standard_normal(T.size)
+    expected = optimize.curve_fit(decay, T, y, [3, 4, 0.5])[1]
+    found = fastopt.curve_fit(
+        lambda t, *p: decay(t, *p).round(2), T, y, [2, 5, 0.3], method="trf", diff_step=0.03
+    )[1]
+    assert_allclose(errors_of(found), errors_of(expected), rtol=0.25)
+
+
 def growth(t, rate, first, top):
     return top / (1 + (top / first - 1) * np.exp(-rate * top * t))
 
@@ -109,7 +119,7 @@ def test_a_wrong_column_is_blamed(mistake, column):
 
 
 def test_a_parameter_without_effect_is_named():
-    with pytest.warns(optimize.OptimizeWarning, match=r"flat in x\[3\]"):
+    with pytest.warns(optimize.OptimizeWarning, match=r"determine x\[3\],"):
         fit = fastopt.least_squares(lambda p: decay(T, *p[:3]) - DECAY, np.ones(4))
     assert fit.success
     assert_allclose(fit.x, [*BEST_DECAY, 1], rtol=1e-5)
@@ -137,29 +147,16 @@ def test_a_blank_row_has_no_rate():
     assert np.isfinite(fits.covariance[0]).all() and fits.covariance[1, 1, 1] == np.inf
 
 
-def test_a_saturated_model_is_not_sent_to_overflow():
+@pytest.mark.filterwarnings("ignore:The fit does not determine")
+@pytest.mark.parametrize("seed", range(30))
+def test_a_saturated_model_is_not_sent_to_overflow(seed):
+    y = 2 + 0.03 * np.random.default_rng(seed).standard_normal(T.size)
+
     def residuals(p):
-        return [
-            p[0] / (1 + math.exp(-p[1] * (t + 1))) - 2 - e for t, e in zip(T, SCATTER, strict=True)
-        ]
+        return [p[0] * (1 - math.exp(-p[1] * (t + 1))) for t in 5 * T] - y
 
-    fit = fastopt.least_squares(residuals, [1, 3])
-    assert fit.success and fit.cost <= SCATTER @ SCATTER / 2
-
-
-def test_stopping_during_the_second_attempt_loses_nothing():
-    def residuals(p):
-        return p[0] * np.tanh(p[1] * (T + 1)) - 2 - T[::-1] / 10
-
-    def stop_at_the_start(x):
-        if np.array_equal(x, [1, 1]):
-            raise StopIteration
-
-    with pytest.warns(optimize.OptimizeWarning, match="flat"):
-        whole = fastopt.least_squares(residuals, [1, 1])
-    cut = fastopt.least_squares(residuals, [1, 1], callback=stop_at_the_start)
-    assert cut.reason == "callback" and cut.cost == pytest.approx(whole.cost, rel=1e-9)
-    assert_allclose(cut.fun, residuals(cut.x))
+    fit = fastopt.least_squares(residuals, [1, 2], max_nfev=100)
+    assert fit.success and fit.cost <= 1.000001 * np.sum((y - y.mean()) ** 2) / 2
 
 
 def test_a_wide_jacobian_needs_no_square_matrix():

@@ -135,7 +135,8 @@ def least_squares(
     result["njev"] = fit.njev if method != "lm" or callable(jac) else None
     settings.report(fit)
     if fit.success and fit.idle and fit.residuals.size >= start.size:
-        warn(fit.message, stacklevel=2)
+        names = ", ".join(f"x[{j}]" for j in fit.idle[:10]) + ", ..." * (len(fit.idle) > 10)
+        warn(f"The fit does not determine {names}, which had no effect at the end.", stacklevel=2)
     return result
 
 

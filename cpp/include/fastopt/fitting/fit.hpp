@@ -44,7 +44,6 @@ class Fit {
 
   /// At the answer.
   typename SumOfSquares<Scalar>::Linearization& linearization() {
-    if (driver.run().is_set_aside(driver.answer())) return *problem.kept;
     return has_started() ? problem.current : problem.trial;
   }
 

@@ -70,6 +70,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
                                 : std::min(truncation(j, h, false), most_truncation);
       site.out->errors[j] = h == 0 ? 0 : 2 * scales_.noise(j) / h + column.norm * spoilt;
       has_met_stairs = has_met_stairs || (column.was_flat && column.norm > 0);
+      known_[j].step = h;
       const bool is_cut_by_bounds = h < std::abs(column.step) / 2;
       if (may_repeat && !is_cut_by_bounds && (site.adapts() || is_thorough)) {
         const Scalar next = column.norm == 0 ? longer_step(j, column) : better_step(j, column);
@@ -122,9 +123,12 @@ class ColumnSpacing final : public Spacing<Scalar> {
     return scales_.length(j, (*site_->x)[j], site_->context->lengths);
   }
 
-  /// Beyond this, the rounding error grows with the step.
+  /// For a straight column. Beyond this, the rounding error grows with the step. One with under two
+  /// digits may be straight only because it is faint, so its variable is not sent far.
   [[nodiscard]] Scalar longest(Index j) const {
-    return scales_.magnitude() / scales_.column_norm(j) / 10;
+    const Scalar whole = scales_.magnitude() / scales_.column_norm(j) / 10;
+    if (known_[j].step > 200 * resolution(j)) return whole;
+    return std::min(whole, site_->context->lengths.size(j, (*site_->x)[j]) / 2);
   }
 
   [[nodiscard]] Scalar best_step(Index j, bool is_central) const {
@@ -133,10 +137,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
     const Scalar whole = length(j);
     const Scalar share = std::min(least / whole, static_cast<Scalar>(1));
     const Scalar balanced = whole * (is_central ? std::cbrt(share) : std::sqrt(share));
-    const Scalar limit = site_->context->lengths.reach(j, x) / 10;
-    const Scalar step =
-        std::max(is_seen(j) && is_thorough ? 10 * least : std::min(10 * least, limit),
-                 std::min(shortening_ * balanced, limit));
+    const Scalar step = std::min(std::max(10 * least, shortening_ * balanced),
+                                 site_->context->lengths.reach(j, x) / 10);
     const Scalar straight = known_[j].is_straight ? std::min(known_[j].step, longest(j)) : 0;
     return std::max(
         {step, straight, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});

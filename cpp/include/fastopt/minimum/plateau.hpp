@@ -80,21 +80,23 @@ class PlateauSearch {
     return false;
   }
 
-  /// A variable that was level both ways may have units so large that f has yet to respond.
+  /// A variable that was level both ways may have units so large that f has yet to respond. Many
+  /// formulas overflow at the other sign, so that is tried only once f has shown the scale.
   bool look_far() {
     for (const Index i : level_) {
       const Scalar x = run_.current.x[i];
-      const V d = V::Unit(run_.size(), i) * run_.lengths.size(i, x);
+      const V d = V::Unit(run_.size(), i) * std::copysign(run_.lengths.size(i, x), x);
       // If it has moved, f did respond.
       const Scalar furthest = x == run_.lengths.origin(i) ? 1e18F : 1e6F;
       if (look(d, 10, 0, furthest)) return true;
       const bool rises_ahead = last_.rises;
+      if (!rises_ahead && x != 0) continue;
       if (look(-d, 10, 0, furthest)) return true;
       if (!rises_ahead || !last_.rises) continue;
       std::erase(flat, i);
       if (sizes.size() == 0) sizes = run_.lengths.sizes();
       // It was level to a hundredth of the way, and a size is a hundred times that again.
-      sizes[i] = d[i] * std::max(last_.level, Scalar{1}) * 1e4F;
+      sizes[i] = std::abs(d[i]) * std::max(last_.level, Scalar{1}) * 1e4F;
     }
     return false;
   }

@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -16,7 +15,6 @@
 #include "fastopt/squares/fit_outcomes.hpp"
 #include "fastopt/squares/fit_test.hpp"
 #include "fastopt/squares/levenberg_marquardt.hpp"
-#include "fastopt/squares/second_attempt.hpp"
 
 namespace fastopt::detail {
 
@@ -48,10 +46,6 @@ class FitJudge final : public MinimumJudge<Scalar> {
     return Base::measure(run);
   }
 
-  [[nodiscard]] const Point<Scalar>& answer(const Run<Scalar>& run) const override {
-    return second_ && second_->is_behind(run) ? second_->point : run.current;
-  }
-
   void see_probe(Run<Scalar>& run) override { probes_.record(run); }
   void see_jump(Run<Scalar>& /*run*/) override { test_.restart(); }
 
@@ -72,7 +66,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
       state_ == State::confirming ? confirm() : inspect();
       if (probes_.is_waiting()) return Next::evaluate;
     }
-    if (state_ == State::ended) return finish();
+    if (state_ == State::ended) return this->conclude(run, std::move(outcome_));
     method_.noise = test_.noise();
     return state_ == State::jumping ? Next::jump : Next::iterate;
   }
@@ -95,31 +89,12 @@ class FitJudge final : public MinimumJudge<Scalar> {
     probes_.clear();
   }
 
-  Next finish() {
-    if (second_ && second_->is_behind(run_)) return this->conclude(run_, second_->outcome);
-    problem_.idle = idle_;
-    const auto has_moved = [&](Index j) { return run_.current.x[j] != run_.lengths.origin(j); };
-    const bool has_lost_rank =
-        (was_regular_ && model_.is_singular()) || std::ranges::any_of(idle_, has_moved);
-    if (second_ || !has_lost_rank || status(outcome_.reason) != 0 || test_.is_exact() ||
-        test_.is_callers() || run_.budget.out_of_iterations())
-      return this->conclude(run_, std::move(outcome_));
-    second_.emplace(run_, problem_, std::exchange(outcome_, {}), test_.clear_fall());
-    method_.search.is_cautious = true;
-    method_.is_last = false;
-    next_spacing_ = 0;
-    enter(State::jumping);
-    return Next::jump;
-  }
-
   void assess() {
-    idle_.clear();
+    problem_.idle.clear();
     model_.update();
     if (run_.current.f < review_holds_to_) next_spacing_ = 0;
     const Finding finding = test_.assess(method_.search.best.is_full);
     reason_ = test_.reason();
-    was_regular_ = was_regular_ || !model_.is_singular();
-    if (second_ && second_->is_hopeless(run_)) return fail();
     if (finding == Finding::far) return enter(State::iterating);
     if (finding == Finding::idle) return falter();
     if (is_reviewed() || test_.is_callers() || run_.current.f == 0) return enter(State::confirming);
@@ -173,6 +148,11 @@ class FitJudge final : public MinimumJudge<Scalar> {
     line.noise = 5 * line.harmless;
     line.magnitude = scales.magnitude();
     line.first = next_spacing_;
+    // The noise that matters to the caller's steps is that over their own length.
+    const Vector<Scalar>& given = problem_.evaluator.function().differences.relative_steps;
+    while (problem_.evaluator.has_given_steps() && line.first + 1 < line_spacings.size() &&
+           line_spacings[line.first + 1] <= max_norm(given))
+      ++line.first;
     line.enough = state_ == State::checking ? -1 : is_reviewed() ? 2 * scales.noise() : 0;
     const Inspection<Scalar> found(line);
     if (probes_.is_waiting()) return;
@@ -211,12 +191,12 @@ class FitJudge final : public MinimumJudge<Scalar> {
   /// Gauss-Newton takes a saddle or a plateau for a minimum. Steps slide off those, except along a
   /// direction that the Jacobian does not show, or where symmetry has kept a variable at its start.
   void confirm() {
-    idle_ = test_.idle_variables();
+    std::vector<Index>& idle = problem_.idle = test_.idle_variables();
     if (test_.is_exact() || (test_.is_callers() && !is_flat())) return take_last_step();
     PlateauSearch<Scalar> plateau(run_, probes_, test_.clear_fall());
     bool is_lower = nudge_unmoved(plateau);
-    for (std::size_t k = 0; k < std::min(idle_.size(), max_flat_variables); ++k)
-      is_lower = is_lower || plateau.look_along(idle_[k]);
+    for (std::size_t k = 0; k < std::min(idle.size(), max_flat_variables); ++k)
+      is_lower = is_lower || plateau.look_along(idle[k]);
     for (const Vector<Scalar>& d : model_.null_vectors(max_flat_variables))
       is_lower = is_lower || ((d.array() != 0).count() > 1 && plateau.look_along(d));
     is_lower = is_lower || plateau.look_far();
@@ -225,7 +205,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
       run_.region.move(run_.current.x, 1, plateau.step, run_.trial.x);
       return enter(State::jumping);
     }
-    std::erase_if(idle_, [&](Index j) {
+    std::erase_if(idle, [&](Index j) {
       return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
     });
     if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
@@ -255,7 +235,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     outcome_ = run_.current.f == 0 ? fit_outcomes::exact()
                                    : fit_outcomes::success(reason_, model_.full().fall,
                                                            run_.current.f, test_.noise());
-    outcome_.explanation += outcomes::flat_in(idle_);
+    outcome_.explanation += outcomes::flat_in(problem_.idle);
     method_.is_last = !run_.budget.out_of_iterations() &&
                       run_.budget.poll_evaluation() == Reason::running &&
                       test_.is_worth_a_last_step();
@@ -287,9 +267,6 @@ class FitJudge final : public MinimumJudge<Scalar> {
   Outcome outcome_;
   Outcome blame_;  // of a Jacobian that is wrong, should the fit then fail
 
-  std::optional<SecondAttempt<Scalar>> second_;
-  std::vector<Index> idle_;       // the variables that have no effect at the last point confirmed
-  bool was_regular_ = false;      // whether any Jacobian had full rank
   Scalar review_holds_to_ = 0;    // the f below which the last review says nothing
   std::size_t next_spacing_ = 0;  // of the line, for the next review
 };

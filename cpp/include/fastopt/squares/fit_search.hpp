@@ -35,8 +35,6 @@ class FitSearch {
   };
 
   Candidate best;
-  /// Take only steps that bear the model out.
-  bool is_cautious = false;
   /// With `suspicious`: by how much the residuals jump within the step, if they are seen to.
   V jump;
 
@@ -58,7 +56,7 @@ class FitSearch {
     has_failed_ = met_wall_ = false;
     best.f = infinity<Scalar>;
     miss_.resize(0);
-    if (radius_.value == 0) radius_.value = model_.first_radius() / (is_cautious ? 100 : 1);
+    if (radius_.value == 0) radius_.value = model_.first_radius();
     return propose();
   }
 
@@ -97,10 +95,7 @@ class FitSearch {
   /// A third seldom gains, except in a valley so narrow that the trial is still above the start.
   static constexpr int most_corrections = 2;
 
-  [[nodiscard]] Scalar ratio(Scalar fall) const {
-    const Scalar ratio = Radius::ratio(predicted_, fall, noise_);
-    return is_cautious && ratio <= Radius::good ? 0 : ratio;
-  }
+  [[nodiscard]] Scalar ratio(Scalar fall) const { return Radius::ratio(predicted_, fall, noise_); }
 
   /// Noise or a wrong Jacobian slows a fit long before it stops all progress. It shows as a failed
   /// step that is far too short for the residuals to bend as much as they seem to. That is said

@@ -89,10 +89,16 @@ class GaussNewtonModel {
     return std::max(column_norms()[j], residual_norm() / run_.lengths.size(j, run_.current.x[j]));
   }
 
-  /// Room for each variable to move by its size.
+  /// Room for each variable to move by its size. That would let one whose column has grown faint go
+  /// anywhere, so then a restart has room only to remove the residuals.
   [[nodiscard]] Scalar first_radius() {
-    for (Index j = 0; j < run_.size(); ++j)
-      work_[j] = std::max(scale()[j] * run_.lengths.size(j, run_.current.x[j]), residual_norm());
+    for (Index j = 0; j < run_.size(); ++j) {
+      const Scalar size = run_.lengths.size(j, run_.current.x[j]);
+      const Scalar effect = column_norms()[j] * size;
+      if (effect > 0 && effect < residual_norm() && !run_.budget.at_first_iterate())
+        return residual_norm();
+      work_[j] = std::max(scale()[j] * size, residual_norm());
+    }
     return work_.stableNorm();
   }
 

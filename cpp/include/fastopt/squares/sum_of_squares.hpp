@@ -2,7 +2,6 @@
 // and the Jacobian from which they came.
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "fastopt/function/column_spacing.hpp"
@@ -22,7 +21,6 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   /// The method moves these along with the run's points.
   Linearization trial;
   Linearization current;
-  std::unique_ptr<Linearization> kept;  ///< Of a point that the judge has set aside.
   OutputScales<Scalar> scales;
   ColumnSpacing<Scalar> spacing{scales};
   RobustLoss<Scalar> loss;
