@@ -85,7 +85,10 @@ Restored<Scalar> restore_feasibility(Run<Scalar>& run, ConstraintSet<Scalar>& co
     const Reason reason = fit.driver.run().outcome.reason;
     if (reason == Reason::time_limit || reason == Reason::interrupted) throw Halt{reason};
     const Scalar share = share_at(fit.driver.answer().f);
-    const bool is_least = status(reason) == 0;
+    // The kinks of the violation can pass for noise, and so for the end of the fit.
+    const OutputScales<Scalar>& seen = fit.problem.scales;
+    const bool is_least = status(reason) == 0 && (reason != Reason::precision_limit ||
+                                                  seen.noise() <= 100 * seen.rounding());
     if (share < (best.is_least ? 0.9F : 1.001F) * best.share)
       best = {fit.driver.answer().x, share, is_least};
     if (best.share <= wanted || (!best.is_least && best.share < 0.5F)) break;

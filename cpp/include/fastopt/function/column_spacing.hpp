@@ -102,8 +102,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
     // ones, and chance seldom gives three times as much.
     const bool has_changed =
         known_[j].error > 0 && std::abs(column.norm - scales_.column_norm(j)) > 3 * known_[j].error;
-    known_[j].is_straight =
-        is_thorough && column.norm > 0 && std::abs(column.bend) <= 3 * error && !has_changed;
+    known_[j].is_straight = is_thorough && shortening_ == 1 && column.norm > 0 &&
+                            std::abs(column.bend) <= 3 * error && !has_changed;
     known_[j].error = known_[j].is_straight ? error : 0;
     known_[j].length = bend > 0 && column.norm > 10 * error ? column.norm * h / (2 * bend) : 0;
   }
