@@ -259,7 +259,9 @@ class Termination final : public MinimumJudge<Scalar> {
     // No step tries the slope that holds a variable on its bound.
     if (!can.estimated_gradient && !can.convex && !is_diagnosed_ && is_on_bound(run)) {
       Outcome blame = diagnose_objective(run, probes_, Scalar{-1}).second;
-      if (!probes_.is_waiting() && (outcome_ = std::move(blame))) return false;
+      if (probes_.is_waiting()) return false;
+      outcome_ = std::move(blame);
+      if (outcome_) return false;
     }
     const bool has_faltered = trouble_ != Trouble::none;
     const Decrement<Scalar> found = estimate_decrement<Scalar>(
