@@ -164,3 +164,18 @@ def test_a_wide_jacobian_needs_no_square_matrix():
     A, b = rng.standard_normal((6, 300_000)), rng.standard_normal(6)
     fit = fastopt.least_squares(lambda x: A @ x - b, np.zeros(A.shape[1]), lambda x: A)
     assert fit.success and fit.cost < 1e-20
+
+
+@pytest.mark.filterwarnings("ignore:The fit does not determine")
+@pytest.mark.parametrize("is_given", [False, True])
+@pytest.mark.parametrize("seed", range(20))
+def test_residuals_that_are_zero_at_the_start_count_later(seed, is_given):
+    """A chain must climb to a height by limited steps. At first only its ends break a limit."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(4, 12)
+    links, limits = np.diff(np.eye(n), axis=0), rng.uniform(0.2, 2, n - 1)
+    A = np.vstack([links, -links, np.eye(n)[0], -np.eye(n)[-1]])
+    b = np.r_[limits, limits, 0, -0.8 * limits.sum()]
+    jac = (lambda x: A * (A @ x > b)[:, None]) if is_given else "2-point"
+    fit = fastopt.least_squares(lambda x: np.maximum(A @ x - b, 0), np.ones(n), jac)
+    assert fit.success and fit.cost < 1e-20

@@ -68,8 +68,7 @@ class OutputScales {
     if (is_first) first_norm_ = residual;
     norms_ = norms;
     terms_ = norms.cwiseProduct(x.cwiseAbs());
-    const bool is_sparse = jacobian.form == Jacobian<Scalar>::Form::sparse;
-    const bool is_shared_out = is_sparse || has_unlike_rows;
+    const bool is_shared_out = shares_out(jacobian);
     magnitude_ = std::max({residual, data_norm, safe_norm(terms_)});
     // One term may be inflated by an offset, such as a time stamp's, and the median is not.
     const auto median = terms_.begin() + (terms_.size() - 1) / 2;
@@ -82,7 +81,12 @@ class OutputScales {
     // The rows' shares cost a pass over the Jacobian, and matter little until noise has shown.
     if (!is_first && !is_shared_out && rows.measured.size() == 0 && std::isnormal(rounding_ / last))
       return void(rows.rounding *= rounding_ / last);
+    share_rounding(x, r, jacobian, sizes);
+  }
 
+  /// Gives each row a part of the rounding error, in proportion to its terms at x.
+  void share_rounding(const V& x, const V& r, const Jacobian<Scalar>& jacobian,
+                      const Sizes<Scalar>& sizes) {
     V& shares = rows.rounding = r.cwiseAbs();
     // A variable at zero still gives its rows a scale.
     jacobian.add_magnitudes(V::NullaryExpr(x.size(),
@@ -95,13 +99,17 @@ class OutputScales {
     const Scalar total = safe_norm(shares);
     if (!(total > 0)) return;
     shares /= total;
-    if (is_shared_out) share_out(shares, jacobian);
+    if (shares_out(jacobian)) share_out(shares, jacobian);
     // A short table can miss the noise in a row, so each has its share of what the others show.
     shares *= std::max(rounding_, measured_ / 10);
   }
 
  private:
   [[nodiscard]] Scalar share(Index j) const { return shares_.size() > 0 ? shares_[j] : 1; }
+
+  [[nodiscard]] bool shares_out(const Jacobian<Scalar>& jacobian) const {
+    return has_unlike_rows || jacobian.form == Jacobian<Scalar>::Form::sparse;
+  }
 
   /// A sparse column meets only the noise in its own rows. The entries of a dense one say how much
   /// each row counts.

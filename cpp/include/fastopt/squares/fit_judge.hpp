@@ -161,12 +161,12 @@ class FitJudge final : public MinimumJudge<Scalar> {
     // A first review replaces what was measured elsewhere, and a later one can only add to it.
     const bool replaces = was_reviewed ? found.level() > line.enough : found.noise.size() > 0;
     const bool is_noisier = replaces && scales.measure(found.noise);
-    const Scalar noise_before = test_.noise();
+    const Scalar slight = test_.slight_fall();
     test_.update_noise();
     if (found.is_wrong() && is_to_blame(found)) return fail();
     if (state_ == State::suspecting) return is_noisier ? restart() : enter(State::iterating);
     next_spacing_ = found.next;
-    review_holds_to_ = run_.current.f - 10 * std::max(noise_before, test_.noise());
+    review_holds_to_ = run_.current.f - std::max(slight, test_.slight_fall());
     if (state_ == State::checking) return enter(State::confirming);
     problem_.become_thorough();
     is_noisier || !was_reviewed ? restart() : falter();

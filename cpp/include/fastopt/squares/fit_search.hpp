@@ -68,7 +68,8 @@ class FitSearch {
       problem_.current.jacobian.transpose_times(problem_.trial.residuals.slopes(), gradient_);
       if (is_suspicious(f)) return Status::suspicious;
       const Scalar last = std::exchange(lowest_, std::min(f, lowest_));
-      const bool is_closing_in = f > run_.current.f && f < last / 4;
+      const bool is_closing_in =
+          f > run_.current.f && f - run_.current.f < (last - run_.current.f) / 4;
       if (is_lowest) keep(f);
       const bool may_go_on = run_.budget.poll_evaluation() == Reason::running;
       if (f < last && may_go_on && refine(f, is_closing_in)) return Status::trying;
@@ -169,8 +170,7 @@ class FitSearch {
     if (predicted_.predicted <= noise_ || (corrections_ >= most_corrections && !is_closing_in))
       return false;
     const Scalar gain = model_.correction(
-        plain_, (f == best.f ? best.residuals : problem_.trial.residuals).slopes(), gradient_,
-        correction_);
+        plain_, f == best.f ? best.residuals : problem_.trial.residuals, gradient_, correction_);
     const Scalar bend = model_.length(correction_) / predicted_.length;
     // The bend grows in proportion to the step, and up to a tenth the model still holds.
     const Scalar room = std::min(1 / (10 * bend), Scalar{1000});

@@ -72,8 +72,12 @@ class FitTest {
 
   /// For a point from which no step lowers f: whether the model promises no more than its errors.
   [[nodiscard]] bool is_lost_in_errors() const {
-    return model_.full().fall <=
-           std::max({10 * noise_, 10 * uncertain_fall_, stuck_share * run_.current.f});
+    return model_.full().fall <= std::max(10 * uncertain_fall_, slight_fall());
+  }
+
+  /// One that noise could hide, or that is not worth pursuing once steps have stopped gaining.
+  [[nodiscard]] Scalar slight_fall() const {
+    return std::max(10 * noise_, stuck_share * run_.current.f);
   }
 
   /// Whether no single variable has a slope worth following.

@@ -41,6 +41,12 @@ class GaussNewtonModel {
     uses_secant_ = has_pair_ && secant_.learn(last_step_, last_change_, scale()) && is_slow_;
     has_pair_ = false;
     solve_in_box();
+    if (equations_->is_singular()) {
+      // That was judged by the noise that each row had at an earlier point.
+      problem_.scales.share_rounding(run_.current.x, problem_.current.residuals.r,
+                                     problem_.current.jacobian, run_.lengths);
+      solve_in_box();
+    }
     is_singular_ = equations_->is_singular();
     plain_fall_ = full_.fall = std::abs(dot(run_.current.g, full_.step)) / 2;
     uses_secant_ = uses_secant_ && add_secant_term();
@@ -142,8 +148,22 @@ class GaussNewtonModel {
 
   /// The residuals at x + d show how they bend. This finds the correction c that undoes the
   /// bending, which is geodesic acceleration (Transtrum and Sethna, 2012) with the trial itself for
-  /// its difference. `gradient` is J' times the `slopes` at the last trial. Returns what c may
-  /// gain.
+  /// its difference. `gradient` is J' times the slopes at that `trial`. Returns what c may gain.
+  Scalar correction(const V& d, const WeighedResiduals<Scalar>& trial, const V& gradient, V& c) {
+    if (root_weights_.size() == 0) return correction(d, trial.r, gradient, c);
+    // A residual that bends far would pass for an outlier, so each keeps its present weight.
+    const auto& [residuals, jacobian] = problem_.current;
+    const V slopes =
+        residuals.slopes() + root_weights_.cwiseAbs2().cwiseProduct(trial.r - residuals.r);
+    V held(d.size());
+    jacobian.transpose_times(slopes, held);
+    return correction(d, slopes, held, c);
+  }
+
+ private:
+  [[nodiscard]] const V& scale() const { return equations_->scale; }
+  [[nodiscard]] Scalar residual_norm() const { return std::sqrt(2 * std::abs(run_.current.f)); }
+
   Scalar correction(const V& d, const V& slopes, const V& gradient, V& c) {
     equations_->multiply(d, work_);
     equations_->solve(c = run_.current.g + work_ - gradient);
@@ -151,10 +171,6 @@ class GaussNewtonModel {
       refine(slopes - slopes_after(problem_.current.residuals.slopes(), d), shift_, c);
     return -dot(gradient, c) - equations_->multiply(c, work_) / 2;
   }
-
- private:
-  [[nodiscard]] const V& scale() const { return equations_->scale; }
-  [[nodiscard]] Scalar residual_norm() const { return std::sqrt(2 * std::abs(run_.current.f)); }
 
   /// slopes + WJ d
   [[nodiscard]] V slopes_after(const V& slopes, const V& d) const {
