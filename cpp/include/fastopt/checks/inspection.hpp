@@ -107,6 +107,7 @@ class Inspection {
   /// which e / t is far less acquits them. Returns the first distance that does so.
   std::size_t compare_slopes() {
     V last;  // e / t
+    std::size_t acquitted_at = 0;
     for (std::size_t k = 0; k < line_spacings.size(); ++k) {
       const auto t = static_cast<Scalar>(line_spacings[k]);
       const Sample sample = at(t, true);
@@ -123,7 +124,10 @@ class Inspection {
       }
       if (last.size() > 0 && error / t < safe_norm(last) / 4) {
         discrepancy.resize(0);
-        return k;
+        if (acquitted_at == 0) acquitted_at = k;
+        // That may only have been noise on top of an error. Many outputs are safe to compare
+        // further, as they cannot all agree by chance.
+        if (rate.size() == 1 || error <= sample.slack) break;
       }
       if (k == 0) look_closer(t);
       if (!is_wrong() && last.size() > 0 && safe_norm(rate - last) <= safe_norm(last) / 4) {
@@ -134,7 +138,7 @@ class Inspection {
                    safe_norm(rate - discrepancy) <= safe_norm(discrepancy) / 4;
       last = rate;
     }
-    return 0;
+    return acquitted_at;
   }
 
   /// A variable far from the origin can bend even over the shortest distance.

@@ -20,7 +20,11 @@ std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& 
     const Scalar own = run.lengths.size(i, run.current.x[i]);
     if (!run.lengths.knows_curvature() || size == 0) return own;
     // The curvature may be mostly noise, so it only caps a size that is far out of scale.
-    return std::min(own, 100 * run.lengths.length(i, size + std::min(drop, 100 * size)));
+    const Scalar cap = 100 * run.lengths.length(i, size + std::min(drop, 100 * size));
+    // In single precision f may round x too, and the line must then cross a hundred such stairs.
+    const auto stairs = static_cast<Scalar>(100 * epsilon<float> / line_spacings.back());
+    return std::min(
+        own, std::max(cap, run.noise.is_precise() ? 0 : stairs * std::abs(run.current.x[i])));
   });
   ProbedLine<Scalar> line = objective_along(run, probes, d);
   line.enough = std::min(unexplained / 10, line.has_slopes ? 0 : run.noise_bound() / 4);

@@ -188,8 +188,9 @@ class Termination final : public MinimumJudge<Scalar> {
     }
     const Prediction prediction = predict(run, method_, tests_, caution_);
     if (prediction.outruns_forward_differences || is_stationary) {
-      if (prediction.outruns_forward_differences && !at_start && !has_measured_noise_ &&
-          has_cancellation(run))
+      // Where bounds hold every variable, no probe would show that differences are mere noise.
+      const bool is_suspect = is_stationary ? is_on_bound(run) : !at_start && has_cancellation(run);
+      if (is_suspect && run.oracle->can.estimated_gradient && !has_measured_noise_)
         return enter(State::diagnosing);
       // The first gradient is central already.
       if (run.oracle->refine_gradient() && !at_start) return enter(State::refining);
@@ -336,7 +337,9 @@ class Termination final : public MinimumJudge<Scalar> {
     Survey<Scalar> found(run, probes_, 0);
     if (probes_.is_waiting()) return false;
     run.noise = found.noise;
-    const bool has_stalled = stalled_fall_ >= 0 && !is_rough(run);
+    // Surveys that lead nowhere have only promised what their noise made up.
+    const bool has_stalled = (stalled_fall_ >= 0 && !is_rough(run)) ||
+                             (!found.is_at_minimum() && !is_worth_a_rescue(run, 0));
     const Scalar promised = std::max(std::exchange(stalled_fall_, -1), found.fall);
     if (has_stalled && promised > Tolerance<Scalar>(run, run.drop(run.current.f)).when_stuck(run)) {
       outcome_ = failure(run, promised);
@@ -344,12 +347,10 @@ class Termination final : public MinimumJudge<Scalar> {
       outcome_ = outcomes::constant(run.current.f);
     } else if (found.is_at_minimum() || has_stalled) {
       end_at_minimum(run, success(run, {.fall = has_stalled ? promised : found.fall}));
-    } else if (is_worth_a_rescue(run, 0)) {
+    } else {
       run.lengths.set_curvature(found.curvature);
       surveyed_fall_ = found.fall;
       return take_step(run, {.step = std::move(found.step)});
-    } else {
-      outcome_ = failure(run, found.fall);
     }
     return false;
   }
@@ -386,7 +387,8 @@ class Termination final : public MinimumJudge<Scalar> {
     return trouble_ == Trouble::slow && method_.accepts_jumps() && !has_jumped_ &&
            !run.oracle->can.estimated_gradient && found.step.size() > 0 &&
            std::abs(run.current.f) > found.range &&
-           found.fall > Tolerance<Scalar>::share * found.range && is_worth_a_rescue(run, 0);
+           found.fall > Tolerance<Scalar>::share * found.range &&
+           is_worth_a_rescue(run, run.noise_bound());
   }
 
   /// A run that keeps faltering, and each time has gained little of what is left, only crawls.
