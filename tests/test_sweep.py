@@ -92,7 +92,7 @@ def test_every_run_is_right(family):
 # In every disguise these miss a few times in a thousand, and the last bit decides where.
 NEARLY_SOLVED = [
     *["quasi_newton", "newton", "first_order", "nelder_mead", "stepped", "root", "square_systems"],
-    *["least_squares", "curve_fit", "undetermined", "valley", "robust_fit"],
+    *["least_squares", "curve_fit", "undetermined", "valley", "robust_fit", "kinks"],
 ]
 
 

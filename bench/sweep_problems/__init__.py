@@ -8,6 +8,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     programs, constrained           the same under constraints
     equations, linear_models        each in one file
     shapes                          outliers, valleys, and wide or sparse matrices
+    kinks                           penalties, distances and clipped parameters
     rules                           odd constraints, error bars under them, and the default method
     peer                            SciPy, behind fastopt's calls
 """
@@ -17,7 +18,7 @@ from functools import partial
 
 import numpy as np
 
-from . import fits, minima, programs, rules, shapes
+from . import fits, kinks, minima, programs, rules, shapes
 from .constrained import constrained
 from .draws import Draws, Excluded, Subset
 from .equations import equations
@@ -60,6 +61,7 @@ FAMILIES = {
     "portfolios": partial(constrained, make=programs.portfolio, methods=_CONSTRAINED),
     "robust_fit": shapes.robust_fit,
     "valley": shapes.valley,
+    "kinks": kinks.kinks,
     "wide_fit": shapes.wide_fit,
     "sparse_regression": shapes.sparse_regression,
     "budget": rules.budget,

@@ -47,6 +47,7 @@ struct ProbedLine {
   Scalar enough = 0;      ///< So much noise would explain the run's trouble. Negative: it has none.
   Scalar harmless = 0;    ///< So little changes no verdict, and needs no second look.
   std::size_t first = 0;  ///< The spacings before this one have shown what they can.
+  bool may_hide_kinks = false;  ///< The slack allows for none, and t may be negative.
 };
 
 /// `name` is that of the function whose slope along some line is wrong.
@@ -76,6 +77,7 @@ class Inspection {
 
   explicit Inspection(ProbedLine<Scalar> line) : line_(std::move(line)) {
     const std::size_t acquitted_at = line_.has_slopes ? compare_slopes() : 0;
+    if (is_wrong() && line_.may_hide_kinks) look_behind();
     if (line_.enough < 0 && acquitted_at == 0 && !is_wrong()) return;
     // An error that is smooth over short distances, like a solver's, shows only over longer ones.
     for (next = std::max(line_.first, acquitted_at); next < line_spacings.size();) {
@@ -133,6 +135,7 @@ class Inspection {
       if (!is_wrong() && last.size() > 0 && safe_norm(rate - last) <= safe_norm(last) / 4) {
         claimed = sample.claimed / (way_ * t);
         discrepancy = rate;
+        blamed_at_ = t;
       }
       is_certain = is_wrong() && k + 1 == line_spacings.size() &&
                    safe_norm(rate - discrepancy) <= safe_norm(discrepancy) / 4;
@@ -151,6 +154,17 @@ class Inspection {
     if (safe_norm(error - (near.change - near.claimed) / step) >= safe_norm(error) / 4) return;
     claimed = far.claimed / (way_ * t);
     discrepancy = error / (way_ * t);
+    blamed_at_ = t;
+  }
+
+  /// At a kink in an output, a right derivative matches one side. A wrong one misses both alike.
+  void look_behind() {
+    const Sample behind = at(-blamed_at_, true);
+    if (behind.change.size() == 0) return;
+    const V rate = (behind.claimed - behind.change) / (way_ * blamed_at_);
+    const V common = (rate.array() * discrepancy.array()).cwiseMax(0).sqrt();
+    if (safe_norm(common) < safe_norm(discrepancy) / 4) discrepancy.resize(0);
+    is_certain = is_certain && is_wrong();
   }
 
   /// Too high a figure would excuse any point. Noise is much the same at a quarter of the spacing,
@@ -190,6 +204,7 @@ class Inspection {
 
   ProbedLine<Scalar> line_;
   Scalar way_ = 1;
+  Scalar blamed_at_ = 0;
   bool is_first_ = true;
 };
 
@@ -226,7 +241,12 @@ ProbedLine<Scalar> outputs_along(Run<Scalar>& run, Probes<Scalar>& probes, const
     sample.slack = leeway * safe_norm(sample.claimed);
     return sample;
   };
-  return {at, jacobian != nullptr, 0, 0};
+  ProbedLine<Scalar> line{at, jacobian != nullptr, 0, 0};
+  const auto behind = (run.current.x - static_cast<Scalar>(line_spacings.back()) * d).array();
+  line.may_hide_kinks =
+      !run.region.is_box() ||
+      (behind > run.region.lower().array() && behind < run.region.upper().array()).all();
+  return line;
 }
 
 }  // namespace fastopt::detail

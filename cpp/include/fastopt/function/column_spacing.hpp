@@ -20,14 +20,18 @@ class ColumnSpacing final : public Spacing<Scalar> {
  public:
   /// Whether a column that a long step has shown to be zero is left unchecked while it stays so.
   bool trusts_flat_columns = false;
-  /// For a verdict that is in doubt. Steps then grow for as long as the outputs are straight, which
-  /// gives a linear term all its digits, and the caller's steps give way if they prove far off.
-  bool is_thorough = false;
   /// Whether a column was zero until its step grew, as that of a staircase is.
   bool has_met_stairs = false;
 
   /// Four rounds can move a step by sixteen orders of magnitude.
   explicit ColumnSpacing(OutputScales<Scalar>& scales) : Spacing<Scalar>(6, 0), scales_(scales) {}
+
+  /// For a verdict that is in doubt. Steps then grow for as long as the outputs are straight, which
+  /// gives a linear term all its digits, and the caller's steps give way if they prove far off.
+  void become_thorough() {
+    is_thorough_ = true;
+    for (Known& known : known_) known.most = infinity<Scalar>;
+  }
 
   /// For a run that crawls to a root. A difference over more than the `step` that it yields misses
   /// how the slope vanishes at a multiple root, so the differences then shorten.
@@ -44,14 +48,19 @@ class ColumnSpacing final : public Spacing<Scalar> {
   void choose(const Site<Scalar>& site, Columns columns) override {
     site_ = &site;
     known_.resize(columns.size());
-    for (Known& known : known_) known.error = 0;
+    for (Index j = 0; j < std::ssize(known_); ++j) {
+      Known& known = known_[j];
+      known.error = 0;
+      known.is_kinked = false;
+      if (std::abs((*site.x)[j] - known.bent_at) > known.bent_within) known.most = infinity<Scalar>;
+    }
     scales_.anticipate(*site.x, *site.values, *site.out, site.context->lengths);
     // Away from zero first, where many formulas fail.
     for (Index j = 0; j < std::ssize(columns); ++j)
       columns[j].step = ((*site.x)[j] >= 0 ? 1 : -1) * best_step(j, columns[j].is_central);
   }
 
-  void review(const Site<Scalar>& site, Columns columns, bool may_repeat) override {
+  void review(const Site<Scalar>& site, Columns columns, int rounds_left) override {
     const Index n = std::ssize(columns);
     norms_.resize(n);
     for (Index j = 0; j < n; ++j) {
@@ -72,8 +81,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
       has_met_stairs = has_met_stairs || (column.was_flat && column.norm > 0);
       known_[j].step = h;
       const bool is_cut_by_bounds = h < std::abs(column.step) / 2;
-      if (may_repeat && !is_cut_by_bounds && (site.adapts() || is_thorough)) {
-        const Scalar next = column.norm == 0 ? longer_step(j, column) : better_step(j, column);
+      if (rounds_left > 0 && !is_cut_by_bounds && (site.adapts() || is_thorough_) &&
+          !known_[j].is_kinked) {
+        const Scalar next = next_step(j, column, rounds_left == 1);
         column.is_due = next > 0;
         if (column.is_due) column.step = std::copysign(next, column.step);
       }
@@ -88,6 +98,12 @@ class ColumnSpacing final : public Spacing<Scalar> {
     bool is_straight = false;  // Then that is only a lower bound.
     Scalar error = 0;          // in a straight column, before its step grew
     bool is_flat = false;
+    bool is_kinked = false;  // at this x
+    // A step that had to be shortened may have crossed a kink, which no shorter one would show. So
+    // it stays short until the variable has moved on.
+    Scalar most = infinity<Scalar>;
+    Scalar bent_at = 0;
+    Scalar bent_within = 0;
   };
 
   static constexpr auto largest_change = static_cast<Scalar>(1e4);
@@ -102,7 +118,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
     // ones, and chance seldom gives three times as much.
     const bool has_changed =
         known_[j].error > 0 && std::abs(column.norm - scales_.column_norm(j)) > 3 * known_[j].error;
-    known_[j].is_straight = is_thorough && shortening_ == 1 && column.norm > 0 &&
+    known_[j].is_straight = is_thorough_ && shortening_ == 1 && column.norm > 0 &&
                             std::abs(column.bend) <= 3 * error && !has_changed;
     known_[j].error = known_[j].is_straight ? error : 0;
     known_[j].length = bend > 0 && column.norm > 10 * error ? column.norm * h / (2 * bend) : 0;
@@ -126,7 +142,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
   /// For a straight column. Beyond this, the rounding error grows with the step. One with under two
   /// digits may be straight only because it is faint, so its variable is not sent far.
   [[nodiscard]] Scalar longest(Index j) const {
-    const Scalar whole = scales_.magnitude() / scales_.column_norm(j) / 10;
+    const Scalar whole =
+        std::min(scales_.magnitude() / scales_.column_norm(j) / 10, known_[j].most);
     if (known_[j].step > 200 * resolution(j)) return whole;
     return std::min(whole, site_->context->lengths.size(j, (*site_->x)[j]) / 2);
   }
@@ -137,8 +154,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
     const Scalar whole = length(j);
     const Scalar share = std::min(least / whole, static_cast<Scalar>(1));
     const Scalar balanced = whole * (is_central ? std::cbrt(share) : std::sqrt(share));
-    const Scalar step = std::min(std::max(10 * least, shortening_ * balanced),
-                                 site_->context->lengths.reach(j, x) / 10);
+    const Scalar step =
+        std::min(std::max(10 * least, std::min(shortening_ * balanced, known_[j].most)),
+                 site_->context->lengths.reach(j, x) / 10);
     const Scalar straight = known_[j].is_straight ? std::min(known_[j].step, longest(j)) : 0;
     return std::max(
         {step, straight, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});
@@ -150,7 +168,29 @@ class ColumnSpacing final : public Spacing<Scalar> {
     return is_central ? share * share / 6 : share / 2;
   }
 
-  // Both return zero if the column is to stay as it is.
+  // These return zero if the column is to stay as it is.
+
+  /// No round would be left to check a step that is lengthened in the last.
+  Scalar next_step(Index j, Column<Scalar>& column, bool is_last) {
+    Known& known = known_[j];
+    const Scalar h = std::abs(column.near);
+    const Scalar bend = std::abs(column.bend);
+    const Scalar next = column.norm == 0 ? longer_step(j, column) : better_step(j, column);
+    const bool shortens = next > 0 && next < h;
+    if (shortens && column.is_central) {
+      if (std::exchange(known.most, next) == infinity<Scalar>) known.bent_within = h;
+      known.bent_at = (*site_->x)[j];
+    }
+    // Distances have a kink at zero, where the mean of the slopes on the two sides says nothing. So
+    // one side is taken, by a step over which a smooth bend would be lost in noise.
+    known.is_kinked = bend > column.norm / 10 && bend * h > 100 * scales_.noise(j) &&
+                      (is_last || !shortens) &&
+                      bend * std::max(h, known.bent_within) > safe_norm(*site_->values);
+    if (!known.is_kinked) return is_last && known.is_straight ? 0 : next;
+    column.is_central = known.is_straight = false;
+    known.length = 0;
+    return std::sqrt(scales_.noise(j) * h / bend);
+  }
 
   /// For a column of zeros.
   Scalar longer_step(Index j, const Column<Scalar>& column) {
@@ -193,6 +233,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
   std::vector<Known> known_;
   Vector<Scalar> norms_;
   Scalar shortening_ = 1;
+  bool is_thorough_ = false;
 };
 
 }  // namespace fastopt::detail

@@ -45,13 +45,13 @@ class CurvatureSpacing final : public Spacing<Scalar> {
     }
   }
 
-  void review(const Site<Scalar>& site, Columns columns, bool may_repeat) override {
+  void review(const Site<Scalar>& site, Columns columns, int rounds_left) override {
     if (scheme_ == Scheme::corrected) {
       for (Index i = 0; i < steps_.size(); ++i)
         site.out->dense(0, i) -= columns[i].near * curvature_[i] / 2;
       return;
     }
-    may_repeat = may_repeat && site.adapts();
+    const bool may_repeat = rounds_left > 0 && site.adapts();
     if (scheme_ == Scheme::central && may_repeat) look_for_noise(columns);
     bool repeats = false;
     for (Index i = 0; i < steps_.size() && may_repeat; ++i) {

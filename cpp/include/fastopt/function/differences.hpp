@@ -212,7 +212,7 @@ class Differences {
 
   /// Marks the columns that must be taken again. False if there are none.
   bool review() {
-    const bool may_repeat = ++round_ < spacing_.most_rounds;
+    const int rounds_left = spacing_.most_rounds - ++round_;
     bool repeats = false;
     for (Index j = 0; j < moved_.size(); ++j) {
       Column<Scalar>& column = columns_[j];
@@ -222,8 +222,8 @@ class Differences {
       column.was_flat ? clear(j) : void(column.step /= 100);
       repeats = repeats || column.is_due;
     }
-    if (repeats) return may_repeat;
-    spacing_.review(site_, columns_, may_repeat);
+    if (repeats) return rounds_left > 0;
+    spacing_.review(site_, columns_, rounds_left);
     for (Column<Scalar>& column : columns_) {
       column.is_fresh = false;
       column.was_flat = column.norm == 0 && column.bend == 0;

@@ -73,7 +73,7 @@ class Spacing : public Interface {
 
   virtual void choose(const Site<Scalar>& site, Columns columns) = 0;
   /// All columns are finite, and none is due.
-  virtual void review(const Site<Scalar>& site, Columns columns, bool may_repeat) = 0;
+  virtual void review(const Site<Scalar>& site, Columns columns, int rounds_left) = 0;
 
   /// Is shown the values at each point.
   virtual void see(const Site<Scalar>& /*site*/, const Vector<Scalar>& /*values*/) {}

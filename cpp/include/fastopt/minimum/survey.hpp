@@ -125,7 +125,8 @@ class Survey {
         return {std::move(d), rate_a - bend * a / 2, share > Scalar{0.25F} ? bend : 0};
       // The growth slows each time that it overshoots. If that never helps, f jumps.
       if (is_too_long && has_grown) {
-        if (growth < 2 && !meets_stair(share * wanted())) break;
+        const Scalar side = std::abs(a * rate_a) > std::abs(b * rate_b) ? a : b;
+        if (growth < 2 && !meets_stair(side * d, share * wanted())) break;
         growth = growth < 2 ? 10 : std::sqrt(growth);
       }
       has_grown = !is_too_long;
@@ -135,10 +136,17 @@ class Survey {
     return {std::move(d)};
   }
 
-  /// A small jump in f is the rounding of f or of x, and so is noise. False for a large one.
-  bool meets_stair(Scalar height) {
+  /// A small jump in f within d is the rounding of f or of x, and so is noise. False for a large
+  /// one, and for the edge of a plateau, whose height shrinks as bisection closes in on it.
+  bool meets_stair(const V& d, Scalar height) {
     if (!(height <= most_roughness * (std::abs(run_.current.f) + run_.drop(run_.current.f))))
       return false;
+    Scalar level_to = 0.5;
+    for (Scalar t = 0.25; t > Scalar{0.002F}; t /= 2) {
+      const Scalar change = std::abs(at(step + (level_to + t) * d) - value_);
+      if (change <= wanted()) level_to += t;
+      if (change > wanted() && change < height / 8) return false;
+    }
     noise.measure(height / 2, run_.current.f);
     level_ = std::max(level_, height);
     return true;
@@ -149,7 +157,7 @@ class Survey {
     V d(run_.size());
     for (Index i = 0; i < d.size(); ++i)
       d[i] = run_.region.inward(i, run_.current.x[i], guess(i)[i] * jitter<Scalar>(i));
-    d = bracket(d).d;
+    if (Parabola found = bracket(d); found.bend != 0 || found.slope != 0) d.swap(found.d);
     d *= stencil(step, d).first / 100;
     // A run stops where its noise is low, so a point beside x has the fairer value.
     const Scalar beside = at(d / 10);
@@ -204,7 +212,9 @@ class Survey {
   void add(Index i) {
     is_lost_ = is_lost_ || !settle();
     Parabola line = bracket(guess(i));
-    curvature[i] = std::max(line.bend, level_) / line.d.squaredNorm();
+    const bool is_level = line.bend == 0 && line.slope == 0;
+    curvature[i] = is_level ? wanted() / guess(i).squaredNorm()
+                            : std::max(line.bend, level_) / line.d.squaredNorm();
     // Each round can resolve a valley that is a few hundred times flatter than the last.
     constexpr int most_rounds = 6;
     for (int round = 1; line.bend > 0 && !is_lost_; ++round) {

@@ -67,7 +67,10 @@ class FitJudge final : public MinimumJudge<Scalar> {
       if (probes_.is_waiting()) return Next::evaluate;
     }
     if (state_ == State::ended) return this->conclude(run, std::move(outcome_));
-    method_.noise = test_.noise();
+    // What only the longest line has shown may be a kink, which is no excuse for a step uphill.
+    method_.noise = next_spacing_ < line_spacings.size()
+                        ? test_.noise()
+                        : std::min(test_.noise(), FitTest<Scalar>::stuck_share * run.current.f);
     return state_ == State::jumping ? Next::jump : Next::iterate;
   }
 
@@ -126,7 +129,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
     reason_ = Reason::precision_limit;
     if (is_reviewed() && (test_.is_lost_in_errors() || test_.is_level()))
       return enter(State::confirming);
-    next_spacing_ < line_spacings.size() ? enter(State::reviewing) : fail();
+    if (next_spacing_ < line_spacings.size()) return enter(State::reviewing);
+    test_.is_nearly_exact() ? take_last_step() : fail();
   }
 
   /// A start may have been far too large. The terms of the residuals then show the true length.
@@ -206,7 +210,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
       return enter(State::jumping);
     }
     std::erase_if(idle, [&](Index j) {
-      return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
+      return model_.column_norms()[j] > 0 && std::ranges::count(plateau.flat, j) == 0;
     });
     if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));

@@ -24,6 +24,9 @@ class FitTest {
     idle,  ///< Neither f nor the model shows progress.
   };
 
+  /// Once no step gains, this is enough: a fiftieth of a standard error, for fifty points.
+  static constexpr auto stuck_share = static_cast<Scalar>(1e-5);
+
   FitTest(const Run<Scalar>& run, SumOfSquares<Scalar>& problem, Model& model, FitTolerances given)
       : run_(run), problem_(problem), model_(model), given_(given) {
     require_not_negative("ftol", given.ftol);
@@ -52,7 +55,9 @@ class FitTest {
     variance_ = 2 * std::abs(f) / std::max<Scalar>(rows - static_cast<Scalar>(run_.size()), 1);
 
     const Scalar last_fall = std::exchange(last_fall_, full.fall);
-    const bool has_fallen = f < std::exchange(last_f_, f) - noise_;
+    // Beside a kink, steps go on gaining next to nothing of the cost or of what they promised.
+    const Scalar little = std::min(cost_share * f, last_fall / 100);
+    const bool has_fallen = f < std::exchange(last_f_, f) - std::max(noise_, little);
     idle_ = has_fallen || full.fall < last_fall / 2 ? 0 : idle_ + 1;
     const Scalar rate =
         took_full_step ? std::clamp<Scalar>(std::sqrt(full.fall / last_fall), least_rate, 1) : 1;
@@ -93,6 +98,15 @@ class FitTest {
   [[nodiscard]] bool is_exact() const {
     return std::abs(run_.current.f) - model_.full().fall <= floor_ &&
            least_rate * least_rate * std::abs(run_.current.f) <= floor_;
+  }
+
+  /// For when no step gains. Differences span a thousand roundings, and place a kink at zero, such
+  /// as a distance has, no better.
+  [[nodiscard]] bool is_nearly_exact() const {
+    constexpr Scalar roundings = 4096;
+    return (problem_.current.residuals.r.array().abs() <=
+            roundings * problem_.scales.rows.rounding.array())
+        .all();
   }
 
   /// Whether a column is all error.
@@ -136,8 +150,6 @@ class FitTest {
   static constexpr auto digits = static_cast<Scalar>(is_double ? 3e-7 : 1e-4);
   static constexpr auto standard_errors = static_cast<Scalar>(is_double ? 1e-6 : 1e-3);
   static constexpr auto cost_share = static_cast<Scalar>(is_double ? 1e-10 : 1e-6);
-  /// Once no step gains, this is enough: a fiftieth of a standard error, for fifty points.
-  static constexpr auto stuck_share = static_cast<Scalar>(1e-5);
   /// The Jacobian from before the last step is the one reported, so that step must be short.
   static constexpr auto least_rate = static_cast<Scalar>(0.003);
 

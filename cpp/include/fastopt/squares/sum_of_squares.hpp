@@ -45,7 +45,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
 
   void become_thorough() {
     this->evaluator.refine();
-    spacing.is_thorough = true;
+    spacing.become_thorough();
     scales.precision.share = this->evaluator.function().precision;
   }
 
