@@ -12,6 +12,7 @@
 #include "fastopt/checks/inspection.hpp"
 #include "fastopt/minimum/minimum_judge.hpp"
 #include "fastopt/minimum/plateau.hpp"
+#include "fastopt/minimum/survey.hpp"
 #include "fastopt/squares/fit_outcomes.hpp"
 #include "fastopt/squares/fit_test.hpp"
 #include "fastopt/squares/levenberg_marquardt.hpp"
@@ -63,7 +64,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (state_ == State::assessing) assess();
     while (state_ > State::ended) {
       probes_.rewind();
-      state_ == State::confirming ? confirm() : inspect();
+      state_ == State::confirming ? confirm() : state_ == State::surveying ? survey() : inspect();
       if (probes_.is_waiting()) return Next::evaluate;
     }
     if (state_ == State::ended) return this->conclude(run, std::move(outcome_));
@@ -81,11 +82,15 @@ class FitJudge final : public MinimumJudge<Scalar> {
     jumping,  // to run.trial.x, from where the method starts afresh
     ended,
     confirming,
+    surveying,
     // The line is inspected
     checking,    // at the end, to see that a given Jacobian is right,
     suspecting,  // in the middle of a search,
     reviewing,   // or before any verdict that is in doubt.
   };
+
+  /// Of the cost: a hundredth of what is given up once no step gains.
+  static constexpr Scalar kink_share = FitTest<Scalar>::stuck_share / 100;
 
   void enter(State state) {
     state_ = state;
@@ -130,7 +135,23 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (is_reviewed() && (test_.is_lost_in_errors() || test_.is_level()))
       return enter(State::confirming);
     if (next_spacing_ < line_spacings.size()) return enter(State::reviewing);
-    test_.is_nearly_exact() ? take_last_step() : fail();
+    if (test_.is_nearly_exact()) return take_last_step();
+    // A steep slope that no step can follow is a kink. A slight one is a valley without end.
+    const bool is_kink = !test_.is_level(kink_share) && !blame_ && !method_.search.met_wall();
+    is_kink&& run_.size() <= most_surveyed_variables ? enter(State::surveying) : fail();
+  }
+
+  /// A minimum may lie on a kink, as that of a broken line often does. Only values can tell.
+  void survey() {
+    const Survey<Scalar> found(run_, probes_, kink_share * run_.current.f / 10);
+    if (probes_.is_waiting()) return;
+    if (found.fall <= 10 * kink_share * run_.current.f)
+      return end(fit_outcomes::kink(run_.current.f));
+    // Each survey should gain a digit or so.
+    constexpr int most_surveys = 10;
+    if (++surveys_ > most_surveys) return fail();
+    run_.region.move(run_.current.x, 1, found.step, run_.trial.x);
+    enter(State::jumping);
   }
 
   /// A start may have been far too large. The terms of the residuals then show the true length.
@@ -271,6 +292,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   Outcome outcome_;
   Outcome blame_;  // of a Jacobian that is wrong, should the fit then fail
 
+  int surveys_ = 0;
   Scalar review_holds_to_ = 0;    // the f below which the last review says nothing
   std::size_t next_spacing_ = 0;  // of the line, for the next review
 };

@@ -24,6 +24,12 @@ inline Outcome constant(double cost) {
                ". Start where the model is near the data.")};
 }
 
+inline Outcome kink(double cost) {
+  return {Reason::precision_limit,
+          text("Converged: no point nearby has a clearly lower cost than ", cost,
+               ". The model has a kink here, so its Jacobian and any error bars are rough.")};
+}
+
 inline Outcome stalled(double fall, double cost, bool met_wall) {
   return {Reason::stalled,
           text("No step lowers the cost, ", cost, ", though the Jacobian promises a fall of ", fall,

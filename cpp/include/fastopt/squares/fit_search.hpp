@@ -63,7 +63,8 @@ class FitSearch {
   /// Takes in the value of the trial, whose residuals are in `problem.trial`.
   Status observe(Scalar f) {
     const bool is_lowest = f < best.f;
-    met_wall_ = met_wall_ || !std::isfinite(f);
+    // A long step can take a steep slope for a wall, which a shorter one then disproves.
+    met_wall_ = !std::isfinite(f) || (met_wall_ && f <= run_.current.f + noise_);
     if (std::isfinite(f)) {
       problem_.current.jacobian.transpose_times(problem_.trial.residuals.slopes(), gradient_);
       if (is_suspicious(f)) return Status::suspicious;

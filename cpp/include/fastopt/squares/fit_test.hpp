@@ -85,13 +85,13 @@ class FitTest {
     return std::max(10 * noise_, stuck_share * run_.current.f);
   }
 
-  /// Whether no single variable has a slope worth following.
-  [[nodiscard]] bool is_level() const {
+  /// Whether the slopes of single variables promise no more than this share of the cost.
+  [[nodiscard]] bool is_level(Scalar share = cost_share) const {
     Scalar fall = 0;
     for (Index j = 0; j < run_.size(); ++j) {
       if (model_.is_free(j)) fall += std::pow(run_.current.g[j] / model_.stiffness(j), Scalar{2});
     }
-    return fall / 2 <= cost_share * std::abs(run_.current.f);
+    return fall / 2 <= share * std::abs(run_.current.f);
   }
 
   /// Whether the residuals are no more than their errors, or will be after one more step.
