@@ -16,12 +16,7 @@ template <class Scalar>
 class Curvature {
  public:
   /// If `rough`, products may use an approximation that the objective offers.
-  explicit Curvature(const Run<Scalar>& run, bool rough = false)
-      : rough_(rough), probe_(run.size()) {
-    // Differences of forward differences have too few digits, and the central ones cost little
-    // more.
-    if (!run.oracle->can.hessian && !run.oracle->can.hessian_product) run.oracle->refine_gradient();
-  }
+  explicit Curvature(Index n, bool rough = false) : rough_(rough), probe_(n) {}
 
   /// Call at each new point, before `multiply`.
   void prepare_products(Run<Scalar>& run) {

@@ -14,7 +14,7 @@ namespace fastopt::detail {
 template <class Scalar>
 class FactoredHessian {
  public:
-  FactoredHessian(const Run<Scalar>& run, const char* method) : curvature_(run) {
+  FactoredHessian(const Run<Scalar>& run, const char* method) : curvature_(run.size()) {
     if (run.oracle->can.hessian) return;  // It may be sparse.
     require_memory(square_bytes<Scalar>(run.size()), method, run.size(), "use newton-cg or l-bfgs");
   }

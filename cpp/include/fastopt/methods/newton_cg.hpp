@@ -22,7 +22,7 @@ class NewtonCgDirection final : public Direction<Scalar> {
         starts_warm_(is_default),
         solves_fully_(is_default && run.oracle->can.quadratic),
         truncates_by_model_(is_default && run.oracle->can.line && !run.oracle->can.quadratic),
-        curvature_(run, /*rough=*/is_default),
+        curvature_(run.size(), /*rough=*/is_default),
         cg_(run.size()) {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {

@@ -231,7 +231,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
       return enter(State::jumping);
     }
     std::erase_if(idle, [&](Index j) {
-      return model_.column_norms()[j] > 0 && std::ranges::count(plateau.flat, j) == 0;
+      return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
     });
     if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));

@@ -22,7 +22,7 @@ class LanczosSubproblem final : public Subproblem<Scalar> {
  public:
   static constexpr const char* name = "trust-krylov";
 
-  explicit LanczosSubproblem(const Run<Scalar>& run) : curvature_(run) {
+  explicit LanczosSubproblem(const Run<Scalar>& run) : curvature_(run.size()) {
     const Index n = run.size();
     // The basis may take 128 MB, or ten vectors if that is more.
     constexpr Index most_numbers = Index{1} << 24;

@@ -14,7 +14,7 @@ class SteihaugSubproblem final : public Subproblem<Scalar> {
  public:
   static constexpr const char* name = "trust-ncg";
 
-  explicit SteihaugSubproblem(const Run<Scalar>& run) : curvature_(run), cg_(run.size()) {}
+  explicit SteihaugSubproblem(const Run<Scalar>& run) : curvature_(run.size()), cg_(run.size()) {}
 
   void prepare(Run<Scalar>& run) override { curvature_.prepare_products(run); }
 
