@@ -191,7 +191,8 @@ class DecrementEstimator {
       }
       V d(n);
       apply_best_model(run_, method_, is_level ? unseen_ : residual_, d);
-      std::optional<Pair> pair = hessian_.probe_conjugate(std::move(d));
+      std::optional<Pair> pair = hessian_.probe_conjugate(
+          std::move(d), std::span(suspects_).first(is_level ? suspects_.size() : 0));
       if (!pair) {
         if (!is_level && !is_refuted()) found_.finding = Finding::unreachable;
         return;

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "fastopt/minimum/scan.hpp"
@@ -76,11 +77,13 @@ class ProbedHessian {
   }
 
   /// Along the part of d that is conjugate to all the pairs so far. Empty if there is none.
-  std::optional<Pair> probe_conjugate(V d) {
+  /// f does not bend with the `flat` variables, so they can stay as they are.
+  std::optional<Pair> probe_conjugate(V d, std::span<const Index> flat) {
     Pair pair{std::move(d)};
     keep_free(pair.s);
     for (const Pair& earlier : pairs_)
       pair.s -= earlier.y.dot(pair.s) / earlier.curvature * earlier.s;
+    for (const Index i : flat) pair.s[i] = 0;
     // In a soft direction the change in an estimated gradient may be lost in its error, and a
     // longer probe is safe.
     const Scalar resolved = run_.oracle->can.estimated_gradient ? Scalar{1e-4F} : 0;
