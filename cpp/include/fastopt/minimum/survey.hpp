@@ -105,8 +105,10 @@ class Survey {
     return change;
   }
 
-  /// Scales d until f bends over it by about the wanted amount. The bend is zero if it never does.
-  Parabola bracket(V d) {
+  /// Scales d until f bends over it by about the wanted amount. The bend is zero if it never does,
+  /// and d is then no longer than it was.
+  Parabola bracket(const V& first) {
+    V d = first;
     // A guess may be wrong by any factor that two sets of units can differ by.
     constexpr int most_tries = 30;
     bool has_grown = false;
@@ -133,7 +135,7 @@ class Survey {
       d *= std::clamp<Scalar>(std::isnan(share) ? 0 : std::sqrt(2 / share), Scalar{0.01F}, growth) *
            (is_too_long ? std::abs(a) : 1);
     }
-    return {std::move(d)};
+    return {d.norm() < first.norm() ? d : first};
   }
 
   /// A small jump in f within d is the rounding of f or of x, and so is noise. False for a large
@@ -142,11 +144,13 @@ class Survey {
     if (!(height <= most_roughness * (std::abs(run_.current.f) + run_.drop(run_.current.f))))
       return false;
     Scalar level_to = 0.5;
+    Scalar edge = infinity<Scalar>;
     for (Scalar t = 0.25; t > Scalar{0.002F}; t /= 2) {
       const Scalar change = std::abs(at(step + (level_to + t) * d) - value_);
       if (change <= wanted()) level_to += t;
-      if (change > wanted() && change < height / 8) return false;
+      if (change > wanted()) edge = change < edge ? change : not_a_number<Scalar>;
     }
+    if (edge < height / 8) return false;
     noise.measure(height / 2, run_.current.f);
     level_ = std::max(level_, height);
     return true;
@@ -157,7 +161,7 @@ class Survey {
     V d(run_.size());
     for (Index i = 0; i < d.size(); ++i)
       d[i] = run_.region.inward(i, run_.current.x[i], guess(i)[i] * jitter<Scalar>(i));
-    if (Parabola found = bracket(d); found.bend != 0 || found.slope != 0) d.swap(found.d);
+    d = bracket(d).d;
     d *= stencil(step, d).first / 100;
     // A run stops where its noise is low, so a point beside x has the fairer value.
     const Scalar beside = at(d / 10);
@@ -212,9 +216,7 @@ class Survey {
   void add(Index i) {
     is_lost_ = is_lost_ || !settle();
     Parabola line = bracket(guess(i));
-    const bool is_level = line.bend == 0 && line.slope == 0;
-    curvature[i] = is_level ? wanted() / guess(i).squaredNorm()
-                            : std::max(line.bend, level_) / line.d.squaredNorm();
+    curvature[i] = std::max(line.bend, level_) / line.d.squaredNorm();
     // Each round can resolve a valley that is a few hundred times flatter than the last.
     constexpr int most_rounds = 6;
     for (int round = 1; line.bend > 0 && !is_lost_; ++round) {
