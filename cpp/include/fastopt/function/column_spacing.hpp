@@ -202,7 +202,9 @@ class ColumnSpacing final : public Spacing<Scalar> {
     const Scalar x = (*site_->x)[j];
     const Scalar own = site_->context->lengths.size(j, x) / 10;
     const Scalar limit = h < own / 2 ? own : site_->context->lengths.reach(j, x) / 10;
-    const Scalar next = std::min(largest_change * h, limit);
+    // One that is lost even at its own size is what rounding has left of a zero.
+    const Scalar least = h < own / 2 ? 0 : std::sqrt(epsilon<Scalar>) * limit;
+    const Scalar next = std::clamp(largest_change * h, least, limit);
     known_[j].is_flat = trusts_flat_columns && next <= 2 * h;
     return next > 2 * h ? next : 0;
   }

@@ -25,6 +25,20 @@ Scalar whole_step(const Run<Scalar>& run, const Vector<Scalar>& d) {
   return 1 / fastest;
 }
 
+/// Far out, the terms of f may cancel, and their rounding then passes for a fall. So at the end of
+/// a long move t d, the second difference must be within this `noise`, or slight beside the fall.
+template <class Scalar>
+bool is_quiet_at(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>& d, Scalar t,
+                 Scalar change, Scalar noise) {
+  if (t < whole_step(run, d) / 10) return true;
+  // Over this share of the move, even a kink bends f by under a thousandth of its fall.
+  constexpr auto beside = static_cast<Scalar>(1e-4);
+  const Scalar before = probes.at(run, d, (1 - beside) * t, Need::value).change;
+  const Scalar after = probes.at(run, d, (1 + beside) * t, Need::value).change;
+  const Scalar bend = std::abs(before + after - 2 * change);
+  return !std::isfinite(bend) || bend <= std::max(4 * noise, -change / 1000);
+}
+
 /// Starts at `t`, and goes further while f falls, or stays the same to within `enough`. Where f is
 /// higher it comes halfway back, at most `retreats` times: so it also finds the edge of a plateau.
 /// Where f stays the same it goes `furthest` times the whole step.
@@ -42,6 +56,7 @@ Scan<Scalar> scan(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>
     const Scalar change = probes.at(run, d, t, Need::value).change;
     if (std::isnan(change)) break;
     if (-change > found.fall + enough) {
+      if (!is_quiet_at(run, probes, d, t, change, enough)) break;
       found.step = t;
       found.fall = -change;
       found.is_endless = t > endless * whole;

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "fastopt/checks/inspection.hpp"
+#include "fastopt/minimum/scan.hpp"
 
 namespace fastopt::detail {
 
@@ -47,7 +48,9 @@ class Survey {
     if (lowest_ < std::min(value_, -fall) - wanted() / 2) {
       step = lowest_at_;
       fall = -lowest_;
+      value_ = lowest_;
     }
+    retreat_from_noise();
   }
 
   [[nodiscard]] bool is_at_minimum() const { return fall <= level_; }
@@ -237,6 +240,14 @@ class Survey {
       move({line.d, line.slope}, t);
       if (!(fall - before > std::abs(t * line.slope) / 2 && std::abs(t) < 1 / epsilon<Scalar>))
         return;
+    }
+  }
+
+  /// Halves the step until f is no noisier at its end than it is here.
+  void retreat_from_noise() {
+    while (fall > level_ && !is_quiet_at(run_, probes_, step, Scalar{1}, value_, level_)) {
+      value_ = at(step /= 2);
+      fall = std::max(-value_ - 2 * level_, Scalar{0});
     }
   }
 
