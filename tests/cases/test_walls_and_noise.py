@@ -229,3 +229,23 @@ def test_x_may_be_rounded_to_single_precision(gradient):
     result = fastopt.minimize(posed.value, posed.x0, jac=posed.gradient if gradient else None)
     assert result.success, result.message
     assert_allclose(result.x, 1, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_probes_do_not_follow_a_tail_into_its_rounding():
+    """Without overdispersion, the terms of a negative binomial grow for ever, and cancel."""
+    from scipy.special import gammaln
+
+    def error(seed):
+        y = np.random.default_rng(seed).binomial(40, 0.2, 200)
+
+        def cost(p):
+            mean, k = np.exp(p)
+            terms = gammaln(y + k) - gammaln(k) + k * np.log(k / (k + mean))
+            return -np.sum(terms + y * np.log(mean / (k + mean)))
+
+        least = np.sum(y.mean() - y * np.log(y.mean()))
+        return abs(fastopt.minimize(cost, np.zeros(2)).fun - least)
+
+    # A line search of the method's own can still land there.
+    assert sum(error(seed) < 0.1 for seed in range(120)) >= 80

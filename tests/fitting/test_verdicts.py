@@ -179,3 +179,34 @@ def test_residuals_that_are_zero_at_the_start_count_later(seed, is_given):
     jac = (lambda x: A * (A @ x > b)[:, None]) if is_given else "2-point"
     fit = fastopt.least_squares(lambda x: np.maximum(A @ x - b, 0), np.ones(n), jac)
     assert fit.success and fit.cost < 1e-20
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("floor", [3e-17, -1e-16, 1e-15])
+@pytest.mark.parametrize("diff_step", [None, 1e-3])
+def test_a_start_that_is_zero_but_for_rounding_is_not_idle(floor, diff_step):
+    y = decay(T, 3, 4, 0)
+    fit = fastopt.least_squares(lambda p: decay(T, *p) - y, [3, 4, floor], diff_step=diff_step)
+    assert fit.success
+    assert_allclose(fit.jac[:, 2], 1, rtol=0.05)
+
+
+def broken_line(t, level, slope, turn, knee):
+    return level + slope * t + turn * np.maximum(t - knee, 0)
+
+
+@pytest.mark.filterwarnings("ignore:Covariance of the parameters")
+def test_a_minimum_on_a_kink_is_a_success():
+    def excess(seed):
+        rng, t = np.random.default_rng(seed), np.arange(30.0)
+        y = broken_line(t, 1, 0.2, 1, rng.uniform(8, 22)) + 1.5 * rng.standard_normal(t.size)
+        found, _ = fastopt.curve_fit(broken_line, t, y, [0, 0, 0.5, 15])
+        nearby = min(
+            np.linalg.lstsq(np.c_[t**0, t, np.maximum(t - knee, 0)], y)[1][0]
+            for knee in found[3] + np.array([-1e-3, 0, 1e-3])
+        )
+        return np.sum((broken_line(t, *found) - y) ** 2) / nearby - 1
+
+    # About one fit in a hundred takes the kink for noise, and ends a little short.
+    excesses = np.array([excess(seed) for seed in range(100)])
+    assert excesses.max() < 0.01 and np.sum(excesses > 1e-4) <= 3

@@ -145,7 +145,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
     const Scalar whole =
         std::min(scales_.magnitude() / scales_.column_norm(j) / 10, known_[j].most);
     if (known_[j].step > 200 * resolution(j)) return whole;
-    return std::min(whole, site_->context->lengths.size(j, (*site_->x)[j]) / 2);
+    return std::min(whole, site_->context->lengths.least_reach(j, (*site_->x)[j]) / 2);
   }
 
   [[nodiscard]] Scalar best_step(Index j, bool is_central) const {
@@ -202,9 +202,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
     const Scalar x = (*site_->x)[j];
     const Scalar own = site_->context->lengths.size(j, x) / 10;
     const Scalar limit = h < own / 2 ? own : site_->context->lengths.reach(j, x) / 10;
-    // One that is lost even at its own size is what rounding has left of a zero.
-    const Scalar least = h < own / 2 ? 0 : std::sqrt(epsilon<Scalar>) * limit;
-    const Scalar next = std::clamp(largest_change * h, least, limit);
+    const Scalar next = std::min(largest_change * h, limit);
     known_[j].is_flat = trusts_flat_columns && next <= 2 * h;
     return next > 2 * h ? next : 0;
   }
@@ -216,7 +214,10 @@ class ColumnSpacing final : public Spacing<Scalar> {
       // A bend that the noise has hidden then stays a small share of the column.
       const Scalar growth =
           std::clamp<Scalar>(std::sqrt(h / resolution(j)) / 10, 3, largest_change);
-      return longest(j) > 2 * h ? std::min(growth * h, longest(j)) : 0;
+      // Below the rounding of x itself, that would take more rounds than there are.
+      const Scalar least = site_->context->lengths.rounded_zero(j, (*site_->x)[j]);
+      const Scalar next = std::max(growth * h, h < resolution(j) ? least : 0);
+      return longest(j) > 2 * h ? std::min(next, longest(j)) : 0;
     }
     // The caller may know of roughness that shorter steps would meet.
     if (!site_->adapts() && h > best_step(j, true)) return h > length(j) / 5 ? length(j) / 10 : 0;

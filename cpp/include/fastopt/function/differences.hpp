@@ -85,7 +85,10 @@ class Differences {
       const Scalar step = given.relative_steps.size() > 0
                               ? std::abs(given.relative_steps[j]) * size
                               : std::max(std::abs(given.absolute_steps[j]), site_.shortest_step(j));
-      if (step > 0) columns_[j].step = std::copysign(step, columns_[j].step);
+      // A share of what rounding has left of a zero would change nothing.
+      const bool is_lost = given.relative_steps.size() > 0 &&
+                           size < site_.context->lengths.rounded_zero(j, moved_[j]);
+      if (step > 0 && !is_lost) columns_[j].step = std::copysign(step, columns_[j].step);
     }
   }
 

@@ -337,9 +337,11 @@ class Termination final : public MinimumJudge<Scalar> {
     Survey<Scalar> found(run, probes_, 0);
     if (probes_.is_waiting()) return false;
     run.noise = found.noise;
-    // Surveys that lead nowhere have only promised what their noise made up.
+    // Surveys that do not move the sixth digit of f have only followed its roughness.
+    const Scalar slight = 1e-6F * std::min({std::abs(run.current.f), run.drop(run.current.f),
+                                            static_cast<Scalar>(run.size())});
     const bool has_stalled = (stalled_fall_ >= 0 && !is_rough(run)) ||
-                             (!found.is_at_minimum() && !is_worth_a_rescue(run, 0));
+                             (!found.is_at_minimum() && !is_worth_a_rescue(run, 100 * slight));
     const Scalar promised = std::max(std::exchange(stalled_fall_, -1), found.fall);
     if (has_stalled && promised > Tolerance<Scalar>(run, run.drop(run.current.f)).when_stuck(run)) {
       outcome_ = failure(run, promised);

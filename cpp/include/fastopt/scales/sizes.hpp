@@ -34,6 +34,13 @@ class Sizes {
   [[nodiscard]] Scalar reach(Index i, Scalar x) const {
     return std::max<Scalar>(size(i, x), is_given() ? 0 : 1);
   }
+  /// A smaller value may be just what the rounding of an earlier run has left of a zero.
+  [[nodiscard]] Scalar rounded_zero(Index i, Scalar x) const {
+    return 1e4F * epsilon<Scalar> * reach(i, x);
+  }
+  [[nodiscard]] Scalar least_reach(Index i, Scalar x) const {
+    return std::max(size(i, x), rounded_zero(i, x));
+  }
   /// Whether a variable's size is a mere guess.
   [[nodiscard]] bool is_guessed(Index i) const { return origin_[i] == 0 && !is_given(); }
 

@@ -121,7 +121,8 @@ class FitTest {
     const Scalar faint = 10 * std::sqrt(2 * std::max(floor_, cost_share * run_.current.f));
     std::vector<Index> idle;
     for (Index j = 0; j < run_.size(); ++j) {
-      if (is_lost(j) || model_.column_norms()[j] * run_.lengths.size(j, run_.current.x[j]) <= faint)
+      if (is_lost(j) ||
+          model_.column_norms()[j] * run_.lengths.least_reach(j, run_.current.x[j]) <= faint)
         idle.push_back(j);
     }
     return idle;
