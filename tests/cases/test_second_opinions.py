@@ -186,3 +186,19 @@ def test_a_limit_met_while_pressing_on_says_so():
     cut = fastopt.minimize(quartic, [1.0, 2.0], jac=True, options={"maxiter": whole.nit - 1})
     assert cut.reason == "max_iterations" and np.abs(cut.jac).max() < 1e-5
     assert "not yet confirmed" in cut.message
+
+
+@pytest.mark.parametrize("origin", [1e5, 4e5, 3e6])
+def test_a_wave_far_from_the_origin_does_not_condemn_its_jacobian(origin):
+    below_wave = {
+        "type": "ineq",
+        "fun": lambda x: [np.sin(x[0]) - x[1], 2 + np.sin(x[0]) - x[1]],
+        "jac": lambda x: [[np.cos(x[0]), -1]] * 2,
+    }
+    result = fastopt.minimize(
+        lambda x: (x[0] - origin) ** 2 + (x[1] - 2) ** 2,
+        [origin, -2],
+        jac=lambda x: 2 * (x - [origin, 2]),
+        constraints=below_wave,
+    )
+    assert result.reason != "bad_gradient", result.message

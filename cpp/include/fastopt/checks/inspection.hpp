@@ -131,7 +131,7 @@ class Inspection {
         // further, as they cannot all agree by chance.
         if (rate.size() == 1 || error <= sample.slack) break;
       }
-      if (k == 0) look_closer(t);
+      if (k == 0 && look_closer(t, error / t)) return 0;
       if (!is_wrong() && last.size() > 0 && safe_norm(rate - last) <= safe_norm(last) / 4) {
         claimed = sample.claimed / (way_ * t);
         discrepancy = rate;
@@ -144,17 +144,21 @@ class Inspection {
     return acquitted_at;
   }
 
-  /// A variable far from the origin can bend even over the shortest distance.
-  void look_closer(Scalar t) {
+  /// A variable far from the origin can bend even over the shortest distance, where e / t is
+  /// `rate`. True if that all but vanishes closer in, which acquits the derivatives.
+  bool look_closer(Scalar t, Scalar rate) {
     const auto step = static_cast<Scalar>(line_spacings[0] / line_spacings[1]);
     const Sample far = at(t *= step, true);
     const Sample near = at(t * step, true);
-    if (far.change.size() == 0 || near.change.size() == 0 || near.change.isZero(0)) return;
+    if (far.change.size() == 0 || near.change.size() == 0 || near.change.isZero(0)) return false;
+    if (safe_norm(near.change - near.claimed) < t * step * rate / 100) return true;
     const V error = far.change - far.claimed;
-    if (safe_norm(error - (near.change - near.claimed) / step) >= safe_norm(error) / 4) return;
+    if (safe_norm(error - (near.change - near.claimed) / step) >= safe_norm(error) / 4)
+      return false;
     claimed = far.claimed / (way_ * t);
     discrepancy = error / (way_ * t);
     blamed_at_ = t;
+    return false;
   }
 
   /// At a kink in an output, a right derivative matches one side. A wrong one misses both alike.
