@@ -91,7 +91,7 @@ class RootJudge final : public Judge<Scalar> {
   Outcome recover(Run<Scalar>& run) {
     equations_.update_rounding(run);
     const bool is_noisier = measure_noise(run, run.current.f);
-    if (test_.is_root(Test::many_roundings)) return found(false);
+    if (test_.is_root(many_roundings)) return found(false);
     if (method_.trouble() == Trouble::tiny_step_failed || is_noisier) return {};
     if (equations_.evaluator.refine() || equations_.spacing.let_go()) return {};
     if (method_.trouble() == Trouble::jacobian_not_finite)

@@ -17,8 +17,6 @@ class RootTest {
  public:
   /// Enough for an equation whose terms partly cancel.
   static constexpr Scalar few_roundings = 32;
-  /// For when no step gains: a difference spans a thousand, and places a double root no better.
-  static constexpr Scalar many_roundings = 4096;
 
   RootTest(Run<Scalar>& run, Equations<Scalar>& equations) : run_(run), equations_(equations) {}
 

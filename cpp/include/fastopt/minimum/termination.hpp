@@ -337,13 +337,13 @@ class Termination final : public MinimumJudge<Scalar> {
     Survey<Scalar> found(run, probes_, 0);
     if (probes_.is_waiting()) return false;
     run.noise = found.noise;
+    const Tolerance<Scalar> tolerance(run, run.drop(run.current.f));
     // Surveys that do not move the sixth digit of f have only followed its roughness.
-    const Scalar slight = 1e-6F * std::min({std::abs(run.current.f), run.drop(run.current.f),
-                                            static_cast<Scalar>(run.size())});
+    const Scalar slight = 1e-6F * tolerance.scale;
     const bool has_stalled = (stalled_fall_ >= 0 && !is_rough(run)) ||
                              (!found.is_at_minimum() && !is_worth_a_rescue(run, 100 * slight));
     const Scalar promised = std::max(std::exchange(stalled_fall_, -1), found.fall);
-    if (has_stalled && promised > Tolerance<Scalar>(run, run.drop(run.current.f)).when_stuck(run)) {
+    if (has_stalled && promised > tolerance.when_stuck(run)) {
       outcome_ = failure(run, promised);
     } else if (found.is_flat()) {
       outcome_ = outcomes::constant(run.current.f);

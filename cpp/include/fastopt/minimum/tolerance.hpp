@@ -21,12 +21,13 @@ struct Tolerance {
   Scalar accepted;  ///< For the fall that probes predict or find. It is never below the noise.
   Scalar bend;      ///< What f is taken to bend by, over the size of a variable.
   Scalar noise;
+  Scalar scale;  ///< Of f: its size, or its range if that is less.
 
   Tolerance(const Run<Scalar>& run, Scalar range) : noise(run.noise.level(run.current.f)) {
     const Scalar size = std::abs(run.current.f);
     // A log-likelihood is wanted to a fixed number of decimals, however far it has come.
     const Scalar capped = std::min(range, static_cast<Scalar>(run.size()));
-    const Scalar scale = std::min(capped, size);
+    scale = std::min(capped, size);
     // Towards a minimum of zero no digit ever settles. So an f that is lost in the rounding of its
     // range counts as zero, and one that is nearly so needs only six digits.
     const Scalar zero = std::min(share, epsilon<Scalar>) * capped;

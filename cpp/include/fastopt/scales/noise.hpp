@@ -43,6 +43,10 @@ Scalar noise_in(std::span<Scalar, Size> values) {
 /// The error of an inner solver leaves two digits of a function. More is a feature of it.
 inline constexpr float most_roughness = 0.01F;
 
+/// Accepted once no step gains. A difference spans a thousand roundings, and places a double root
+/// or a kink at zero no better.
+inline constexpr float many_roundings = 4096;
+
 /// It is taken to be rounding error, unless the caller gives more or the run measures more.
 template <class Scalar>
 class Noise {

@@ -64,7 +64,13 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (state_ == State::assessing) assess();
     while (state_ > State::ended) {
       probes_.rewind();
-      state_ == State::confirming ? confirm() : state_ == State::surveying ? survey() : inspect();
+      if (state_ == State::confirming) {
+        confirm();
+      } else if (state_ == State::surveying) {
+        survey();
+      } else {
+        inspect();
+      }
       if (probes_.is_waiting()) return Next::evaluate;
     }
     if (state_ == State::ended) return this->conclude(run, std::move(outcome_));
@@ -138,7 +144,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (test_.is_nearly_exact()) return take_last_step();
     // A steep slope that no step can follow is a kink. A slight one is a valley without end.
     const bool is_kink = !test_.is_level(kink_share) && !blame_ && !method_.search.met_wall();
-    is_kink&& run_.size() <= most_surveyed_variables ? enter(State::surveying) : fail();
+    if (!is_kink || run_.size() > most_surveyed_variables) return fail();
+    enter(State::surveying);
   }
 
   /// A minimum may lie on a kink, as that of a broken line often does. Only values can tell.

@@ -100,13 +100,10 @@ class FitTest {
            least_rate * least_rate * std::abs(run_.current.f) <= floor_;
   }
 
-  /// For when no step gains. Differences span a thousand roundings, and place a kink at zero, such
-  /// as a distance has, no better.
+  /// For when no step gains, as where the residuals are distances and all vanish.
   [[nodiscard]] bool is_nearly_exact() const {
-    constexpr Scalar roundings = 4096;
-    return (problem_.current.residuals.r.array().abs() <=
-            roundings * problem_.scales.rows.rounding.array())
-        .all();
+    const auto allowed = Scalar{many_roundings} * problem_.scales.rows.rounding.array();
+    return (problem_.current.residuals.r.array().abs() <= allowed).all();
   }
 
   /// Whether a column is all error.
