@@ -101,8 +101,8 @@ class BlockOracle final : public Base, detail::Insight<double> {
     return {view(factors.first), factors.second};
   }
 
-  detail::Objection objection(const detail::Point<double>& /*point*/, bool /*claims_minimum*/,
-                              detail::Budget& /*budget*/) override {
+  detail::Outcome objection(const detail::Point<double>& /*point*/, bool /*claims_minimum*/,
+                            detail::Budget& /*budget*/) override {
     const PythonCall call;
     return {Reason::unbounded, ask<std::string>("partly_separated")};
   }

@@ -96,14 +96,21 @@ Scalar unit_step(const Vector<Scalar>& direction) {
   return 1 / norm(direction, 2);
 }
 
+/// The step along `direction` that moves some variable by its length(i), and none by more.
+template <class Scalar>
+Scalar longest_step(const Vector<Scalar>& direction, const auto& length) {
+  Scalar fastest = 0;
+  for (Index i = 0; i < direction.size(); ++i) {
+    const Scalar limit = length(i);
+    if (std::abs(direction[i]) > fastest * limit) fastest = std::abs(direction[i]) / limit;
+  }
+  return 1 / fastest;
+}
+
 /// Steps along `direction` that are shorter than this leave x as it is.
 template <class Scalar>
 Scalar step_resolution(const Vector<Scalar>& x, const Vector<Scalar>& direction) {
-  Scalar fastest = 0;
-  for (Index i = 0; i < x.size(); ++i) {
-    if (std::abs(direction[i]) > fastest * std::abs(x[i])) fastest = std::abs(direction[i] / x[i]);
-  }
-  return epsilon<Scalar> / fastest / 2;
+  return epsilon<Scalar> / 2 * longest_step(direction, [&](Index i) { return std::abs(x[i]); });
 }
 
 }  // namespace fastopt::detail

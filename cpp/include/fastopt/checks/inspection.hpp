@@ -246,10 +246,8 @@ ProbedLine<Scalar> outputs_along(Run<Scalar>& run, Probes<Scalar>& probes, const
     return sample;
   };
   ProbedLine<Scalar> line{at, jacobian != nullptr, 0, 0};
-  const auto behind = (run.current.x - static_cast<Scalar>(line_spacings.back()) * d).array();
   line.may_hide_kinks =
-      !run.region.is_box() ||
-      (behind > run.region.lower().array() && behind < run.region.upper().array()).all();
+      run.region.box_holds(run.current.x - static_cast<Scalar>(line_spacings.back()) * d);
   return line;
 }
 

@@ -67,7 +67,8 @@ class ConstraintSet {
   /// Calls take(i, j, entry) for the Jacobian's entries.
   template <class Take>
   void for_entries(const Take& take) const {
-    for (Index j = 0; j < n_; ++j) for_column_of(jacobian, j, take);
+    for (Index j = 0; j < n_; ++j)
+      jacobian.for_column(j, [&](Index i, Scalar entry) { take(i, j, entry); });
   }
 
   /// Takes in the noise that was measured in each row.
@@ -97,18 +98,6 @@ class ConstraintSet {
   }
 
  private:
-  template <class Take>
-  static void for_column_of(const Jacobian<Scalar>& matrix, Index j, const Take& take) {
-    if (matrix.form == Form::sparse) {
-      for (typename SparseMatrix<Scalar>::InnerIterator it(matrix.sparse, j); it; ++it)
-        take(it.row(), j, it.value());
-      return;
-    }
-    for (Index i = 0; i < matrix.dense.rows(); ++i) {
-      if (matrix.dense(i, j) != 0) take(i, j, matrix.dense(i, j));
-    }
-  }
-
   void first_values(const V& x, V& c) {
     Index m = 0;
     c.resize(0);
@@ -140,7 +129,7 @@ class ConstraintSet {
     for (Index j = 0; j < n_; ++j) {
       if (is_sparse) jacobian.sparse.startVec(j);
       for (const Block& block : blocks_) {
-        for_column_of(block.jacobian, j, [&](Index i, Index /*j*/, Scalar entry) {
+        block.jacobian.for_column(j, [&](Index i, Scalar entry) {
           const Index row = block.rows.first + i;
           (is_sparse ? jacobian.sparse.insertBack(row, j) : jacobian.dense(row, j)) = entry;
         });

@@ -47,7 +47,8 @@ class MeritDescent final : public Method<Scalar> {
     if (at_.fault()) return at_.fault();
     if (is_least_violation_ && !found_.is_feasible())
       return constrained_outcomes::infeasible(state_, found_.worst);
-    if (at_.has_fallen_without_limit()) return constrained_outcomes::unbounded(run_.current.f);
+    if (at_.has_fallen_without_limit())
+      return outcomes::unbounded_below(run_.first_value, run_.current.f);
     if (at_.has_climbed_onto_plateau()) return constrained_outcomes::plateau(run_.current.f);
     if (at_.is_done() && (stage_ == Stage::new_point || polished_ > 0)) {
       if (stage_ != Stage::new_point || polished_ >= polishing_steps_ || at_.is_polished() ||
@@ -187,7 +188,7 @@ class MeritDescent final : public Method<Scalar> {
     if (found_.overrun <= 100 && is_stationary(state_, found_, fall))
       return finish(Reason::precision_limit, fall);
     if (found_.is_feasible() && state_.secants.is_empty() && search_.has_found_floor())
-      return constrained_outcomes::converged(Reason::precision_limit, found_.standing());
+      return converged(Reason::precision_limit, found_.standing(), ".");
 
     if (allow_for_noise()) return {};
     if (!has_stayed(restarted_at_)) {
@@ -201,7 +202,7 @@ class MeritDescent final : public Method<Scalar> {
     return {};
   }
 
-  Outcome check_gradient() { return inspect_objective<Scalar>(state_, -1).blame; }
+  Outcome check_gradient() { return inspect_objective<Scalar>(run_, -1).blame; }
 
   void take_up_again() {
     progress_.restart();
@@ -211,7 +212,7 @@ class MeritDescent final : public Method<Scalar> {
   /// True if f has turned out noisier than was assumed.
   bool allow_for_noise() {
     if (has_stayed(measured_at_)) return false;
-    const bool is_noisier = inspect_objective<Scalar>(state_, 0).is_noisier;
+    const bool is_noisier = inspect_objective<Scalar>(run_, 0).is_noisier;
     measured_at_ = run_.current.f;
     if (!is_noisier) return false;
     start_afresh();
@@ -230,8 +231,7 @@ class MeritDescent final : public Method<Scalar> {
     Outcome wrong = inspect_constraints<Scalar>(state_, -1).blame;
     if (!wrong && doubts_gradient_) wrong = check_gradient();
     if (wrong) return wrong;
-    if (!at_.enlarges_sizes(fall))
-      return constrained_outcomes::converged(reason, found_.standing());
+    if (!at_.enlarges_sizes(fall)) return converged(reason, found_.standing(), ".");
     stage_ = Stage::new_point;
     return {};
   }

@@ -56,8 +56,7 @@ struct Optimality {
     });
     bound_multipliers.setZero(residual.size());
     for (Index j = 0; j < residual.size() && run.region.is_box(); ++j) {
-      const Scalar bound = residual[j] > 0 ? run.region.lower()[j] : run.region.upper()[j];
-      const Scalar distance = std::abs(run.current.x[j] - bound);
+      const Scalar distance = run.region.room(j, run.current.x[j], residual[j] > 0 ? -1 : 1);
       // A slope counts as the bound's if the bound is near enough for f to be linear up to it.
       if (!(distance <= scales.sizes[j] / 1000)) continue;
       bound_multipliers[j] = std::exchange(residual[j], 0);

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <utility>
 
-#include "fastopt/checks/inspection.hpp"
 #include "fastopt/constrained/verdicts.hpp"
+#include "fastopt/minimum/diagnosis.hpp"
 
 namespace fastopt::detail {
 
@@ -19,27 +19,14 @@ struct LineReport {
 template <class Scalar>
 inline constexpr auto derivative_leeway = static_cast<Scalar>(1e-3);
 
-template <class Scalar>
-Outcome blame_gradient(const std::string& name, const Inspection<Scalar>& found, Index i,
-                       Scalar factor) {
-  return wrong_derivative("gradient", name, factor * found.claimed[i],
-                          factor * found.discrepancy[i]);
-}
-
 /// Follows a line through the iterate. Unless `enough` is negative, it also measures the noise.
 template <class Scalar>
-LineReport inspect_objective(ConstrainedState<Scalar>& state, Scalar enough) {
-  Run<Scalar>& run = state.run;
-  const Vector<Scalar> d = arbitrary_line(run, [&](Index j) { return state.scales.sizes[j]; });
+LineReport inspect_objective(Run<Scalar>& run, Scalar enough) {
   Probes<Scalar> probes;
-  ProbedLine<Scalar> line = objective_along(run, probes, d, derivative_leeway<Scalar>);
-  line.enough = enough;
-  line.harmless = run.noise_bound();
-  const Inspection<Scalar> found(line);
-  if (found.is_wrong()) return {blame_gradient("f", found, 0, 1 / d.norm())};
-  if (!run.noise.is_news(found.level(), run.current.f)) return {};
-  run.noise.measure(found.level(), run.current.f);
-  return {.is_noisier = true};
+  const auto [noise, blame] = diagnose_objective(run, probes, enough, derivative_leeway<Scalar>);
+  const bool is_noisier = run.noise.is_news(noise, run.current.f);
+  if (is_noisier) run.noise.measure(noise, run.current.f);
+  return {blame, is_noisier};
 }
 
 /// The same for the constraints. Each row is in units of its own size.
@@ -70,7 +57,9 @@ LineReport inspect_constraints(ConstrainedState<Scalar>& state, Scalar enough) {
   const Inspection<Scalar> found({at, !is_given.isZero(0), 10 * rounding, 1, enough, 4 * rounding});
   if (Index worst = 0; found.is_wrong()) {
     found.discrepancy.cwiseAbs().maxCoeff(&worst);
-    return {blame_gradient(constraints.name(worst), found, worst, rows[worst] / d.norm())};
+    const Scalar unit = rows[worst] / d.norm();
+    return {wrong_derivative("gradient", constraints.name(worst), unit * found.claimed[worst],
+                             unit * found.discrepancy[worst])};
   }
   if (found.noise.size() == 0) return {};
   // More than this share of a row is a jump, which must not loosen the test of feasibility.

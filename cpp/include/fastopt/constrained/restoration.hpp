@@ -36,12 +36,8 @@ class Violations final : public Function<Scalar> {
         (c_.array() <= constraints_.lower.array() || c_.array() >= constraints_.upper.array())
             .select(weights_, 0);
     out = constraints_.jacobian;
-    if (out.form == Jacobian<Scalar>::Form::dense) {
-      out.dense.array().colwise() *= weights.array();
-    } else {
-      for (Index p = 0; p < out.sparse.nonZeros(); ++p)
-        out.sparse.valuePtr()[p] *= weights[out.sparse.innerIndexPtr()[p]];
-    }
+    if (out.form == Jacobian<Scalar>::Form::dense) out.dense.array().colwise() *= weights.array();
+    if (out.form == Jacobian<Scalar>::Form::sparse) out.sparse = weights.asDiagonal() * out.sparse;
   }
 
   Run<Scalar>& run_;

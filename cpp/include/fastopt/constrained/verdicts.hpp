@@ -6,7 +6,7 @@
 
 #include "fastopt/constrained/optimality.hpp"
 #include "fastopt/constrained/step_rule.hpp"
-#include "fastopt/run/reason.hpp"
+#include "fastopt/minimum/outcomes.hpp"
 
 namespace fastopt::detail {
 
@@ -25,11 +25,6 @@ bool is_stationary(const ConstrainedState<Scalar>& state, const Optimality<Scala
 }
 
 namespace constrained_outcomes {
-
-inline Outcome converged(Reason reason, const std::string& standing) {
-  const char* how = reason == Reason::precision_limit ? " as far as precision allows" : "";
-  return {reason, text("Converged", how, ": ", standing, ".")};
-}
 
 inline Outcome non_finite(const char* what, const std::string& name) {
   return {Reason::non_finite,
@@ -56,11 +51,6 @@ inline Outcome plateau(double f) {
   return {Reason::stalled, text("f is level at ", f,
                                 " here, but was lower at an earlier point that met the "
                                 "constraints. Start nearer to the minimum, or give bounds.")};
-}
-
-inline Outcome unbounded(double f) {
-  return {Reason::unbounded, text("f has fallen to ", f,
-                                  " within the constraints, and seems to have no minimum there.")};
 }
 
 }  // namespace constrained_outcomes

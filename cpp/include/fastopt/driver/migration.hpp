@@ -7,17 +7,19 @@
 
 namespace fastopt::detail {
 
-inline void renumber_phase(Archive::Fields& fields, const std::vector<double>& numbers) {
-  std::size_t phase = 0;
-  Archive(Archive::Fields{{"phase", fields["phase"]}}).bounded("phase", phase, numbers.size() - 1);
-  fields["phase"] = {numbers[phase]};
+/// Replaces the number k in a field by numbers[k].
+inline void renumber(Archive::Fields& fields, const char* name,
+                     const std::vector<double>& numbers) {
+  std::size_t k = 0;
+  Archive(Archive::Fields{{name, fields[name]}}).bounded(name, k, numbers.size() - 1);
+  fields[name] = {numbers[k]};
 }
 
 /// Format 1 measured neither lengths nor noise. A method ignores the fields of the others.
 inline void from_format_1(Archive::Fields& fields) {
   // Its phases were start, record, judge, probe, begin, search, standstill, inspect, sharpen and
   // average. A run that was checking its point, in any way, now judges that point afresh.
-  renumber_phase(fields, {0, 1, 2, 2, 4, 5, 2, 2, 2, 6});
+  renumber(fields, "phase", {0, 1, 2, 2, 4, 5, 2, 2, 2, 6});
   const bool has_moved = fields["budget.iterations"] != std::vector{0.0};
   fields["first_value"] = fields[has_moved ? "stopping.first_value" : "current.f"];
   fields["line.trusted_step"] = {infinity<double>};
@@ -42,7 +44,13 @@ inline void from_format_1(Archive::Fields& fields) {
 /// Its checks have no revision, so they are made afresh.
 inline void from_format_2(Archive::Fields& fields) {
   // The last phase evaluated the method's average, which the judge now asks for.
-  renumber_phase(fields, {0, 1, 2, 3, 4, 5, 2});
+  renumber(fields, "phase", {0, 1, 2, 3, 4, 5, 2});
+  // The step off a saddle was stage 3 of a method, and is now the judge's too.
+  for (const char* name : {"descent.stage", "trust.stage"}) {
+    if (!fields.contains(name)) continue;
+    if (fields[name] == std::vector{3.0}) fields["phase"] = {2}, fields["placed"] = {0};
+    renumber(fields, name, {0, 1, 2, 0, 3, 4});
+  }
   // A constrained run kept sizes of its own.
   const std::vector<double>& sizes = fields["scales.sizes"];
   fields["scales.has_started"] = {sizes.empty() ? 0.0 : 1.0};

@@ -43,7 +43,7 @@ class HessianInverter final : Interface {
         given_(std::move(hessian)) {
     require(n_ > 0, "x is empty");
     require(near_.x.allFinite(), "x is not finite: it holds NaN or infinity");
-    require(near_.is_inside(near_.x), "x lies outside the bounds");
+    require(region_.box_holds(near_.x), "x lies outside the bounds");
     require(given_.allFinite(), "the Hessian is not finite at x");
     require_memory(6 * square_bytes<Scalar>(n_), "a covariance", n_, "hold some variables fixed");
     near_.f = near_.value(near_.x);
@@ -71,8 +71,7 @@ class HessianInverter final : Interface {
   };
 
   [[nodiscard]] Scalar room(Index i) const {
-    if (!region_.is_box()) return infinity<Scalar>;
-    return std::min(near_.x[i] - region_.lower()[i], region_.upper()[i] - near_.x[i]);
+    return std::min(region_.room(i, near_.x[i], -1), region_.room(i, near_.x[i], 1));
   }
 
   void measure_axes() {

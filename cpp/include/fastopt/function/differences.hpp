@@ -115,21 +115,17 @@ class Differences {
   /// Chooses the offsets. False for a variable that its bounds fix.
   bool aim(Index j) {
     Column<Scalar>& column = columns_[j];
-    const Region<Scalar>& region = site_.context->region;
     const Scalar x = (*site_.x)[j];
+    const Scalar above = site_.context->region.room(j, x, 1);
+    const Scalar below = site_.context->region.room(j, x, -1);
     Scalar h = column.step;
     Scalar far = -h;
-    if (region.is_box()) {
-      const Scalar above = region.upper()[j] - x;
-      const Scalar below = x - region.lower()[j];
-      const Scalar length = std::abs(h);
-      if (std::min(above, below) < length) {
-        // On the side with more room, where a central difference takes two steps.
-        const Scalar steps = column.is_central ? 2 : 1;
-        const bool is_up = (h > 0 ? above : below) >= steps * length ? h > 0 : above >= below;
-        h = is_up ? std::min(length, above / steps) : -std::min(length, below / steps);
-        far = column.is_central ? 2 * h : -h;
-      }
+    if (const Scalar length = std::abs(h); std::min(above, below) < length) {
+      // On the side with more room, where a central difference takes two steps.
+      const Scalar steps = column.is_central ? 2 : 1;
+      const bool is_up = (h > 0 ? above : below) >= steps * length ? h > 0 : above >= below;
+      h = is_up ? std::min(length, above / steps) : -std::min(length, below / steps);
+      far = column.is_central ? 2 * h : -h;
     }
     column.near = moved(j, h) - x;
     column.far = moved(j, far) - x;

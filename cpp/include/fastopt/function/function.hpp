@@ -48,9 +48,6 @@ class Function {
   Scalar precision = epsilon<Scalar>;
   std::string name = "the function";
 
-  Function() = default;
-  Function(const Function&) = default;
-  Function& operator=(const Function&) = default;
   virtual ~Function() = default;
 
   /// After the first call, `out` has the size that it had then.

@@ -20,17 +20,11 @@ struct Neighbourhood {
   Scalar value(const V& at) { return evaluate(at, Need::value).f; }
   V gradient(const V& at) { return evaluate(at, Need::gradient).g; }
 
-  [[nodiscard]] bool is_inside(const V& at) const {
-    const Region<Scalar>& box = context.region;
-    return !box.is_box() ||
-           (at.array() >= box.lower().array() && at.array() <= box.upper().array()).all();
-  }
-
   Point<Scalar> evaluate(const V& at, Need need) {
     Point<Scalar> point(at.size());
     point.x = at;
     point.g.setConstant(point.f = not_a_number<Scalar>);
-    if (is_inside(at)) oracle.evaluate(point, need, context);
+    if (context.region.box_holds(at)) oracle.evaluate(point, need, context);
     return point;
   }
 

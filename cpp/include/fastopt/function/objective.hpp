@@ -149,7 +149,8 @@ class ObjectiveOracle final : public Oracle<Scalar> {
 
   std::optional<double> lipschitz() override {
     if constexpr (requires { f_.lipschitz(Poll()); })
-      return this->search.upper([&](const Poll& poll) { return f_.lipschitz(poll); });
+      return this->search.attempt([&](const Poll& poll) { return f_.lipschitz(poll); },
+                                  std::numeric_limits<float>::max());
     if constexpr (requires { f_.lipschitz(); }) return f_.lipschitz();
     return {};
   }
@@ -157,8 +158,9 @@ class ObjectiveOracle final : public Oracle<Scalar> {
   std::optional<double> strong_convexity(Effort effort) override {
     if constexpr (requires { f_.strong_convexity(effort, Poll()); }) {
       if (effort == Effort::negligible) return f_.strong_convexity(effort);
-      return this->search.lower(
-          [&](const Poll& poll) { return f_.strong_convexity(effort, poll); });
+      return this->search.attempt(
+          [&](const Poll& poll) { return f_.strong_convexity(effort, poll); },
+          std::numeric_limits<float>::min());
     } else if constexpr (requires { f_.strong_convexity(); }) {
       if (effort == Effort::any) return f_.strong_convexity();
     }

@@ -68,6 +68,17 @@ struct Jacobian {
     }
   }
 
+  /// Calls take(i, entry) for the entries of column j that are stored, or are not zero.
+  void for_column(Index j, const auto& take) const {
+    if (form == Form::sparse) {
+      for (typename SparseMatrix<Scalar>::InnerIterator it(sparse, j); it; ++it)
+        take(it.row(), it.value());
+    }
+    for (Index i = 0; i < dense.rows() && form == Form::dense; ++i) {
+      if (dense(i, j) != 0) take(i, dense(i, j));
+    }
+  }
+
   /// out += |J| v, with the absolute value of each entry. Of products, only |J v| is known.
   void add_magnitudes(const V& v, V& out) const {
     if (form == Form::sparse) return void(out += sparse.cwiseAbs() * v);

@@ -77,8 +77,7 @@ class BrentMethod final : public Method<Scalar> {
           Reason::stalled,
           text("f levels out at ", best_.value,
                ". The algorithm terminated without finding a valid bracket. Give one, or bounds.")};
-    return {Reason::converged,
-            text("Converged: a minimum lies between ", low_, " and ", high_, ".")};
+    return converged(Reason::converged, "a minimum lies between ", low_, " and ", high_, ".");
   }
 
   void archive(Archive& archive) override {

@@ -63,10 +63,7 @@ class Curvature {
  private:
   void difference(Run<Scalar>& run, const Vector<Scalar>& v, Vector<Scalar>& out) {
     const Vector<Scalar>& x = run.current.x;
-    Scalar fastest = 0;
-    for (Index i = 0; i < x.size(); ++i)
-      fastest = std::max(fastest, std::abs(v[i]) / run.probe_length(i));
-    const Scalar step = 1 / fastest;
+    const Scalar step = longest_step(v, [&](Index i) { return run.probe_length(i); });
     // The other side is for a point at the edge of the function's domain.
     for (const Scalar h : {step, -step}) {
       probe_.x = x + h * v;
@@ -89,10 +86,12 @@ inline constexpr auto curvature_tolerance = static_cast<Scalar>(sizeof(Scalar) >
 
 /// CG from an arbitrary right-hand side soon meets any marked negative curvature.
 template <class Scalar>
-std::optional<Scalar> negative_curvature_by_cg(Run<Scalar>& run, Curvature<Scalar>& hessian,
-                                               CgRecurrence<Scalar>& cg, Vector<Scalar>& d) {
+Vector<Scalar> negative_curvature_by_cg(Run<Scalar>& run) {
   if (run.oracle->can.convex) return {};
   constexpr Index max_steps = 20;
+  Curvature<Scalar> hessian(run.size());
+  CgRecurrence<Scalar> cg(run.size());
+  Vector<Scalar> x = Vector<Scalar>::Zero(run.size());
   fill_with_jitter(cg.residual);
   cg.start({});
   const Scalar solved = epsilon<Scalar> * cg.energy();
@@ -101,12 +100,9 @@ std::optional<Scalar> negative_curvature_by_cg(Run<Scalar>& run, Curvature<Scala
   for (Index step = 0; step < std::min(max_steps, run.size()) && cg.energy() > solved; ++step) {
     const Scalar curvature = hessian.along(run, cg);
     const Scalar quotient = curvature / dot(cg.direction, cg.direction);
-    if (quotient < -curvature_tolerance<Scalar> * largest) {
-      d = cg.direction;
-      return curvature;
-    }
+    if (quotient < -curvature_tolerance<Scalar> * largest) return cg.direction;
     largest = std::max(largest, quotient);
-    if (!(curvature > 0) || !cg.advance(curvature, {}, d)) break;
+    if (!(curvature > 0) || !cg.advance(curvature, {}, x)) break;
   }
   return {};
 }

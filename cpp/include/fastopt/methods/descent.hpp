@@ -22,7 +22,7 @@ struct Proposal {
 
 /// Only `propose` and `negative_curvature` may call user code.
 template <class Scalar>
-class Direction : public Interface {
+class Direction : public HessianModel<Scalar> {
  public:
   /// Replaces d, the previous direction, by the one to take from run.current.
   virtual Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) = 0;
@@ -31,16 +31,8 @@ class Direction : public Interface {
   /// Forgets what it has learnt. False if that changes nothing.
   virtual bool restart() { return false; }
   virtual void gradient_changed() {}
-  virtual bool apply_model(const Run<Scalar>& /*run*/, const Vector<Scalar>& /*v*/,
-                           Vector<Scalar>& /*out*/) {
-    return false;
-  }
   /// The step that `update` has just seen was not along the direction proposed.
   virtual void forget_direction() {}
-  /// At a stationary point: looks for a d with d'Hd < 0, and returns that number.
-  virtual std::optional<Scalar> negative_curvature(Run<Scalar>& /*run*/, Vector<Scalar>& /*d*/) {
-    return {};
-  }
   virtual void archive(Archive& archive) = 0;
 };
 
@@ -65,12 +57,14 @@ class Descent final : public GradientMethod<Scalar> {
         may_skip_gradients_(step.is_automatic()),
         d_(Vector<Scalar>::Zero(run.size())),
         prefers_line_((hints.many_trials || step.rule() == StepRule::exact) &&
-                      search_->searches()) {}
+                      search_->searches()) {
+    this->model = direction_.get();
+    this->accepts_jumps = this->descends = search_->searches();
+  }
 
   [[nodiscard]] const Direction<Scalar>& direction() const { return *direction_; }
 
   bool begin(Run<Scalar>& run) override {
-    if (stage_ == Stage::escaping) return true;
     if (stage_ == Stage::new_point && !propose(run) && !(direction_->restart() && propose(run)))
       return false;
     stage_ = Stage::searching;
@@ -107,12 +101,10 @@ class Descent final : public GradientMethod<Scalar> {
     Verdict verdict = stage_ == Stage::completing && doubted_ ? Verdict::doubt : Verdict::accept;
     if (stage_ == Stage::searching) {
       verdict = judge(run, run.trial.f - run.current.f, dot(run.trial.g, d_));
-    } else if (stage_ == Stage::escaping) {
-      verdict = judge_escape(run);
     } else if (!run.trial.finite()) {
       verdict = Verdict::stuck;
     }
-    if (verdict == Verdict::accept || verdict == Verdict::doubt) run.step = length;
+    if (moves_on(verdict)) run.step = length;
     return verdict;
   }
 
@@ -131,36 +123,15 @@ class Descent final : public GradientMethod<Scalar> {
     direction_->gradient_changed();
   }
 
-  bool follow_negative_curvature(Run<Scalar>& run) override {
-    stage_ = Stage::new_point;
-    const auto curvature = direction_->negative_curvature(run, d_);
-    if (!curvature) return false;
-    const Scalar length = std::max(Scalar{1}, max_norm(run.current.x)) / max_norm(d_);
-    d_ *= dot(d_, run.current.g) > 0 ? -length : length;
-    escape_curvature_ = *curvature * length * length;
-    search_->step = 1;
-    stage_ = Stage::escaping;
-    return true;
-  }
-
-  bool apply_model(const Run<Scalar>& run, const Vector<Scalar>& v, Vector<Scalar>& out) override {
-    return direction_->apply_model(run, v, out);
-  }
-
-  [[nodiscard]] bool accepts_jumps() const override { return search_->searches(); }
-
   void jumped(Run<Scalar>& run) override {
     advance(run);
     direction_->forget_direction();
   }
 
-  [[nodiscard]] bool descends() const override { return search_->searches(); }
-
   void archive(Archive& archive) override {
     archive.bounded("descent.stage", stage_, Stage::completing);
     archive("descent.direction", d_);
     archive("descent.guess", guess_);
-    archive("descent.escape_curvature", escape_curvature_);
     archive("descent.best_value", best_value_);
     archive("descent.doubted", doubted_);
     line_.archive(archive);
@@ -174,7 +145,6 @@ class Descent final : public GradientMethod<Scalar> {
     new_point,
     searching,
     confirming,  // the search was made on the objective's restriction to the line
-    escaping,    // along negative curvature
     searching_by_values,
     completing,  // that search has found its point, which now needs a gradient
   };
@@ -226,19 +196,6 @@ class Descent final : public GradientMethod<Scalar> {
     }
   }
 
-  /// With no slope to go by, the step is halved until f falls as the curvature promises.
-  Verdict judge_escape(const Run<Scalar>& run) {
-    Scalar& step = search_->step;
-    const Scalar promised = -escape_curvature_ * step * step / 2;
-    if (run.trial.finite() &&
-        run.current.f - run.trial.f > std::max(promised / 10, run.noise_bound()))
-      return Verdict::accept;
-    step /= 2;
-    if (promised > run.noise_bound() && step > std::sqrt(epsilon<Scalar>)) return Verdict::again;
-    stage_ = Stage::new_point;
-    return Verdict::stuck;
-  }
-
   std::unique_ptr<Direction<Scalar>> direction_;
   std::unique_ptr<Search<Scalar>> search_;
   ValueSearch<Scalar> value_search_;
@@ -248,7 +205,6 @@ class Descent final : public GradientMethod<Scalar> {
   Stage stage_ = Stage::new_point;
   Line<Scalar> line_;
   Scalar guess_ = 1;
-  Scalar escape_curvature_ = 0;
   Scalar best_value_ = 0;
   bool doubted_ = false;
 };

@@ -56,13 +56,18 @@ class FactoredHessian {
   /// The last shift that worked, from which the next search for one starts.
   Scalar& shift() { return shift_; }
 
-  /// Looks for a d with d'Hd < 0, and returns that number. Inverse iteration with the shifted
-  /// factor finds the lowest eigenvalue's direction.
-  std::optional<Scalar> negative_curvature(Run<Scalar>& run, Vector<Scalar>& d) {
+  /// False if there is no factor to solve with.
+  bool solve(const Vector<Scalar>& v, Vector<Scalar>& out) const {
+    if (factored_) cholesky_.solve(out = v);
+    return factored_;
+  }
+
+  /// Inverse iteration with the shifted factor finds the lowest eigenvalue's direction.
+  Vector<Scalar> negative_curvature(Run<Scalar>& run) {
     constexpr Scalar tolerance = curvature_tolerance<Scalar>;
     if (run.oracle->can.convex || !factor(run, tolerance) || shift_ <= tolerance) return {};
     const Vector<Scalar>& scale = cholesky_.scale();
-    Vector<Scalar> weighted(d.size());
+    Vector<Scalar> d(run.size());
     fill_with_jitter(d);
     Scalar curvature = 0;
     // The shift is within four times the lowest eigenvalue, so a few steps single out its
@@ -70,12 +75,11 @@ class FactoredHessian {
     constexpr int least_steps = 10;
     constexpr int most_steps = 100;
     for (int step = 0; step < most_steps && !(step >= least_steps && curvature < 0); ++step) {
-      weighted = scale.cwiseProduct(d) / max_norm(d);
-      d = weighted;
-      cholesky_.solve(d);
+      const Vector<Scalar> weighted = scale.cwiseProduct(d) / max_norm(d);
+      solve(weighted, d);
       curvature = d.dot(weighted - shift_ * scale.cwiseProduct(d));
     }
-    return curvature < 0 ? std::optional(curvature) : std::nullopt;
+    return curvature < 0 ? d : Vector<Scalar>();
   }
 
  private:

@@ -21,7 +21,9 @@ class HeavyBallMethod final : public GradientMethod<Scalar> {
       : momentum_(parameters.momentum),
         restart_(parameters.restart),
         step_(n, parameters.step),
-        velocity_(Vector<Scalar>::Zero(n)) {}
+        velocity_(Vector<Scalar>::Zero(n)) {
+    this->accepts_jumps = step_.searches();
+  }
 
   bool begin(Run<Scalar>& run) override { return step_.aim(run, run.current); }
 
@@ -57,8 +59,6 @@ class HeavyBallMethod final : public GradientMethod<Scalar> {
     step_.suggest(0);
     return std::exchange(streak_, 0) > 0;
   }
-
-  [[nodiscard]] bool accepts_jumps() const override { return step_.searches(); }
 
   void archive(Archive& archive) override {
     archive("momentum.velocity", velocity_);

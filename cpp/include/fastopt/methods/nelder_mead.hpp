@@ -153,11 +153,7 @@ class NelderMeadMethod final : public Method<Scalar> {
       return Verdict::again;
     }
     simplex_.sort();
-    if (stage_ == Stage::building) {
-      V sizes(run.size());
-      for (Index i = 0; i < run.size(); ++i) sizes[i] = run.lengths.size(i, run.current.x[i]);
-      restarts_.start(run, simplex_, sizes);
-    }
+    if (stage_ == Stage::building) restarts_.start(run, simplex_, run.lengths.at(run.current.x));
     return finish(run);
   }
 

@@ -27,6 +27,7 @@ class NesterovMethod final : public GradientMethod<Scalar> {
         z_(n) {
     z_.x.setZero();
     z_.g.setZero();
+    this->accepts_jumps = step_.searches();
   }
 
   bool begin(Run<Scalar>& run) override {
@@ -85,8 +86,6 @@ class NesterovMethod final : public GradientMethod<Scalar> {
     drop_momentum();
     return changes;
   }
-
-  [[nodiscard]] bool accepts_jumps() const override { return step_.searches(); }
 
   void archive(Archive& archive) override {
     archive.bounded("momentum.stage", stage_, Stage::stepping);

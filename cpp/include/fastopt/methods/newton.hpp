@@ -30,12 +30,11 @@ class NewtonDirection final : public Direction<Scalar> {
 
   bool apply_model(const Run<Scalar>& /*run*/, const Vector<Scalar>& v,
                    Vector<Scalar>& out) override {
-    if (hessian_.is_factored()) hessian_.cholesky().solve(out = v);
-    return hessian_.is_factored();
+    return hessian_.solve(v, out);
   }
 
-  std::optional<Scalar> negative_curvature(Run<Scalar>& run, Vector<Scalar>& d) override {
-    return hessian_.negative_curvature(run, d);
+  Vector<Scalar> negative_curvature(Run<Scalar>& run) override {
+    return hessian_.negative_curvature(run);
   }
 
   void archive(Archive& archive) override {

@@ -78,8 +78,8 @@ class NewtonCgDirection final : public Direction<Scalar> {
   /// The Hessian may be wrong, or nearly singular: take one gradient step.
   bool restart() override { return !std::exchange(distrusted_, true); }
 
-  std::optional<Scalar> negative_curvature(Run<Scalar>& run, Vector<Scalar>& d) override {
-    return negative_curvature_by_cg(run, curvature_, cg_, d);
+  Vector<Scalar> negative_curvature(Run<Scalar>& run) override {
+    return negative_curvature_by_cg(run);
   }
 
   void archive(Archive& archive) override {

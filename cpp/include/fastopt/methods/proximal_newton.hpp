@@ -92,17 +92,16 @@ class ProximalNewtonMethod final : public Method<Scalar> {
                                                           is_last ? size : wanted);
     if (gap.is_proven) gap_ = gap.value;
     if (gap_ <= wanted)
-      return {Reason::converged,
-              text("Converged: a duality gap proves that f is within ", gap_, " of its minimum.")};
+      return converged(Reason::converged, "a duality gap proves that f is within ", gap_,
+                       " of its minimum.");
 
     // A variable with neither a penalty nor two bounds leaves the gap wide open to the end.
     const bool is_hopeless = is_settled_ && !is_callers && !(gap.value < size / 10'000);
     if (!is_last && !is_hopeless) return {};
     const std::string left =
         text("Newton's model says that f could fall by about ", fall_, " more.");
-    if (is_settled_ && !is_callers) return {Reason::converged, "Converged: " + left};
-    if (is_settled_ || fall_ <= gap_share * size)
-      return {Reason::precision_limit, "Converged as far as precision allows: " + left};
+    if (is_settled_ && !is_callers) return converged(Reason::converged, left);
+    if (is_settled_ || fall_ <= gap_share * size) return converged(Reason::precision_limit, left);
     return {Reason::stalled,
             "No step lowers f, though " + left + " Centre and scale the columns of A."};
   }

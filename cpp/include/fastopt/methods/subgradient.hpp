@@ -4,67 +4,53 @@
 
 #include <memory>
 #include <optional>
-#include <utility>
 
-#include "fastopt/methods/distance_estimate.hpp"
-#include "fastopt/minimum/termination.hpp"
-#include "fastopt/steps/step.hpp"
+#include "fastopt/methods/distance_method.hpp"
 
 namespace fastopt {
 namespace detail {
 
 template <class Scalar>
-class SubgradientMethod final : public GradientMethod<Scalar> {
+class SubgradientMethod final : public DistanceMethod<Scalar> {
+  using Base = DistanceMethod<Scalar>;
+
  public:
   /// With no step given it is a distance over sqrt(sum |g|^2), which falls as 1/sqrt(s) at a kink.
-  SubgradientMethod(const Run<Scalar>& run, std::optional<Step> step)
-      : given_(std::move(step)), distance_(run, 2), average_(run.trial.x) {}
+  SubgradientMethod(const Run<Scalar>& run, const Step& step) : Base(run, step, "subgradient", 2) {
+    this->average = run.trial.x;
+  }
 
   bool begin(Run<Scalar>& run) override {
-    if (given_) {
-      length_ = static_cast<Scalar>(given_->length(run.budget.iterations));
-    } else {
-      const Vector<Scalar>& g =
-          run.region.is_box() ? run.region.projected_gradient(run.current) : run.current.g;
-      root_sum_ = std::hypot(root_sum_, norm(g, 2));
-    }
+    const Vector<Scalar>& g =
+        run.region.is_box() ? run.region.projected_gradient(run.current) : run.current.g;
+    root_sum_ = std::hypot(root_sum_, norm(g, 2));
     return true;
   }
 
   void place(Run<Scalar>& run) override {
-    if (!given_) length_ = distance_.value() / root_sum_;
-    move_along(run.current.x, -length_, run.current.g, run.trial.x);
+    move_along(run.current.x, -this->choose_length(run, root_sum_), run.current.g, run.trial.x);
     run.region.project(run.trial.x);
-  }
-
-  Verdict observe(Run<Scalar>& run) override {
-    if (given_) return run.trial.finite() ? Verdict::accept : Verdict::non_finite;
-    return distance_.judge(run, run.current.g, length_);
   }
 
   /// The points at which subgradients were taken have the weights 2s/(t (t + 1)).
   void advance(Run<Scalar>& run) override {
-    run.step = length_;
-    average_ += 2 / static_cast<Scalar>(run.budget.iterations + 1) * (run.trial.x - average_);
-    if (!given_) distance_.advance(run);
+    Base::advance(run);
+    const Scalar share = 2 / static_cast<Scalar>(run.budget.iterations + 1);
+    this->average += share * (run.trial.x - this->average);
   }
 
-  [[nodiscard]] const Vector<Scalar>* average() const override { return &average_; }
-
-  void report(Result<Scalar>& result) const override { result.average = average_; }
+  void report(Result<Scalar>& result) const override { result.average = this->average; }
 
   void archive(Archive& archive) override {
-    archive("subgradient.length", length_);
+    archive("subgradient.length", this->length_);
     archive("subgradient.root_sum", root_sum_);
-    archive("subgradient.average", average_);
-    distance_.archive(archive);
+    archive("subgradient.average", this->average);
+    Base::archive(archive);
   }
 
  private:
-  std::optional<Step> given_;
-  DistanceEstimate<Scalar> distance_;
-  Vector<Scalar> average_;
-  Scalar length_ = 0;
+  const Vector<Scalar>& direction(const Run<Scalar>& run) const override { return run.current.g; }
+
   Scalar root_sum_ = 0;
 };
 
@@ -80,14 +66,9 @@ struct Subgradient {
     using namespace detail;
     require_support(run, "subgradient", {.bounds = true, .projection = true});
     require_not_negative("mu", mu);
-    std::optional<Step> given = given_or_automatic(step, "subgradient");
-    if (!given && mu > 0.0) {
-      given.emplace([curvature = *mu](Index iteration) {
-        return 2 / (curvature * static_cast<double>(iteration + 2));
-      });
-    }
-    return with_default_test(run,
-                             std::make_unique<SubgradientMethod<Scalar>>(run, std::move(given)));
+    const auto falling = [mu = mu](Index k) { return 2 / (*mu * static_cast<double>(k + 2)); };
+    const Step chosen = step.is_automatic() && mu > 0.0 ? falling : step;
+    return with_default_test(run, std::make_unique<SubgradientMethod<Scalar>>(run, chosen));
   }
 };
 

@@ -22,6 +22,9 @@ struct TrustRegion {
   std::optional<double> max_radius{};
   /// A step must gain this share of what the model predicts. Unset: 0.001.
   std::optional<double> eta{};
+
+  template <template <class> class Solver>
+  struct Method;
 };
 
 namespace detail {
@@ -47,10 +50,11 @@ class TrustNewton final : public GradientMethod<Scalar> {
     require(eta_ >= 0 && eta_ < TrustRadius<Scalar>::poor,
             "eta must be at least 0 and under 0.25, not ", eta_);
     run.lengths.use_for(is_ball_ ? Scaling::measuring : Scaling::seldom);
+    this->model = subproblem_.get();
+    this->accepts_jumps = this->descends = true;
   }
 
   bool begin(Run<Scalar>& run) override {
-    if (stage_ == Stage::escaping) return true;
     follow_lengths(run);
     const Scalar slope = run.current.g.cwiseQuotient(scale_).norm();
     if (!(slope > 0 && std::isfinite(slope))) return false;
@@ -70,14 +74,12 @@ class TrustNewton final : public GradientMethod<Scalar> {
     if (stage_ == Stage::completing) {
       run.trial.f = accepted_value_;
       run.need = Need::gradient;
-    } else if (stage_ == Stage::trying && run.oracle->can.estimated_gradient &&
-               step_.predicted > run.noise_bound()) {
+    } else if (run.oracle->can.estimated_gradient && step_.predicted > run.noise_bound()) {
       run.need = Need::value;
     }
   }
 
   Verdict observe(Run<Scalar>& run) override {
-    if (stage_ == Stage::escaping) return judge_escape(run);
     const Scalar noise = run.noise_bound();
     Scalar fall = run.current.f - run.trial.f;
     if (run.need != Need::value && !run.trial.finite()) fall = -infinity<Scalar>;
@@ -126,33 +128,13 @@ class TrustNewton final : public GradientMethod<Scalar> {
     is_prepared_ = false;
   }
 
-  bool follow_negative_curvature(Run<Scalar>& run) override {
-    gradient_changed();
-    const auto curvature = subproblem_->negative_curvature(run, d_);
-    if (!curvature) return false;
-    const Scalar length = first_radius(run) / region().norm(d_);
-    d_ *= d_.dot(run.current.g) > 0 ? -length : length;
-    step_.predicted = -*curvature * length * length / 2;
-    if (!(step_.predicted > run.noise_bound())) return false;
-    stage_ = Stage::escaping;
-    return true;
-  }
-
-  bool apply_model(const Run<Scalar>& /*run*/, const V& v, V& out) override {
-    return subproblem_->apply_model(v, out);
-  }
-
-  [[nodiscard]] bool accepts_jumps() const override { return true; }
-
   void jumped(Run<Scalar>& run) override {
     advance(run);
     radius_.value = 0;
   }
 
-  [[nodiscard]] bool descends() const override { return true; }
-
   void archive(Archive& archive) override {
-    archive.bounded("trust.stage", stage_, Stage::escaping);
+    archive.bounded("trust.stage", stage_, Stage::completing);
     archive("trust.radius", radius_.value);
     archive("trust.scale", scale_);
     archive("trust.step", d_);
@@ -171,7 +153,6 @@ class TrustNewton final : public GradientMethod<Scalar> {
     new_point,
     trying,
     completing,  // the value is good, and the point now needs a gradient
-    escaping,    // along negative curvature
   };
 
   [[nodiscard]] Ellipsoid<Scalar> region() const { return {scale_, radius_.value}; }
@@ -190,9 +171,7 @@ class TrustNewton final : public GradientMethod<Scalar> {
   /// Long enough for each variable to move by its size.
   [[nodiscard]] Scalar first_radius(const Run<Scalar>& run) const {
     if (first_radius_ > 0) return first_radius_;
-    V sizes(run.size());
-    for (Index i = 0; i < sizes.size(); ++i) sizes[i] = run.lengths.size(i, run.current.x[i]);
-    return std::min(region().norm(sizes), max_radius_);
+    return std::min(region().norm(run.lengths.at(run.current.x)), max_radius_);
   }
 
   void find_step(Run<Scalar>& run) {
@@ -226,23 +205,6 @@ class TrustNewton final : public GradientMethod<Scalar> {
     return Verdict::stuck;
   }
 
-  /// With no slope to go by, the step is halved until f falls as the curvature promises.
-  Verdict judge_escape(Run<Scalar>& run) {
-    const Scalar wanted = std::max(step_.predicted / 10, run.noise_bound());
-    if (run.trial.finite() && run.current.f - run.trial.f > wanted) {
-      radius_.value = region().norm(d_);
-      run.step = d_.norm();
-      return Verdict::accept;
-    }
-    d_ /= 2;
-    step_.predicted /= 4;
-    if (step_.predicted > run.noise_bound() &&
-        region().norm(d_) > std::sqrt(epsilon<Scalar>) * first_radius(run))
-      return Verdict::again;
-    stage_ = Stage::new_point;
-    return Verdict::stuck;
-  }
-
   std::unique_ptr<Subproblem<Scalar>> subproblem_;
   Scalar first_radius_;  // 0 if it is not given
   Scalar max_radius_;
@@ -262,53 +224,29 @@ class TrustNewton final : public GradientMethod<Scalar> {
   bool is_prepared_ = false;
 };
 
-template <template <class> class Solver, class Scalar>
-Algorithm<Scalar> make_trust_newton(Run<Scalar>& run, const TrustRegion& settings) {
-  require_support(run, Solver<Scalar>::name, {});
-  return with_default_test(run, std::make_unique<TrustNewton<Scalar>>(
-                                    run, std::make_unique<Solver<Scalar>>(run), settings));
-}
-
 }  // namespace detail
 
+/// With a solver of the subproblem, as in the four names below.
+template <template <class> class Solver>
+struct TrustRegion::Method {
+  TrustRegion region{};
+
+  template <class Scalar>
+  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
+    using namespace detail;
+    require_support(run, Solver<Scalar>::name, {});
+    return with_default_test(run, std::make_unique<TrustNewton<Scalar>>(
+                                      run, std::make_unique<Solver<Scalar>>(run), region));
+  }
+};
+
 /// Factors H a few times for each step.
-struct TrustExact {
-  TrustRegion region{};
-
-  template <class Scalar>
-  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
-    return detail::make_trust_newton<detail::ExactSubproblem>(run, region);
-  }
-};
-
+using TrustExact = TrustRegion::Method<detail::ExactSubproblem>;
 /// Truncated conjugate gradients, on products with H.
-struct TrustNcg {
-  TrustRegion region{};
-
-  template <class Scalar>
-  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
-    return detail::make_trust_newton<detail::SteihaugSubproblem>(run, region);
-  }
-};
-
+using TrustNcg = TrustRegion::Method<detail::SteihaugSubproblem>;
 /// Lanczos's method, on products with H.
-struct TrustKrylov {
-  TrustRegion region{};
-
-  template <class Scalar>
-  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
-    return detail::make_trust_newton<detail::LanczosSubproblem>(run, region);
-  }
-};
-
+using TrustKrylov = TrustRegion::Method<detail::LanczosSubproblem>;
 /// Factors H once for each step.
-struct Dogleg {
-  TrustRegion region{};
-
-  template <class Scalar>
-  detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
-    return detail::make_trust_newton<detail::DoglegSubproblem>(run, region);
-  }
-};
+using Dogleg = TrustRegion::Method<detail::DoglegSubproblem>;
 
 }  // namespace fastopt

@@ -66,16 +66,12 @@ class ConvergenceTests {
   }
 
   [[nodiscard]] Outcome convergence(Run<Scalar>& run) const {
-    if (gap_ && proven_gap(run) <= *gap_) {
-      return {Reason::converged, text("Converged: f is provably within ", proven_gap(run),
-                                      " of its minimum (gap = ", *gap_, ").")};
-    }
-    if (gap_ && gtol_ == 0.0 && certificate_.mu()) {
-      return {Reason::precision_limit,
-              text("Converged as far as precision allows: rounding leaves f provably within ",
-                   proven_gap(run), " of its minimum, but not within gap = ", *gap_, ".")};
-    }
-    return {Reason::converged, text("Converged: ", standing(), ".")};
+    const bool is_proved = gap_ && proven_gap(run) <= *gap_;
+    if (!is_proved && !(gap_ && gtol_ == 0.0 && certificate_.mu()))
+      return converged(Reason::converged, standing(), ".");
+    return converged(is_proved ? Reason::converged : Reason::precision_limit,
+                     "f is provably within ", proven_gap(run),
+                     " of its minimum, against gap = ", *gap_, ".");
   }
 
   /// The tests that only the caller can switch on.

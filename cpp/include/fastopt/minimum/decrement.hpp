@@ -56,10 +56,10 @@ class DecrementEstimator {
   using Pair = typename ProbedHessian<Scalar>::Pair;
 
  public:
-  DecrementEstimator(Run<Scalar>& run, GradientMethod<Scalar>& method, Probes<Scalar>& probes,
+  DecrementEstimator(Run<Scalar>& run, HessianModel<Scalar>& model, Probes<Scalar>& probes,
                      Circumstances<Scalar> given)
       : run_(run),
-        method_(method),
+        model_(model),
         probes_(probes),
         given_(given),
         found_{.range = run.drop(run.current.f)},
@@ -108,11 +108,8 @@ class DecrementEstimator {
   /// slope of a valley's floor. That is how a fit ends whose terms grow without limit.
   [[nodiscard]] bool has_run_into_rounding() const {
     if (!given_.explores || !run_.lengths.knows_curvature() || has_reached_zero()) return false;
-    Scalar terms = 0;
-    for (Index i = 0; i < run_.size(); ++i) {
-      const Scalar travel = run_.current.x[i] - run_.lengths.origin(i);
-      terms += run_.lengths.curvature()[i] * travel * travel;
-    }
+    const Scalar terms =
+        run_.lengths.curvature().dot((run_.current.x - run_.lengths.origin()).cwiseAbs2());
     // Four digits are what a probe needs. A close fit has such terms too, but it had them at x0.
     constexpr Scalar digits = 1e4;
     return terms > digits * found_.range &&
@@ -190,7 +187,7 @@ class DecrementEstimator {
         return;
       }
       V d(n);
-      apply_best_model(run_, method_, is_level ? unseen_ : residual_, d);
+      apply_best_model(run_, model_, is_level ? unseen_ : residual_, d);
       std::optional<Pair> pair = hessian_.probe_conjugate(
           std::move(d), std::span(suspects_).first(is_level ? suspects_.size() : 0));
       if (!pair) {
@@ -238,13 +235,10 @@ class DecrementEstimator {
     }
     found_.is_saddle = false;
     // A valley may curve too sharply for a line to follow it. If its floor slopes, it is not flat.
-    Scalar fastest = 0;
-    for (Index i = 0; i < pair.s.size(); ++i)
-      fastest = std::max(fastest, std::abs(pair.s[i]) / run_.lengths.size(i, run_.current.x[i]));
+    const Scalar pace = pair.s.cwiseQuotient(run_.lengths.at(run_.current.x)).cwiseAbs().maxCoeff();
     // Unless f is precise, the slope along so soft a direction may be all error too.
     const bool is_precise = tolerance_.accepted > 1000 * tolerance_.noise && !has_reached_zero();
-    found_.is_sloping =
-        found_.is_sloping || (is_precise && slope > 30 * tolerance_.slope() * fastest);
+    found_.is_sloping = found_.is_sloping || (is_precise && slope > 30 * tolerance_.slope() * pace);
     return false;
   }
 
@@ -288,7 +282,7 @@ class DecrementEstimator {
   }
 
   Run<Scalar>& run_;
-  GradientMethod<Scalar>& method_;
+  HessianModel<Scalar>& model_;
   Probes<Scalar>& probes_;
   Circumstances<Scalar> given_;
   Decrement<Scalar> found_;
@@ -305,7 +299,7 @@ class DecrementEstimator {
 };
 
 template <class Scalar>
-Decrement<Scalar> estimate_decrement(Run<Scalar>& run, GradientMethod<Scalar>& method,
+Decrement<Scalar> estimate_decrement(Run<Scalar>& run, HessianModel<Scalar>& model,
                                      Probes<Scalar>& probes, Circumstances<Scalar> given) {
   const Scalar range = run.drop(run.current.f);
   // Probes cannot follow a curved boundary, so there the projected gradient alone decides.
@@ -315,7 +309,7 @@ Decrement<Scalar> estimate_decrement(Run<Scalar>& run, GradientMethod<Scalar>& m
       return {.range = range};
     if (is_curved) return {.finding = Finding::unconfirmed, .range = range};
   }
-  return DecrementEstimator<Scalar>(run, method, probes, given).estimate();
+  return DecrementEstimator<Scalar>(run, model, probes, given).estimate();
 }
 
 }  // namespace fastopt::detail

@@ -10,10 +10,10 @@ namespace fastopt::detail {
 
 /// Returns the standard deviation of the noise, and any blame for the gradient. `unexplained` is
 /// the fall that the method expected and did not get. If it is negative, only the gradient is
-/// checked.
+/// checked. A gradient may be off by the share `leeway` of its terms.
 template <class Scalar>
 std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& probes,
-                                              Scalar unexplained) {
+                                              Scalar unexplained, Scalar leeway = 0) {
   const Scalar size = std::abs(run.current.f);
   const Scalar drop = run.drop(run.current.f);
   const Vector<Scalar> d = arbitrary_line(run, [&](Index i) {
@@ -26,7 +26,7 @@ std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& 
     return std::min(
         own, std::max(cap, run.noise.is_precise() ? 0 : stairs * std::abs(run.current.x[i])));
   });
-  ProbedLine<Scalar> line = objective_along(run, probes, d);
+  ProbedLine<Scalar> line = objective_along(run, probes, d, leeway);
   line.enough = std::min(unexplained / 10, line.has_slopes ? 0 : run.noise_bound() / 4);
   line.harmless = Tolerance<Scalar>(run, drop).accepted;
   const Inspection<Scalar> found(line);

@@ -20,9 +20,9 @@ class DirectFinish {
 
   /// `ending` is how the run would end at this iterate, if it would. If this returns true, the
   /// minimum is in run.trial.x.
-  bool takes_over(Run<Scalar>& run, GradientMethod<Scalar>& method, Reason ending) {
+  bool takes_over(Run<Scalar>& run, HessianModel<Scalar>& model, Reason ending) {
     if (!cost_ || iteration_ > 0 || run.budget.out_of_iterations()) return false;
-    if (!is_due(run, method, ending, *cost_)) return false;
+    if (!is_due(run, model, ending, *cost_)) return false;
     const InterruptScope watched = run.budget.watch();
     Vector<Scalar> x = run.current.x;
     dependent_ = run.oracle->model->solve_directly(x);
@@ -42,7 +42,7 @@ class DirectFinish {
   void archive(Archive& archive) { archive.numbered("direct", iteration_, dependent_); }
 
  private:
-  static bool is_due(const Run<Scalar>& run, GradientMethod<Scalar>& method, Reason ending,
+  static bool is_due(const Run<Scalar>& run, HessianModel<Scalar>& model, Reason ending,
                      const DirectCost<Scalar>& cost) {
     if (ending != Reason::running && status(ending) != 0) return true;
     // Well-conditioned data are done within this many evaluations.
@@ -51,18 +51,18 @@ class DirectFinish {
     if (ending == Reason::running && run.budget.iterations != 1) return false;
     // The method loses the digits of this number, and QR half of them. To save one is worth a
     // moment, and to save three is worth its cost.
-    return condition(run, method, cost.root_diagonal) > (cost.is_negligible ? 1e2F : 1e6F);
+    return condition(run, model, cost.root_diagonal) > (cost.is_negligible ? 1e2F : 1e6F);
   }
 
   /// About the condition number of the Hessian, scaled to a unit diagonal: two steps of inverse
   /// iteration with the method's model.
-  static Scalar condition(const Run<Scalar>& run, GradientMethod<Scalar>& method,
+  static Scalar condition(const Run<Scalar>& run, HessianModel<Scalar>& model,
                           const Vector<Scalar>& scale) {
     Vector<Scalar> v(run.size());
     Vector<Scalar> image(run.size());
     fill_with_jitter(v);
     for (int step = 0; step < 2; ++step) {
-      if (!method.apply_model(run, v.normalized().cwiseProduct(scale), image)) return 0;
+      if (!model.apply_model(run, v.normalized().cwiseProduct(scale), image)) return 0;
       v = image.cwiseProduct(scale);
     }
     return v.norm();

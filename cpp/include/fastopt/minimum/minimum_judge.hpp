@@ -121,9 +121,8 @@ class MinimumJudge : public Judge<Scalar> {
       return outcome;
     const bool claims_minimum = outcome.reason == Reason::precision_limit ||
                                 (outcome.reason == Reason::converged && !tests_.is_callers());
-    Objection objection = run.oracle->model->objection(run.current, claims_minimum, run.budget);
-    if (objection.explanation.empty()) return outcome;
-    return {objection.reason, std::move(objection.explanation)};
+    Outcome objection = run.oracle->model->objection(run.current, claims_minimum, run.budget);
+    return std::move(objection.explanation.empty() ? outcome : objection);
   }
 
   ConvergenceTests<Scalar> tests_;

@@ -4,7 +4,6 @@
 #include <string>
 #include <vector>
 
-#include "fastopt/base/checks.hpp"
 #include "fastopt/run/reason.hpp"
 
 namespace fastopt::detail {
@@ -37,23 +36,6 @@ inline std::string flat_in(const std::vector<Index>& variables) {
   return names.empty() ? names
                        : text(" f is flat in ", names,
                               " here, which the result therefore does not determine.");
-}
-
-/// Zero stands for a fall that no probe was needed to estimate.
-inline std::string estimate(double fall) {
-  return fall > 0 ? text("about ", fall, " more") : "next to nothing";
-}
-
-inline Outcome converged(double fall, const std::string& standing, const std::vector<Index>& flat) {
-  return {Reason::converged, text("Converged: f could fall by ", estimate(fall), ", and ", standing,
-                                  ".", flat_in(flat))};
-}
-
-inline Outcome precision_limit(double fall, double noise, const std::string& standing,
-                               const std::vector<Index>& flat) {
-  return {Reason::precision_limit,
-          text("Converged as far as precision allows: f could fall by ", estimate(fall),
-               ", its own error is about ", noise, ", and ", standing, ".", flat_in(flat))};
 }
 
 inline Outcome stalled(double fall, const std::string& standing, bool met_wall) {

@@ -13,29 +13,26 @@ namespace fastopt::detail {
 /// out = H v, with the best model of the inverse Hessian that the run has. False if that is only
 /// right up to a factor.
 template <class Scalar>
-bool apply_best_model(const Run<Scalar>& run, GradientMethod<Scalar>& method,
-                      const Vector<Scalar>& v, Vector<Scalar>& out) {
-  if (method.apply_model(run, v, out)) return true;
+bool apply_best_model(const Run<Scalar>& run, HessianModel<Scalar>& model, const Vector<Scalar>& v,
+                      Vector<Scalar>& out) {
+  if (model.apply_model(run, v, out)) return true;
   if (run.oracle->can.preconditioner && !run.region.is_box()) {
     run.oracle->precondition(v, out);
     return true;
   }
-  if (run.lengths.knows_curvature()) {
-    out = v.cwiseQuotient(run.lengths.curvature());
-    return true;
-  }
-  for (Index i = 0; i < v.size(); ++i) {
-    const Scalar size = run.lengths.size(i, run.current.x[i]);
-    out[i] = v[i] * size * size;
-  }
-  return false;
+  const Lengths<Scalar>& lengths = run.lengths;
+  if (lengths.knows_curvature())
+    out = v.cwiseQuotient(lengths.curvature());
+  else
+    out = v.cwiseProduct(lengths.at(run.current.x).cwiseAbs2());
+  return lengths.knows_curvature();
 }
 
 /// g'Hg / 2, on which MINUIT stops. Overwrites run.trial.g.
 template <class Scalar>
-Scalar predicted_fall(Run<Scalar>& run, GradientMethod<Scalar>& method) {
+Scalar predicted_fall(Run<Scalar>& run, HessianModel<Scalar>& model) {
   const Vector<Scalar>& g = run.region.projected_gradient(run.current);
-  if (!apply_best_model(run, method, g, run.trial.g)) return infinity<Scalar>;
+  if (!apply_best_model(run, model, g, run.trial.g)) return infinity<Scalar>;
   return dot(g, run.trial.g) / 2;
 }
 
@@ -46,7 +43,7 @@ struct Prediction {
 
 /// `caution` shrinks the aim of a model that has proved too hopeful.
 template <class Scalar>
-Prediction predict(Run<Scalar>& run, GradientMethod<Scalar>& method,
+Prediction predict(Run<Scalar>& run, HessianModel<Scalar>& model,
                    const ConvergenceTests<Scalar>& tests, Scalar caution) {
   const bool is_estimated = run.oracle->can.estimated_gradient;
   if (tests.is_callers() && (!is_estimated || run.given.is_fixed_length)) return {};
@@ -62,7 +59,7 @@ Prediction predict(Run<Scalar>& run, GradientMethod<Scalar>& method,
                                    tolerance.noise / (tests.is_callers() ? 1000 : 10));
     // A forward difference errs by about the bound, in each variable, and correlation adds to that.
     const Scalar forward_error = 30 * static_cast<Scalar>(run.size()) * run.noise_bound();
-    const Scalar fall = predicted_fall(run, method);
+    const Scalar fall = predicted_fall(run, model);
     return {fall <= enough, fall <= std::max(enough, forward_error)};
   }
 
@@ -73,12 +70,12 @@ Prediction predict(Run<Scalar>& run, GradientMethod<Scalar>& method,
   const bool is_level = tolerance.is_level(run, run.region.projected_gradient(run.current));
   if (at_start && !run.oracle->can.preconditioner)
     return {is_level || std::abs(run.current.f) <= tolerance.aim};
-  if (at_start) return {predicted_fall(run, method) <= tolerance.accepted};
+  if (at_start) return {predicted_fall(run, model) <= tolerance.accepted};
   // Steps make an exact gradient level as cheaply as probes would, but they get only a few to try.
   const Scalar wanted = is_level ? aim : aim / 1000;
   // Among many variables the model takes longer than the iteration that it might save.
   if (run.size() >= 1000 && tests.rough_fall() > 2 * wanted) return {};
-  return {predicted_fall(run, method) <= wanted};
+  return {predicted_fall(run, model) <= wanted};
 }
 
 /// Where the terms of f are far larger than f, as in a close fit, so is its rounding error.

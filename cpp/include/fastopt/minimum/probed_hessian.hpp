@@ -33,7 +33,7 @@ class ProbedHessian {
       if (!region.is_box()) continue;
       const Scalar x = run.current.x[i];
       const Scalar slope = std::abs(run.current.g[i]);
-      const Scalar room = run.current.g[i] > 0 ? x - region.lower()[i] : region.upper()[i] - x;
+      const Scalar room = region.room(i, x, run.current.g[i] > 0 ? -1 : 1);
       const bool is_pressed =
           slope * run.lengths.size(i, x) > std::max(tolerance.slope(), tolerance.noise) &&
           slope * room <= tolerance.aim && room < lengths_[i];
@@ -64,14 +64,9 @@ class ProbedHessian {
   /// Along a direction that moves every free variable, and stays in the box.
   std::optional<Pair> probe_at_random() {
     Pair pair{lengths_};
-    const Region<Scalar>& region = run_.region;
     for (Index i = 0; i < lengths_.size(); ++i) {
-      auto share = jitter<Scalar>(i);
-      if (region.is_box() && run_.current.x[i] - lengths_[i] < region.lower()[i])
-        share = std::abs(share);
-      if (region.is_box() && run_.current.x[i] + lengths_[i] > region.upper()[i])
-        share = -std::abs(share);
-      pair.s[i] *= share;
+      pair.s[i] *= jitter<Scalar>(i);
+      if (run_.region.room(i, run_.current.x[i], pair.s[i]) < lengths_[i]) pair.s[i] = -pair.s[i];
     }
     return probe(pair, 1) ? std::optional(std::move(pair)) : std::nullopt;
   }

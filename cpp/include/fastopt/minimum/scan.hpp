@@ -19,10 +19,7 @@ struct Scan {
 /// The step along d that moves some variable by its reach.
 template <class Scalar>
 Scalar whole_step(const Run<Scalar>& run, const Vector<Scalar>& d) {
-  Scalar fastest = 0;
-  for (Index i = 0; i < d.size(); ++i)
-    fastest = std::max(fastest, std::abs(d[i]) / run.lengths.reach(i, run.current.x[i]));
-  return 1 / fastest;
+  return longest_step(d, [&](Index i) { return run.lengths.reach(i, run.current.x[i]); });
 }
 
 /// Far out, the terms of f may cancel, and their rounding then passes for a fall. So at the end of

@@ -78,9 +78,10 @@ class Survey {
   /// How many times d fits between x + from and the bounds.
   [[nodiscard]] Scalar room(const V& from, const V& d) const {
     Scalar times = infinity<Scalar>;
-    for (Index i = 0; i < d.size() && run_.region.is_box(); ++i) {
-      const Scalar bound = d[i] > 0 ? run_.region.upper()[i] : run_.region.lower()[i];
-      if (d[i] != 0) times = std::min(times, (bound - run_.current.x[i] - from[i]) / d[i]);
+    for (Index i = 0; i < d.size(); ++i) {
+      if (d[i] != 0)
+        times = std::min(times,
+                         run_.region.room(i, run_.current.x[i] + from[i], d[i]) / std::abs(d[i]));
     }
     return std::max<Scalar>(times, 0);
   }

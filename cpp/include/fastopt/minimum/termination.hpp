@@ -71,7 +71,7 @@ class Termination final : public MinimumJudge<Scalar> {
     const Next next = examine(run);
     if (next == Next::evaluate || next == Next::jump) return next;
     Outcome outcome = this->unless_refuted(run, outcome_);
-    if (!tests_.is_callers() && direct_.takes_over(run, method_, outcome.reason)) return Next::jump;
+    if (!tests_.is_callers() && direct_.takes_over(run, model_, outcome.reason)) return Next::jump;
     if (!outcome && places_average(run)) return Next::evaluate;
     return this->conclude(run, std::move(outcome));
   }
@@ -85,6 +85,7 @@ class Termination final : public MinimumJudge<Scalar> {
   enum class State : std::uint8_t {
     testing,     // is this iterate likely to be the last?
     iterating,   // no
+    jumping,     // no, and run.trial.x is lower
     refining,    // evaluate it again, with a better estimate of the gradient
     confirming,  // probe for how much further f could fall
     diagnosing,  // probe for noise, and for a wrong gradient
@@ -140,7 +141,7 @@ class Termination final : public MinimumJudge<Scalar> {
           test(run);
           break;
         case State::confirming:
-          if (confirm(run)) return Next::jump;
+          confirm(run);
           break;
         case State::diagnosing:
           diagnose(run);
@@ -152,6 +153,9 @@ class Termination final : public MinimumJudge<Scalar> {
           return Next::evaluate;
         case State::iterating:
           return Next::iterate;
+        case State::jumping:
+          enter(State::iterating);
+          return Next::jump;
       }
       if (probes_.is_waiting()) return Next::evaluate;
     }
@@ -160,11 +164,11 @@ class Termination final : public MinimumJudge<Scalar> {
 
   /// A run that ends on the iteration limit tries the method's average, which may be lowest.
   bool places_average(Run<Scalar>& run) {
-    if (!run.budget.out_of_iterations() || method_.average() == nullptr ||
+    if (!run.budget.out_of_iterations() || method_.average.size() == 0 ||
         averaged_at_ >= run.budget.iterations || run.budget.poll_evaluation() != Reason::running)
       return false;
     averaged_at_ = run.budget.iterations;
-    run.trial.x = *method_.average();
+    run.trial.x = method_.average;
     run.region.project(run.trial.x);
     return true;
   }
@@ -186,7 +190,7 @@ class Termination final : public MinimumJudge<Scalar> {
       if (run.oracle->refine_gradient()) return enter(State::refining);
       return end_at_minimum(run, tests_.convergence(run));
     }
-    const Prediction prediction = predict(run, method_, tests_, caution_);
+    const Prediction prediction = predict(run, model_, tests_, caution_);
     if (prediction.outruns_forward_differences || is_stationary) {
       // Where bounds hold every variable, no probe would show that differences are mere noise.
       const bool is_suspect = is_stationary ? is_on_bound(run) : !at_start && has_cancellation(run);
@@ -209,14 +213,14 @@ class Termination final : public MinimumJudge<Scalar> {
     const Vector<Scalar>& g = run.region.projected_gradient(run.current);
     const auto allowed =
         static_cast<Scalar>(1000 * run.given.ftol) * std::max<Scalar>(std::abs(run.current.f), 1);
-    return run.step < Scalar{0.01F} && method_.apply_model(run, g, run.trial.g) &&
+    return run.step < Scalar{0.01F} && model_.apply_model(run, g, run.trial.g) &&
            dot(g, run.trial.g) / 2 > allowed;
   }
 
   /// How many iterations may pass with no new low in f or in the gradient.
   [[nodiscard]] Index patience(const Run<Scalar>& run) const {
     // Momentum idles for long in a healthy run, and so do steps by slope alone to a tight gtol.
-    if (!method_.descends()) return 1024;
+    if (!method_.descends) return 1024;
     return tests_.is_callers() && !run.oracle->can.estimated_gradient ? 64 : 8;
   }
 
@@ -224,7 +228,7 @@ class Termination final : public MinimumJudge<Scalar> {
     if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     if (run.region.has_projection()) return give_up(run, {});
     const bool is_routine = trouble_ == Trouble::none && !has_measured_noise_;
-    const Scalar unexplained = is_routine ? 0 : predicted_fall(run, method_);
+    const Scalar unexplained = is_routine ? 0 : predicted_fall(run, model_);
     const auto [noise, blame] = diagnose_objective(run, probes_, unexplained);
     if (probes_.is_waiting()) return;
     is_diagnosed_ = has_measured_noise_ = true;
@@ -248,8 +252,7 @@ class Termination final : public MinimumJudge<Scalar> {
     }
   }
 
-  /// True if it has placed a lower point in run.trial.
-  bool confirm(Run<Scalar>& run) {
+  void confirm(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     const Abilities& can = run.oracle->can;
     // The steps of differences allow for mere rounding, so then the dearer survey waits for a
@@ -260,45 +263,39 @@ class Termination final : public MinimumJudge<Scalar> {
     // No step tries the slope that holds a variable on its bound.
     if (!can.estimated_gradient && !can.convex && !is_diagnosed_ && is_on_bound(run)) {
       Outcome blame = diagnose_objective(run, probes_, Scalar{-1}).second;
-      if (probes_.is_waiting()) return false;
+      if (probes_.is_waiting()) return;
       outcome_ = std::move(blame);
-      if (outcome_) return false;
+      if (outcome_) return;
     }
     const bool has_faltered = trouble_ != Trouble::none;
     const Decrement<Scalar> found = estimate_decrement<Scalar>(
-        run, method_, probes_,
+        run, model_, probes_,
         {.explores = !can.convex && (!tests_.is_callers() || run.budget.at_first_iterate()),
          .trusts_slopes = can.estimated_gradient || can.convex || is_diagnosed_,
          .has_faltered = has_faltered,
          .last_fall = tests_.last_change()});
-    if (probes_.is_waiting()) return false;
+    if (probes_.is_waiting()) return;
     met_wall_ = met_wall_ || probes_.met_wall();
     if (found.sizes.size() > 0) {
       run.lengths.resize(found.sizes);
-      enter(State::confirming);
-      return false;
+      return enter(State::confirming);
     }
     switch (found.finding) {
       case Finding::lower_point:
         return jump(run, found);
       case Finding::unconfirmed:
         // More steps can level an exact gradient. Nothing more can be done for the rest.
-        if ((!has_faltered && !can.estimated_gradient) || run.region.has_projection()) {
-          give_up(run, found);
-          break;
-        }
+        if ((!has_faltered && !can.estimated_gradient) || run.region.has_projection())
+          return give_up(run, found);
         [[fallthrough]];
       case Finding::minimum:
-        if (slopes_lead_on(run, found)) return take_step(run, found);
-        end_at_minimum(run, success(run, found));
-        break;
+        if (slopes_lead_on(run, found)) return take_step(run, found.step);
+        return end_at_minimum(run, success(run, found));
       case Finding::premature:
-        enter(State::iterating);
-        break;
+        return enter(State::iterating);
       case Finding::wrong_slope:
       case Finding::unreachable:
-        is_diagnosed_ ? give_up(run, found) : enter(State::diagnosing);
-        break;
+        return is_diagnosed_ ? give_up(run, found) : enter(State::diagnosing);
       case Finding::endless_saddle:
         outcome_ = outcomes::saddle();
         break;
@@ -308,7 +305,6 @@ class Termination final : public MinimumJudge<Scalar> {
                        ? tests_.convergence(run)
                        : outcomes::constant(run.current.f);
     }
-    return false;
   }
 
   static bool is_on_bound(Run<Scalar>& run) {
@@ -331,11 +327,10 @@ class Termination final : public MinimumJudge<Scalar> {
            (!run.budget.at_first_iterate() || is_diagnosed_);
   }
 
-  /// The last word under noise, and before a run fails for want of the fall that it expected. True
-  /// if it has placed a lower point in run.trial.
-  bool survey(Run<Scalar>& run) {
+  /// The last word under noise, and before a run fails for want of the fall that it expected.
+  void survey(Run<Scalar>& run) {
     Survey<Scalar> found(run, probes_, 0);
-    if (probes_.is_waiting()) return false;
+    if (probes_.is_waiting()) return;
     run.noise = found.noise;
     const Tolerance<Scalar> tolerance(run, run.drop(run.current.f));
     // Surveys that do not move the sixth digit of f have only followed its roughness.
@@ -352,9 +347,8 @@ class Termination final : public MinimumJudge<Scalar> {
     } else {
       run.lengths.set_curvature(found.curvature);
       surveyed_fall_ = found.fall;
-      return take_step(run, {.step = std::move(found.step)});
+      take_step(run, found.step);
     }
-    return false;
   }
 
   void stall(Run<Scalar>& run, const Decrement<Scalar>& found) {
@@ -364,29 +358,27 @@ class Termination final : public MinimumJudge<Scalar> {
       outcome_ = failure(run, found.fall);
   }
 
-  bool jump(Run<Scalar>& run, const Decrement<Scalar>& found) {
+  void jump(Run<Scalar>& run, const Decrement<Scalar>& found) {
     if (has_jumped_ && !is_diagnosed_) {
       enter(State::diagnosing);  // To need a second jump at once is itself a sign of trouble.
-    } else if (!method_.accepts_jumps()) {
+    } else if (!method_.accepts_jumps) {
       if (found.is_saddle) outcome_ = outcomes::saddle();
       if (!outcome_) give_up(run, found);
     } else if (is_worth_a_rescue(run, found.fall)) {
-      return take_step(run, found);
+      take_step(run, found.step);
     } else {
       stall(run, found);
     }
-    return false;
   }
 
-  bool take_step(Run<Scalar>& run, const Decrement<Scalar>& found) {
-    run.region.move(run.current.x, 1, found.step, run.trial.x);
-    enter(State::iterating);
-    return true;
+  void take_step(Run<Scalar>& run, const Vector<Scalar>& step) {
+    run.region.move(run.current.x, 1, step, run.trial.x);
+    enter(State::jumping);
   }
 
   /// A large constant in f can hide a fall from the values that an exact gradient still shows.
   bool slopes_lead_on(const Run<Scalar>& run, const Decrement<Scalar>& found) {
-    return trouble_ == Trouble::slow && method_.accepts_jumps() && !has_jumped_ &&
+    return trouble_ == Trouble::slow && method_.accepts_jumps && !has_jumped_ &&
            !run.oracle->can.estimated_gradient && found.step.size() > 0 &&
            std::abs(run.current.f) > found.range &&
            found.fall > Tolerance<Scalar>::share * found.range &&
@@ -408,14 +400,21 @@ class Termination final : public MinimumJudge<Scalar> {
     const bool can_go_on =
         trouble_ != Trouble::stuck || (!std::exchange(has_restarted_, true) && method_.restart());
     if (trouble_ == Trouble::none && !run.budget.at_first_iterate()) caution_ /= 100;
-    if (can_go_on && (!method_.accepts_jumps() || is_worth_a_rescue(run, found.fall)))
+    if (can_go_on && (!method_.accepts_jumps || is_worth_a_rescue(run, found.fall)))
       return enter(State::iterating);
     stall(run, found);
   }
 
+  /// Unless the method's Hessian shows a way down, which the values bear out.
   void end_at_minimum(Run<Scalar>& run, Outcome success) {
-    if (trouble_ != Trouble::stuck && method_.follow_negative_curvature(run))
-      return enter(State::iterating);
+    if (const Vector<Scalar> d = model_.negative_curvature(run); d.size() > 0) {
+      if (!run.lengths.has_started()) run.start_lengths(run.current.x);
+      // So many retreats cross half the digits of x.
+      constexpr int retreats = 13;
+      const Vector<Scalar> down = (d.dot(run.current.g) > 0 ? -1 : 1) * whole_step(run, d) * d;
+      const Scalar t = scan(run, probes_, down, Scalar{1}, run.noise_bound(), retreats).step;
+      if (t > 0) return take_step(run, t * down);
+    }
     const char* proof = run.proof_of_no_minimum();
     outcome_ = proof != nullptr ? Outcome{Reason::unbounded, proof} : std::move(success);
   }
@@ -425,10 +424,12 @@ class Termination final : public MinimumJudge<Scalar> {
     // Differences cannot see a fall that is smaller than the noise.
     const Scalar noise = run.noise.level(run.current.f);
     const Scalar doubt = std::max(found.fall, run.oracle->can.estimated_gradient ? noise : 0);
-    if (!tests_.is_callers() &&
-        doubt <= Tolerance<Scalar>::margin * Tolerance<Scalar>::share * found.range)
-      return outcomes::converged(found.fall, tests_.standing(), found.flat);
-    return outcomes::precision_limit(found.fall, noise, tests_.standing(), found.flat);
+    const bool is_met = !tests_.is_callers() &&
+                        doubt <= Tolerance<Scalar>::margin * Tolerance<Scalar>::share * found.range;
+    return converged(is_met ? Reason::converged : Reason::precision_limit, "f could fall by ",
+                     found.fall > 0 ? text("about ", found.fall, " more") : "next to nothing",
+                     is_met ? "" : text(", its own error is about ", noise), ", and ",
+                     tests_.standing(), ".", outcomes::flat_in(found.flat));
   }
 
   Outcome failure(const Run<Scalar>& run, Scalar fall) const {
@@ -438,6 +439,7 @@ class Termination final : public MinimumJudge<Scalar> {
   }
 
   GradientMethod<Scalar>& method_;
+  HessianModel<Scalar>& model_ = *method_.model;
   Probes<Scalar> probes_;
   DirectFinish<Scalar> direct_;
   State state_ = State::testing;

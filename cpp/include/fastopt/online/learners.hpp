@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "fastopt/linalg/gradient_sums.hpp"
-#include "fastopt/run/options.hpp"
+#include "fastopt/run/region.hpp"
 
 namespace fastopt::online {
 
@@ -95,17 +95,10 @@ class AdaGrad final : public Learner<Scalar> {
   AdaGrad(Vector<Scalar> x0, Scalar step, bool full_matrix = false, Bounds<Scalar> bounds = {})
       : Learner<Scalar>(std::move(x0), step),
         sums_(x_.size(), full_matrix),
-        bounds_(std::move(bounds)) {
-    const auto& [lower, upper] = bounds_;
-    if (lower.size() == 0 && upper.size() == 0) return;
-    detail::require(!full_matrix, "full-matrix adagrad takes no bounds; use the diagonal one");
-    detail::require(lower.size() == x_.size() && upper.size() == x_.size(),
-                    "bounds must have an entry for each variable");
-    for (Index i = 0; i < x_.size(); ++i) {
-      detail::require(lower[i] <= upper[i] && std::isfinite(clip(i, x_[i])),
-                      "the bounds of variable ", i, " leave no room: ", lower[i], " to ", upper[i]);
-      x_[i] = clip(i, x_[i]);
-    }
+        box_(x_.size(), std::move(bounds)) {
+    detail::require(!full_matrix || !box_.is_box(),
+                    "full-matrix adagrad takes no bounds; use the diagonal one");
+    box_.project(x_);
   }
 
   void archive(detail::Archive& archive) override {
@@ -133,12 +126,11 @@ class AdaGrad final : public Learner<Scalar> {
   }
 
   [[nodiscard]] Scalar clip(Index i, Scalar value) const {
-    return bounds_.lower.size() == 0 ? value
-                                     : std::clamp(value, bounds_.lower[i], bounds_.upper[i]);
+    return box_.is_box() ? std::clamp(value, box_.lower()[i], box_.upper()[i]) : value;
   }
 
   detail::GradientSums<Scalar> sums_;
-  Bounds<Scalar> bounds_;
+  detail::Region<Scalar> box_;
 };
 
 /// Plays the minimizer of step (g_1 + ... + g_t)'x + |x - x0|^2.

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <exception>
-#include <limits>
 #include <optional>
 
 #include "fastopt/base/types.hpp"
@@ -18,25 +17,7 @@ class CurvatureSearch {
   void charge_to(Budget* budget) { budget_ = budget; }
 
   /// `find(poll)` calls `poll` between slices of its work.
-  template <class Find>
-  std::optional<double> upper(const Find& find) {
-    return attempt(find, std::numeric_limits<float>::max());
-  }
-
-  template <class Find>
-  std::optional<double> lower(const Find& find) {
-    return attempt(find, std::numeric_limits<float>::min());
-  }
-
-  [[nodiscard]] bool was_cut_short() const { return static_cast<bool>(cause_); }
-
-  void rethrow() const {
-    if (cause_) std::rethrow_exception(cause_);
-  }
-
- private:
-  template <class Find>
-  std::optional<double> attempt(const Find& find, double stand_in) {
+  std::optional<double> attempt(const auto& find, double stand_in) {
     if (cause_) return stand_in;
     try {
       return find([this] {
@@ -50,6 +31,13 @@ class CurvatureSearch {
     return stand_in;
   }
 
+  [[nodiscard]] bool was_cut_short() const { return static_cast<bool>(cause_); }
+
+  void rethrow() const {
+    if (cause_) std::rethrow_exception(cause_);
+  }
+
+ private:
   Budget* budget_ = nullptr;
   std::exception_ptr cause_;
 };

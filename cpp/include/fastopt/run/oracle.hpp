@@ -45,12 +45,6 @@ struct DualityGap {
   bool is_proven = false;
 };
 
-/// Why the point where a run ends is no minimum. Without an explanation there is no objection.
-struct Objection {
-  Reason reason = Reason::running;
-  std::string explanation{};
-};
-
 template <class Scalar>
 struct DirectCost {
   double evaluations;
@@ -64,9 +58,6 @@ class Insight {
   using V = Vector<Scalar>;
 
  public:
-  Insight() = default;
-  Insight(const Insight&) = default;
-  Insight& operator=(const Insight&) = default;
   virtual ~Insight() = default;
 
   /// Writes a step from `start` to a lower point, found in a way that is faster than a method's
@@ -102,9 +93,9 @@ class Insight {
   /// Why the last evaluation proves that f has no minimum; null if it does not.
   [[nodiscard]] virtual const char* proof_of_no_minimum(bool /*has_l1*/) const { return nullptr; }
   /// Asked once, as a run without bounds ends. It may have met only a test of the caller's, and
-  /// then does not claim the minimum.
-  virtual Objection objection(const Point<Scalar>& /*point*/, bool /*claims_minimum*/,
-                              Budget& /*budget*/) {
+  /// then does not claim the minimum. Without an explanation there is no objection.
+  virtual Outcome objection(const Point<Scalar>& /*point*/, bool /*claims_minimum*/,
+                            Budget& /*budget*/) {
     return {};
   }
 };

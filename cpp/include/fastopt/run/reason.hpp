@@ -6,6 +6,8 @@
 #include <cstdint>
 #include <string>
 
+#include "fastopt/base/checks.hpp"
+
 namespace fastopt {
 
 /// The numbers are part of the stored format: add new reasons at the end.
@@ -37,6 +39,16 @@ struct Outcome {
 
   explicit operator bool() const { return reason != Reason::running; }
 };
+
+/// A success, and the words that say what it rests on.
+template <class... Parts>
+Outcome converged(Reason reason, const Parts&... grounds) {
+  const char* how = reason == Reason::precision_limit ? " as far as precision allows"
+                    : reason == Reason::ftol          ? " to within ftol"
+                    : reason == Reason::xtol          ? " to within xtol"
+                                                      : "";
+  return {reason, text("Converged", how, ": ", grounds...)};
+}
 
 struct ReasonFacts {
   const char* name;

@@ -18,17 +18,13 @@ struct Ball {
   Vector<Scalar> center{};
 
   void operator()(Vector<Scalar>& x) const {
-    const bool shifted = center.size() > 0;
     detail::require_positive("the ball's radius", radius);
-    detail::require(!shifted || center.size() == x.size(), "the ball's center has ", center.size(),
-                    " entries, but x has ", x.size());
-    const Scalar distance = shifted ? (x - center).norm() : x.norm();
+    detail::require(center.size() == 0 || center.size() == x.size(), "the ball's center has ",
+                    center.size(), " entries, but x has ", x.size());
+    const Scalar distance = center.size() > 0 ? (x - center).norm() : x.norm();
     if (distance <= radius) return;
-    if (shifted) {
-      x = center + (radius / distance) * (x - center);
-    } else {
-      x *= radius / distance;
-    }
+    if (center.size() == 0) return void(x *= radius / distance);
+    x = center + (radius / distance) * (x - center);
   }
 };
 
@@ -73,11 +69,19 @@ class Region {
     return (x <= box_.lower[i] && g >= 0) || (x >= box_.upper[i] && g <= 0);
   }
 
+  /// How far x_i can go in the direction of this sign.
+  [[nodiscard]] Scalar room(Index i, Scalar x, Scalar sign) const {
+    return !is_box() ? infinity<Scalar> : sign > 0 ? box_.upper[i] - x : x - box_.lower[i];
+  }
+
+  [[nodiscard]] bool box_holds(const Vector<Scalar>& x) const {
+    return !is_box() || (box_.lower.array() <= x.array() && x.array() <= box_.upper.array()).all();
+  }
+
   /// A move of x_i that stays in the box: this one, its opposite, or else the longest there is.
   [[nodiscard]] Scalar inward(Index i, Scalar x, Scalar move) const {
-    if (!is_box()) return move;
-    const Scalar down = box_.lower[i] - x;
-    const Scalar up = box_.upper[i] - x;
+    const Scalar down = -room(i, x, -1);
+    const Scalar up = room(i, x, 1);
     if (down <= move && move <= up) return move;
     return std::clamp(up >= -down ? std::abs(move) : -std::abs(move), down, up);
   }

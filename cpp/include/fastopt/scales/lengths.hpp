@@ -121,12 +121,8 @@ class Lengths : public Sizes<Scalar> {
   /// on a variable at all. Among many variables some always go further, so there is no limit.
   [[nodiscard]] Scalar trusted_step(const V& x, const V& d) const {
     if (x.size() > few_variables) return infinity<Scalar>;
-    Scalar fastest = 0;
-    for (Index i = 0; i < x.size(); ++i) {
-      const Scalar limit = is_guessed(i) ? 10 * size(i, x[i]) : size(i, x[i]);
-      if (std::abs(d[i]) > fastest * limit) fastest = std::abs(d[i]) / limit;
-    }
-    return trusted / fastest;
+    return trusted *
+           longest_step(d, [&](Index i) { return (is_guessed(i) ? 10 : 1) * size(i, x[i]); });
   }
 
   void archive(Archive& archive, Index n) {

@@ -115,16 +115,15 @@ class OutputScales {
   /// each row counts.
   void share_out(const V& of_rows, const Jacobian<Scalar>& jacobian) {
     if (shares_.size() == 0) shares_.setOnes(norms_.size());
+    const bool is_sparse = jacobian.form == Jacobian<Scalar>::Form::sparse;
     // A row whose terms all vanish may still hold a constant.
     const Scalar least = 1 / static_cast<Scalar>(of_rows.size()) / 100;
     for (Index j = 0; j < norms_.size(); ++j) {
       Scalar square = 0;
-      if (jacobian.form == Jacobian<Scalar>::Form::sparse) {
-        for (typename SparseMatrix<Scalar>::InnerIterator it(jacobian.sparse, j); it; ++it)
-          square += std::max(least, of_rows[it.row()] * of_rows[it.row()]);
-      } else if (jacobian.form == Jacobian<Scalar>::Form::dense) {
-        square = (jacobian.dense.col(j) / norms_[j]).cwiseProduct(of_rows).squaredNorm();
-      }
+      jacobian.for_column(j, [&](Index i, Scalar entry) {
+        const Scalar part = is_sparse ? of_rows[i] : entry / norms_[j] * of_rows[i];
+        square += std::max(is_sparse ? least : 0, part * part);
+      });
       if (square > 0) shares_[j] = std::sqrt(square);
     }
   }

@@ -30,6 +30,8 @@ class Sizes {
   [[nodiscard]] Scalar size(Index i, Scalar x) const {
     return std::max(size_[i], std::abs(x - origin_[i]));
   }
+  [[nodiscard]] V at(const V& x) const { return size_.cwiseMax((x - origin_).cwiseAbs()); }
+
   /// The furthest that a variable is sent to see whether f depends on it at all.
   [[nodiscard]] Scalar reach(Index i, Scalar x) const {
     return std::max<Scalar>(size(i, x), is_given() ? 0 : 1);
@@ -60,7 +62,7 @@ class Sizes {
 
   /// Makes the sizes at x last, even if the run turns back. That costs a pass over x.
   void follow(const V& x) {
-    size_ = size_.cwiseMax((x - origin_).cwiseAbs());
+    size_ = at(x);
     extent_ = std::max(extent_, x.cwiseAbs().maxCoeff());
   }
 

@@ -264,9 +264,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   void take_last_step() {
-    outcome_ = run_.current.f == 0 ? fit_outcomes::exact()
-                                   : fit_outcomes::success(reason_, model_.full().fall,
-                                                           run_.current.f, test_.noise());
+    outcome_ = fit_outcomes::success(reason_, model_.full().fall, run_.current.f, test_.noise());
     outcome_.explanation += outcomes::flat_in(problem_.idle);
     method_.is_last = !run_.budget.out_of_iterations() &&
                       run_.budget.poll_evaluation() == Reason::running &&

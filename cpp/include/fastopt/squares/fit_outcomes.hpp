@@ -1,21 +1,15 @@
 // How a fit ended, in words: the figure that decided it, and what to try.
 #pragma once
 
-#include "fastopt/base/checks.hpp"
 #include "fastopt/run/reason.hpp"
 
 namespace fastopt::detail::fit_outcomes {
 
-inline Outcome exact() { return {Reason::converged, "Converged: the residuals are zero."}; }
-
 inline Outcome success(Reason reason, double fall, double cost, double noise) {
-  const char* lead = "Converged";
-  if (reason == Reason::precision_limit) lead = "Converged as far as precision allows";
-  if (reason == Reason::ftol) lead = "Converged to within ftol";
-  if (reason == Reason::xtol) lead = "Converged to within xtol";
-  std::string message = text(lead, ": the cost, ", cost, ", could fall by about ", fall, " more");
-  if (reason == Reason::precision_limit) message += text(", and its own error is about ", noise);
-  return {reason, std::move(message += '.')};
+  if (cost == 0) return converged(Reason::converged, "the residuals are zero.");
+  const bool is_noisy = reason == Reason::precision_limit;
+  return converged(reason, "the cost, ", cost, ", could fall by about ", fall, " more",
+                   is_noisy ? text(", and its own error is about ", noise) : "", ".");
 }
 
 inline Outcome constant(double cost) {

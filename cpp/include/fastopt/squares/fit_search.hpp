@@ -160,7 +160,7 @@ class FitSearch {
   void keep(Scalar f) {
     best.step = step_;
     best.f = f;
-    best.residuals.swap(problem_.trial.residuals);
+    std::swap(best.residuals, problem_.trial.residuals);
     best.gradient = gradient_;
     best.ratio = ratio(run_.current.f - f);
     best.is_full = plain_ == model_.full().step;

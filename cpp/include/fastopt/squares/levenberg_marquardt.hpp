@@ -45,7 +45,7 @@ class LevenbergMarquardt final : public Method<Scalar> {
     if (is_last) return observe_last_step(run);
     const InterruptScope watched = run.budget.watch();
     status_ = status_ == Status::found ? search.refuse() : search.observe(run.trial.f);
-    if (status_ == Status::found) problem_.trial.residuals.swap(search.best.residuals);
+    if (status_ == Status::found) std::swap(problem_.trial.residuals, search.best.residuals);
     return status_ == Status::trying || status_ == Status::found ? Verdict::again : Verdict::stuck;
   }
 

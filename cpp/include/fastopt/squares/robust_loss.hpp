@@ -86,12 +86,6 @@ struct WeighedResiduals {
     if (rho.size() == 0) return out.resize(0);
     out = rho.col(2).cwiseMax(least_share * rho.col(1)).cwiseMax(0).cwiseSqrt();
   }
-
-  void swap(WeighedResiduals& other) noexcept {
-    r.swap(other.r);
-    robust_slopes.swap(other.robust_slopes);
-    rho.swap(other.rho);
-  }
 };
 
 }  // namespace detail

@@ -27,11 +27,7 @@ class SecantTerm {
     const bool was_foreseen =
         miss_.cwiseQuotient(scale).squaredNorm() < z.cwiseQuotient(scale).squaredNorm() / 2;
     if (pairs_ == std::min(memory, s.size())) {
-      --pairs_;
-      for (Index k = 0; k < pairs_; ++k) {
-        terms_[k].s.swap(terms_[k + 1].s);
-        terms_[k].z.swap(terms_[k + 1].z);
-      }
+      std::rotate(terms_.begin(), terms_.begin() + 1, terms_.begin() + pairs_--);
     }
     terms_[pairs_].s = s;
     terms_[pairs_++].z = z;

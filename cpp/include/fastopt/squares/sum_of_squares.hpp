@@ -56,7 +56,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
 
   /// The trial becomes the iterate.
   void move_on(bool has_jacobian) {
-    current.residuals.swap(trial.residuals);
+    std::swap(current.residuals, trial.residuals);
     if (has_jacobian) current.jacobian.swap(trial.jacobian);
   }
 

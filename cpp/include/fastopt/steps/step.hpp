@@ -71,14 +71,6 @@ inline void validate(const LineSearch& search) {
   require_positive("maxls", search.max_trials);
 }
 
-/// For a method that knows no other rules.
-inline std::optional<Step> given_or_automatic(const Step& step, const char* method) {
-  if (step.is_automatic()) return {};
-  require(step.rule() == StepRule::given, "the step of ", method,
-          " must be a number or a function of the iteration");
-  return step;
-}
-
 /// L and mu as the caller gave them, or else as the objective knows them.
 struct CurvatureBounds {
   std::optional<double> L;

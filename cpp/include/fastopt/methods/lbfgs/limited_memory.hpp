@@ -16,7 +16,7 @@ struct LbfgsVariant {
 template <class Scalar>
 class LimitedMemoryDirection : public Direction<Scalar> {
  public:
-  LimitedMemoryDirection(Index n, Index memory) : history_(n, memory) {}
+  LimitedMemoryDirection(Index n, Index memory) : history_(n, memory), alpha_(memory) {}
 
   [[nodiscard]] const SecantHistory<Scalar>& history() const { return history_; }
   /// The history is of x divided by these. Empty: all 1.
@@ -26,23 +26,16 @@ class LimitedMemoryDirection : public Direction<Scalar> {
 
   bool restart() override { return history_.clear(); }
 
-  /// The plain two-loop recursion. It is seldom called, and so is shared by all forms.
+  /// This is seldom called, and so all forms share the plain recursion.
   bool apply_model(const Run<Scalar>& /*run*/, const Vector<Scalar>& v,
                    Vector<Scalar>& out) override {
     if (history_.size() == 0) return false;
-    Vector<Scalar> alpha(history_.size());
     out = v;
     if (is_scaled()) out.array() *= lengths_.array();
-    for (Index i = history_.size() - 1; i >= 0; --i) {
-      const Index k = history_.slot(i);
-      alpha[i] = history_.rho(k) * history_.s(k).dot(out);
-      out -= alpha[i] * history_.y(k);
-    }
-    out *= history_.gamma();
-    for (Index i = 0; i < history_.size(); ++i) {
-      const Index k = history_.slot(i);
-      out += (alpha[i] - history_.rho(k) * history_.y(k).dot(out)) * history_.s(k);
-    }
+    recurse(v.size(), v.data(), out.data(), [&](Scalar y_q) {
+      out *= history_.gamma();
+      return history_.gamma() * y_q;
+    });
     if (is_scaled()) out.array() *= lengths_.array();
     return true;
   }
@@ -53,6 +46,30 @@ class LimitedMemoryDirection : public Direction<Scalar> {
   }
 
  protected:
+  // By position, from the oldest pair.
+  [[nodiscard]] const Scalar* s(Index i) const { return history_.s(history_.slot(i)).data(); }
+  [[nodiscard]] const Scalar* y(Index i) const { return history_.y(history_.slot(i)).data(); }
+  [[nodiscard]] Scalar rho(Index i) const { return history_.rho(history_.slot(i)); }
+
+  /// q = H q, and returns g'q. `apply_initial` does the same for the model before any pair, and
+  /// updates the product of q with the oldest y. Each step takes the next one's inner product.
+  template <class Initial>
+  [[gnu::always_inline]] Scalar recurse(Index n, const Scalar* g, Scalar* q,
+                                        const Initial& apply_initial) {
+    const Index pairs = history_.size();
+    Scalar product = dot(n, s(pairs - 1), q);
+    for (Index i = pairs - 1; i >= 0; --i) {
+      const Scalar alpha = alpha_[i] = rho(i) * product;
+      product = add_then_dot(n, -alpha, y(i), q, i > 0 ? s(i - 1) : y(0));
+    }
+    product = apply_initial(product);
+    for (Index i = 0; i < pairs; ++i) {
+      product =
+          add_then_dot(n, alpha_[i] - rho(i) * product, s(i), q, i + 1 < pairs ? y(i + 1) : g);
+    }
+    return product;
+  }
+
   [[nodiscard]] bool is_scaled() const { return lengths_.size() > 0; }
 
   /// Takes up the run's metric, if that is new. True if it was.
@@ -92,6 +109,7 @@ class LimitedMemoryDirection : public Direction<Scalar> {
  private:
   Vector<Scalar> lengths_;
   Vector<Scalar> gradient_;
+  Vector<Scalar> alpha_;
 };
 
 }  // namespace fastopt::detail

@@ -7,13 +7,13 @@ namespace fastopt::detail {
 
 template <class Scalar>
 class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
-  using LimitedMemoryDirection<Scalar>::history_;
+  using Base = LimitedMemoryDirection<Scalar>;
+  using Base::history_, Base::recurse, Base::y;
 
  public:
   TwoLoopDirection(const Run<Scalar>& run, Index memory, Preconditioning preconditioning)
-      : LimitedMemoryDirection<Scalar>(run.size(), memory),
+      : Base(run.size(), memory),
         preconditioning_(preconditioning),
-        alpha_(memory),
         scratch_(run.preconditioned(preconditioning) ? run.size() : 0) {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
@@ -34,13 +34,14 @@ class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
   void update(Run<Scalar>& run) override {
     const Index k = history_.open();
     const Index n = run.size();
-    const Scalar* s = history_.s(k).data();
-    const Scalar* y = history_.y(k).data();
+    const Scalar* step = history_.s(k).data();
+    const Scalar* change = history_.y(k).data();
     history_.write({0, n}, run.trial, run.current);
     const Vector<Scalar>& metric = run.lengths.metric();
     Scalar y_y = 0;
-    for (Index i = 0; i < metric.size(); ++i) y_y += y[i] * metric[i] * y[i];
-    if (history_.commit(dot(n, s, y), metric.size() > 0 ? y_y : dot(n, y, y))) metric_ = metric;
+    for (Index i = 0; i < metric.size(); ++i) y_y += change[i] * metric[i] * change[i];
+    if (history_.commit(dot(n, step, change), metric.size() > 0 ? y_y : dot(n, change, change)))
+      metric_ = metric;
   }
 
   [[nodiscard]] Vector<Scalar> first_model() const override { return metric_; }
@@ -53,37 +54,13 @@ class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
   }
 
   void archive(Archive& archive) override {
-    LimitedMemoryDirection<Scalar>::archive(archive);
+    Base::archive(archive);
     if (this->is_scaled()) this->drop_scaling();
     if (!archive.lacks("lbfgs.metric"))
       archive.empty_or("lbfgs.metric", metric_, history_.pairs().rows());
   }
 
  private:
-  // By position, from the oldest pair.
-  [[nodiscard]] const Scalar* s(Index i) const { return history_.s(history_.slot(i)).data(); }
-  [[nodiscard]] const Scalar* y(Index i) const { return history_.y(history_.slot(i)).data(); }
-  [[nodiscard]] Scalar rho(Index i) const { return history_.rho(history_.slot(i)); }
-
-  /// q = H q, and returns g'q. `apply_initial` does the same for the model before any pair, and
-  /// updates the product of q with the oldest y. Each step takes the next one's inner product.
-  template <class Initial>
-  [[gnu::always_inline]] Scalar recurse(Index n, const Scalar* g, Scalar* q,
-                                        const Initial& apply_initial) {
-    const Index pairs = history_.size();
-    Scalar product = dot(n, s(pairs - 1), q);
-    for (Index i = pairs - 1; i >= 0; --i) {
-      const Scalar alpha = alpha_[i] = rho(i) * product;
-      product = add_then_dot(n, -alpha, y(i), q, i > 0 ? s(i - 1) : y(0));
-    }
-    product = apply_initial(product);
-    for (Index i = 0; i < pairs; ++i) {
-      product =
-          add_then_dot(n, alpha_[i] - rho(i) * product, s(i), q, i + 1 < pairs ? y(i + 1) : g);
-    }
-    return product;
-  }
-
   /// q = gamma metric q, where y_q is the product of the old q with the oldest y.
   [[gnu::always_inline]] Scalar apply_diagonal(Index n, Scalar* q, Scalar y_q) const {
     const Scalar gamma = history_.gamma();
@@ -125,7 +102,6 @@ class TwoLoopDirection final : public LimitedMemoryDirection<Scalar> {
 
   Preconditioning preconditioning_;
   Vector<Scalar> metric_;  // as it was when gamma was found
-  Vector<Scalar> alpha_;
   Vector<Scalar> scratch_;
   Vector<Scalar> newest_y_ = Vector<Scalar>(scratch_.size());
 };

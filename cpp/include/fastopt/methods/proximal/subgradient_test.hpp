@@ -45,7 +45,7 @@ class SubgradientTest {
     const std::string standing =
         text("the slopes of f and the penalty cancel to ", share, " of their size.");
     if (!run.given.gtol && !run.given.gap && is_level && share <= tolerance)
-      return {Reason::converged, "Converged: " + standing};
+      return converged(Reason::converged, standing);
     // Momentum idles for a fair share of a healthy run. A slope that has neither shrunk nor turned
     // belongs to a variable that the steps are too short to move.
     const bool has_settled =
@@ -53,7 +53,7 @@ class SubgradientTest {
         (signs_.array() * g.array() <= std::sqrt(tolerance) * steepest_.array()).all();
     if (run.given.gtol == 0.0 || !(has_settled || idle_ >= most_idle)) return {};
     if (is_level || share <= 100 * epsilon<Scalar>)
-      return {Reason::precision_limit, "Converged as far as precision allows: " + standing};
+      return converged(Reason::precision_limit, standing);
     return {Reason::stalled, "No step makes progress, and " + standing +
                                  " Check the gradient, or give the variables similar units."};
   }

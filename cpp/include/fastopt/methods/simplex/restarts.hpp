@@ -127,13 +127,10 @@ class Restarts {
   }
 
   static Outcome verdict(bool is_level, Scalar spread) {
-    if (is_level)
-      return {Reason::converged,
-              text("Converged: a fresh simplex settled at the same point, with values within ",
-                   spread, ".")};
-    return {Reason::precision_limit, text("Converged as far as precision allows: x can be resolved "
-                                          "no further, and f still varies by ",
-                                          spread, ".")};
+    return converged(is_level ? Reason::converged : Reason::precision_limit,
+                     is_level ? "a fresh simplex settled at the same point, with values within "
+                              : "x can be resolved no further, and f still varies by ",
+                     spread, ".");
   }
 
   std::optional<double> xatol_;

@@ -19,7 +19,7 @@ class DoglegSubproblem final : public Subproblem<Scalar> {
 
   void prepare(Run<Scalar>& run) override {
     hessian_.shift() = 0;
-    if (hessian_.factor(run)) hessian_.cholesky().solve(newton_ = -run.current.g);
+    if (hessian_.factor(run)) hessian_.solve(-run.current.g, newton_);
   }
 
   Scalar solve(Run<Scalar>& run, const Ellipsoid<Scalar>& region, Scalar /*forcing*/,
@@ -45,14 +45,13 @@ class DoglegSubproblem final : public Subproblem<Scalar> {
     return hessian_.cholesky().quadratic_form(d);
   }
 
-  std::optional<Scalar> negative_curvature(Run<Scalar>& run, V& d) override {
+  V negative_curvature(Run<Scalar>& run) override {
     hessian_.shift() = 0;
-    return hessian_.negative_curvature(run, d);
+    return hessian_.negative_curvature(run);
   }
 
-  bool apply_model(const V& v, V& out) override {
-    if (hessian_.is_factored()) hessian_.cholesky().solve(out = v);
-    return hessian_.is_factored();
+  bool apply_model(const Run<Scalar>& /*run*/, const V& v, V& out) override {
+    return hessian_.solve(v, out);
   }
 
  private:

@@ -36,14 +36,14 @@ class ExactSubproblem final : public Subproblem<Scalar> {
     return cholesky.quadratic_form(d);
   }
 
-  std::optional<Scalar> negative_curvature(Run<Scalar>& run, V& d) override {
+  V negative_curvature(Run<Scalar>& run) override {
     if (run.oracle->can.convex) return {};
     is_unshifted_ = false;
     hessian_.shift() = 0;
-    return hessian_.negative_curvature(run, d);
+    return hessian_.negative_curvature(run);
   }
 
-  bool apply_model(const V& v, V& out) override {
+  bool apply_model(const Run<Scalar>& /*run*/, const V& v, V& out) override {
     if (is_unshifted_) hessian_.cholesky().solve(out = v);
     return is_unshifted_;
   }

@@ -9,7 +9,6 @@
 #include <vector>
 
 #include "fastopt/linalg/tridiagonal.hpp"
-#include "fastopt/methods/curvature.hpp"
 #include "fastopt/methods/trust/subproblem.hpp"
 #include "fastopt/steps/secular.hpp"
 
@@ -57,11 +56,6 @@ class LanczosSubproblem final : public Subproblem<Scalar> {
     for (Index k = 0; k < weights.size(); ++k) d += weights[k] * basis_[k];
     d.array() /= region.scale.array();
     return curvature;
-  }
-
-  std::optional<Scalar> negative_curvature(Run<Scalar>& run, V& d) override {
-    CgRecurrence<Scalar> cg(run.size());
-    return negative_curvature_by_cg(run, curvature_, cg, d);
   }
 
  private:

@@ -2,7 +2,6 @@
 // curvature. This is Algorithm 7.2 of Nocedal and Wright (2006), preconditioned by D^2.
 #pragma once
 
-#include "fastopt/methods/curvature.hpp"
 #include "fastopt/methods/trust/subproblem.hpp"
 
 namespace fastopt::detail {
@@ -44,10 +43,6 @@ class SteihaugSubproblem final : public Subproblem<Scalar> {
   }
 
   [[nodiscard]] bool starts_afresh() const override { return true; }
-
-  std::optional<Scalar> negative_curvature(Run<Scalar>& run, V& d) override {
-    return negative_curvature_by_cg(run, curvature_, cg_, d);
-  }
 
  private:
   Curvature<Scalar> curvature_;

@@ -3,9 +3,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 
-#include "fastopt/run/run.hpp"
+#include "fastopt/methods/curvature.hpp"
 #include "fastopt/steps/trust_region.hpp"
 
 namespace fastopt::detail {
@@ -33,10 +32,9 @@ struct Ellipsoid {
   }
 };
 
-/// Minimizes the model g'd + d'Hd/2 over an ellipsoid, exactly or roughly. All but `apply_model`
-/// may call user code.
+/// Minimizes the model g'd + d'Hd/2 over an ellipsoid, exactly or roughly. It may call user code.
 template <class Scalar>
-class Subproblem : public Interface {
+class Subproblem : public HessianModel<Scalar> {
  public:
   /// Call at each new point, before `solve`.
   virtual void prepare(Run<Scalar>& run) = 0;
@@ -46,10 +44,9 @@ class Subproblem : public Interface {
                        Vector<Scalar>& d) = 0;
   /// Whether a second `solve` at one point repeats its products with H.
   [[nodiscard]] virtual bool starts_afresh() const { return false; }
-  /// At a stationary point: looks for a d with d'Hd < 0, and returns that number.
-  virtual std::optional<Scalar> negative_curvature(Run<Scalar>& run, Vector<Scalar>& d) = 0;
-  /// out = H^-1 v. False if that is not at hand.
-  virtual bool apply_model(const Vector<Scalar>& /*v*/, Vector<Scalar>& /*out*/) { return false; }
+  Vector<Scalar> negative_curvature(Run<Scalar>& run) override {
+    return negative_curvature_by_cg(run);
+  }
 };
 
 }  // namespace fastopt::detail

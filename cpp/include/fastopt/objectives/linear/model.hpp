@@ -174,7 +174,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
 
   [[nodiscard]] MethodChoice default_method() const { return cheapest_method(*terms_); }
 
-  Objection objection(const Point<Scalar>& point, bool claims_minimum, Budget& budget) override {
+  Outcome objection(const Point<Scalar>& point, bool claims_minimum, Budget& budget) override {
     const V& latest = cache_.latest_predictions(*terms_, point.x);
     if constexpr (Separable<Loss>) {
       if (terms_->penalty.l2 == 0) {

@@ -153,8 +153,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     return {work <= 6 * entries + a_millisecond ? "newton" : "newton-cg"};
   }
 
-  Objection objection(const Point<Scalar>& point, bool /*claims_minimum*/,
-                      Budget& budget) override {
+  Outcome objection(const Point<Scalar>& point, bool /*claims_minimum*/, Budget& budget) override {
     if (ridge_.l2 > 0) return {};
     const InterruptScope watched = budget.watch();
     const auto columns =
