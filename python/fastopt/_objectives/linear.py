@@ -129,10 +129,8 @@ class Logistic(_LinearModel):
 
     Attributes
     ----------
-    n : int
-        The number of variables.
-    L : float
-        An upper bound on the curvature.
+    n, L
+        As for `LeastSquares`.
     mu : float or None
         `l2`, if that is positive and there is no intercept.
 

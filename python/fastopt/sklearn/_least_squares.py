@@ -64,31 +64,21 @@ class Ridge(_SquaredLoss, linear_model.Ridge):
     ----------
     alpha : float or array_like of shape (targets,), default 1
         The strength of the penalty.
-    fit_intercept : bool, default True
-        Whether to fit a constant term too.
-    max_iter : int, optional
-        A value under 100 limits the iterations. Any other value allows at least 100,000.
-    tol : float, default 1e-4
-        Once converged, go on until no coefficient changes by more than this share of itself.
     positive : bool, default False
         Allow no negative coefficient. It goes with any `solver`.
+    fit_intercept, max_iter, tol
+        As in `ElasticNet`, but `max_iter` is None by default.
     copy_X, solver, random_state
         They have no effect. X is never changed.
 
     Attributes
     ----------
-    coef_ : ndarray, shape (features,) or (targets, features)
-        The coefficients.
-    intercept_ : float or ndarray of shape (targets,)
-        The constant term.
     n_iter_ : ndarray, shape (targets,)
         The number of iterations.
     solver_ : str
         The method of fastopt's that ran.
-    n_features_in_ : int
-        The number of columns of X.
-    feature_names_in_ : ndarray
-        The names of the columns of X, if it has any.
+    coef_, intercept_, n_features_in_, feature_names_in_
+        As in `ElasticNet`.
 
     Examples
     --------

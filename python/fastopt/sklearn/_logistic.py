@@ -39,10 +39,6 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
     l1_ratio : float, default 0
         The share of the penalty that is L1. It goes with any `solver`.
         Before scikit-learn 1.8 it needs ``penalty="elasticnet"``.
-    tol : float, default 1e-4
-        Once converged, go on until no coefficient changes by more than this share of itself.
-    fit_intercept : bool, default True
-        Whether to fit a constant term too.
     intercept_scaling : float, default 1
         Under ``solver="liblinear"`` the intercept is penalized, as the coefficient of a constant
         feature of this size.
@@ -51,12 +47,8 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
     solver : str, default "lbfgs"
         It does not choose the method. ``"liblinear"`` penalizes the intercept wherever
         scikit-learn's does: for two classes, with `l1_ratio` 0 or 1.
-    max_iter : int, default 100
-        A value under 100 limits the iterations. Any other value allows at least 100,000.
-    verbose : int, default 0
-        If positive, print a table of the iterations.
-    warm_start : bool, default False
-        Start from the last fit.
+    tol, fit_intercept, max_iter, verbose, warm_start
+        As in `PoissonRegressor`.
     dual, random_state, n_jobs
         They have no effect.
 
@@ -70,10 +62,8 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
         The constant term.
     n_iter_ : ndarray, shape (1,)
         The number of iterations.
-    n_features_in_ : int
-        The number of columns of X.
-    feature_names_in_ : ndarray
-        The names of the columns of X, if it has any.
+    n_features_in_, feature_names_in_
+        As in `PoissonRegressor`.
 
     Examples
     --------

@@ -48,12 +48,10 @@ def spectral_radius(method: str, *, L: float, mu: float, step: float, momentum: 
 
     Parameters
     ----------
-    method : {"heavy-ball", "nesterov"}
-        Either is gradient descent when `momentum` is 0.
+    method, step, momentum
+        As for `iteration_matrix`.
     L, mu : float
         The largest and smallest eigenvalues of the Hessian.
-    step, momentum : float
-        The method's parameters.
 
     Returns
     -------
