@@ -58,15 +58,9 @@ def fmin(
     >>> fastopt.fmin(lambda x: abs(x[0] - 3), [1.0], disp=False).round(2).tolist()
     [3.0]
     """
-    options = {"xatol": xtol, "fatol": ftol, "maxiter": maxiter, "maxfev": maxfun, "disp": disp}
-    result = minimize_like_scipy(
-        "nelder-mead",
-        func,
-        np.ravel(x0),
-        options | {"return_all": retall, "initial_simplex": initial_simplex},
-        args=tuple(args),
-        callback=callback,
-    )
+    options: dict[str, Any] = {"xatol": xtol, "fatol": ftol, "initial_simplex": initial_simplex}
+    options |= {"maxiter": maxiter, "maxfev": maxfun, "disp": disp, "return_all": retall}
+    result = _minimize("nelder-mead", func, x0, args, callback, options)
     return _returned(result, ("fun", "nit", "nfev", "status"), full_output, retall)
 
 
@@ -128,9 +122,7 @@ def fmin_bfgs(
     options = {"gtol": gtol, "norm": norm, "eps": _chosen(epsilon, _STEP), "maxiter": maxiter}
     options |= {"xrtol": xrtol or None, "c1": c1, "c2": c2, "hess_inv0": hess_inv0}
     options |= {"disp": disp, "return_all": retall}
-    result = minimize_like_scipy(
-        "bfgs", f, np.ravel(x0), options, args=tuple(args), jac=fprime, callback=callback
-    )
+    result = _minimize("bfgs", f, x0, args, callback, options, jac=fprime)
     fields = "fun", "jac", "hess_inv", "nfev", "njev", "status"
     return _returned(result, fields, full_output, retall)
 
@@ -175,9 +167,7 @@ def fmin_cg(
     """
     options = {"gtol": gtol, "norm": norm, "eps": _chosen(epsilon, _STEP), "maxiter": maxiter}
     options |= {"c1": c1, "c2": c2, "disp": disp, "return_all": retall}
-    result = minimize_like_scipy(
-        "cg", f, np.ravel(x0), options, args=tuple(args), jac=fprime, callback=callback
-    )
+    result = _minimize("cg", f, x0, args, callback, options, jac=fprime)
     return _returned(result, ("fun", "nfev", "njev", "status"), full_output, retall)
 
 
@@ -230,17 +220,8 @@ def fmin_ncg(
     """
     options = {"xtol": avextol, "eps": _chosen(epsilon, _STEP), "maxiter": maxiter}
     options |= {"c1": c1, "c2": c2, "disp": disp, "return_all": retall}
-    result = minimize_like_scipy(
-        "newton-cg",
-        f,
-        np.ravel(x0),
-        options,
-        args=tuple(args),
-        jac=fprime,
-        hess=fhess,
-        hessp=fhess_p if fhess is None else None,
-        callback=callback,
-    )
+    derivatives = {"jac": fprime, "hess": fhess, "hessp": fhess_p if fhess is None else None}
+    result = _minimize("newton-cg", f, x0, args, callback, options, **derivatives)
     return _returned(result, ("fun", "nfev", "njev", "nhev", "status"), full_output, retall)
 
 
@@ -308,16 +289,8 @@ def fmin_l_bfgs_b(
     """
     options = {"maxcor": _chosen(m, 10), "eps": _chosen(epsilon, 1e-8), "maxls": _chosen(maxls, 20)}
     options |= {"ftol": factr * _EPS, "gtol": pgtol, "maxfun": maxfun, "maxiter": maxiter}
-    result = minimize_like_scipy(
-        "l-bfgs-b",
-        func,
-        np.ravel(x0),
-        options,
-        args=tuple(args),
-        jac=None if approx_grad else True if fprime is None else fprime,
-        bounds=bounds,
-        callback=callback,
-    )
+    jac = None if approx_grad else True if fprime is None else fprime
+    result = _minimize("l-bfgs-b", func, x0, args, callback, options, jac=jac, bounds=bounds)
     details = {"grad": result.jac, "task": result.message, "funcalls": result.nfev}
     return result.x, result.fun, details | {"nit": result.nit, "warnflag": min(result.status, 2)}
 
@@ -393,18 +366,19 @@ def fmin_slsqp(
             constraints.append({"type": kind, "fun": vector, "jac": jacobian, "args": args})
     level = iprint if disp is None else disp
     options = {"maxiter": iter, "ftol": acc, "eps": _chosen(epsilon, _STEP)}
-    result = minimize_like_scipy(
-        "slsqp",
-        func,
-        np.ravel(x0),
-        options | {"disp": level > 0, "iprint": level},
-        args=args,
-        jac=fprime,
-        bounds=bounds,
-        constraints=constraints,
-        callback=callback,
-    )
+    options |= {"disp": level > 0, "iprint": level}
+    arguments = {"jac": fprime, "bounds": bounds, "constraints": constraints}
+    result = _minimize("slsqp", func, x0, args, callback, options, **arguments)
     return _returned(result, ("fun", "nit", "status", "message"), full_output, False)
+
+
+def _minimize(
+    method: str, f: Any, x0: Any, args: Any, callback: Any, options: dict[str, Any], **more: Any
+) -> Result:
+    """Unlike `minimize`, these interfaces flatten `x0`, and unpack any sequence as `args`."""
+    return minimize_like_scipy(
+        method, f, np.ravel(x0), options, stacklevel=3, args=tuple(args), callback=callback, **more
+    )
 
 
 def _chosen(value: Any, default: float) -> Any:

@@ -65,9 +65,13 @@ def minimize_like_scipy(
     fun: Callable[..., Any],
     x0: Any,
     options: dict[str, Any],
+    stacklevel: int = 2,
     **arguments: Any,
 ) -> Result:
-    """Run the method that SciPy has under this name, which is in lower case."""
+    """Run the method that SciPy has under this name, which is in lower case.
+
+    `stacklevel` is that of the warning under `disp`, counted from the caller.
+    """
     start = np.asanyarray(x0)
     options = dict(options)
     keeps_type = start.dtype.kind == "f" and start.dtype != np.float64
@@ -87,7 +91,7 @@ def minimize_like_scipy(
         result["x"] = result["x"].astype(start.dtype)
     result["status"], result["message"] = _ending(result, method)
     if disp and method != "l-bfgs-b" and level >= 1:
-        _print_summary(result, method)
+        _print_summary(result, method, stacklevel + 2)
     return result
 
 
@@ -111,15 +115,15 @@ def _ending(result: Result, method: str) -> tuple[int, str]:
     return status, words if is_whole and not words.endswith(":") else f"{words} {result.message}"
 
 
-def _print_summary(result: Result, method: str) -> None:
+def _print_summary(result: Result, method: str, stacklevel: int) -> None:
     if method == "slsqp":
         print(f"{result.message}    (Exit mode {result.status})")
     elif result.success or method == "trust-constr":
         print(result.message)
     elif method in ("bfgs", "cg", "newton-cg"):
-        warn(result.message, stacklevel=4)
+        warn(result.message, stacklevel=stacklevel)
     else:
-        warnings.warn(result.message, RuntimeWarning, stacklevel=4)
+        warnings.warn(result.message, RuntimeWarning, stacklevel=stacklevel)
         if method == "nelder-mead":
             return
     figures = {"Current function value": f"{result.fun:f}", "Iterations": result.nit}
