@@ -17,7 +17,7 @@ from .fit_settings import FitSettings
 from .least_squares import status_of
 from .leastsq import by_rows, code_of, minpack_info, minpack_options
 
-_LM_KEYWORDS = {*signature(minpack_options).parameters, "col_deriv"}
+_LM_KEYWORDS = {"col_deriv", "ftol", "xtol", "gtol", "maxfev", "epsfcn", "factor", "diag"}
 _TRF_KEYWORDS = {*signature(FitSettings.read).parameters, "maxfev"} - {"self"}
 
 

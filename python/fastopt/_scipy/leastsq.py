@@ -89,7 +89,7 @@ def leastsq(
             )
 
     function.check_shape = check_shape
-    options = minpack_options(ftol, xtol, gtol, maxfev, epsfcn, factor, diag)
+    options = minpack_options(ftol, xtol, maxfev, epsfcn)
     fit = run_fit(function, start, options | {"covariance": bool(full_output)})
     if full_output:
         covariance = fit.covariance if fit.success and fit.is_determined else None
@@ -106,14 +106,9 @@ def by_rows(Dfun: Any, col_deriv: bool) -> Any:
 
 
 def minpack_options(
-    ftol: float = 1.49012e-8,
-    xtol: float = 1.49012e-8,
-    gtol: float = 0.0,
-    maxfev: int = 0,
-    epsfcn: float | None = None,
-    factor: float = 100,
-    diag: Any = None,
+    ftol: float = 0, xtol: float = 0, maxfev: int = 0, epsfcn: float | None = None, **_: Any
 ) -> dict[str, Any]:
+    """Return the native options for the keywords of `leastsq` that have an effect."""
     options: dict[str, Any] = {}
     add_tolerances(options, 1.49012e-8, ftol=ftol, xtol=xtol)
     if maxfev:
