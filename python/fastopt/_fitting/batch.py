@@ -1,6 +1,7 @@
 """Many curve fits at once."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -95,14 +96,10 @@ def curve_fit_batch(
     errors = None if sigma is None else _as_errors(sigma, y.shape)
 
     rows = empty_rows(np.full((count, n), start), covariance=(n, n), cost=())
-    bar = make_bar(count) if native.get("disp") else None
-    progress = None if bar is None else lambda finished: bar.update(finished - bar.n)
-    try:
+    with make_bar(count) if native.get("disp") else nullcontext() as bar:
+        progress = None if bar is None else lambda finished: bar.update(finished - bar.n)
         arguments = model, slopes, y, errors, bool(absolute_sigma), native, rows, progress
         return run_batch(lambda: core.fit_batch(*arguments), rows)
-    finally:
-        if bar is not None:
-            bar.close()
 
 
 def _as_errors(sigma: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -1,6 +1,7 @@
 """Best parameters and worst-case error of the first-order methods."""
 
 import math
+from bisect import bisect_left
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -117,18 +118,12 @@ class Guarantee:
         require_positive(tolerance=tolerance)
         # Heavy ball's bound rises before it falls, but like the others it crosses a level
         # below its start just once, which is all that bisection needs.
-        too_few, enough = -1, 0
+        enough = 0
         while self.error(enough) > tolerance:
-            too_few, enough = enough, 2 * enough + 1
+            enough = 2 * enough + 1
             if enough > 2**53:
                 raise ValueError(f"tolerance {tolerance} needs more than 2**53 iterations")
-        while enough - too_few > 1:
-            middle = (too_few + enough) // 2
-            if self.error(middle) > tolerance:
-                too_few = middle
-            else:
-                enough = middle
-        return enough
+        return bisect_left(range(enough), True, key=lambda t: bool(self.error(t) <= tolerance))
 
     def _decay(self, t: Array) -> Array:
         """Return the bound in units of L R^2."""
