@@ -108,11 +108,11 @@ def cg(
     maxiter = 10 * len(b) if maxiter is None else as_count(maxiter, "maxiter")
     rtol, atol = as_number(rtol, "rtol"), as_number(atol, "atol")
     settings = rtol, atol, maxiter, _preconditioner(M, system, space, len(b))
+    watch = None if callback is None else lambda x: stops(callback, space.leave(x))
 
     runs = []
     for k, column in enumerate(columns):
         start = None if starts is None else space.enter(starts[k], "x0")
-        watch = None if callback is None else space.watcher(callback)
         *run, interrupt = core.cg(system, space.enter(column, "b"), start, *settings, watch)
         runs.append(run)
         if isinstance(interrupt, BaseException):
@@ -158,9 +158,6 @@ class _Space:
             return as_matrix(A, name) if function is None else function
         multiply = A.dot if function is None else function
         return lambda v: self.enter(multiply(self.leave(v)), name)
-
-    def watcher(self, callback: _Callback) -> Callable[[Array], bool]:
-        return lambda x: stops(callback, self.leave(x))
 
 
 def _starts(x0: Any, M: Any, columns: NDArray[Any]) -> NDArray[Any] | None:
