@@ -129,8 +129,10 @@ class Logistic(_LinearModel):
 
     Attributes
     ----------
-    n, L
-        As for `LeastSquares`.
+    n : int
+        The number of variables.
+    L : float
+        An upper bound on the curvature.
     mu : float or None
         `l2`, if that is positive and there is no intercept.
 
