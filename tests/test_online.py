@@ -136,7 +136,7 @@ def test_a_start_outside_the_bounds_moves_inside():
         ({"step": -1}, "step must be positive"),
         ({"x0": []}, "empty"),
         ({"x0": [np.inf]}, "finite"),
-        ({"bounds": [(1, 0)]}, "no room"),
+        ({"bounds": [(1, 0)]}, "admit no value"),
         ({"bounds": [(0, 1)], "full_matrix": True}, "no bounds"),
     ],
 )

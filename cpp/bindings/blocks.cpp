@@ -44,12 +44,11 @@ py::tuple scales_of_blocks(const AnyLoss& loss, const Array& sums, double total,
 
 /// Bounds on the exact eigenvalues of a Hessian that was summed over so many rows.
 std::pair<double, double> gram_interval(const AnyLoss& loss, const MatrixHandle& gram, Index rows) {
-  detail::Budget budget(0, {}, {}, raise_signals);
   const WithoutGil release;
   Matrix<double> copy;
   gram.matrix->copy_symmetric_to(copy);
-  const auto [lower, upper] = detail::gram_interval(
-      std::move(copy), detail::row_sum_error<double>(rows, loss.averaged), [&] { budget.check(); });
+  const auto [lower, upper] =
+      detail::gram_interval(std::move(copy), detail::row_sum_error<double>(rows, loss.averaged));
   return {lower, upper};
 }
 

@@ -23,12 +23,11 @@ class BuiltIn final : public Problem {
   F objective_;
 };
 
-/// L or mu, whose search Ctrl-C can end.
-template <class Find>
-std::optional<double> curvature_bound(const Problem& problem, Index n, const Find& find) {
-  return consult(problem, n, [&](auto& oracle, auto& budget) {
-    oracle.search.charge_to(&budget);
-    const std::optional<double> bound = find(oracle);
+/// L or mu. An exception that has ended their search is raised here.
+template <bool IsUpper>
+std::optional<double> curvature_bound(const Problem& problem, Index n) {
+  return consult(problem, n, [&](auto& oracle, auto& /*budget*/) {
+    const auto bound = IsUpper ? oracle.lipschitz() : oracle.strong_convexity(detail::Effort::any);
     oracle.search.rethrow();
     return bound;
   });
@@ -128,13 +127,8 @@ void bind_objectives(py::module_& module) {
   module.def("evaluate", &evaluate);
   module.def("hessian", &hessian_at);
   module.def("hessian_product", &hessian_product_at);
-  module.def("lipschitz", [](const Problem& problem, Index n) {
-    return curvature_bound(problem, n, [](auto& oracle) { return oracle.lipschitz(); });
-  });
-  module.def("strong_convexity", [](const Problem& problem, Index n) {
-    return curvature_bound(
-        problem, n, [](auto& oracle) { return oracle.strong_convexity(detail::Effort::any); });
-  });
+  module.def("lipschitz", &curvature_bound<true>);
+  module.def("strong_convexity", &curvature_bound<false>);
 }
 
 }  // namespace fastopt::bindings

@@ -143,14 +143,11 @@ void set_constraints(Settings& settings, py::handle blocks) {
     settings.shared.constraints.push_back(read_constraint(block));
 }
 
-void set_x_scale(Settings& settings, py::handle value) {
-  settings.shared.x_scale = view(value.cast<Array>());
-  detail::require(settings.shared.x_scale.size() > 0, "x_scale is empty");
-}
-
-void set_l1(Settings& settings, py::handle value) {
-  settings.shared.l1 = view(value.cast<Array>());
-  detail::require(settings.shared.l1.size() > 0, "l1 is empty");
+/// An empty one would stand for none.
+template <Vec Options<double>::* Member, Literal Name>
+void set_filled(Settings& settings, py::handle value) {
+  set_shared<Member>(settings, value);
+  detail::require((settings.shared.*Member).size() > 0, Name.letters.data(), " is empty");
 }
 
 void set_prox(Settings& settings, py::handle function) {
@@ -240,7 +237,8 @@ const std::vector<Option> declarations{
      "True prints a table, and the named value shows a progress bar, which needs tqdm.",
      {"bar"}},
     {"threads", "count", "all fit", set_threads, "OpenMP's", "The most threads to use."},
-    {"x_scale", "numbers", "all fit", set_x_scale, "from x0 and the run",
+    {"x_scale", "numbers", "all fit", set_filled<&Shared::x_scale, "x_scale">,
+     "from x0 and the run",
      "A [length](#units-and-noise) for each variable, or one for all: about how far it may have to "
      "move."},
     {"noise", "number", "all", set_shared<&Shared::noise>, "measured",
@@ -284,7 +282,7 @@ const std::vector<Option> declarations{
      "Use the whole matrix, not its diagonal."},
     {"project", "projection", "subgradient", set_projection, "none",
      "A function that returns the nearest point of a convex set, or a `Ball`."},
-    {"l1", "numbers", "l-bfgs nesterov gd proximal-newton", set_l1, "none",
+    {"l1", "numbers", "l-bfgs nesterov gd proximal-newton", set_filled<&Shared::l1, "l1">, "none",
      "Add the [penalty](regression.md#penalties-on-any-function) sum(`l1` abs(x)) to f. It is one "
      "weight for all variables, or one for each."},
     {"prox", "function", "nesterov gd", set_prox, "none",

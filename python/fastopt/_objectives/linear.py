@@ -21,7 +21,7 @@ from .losses import (
 )
 
 
-class _LinearModel(Objective):
+class LinearModel(Objective):
     _loss: Loss
 
     def __init__(
@@ -67,11 +67,11 @@ class _LinearModel(Objective):
         A, y, l2, weights, intercept, *rest = state
         additions, more, loss = rest or ({}, {}, self._loss)
         self._loss = Loss(*loss)
-        _LinearModel.__init__(self, A, y, l2=l2, weights=weights, intercept=intercept, **more)
+        LinearModel.__init__(self, A, y, l2=l2, weights=weights, intercept=intercept, **more)
         vars(self).update(additions)
 
 
-class LeastSquares(_LinearModel):
+class LeastSquares(LinearModel):
     """Linear regression, with ridge and lasso: ``sum(w (z - y)^2)/2`` plus the penalty.
 
     Pass it to `minimize`, or call it for the value and the gradient. It also has ``hess(x)`` and
@@ -114,7 +114,7 @@ class LeastSquares(_LinearModel):
     _loss = SQUARED
 
 
-class Logistic(_LinearModel):
+class Logistic(LinearModel):
     """Logistic regression: ``sum(w log(1 + exp(-y z)))/sum(w)`` plus the penalty.
 
     It is used as `LeastSquares` is. scikit-learn's ``C`` corresponds to ``l2 = 1/(C sum(w))``.
@@ -147,7 +147,7 @@ class Logistic(_LinearModel):
     _loss = LOGISTIC
 
 
-class Multinomial(_LinearModel):
+class Multinomial(LinearModel):
     """Logistic regression with several classes: the weighted mean of ``-log(softmax(z)[y])``.
 
     It is used as `LeastSquares` is. ``x.reshape(-1, len(classes))`` has a row for each column of
@@ -187,7 +187,7 @@ class Multinomial(_LinearModel):
         return numbers
 
 
-class Poisson(_LinearModel):
+class Poisson(LinearModel):
     """Regression on counts with a mean of ``exp(z)``: the weighted mean of half the deviance.
 
     It is used as `LeastSquares` is. A row's loss is ``exp(z) - y - y (z - log(y))``.
@@ -218,7 +218,7 @@ class Poisson(_LinearModel):
     _loss = POISSON
 
 
-class Tweedie(_LinearModel):
+class Tweedie(LinearModel):
     """Regression with a mean of ``exp(z)``, and a variance that goes with a power of the mean.
 
     It is used as `LeastSquares` is. The loss is the weighted mean of half the deviance.
@@ -263,7 +263,7 @@ class Tweedie(_LinearModel):
         super().__init__(A, y, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept)
 
 
-class Huber(_LinearModel):
+class Huber(LinearModel):
     """Linear regression that resists outliers: the weighted mean of Huber's loss of ``z - y``.
 
     It is used as `LeastSquares` is. A residual r costs ``r^2/2`` up to `delta`, and

@@ -8,15 +8,13 @@ from dask.base import is_dask_collection
 
 from .._inputs.arrays import as_floats
 from .._inputs.options import as_number
-from .._objectives.base import Objective
+from .._objectives import linear
 from .._objectives.losses import LOGISTIC, MULTINOMIAL, POISSON, SQUARED, Loss, as_labels
 from ._model import Model
 from ._rows import Rows
 
 
-class _LinearModel(Objective):
-    _loss: Loss
-
+class _LinearModel(linear.LinearModel):
     def __init__(
         self,
         A: Any,
@@ -146,7 +144,7 @@ class Poisson(_LinearModel):
     _loss = POISSON
 
 
-class Tweedie(_LinearModel):
+class Tweedie(linear.Tweedie, _LinearModel):
     """`fastopt.Tweedie` on Dask arrays, which it takes as `LeastSquares` does.
 
     Examples
@@ -158,23 +156,8 @@ class Tweedie(_LinearModel):
     array([0.693])
     """
 
-    def __init__(
-        self,
-        A: Any,
-        y: Any,
-        *,
-        power: float = 1.5,
-        l2: float = 0.0,
-        l1: float = 0.0,
-        weights: Any = None,
-        offset: Any = None,
-        intercept: bool = False,
-    ) -> None:
-        self._loss = Loss("tweedie", parameter=as_number(power, "power"))
-        super().__init__(A, y, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept)
 
-
-class Huber(_LinearModel):
+class Huber(linear.Huber, _LinearModel):
     """`fastopt.Huber` on Dask arrays, which it takes as `LeastSquares` does.
 
     Examples
@@ -185,18 +168,3 @@ class Huber(_LinearModel):
     >>> fastopt.minimize(model).x.round(3)
     array([2.1])
     """
-
-    def __init__(
-        self,
-        A: Any,
-        y: Any,
-        *,
-        delta: float = 1.0,
-        l2: float = 0.0,
-        l1: float = 0.0,
-        weights: Any = None,
-        offset: Any = None,
-        intercept: bool = False,
-    ) -> None:
-        self._loss = Loss("huber", parameter=as_number(delta, "delta"))
-        super().__init__(A, y, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept)

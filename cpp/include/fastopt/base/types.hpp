@@ -169,11 +169,6 @@ void shuffle(Indices& order, Random& random) {
   for (Index k = 1; k < std::ssize(order); ++k) std::swap(order[k], order[random() % (k + 1)]);
 }
 
-/// Long work calls this between its slices. It throws to end the work.
-using Poll = std::function<void()>;
-
-inline void never_stop() {}
-
 /// Like `scatter`, with either sign and a magnitude between 1/2 and 1.
 template <class Scalar>
 Scalar jitter(Index index, Index stream = 0) {

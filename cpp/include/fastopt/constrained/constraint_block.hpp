@@ -35,6 +35,7 @@ class ConstraintBlock {
     evaluator_.request_values(x, values_);
     evaluator_.finish();
     rows.size = values_.size();
+    scales.precision = function_->precision;
     return values_;
   }
 

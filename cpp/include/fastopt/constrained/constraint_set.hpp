@@ -40,7 +40,7 @@ class ConstraintSet {
   /// The relative precision of the values.
   [[nodiscard]] Scalar precision() const {
     Scalar coarsest = epsilon<Scalar>;
-    for (const Block& block : blocks_) coarsest = std::max(coarsest, block.scales.precision.share);
+    for (const Block& block : blocks_) coarsest = std::max(coarsest, block.scales.precision);
     return coarsest;
   }
 
@@ -58,10 +58,6 @@ class ConstraintSet {
     stack();
     terms.setZero(size());
     for_entries([&](Index i, Index j, Scalar entry) { terms[i] += std::abs(entry * x[j]); });
-    for (Block& block : blocks_) {
-      for (Index i = block.rows.first; i < block.rows.end() && !block.given.linear; ++i)
-        block.scales.precision.see(c[i], terms[i]);
-    }
   }
 
   /// Calls take(i, j, entry) for the Jacobian's entries.
@@ -80,8 +76,7 @@ class ConstraintSet {
   /// At an iterate, where the values are c.
   void update_rounding(const V& c) {
     noise.rounding = c.cwiseAbs() + terms;
-    for (const Block& block : blocks_)
-      block.rows.of(noise.rounding) *= block.scales.precision.share;
+    for (const Block& block : blocks_) block.rows.of(noise.rounding) *= block.scales.precision;
   }
 
   /// Moves on to central differences.

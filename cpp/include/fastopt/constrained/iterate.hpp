@@ -74,12 +74,6 @@ class ConstrainedIterate {
   /// Whether the violation is more than the last steps of a run would leave.
   [[nodiscard]] bool is_far_off() const { return found.overrun > 1e4F; }
 
-  /// Whether the constraints are violated, and pull far harder than f does.
-  [[nodiscard]] bool is_straining() const {
-    const Scalar pull = step.multipliers.cwiseAbs().dot(state.scales.rows);
-    return is_far_off() && pull > 1e4F * (state.scales.slopes + state.scales.variation());
-  }
-
   [[nodiscard]] bool is_done() const {
     if (!found.is_feasible()) return false;
     if (run_.current.g.isZero(0)) return true;

@@ -65,8 +65,8 @@ class MeritDescent final : public Method<Scalar> {
     if (stage_ != Stage::new_point) return stage_ != Stage::recovering;
     at_.analyze();
     if (!at_.is_consistent() || progress_.has_faltered()) return give_up();
-    // Errors in differences, or constraints that are nearly inconsistent, are the usual causes.
-    if (progress_.was_short() && (at_.can_refine() || at_.is_straining())) return give_up();
+    // Errors in differences are the usual cause.
+    if (progress_.was_short() && at_.can_refine()) return give_up();
     search_.start();
     stage_ = Stage::searching;
     return true;

@@ -102,7 +102,7 @@ class Equations final : public FunctionOracle<Scalar> {
   Scalar objective() override {
     require(trial.size() == probe_.x.size(), "the residual has ", trial.size(),
             " entries, but x has ", probe_.x.size());
-    scales.precision.coarsen(this->evaluator.function().precision);
+    scales.precision = std::max(scales.precision, this->evaluator.function().precision);
     return safe_norm(trial);
   }
 

@@ -53,8 +53,7 @@ class NewtonStep final : public Method<Scalar> {
   void place(Run<Scalar>& run) override {
     const V least = equations_.resolution(run) / 4;
     for (;; share_ /= 2) {
-      while (!d_.allFinite() || !((share_ * d_).array().abs() > least.array()).any() ||
-             is_futile(run)) {
+      while (!d_.allFinite() || !((share_ * d_).array().abs() > least.array()).any()) {
         if (change_direction(run)) continue;
         trouble_ = Trouble::no_step;
         run.need = Need::nothing;
@@ -120,15 +119,6 @@ class NewtonStep final : public Method<Scalar> {
     rate_ = rate;
     share_ = 1;
     is_tiny_ = false;
-  }
-
-  /// Near a singular Jacobian, Newton's step is all but at right angles to the gradient, and what
-  /// is left of it after so many cuts would gain nothing.
-  [[nodiscard]] bool is_futile(const Run<Scalar>& run) const {
-    constexpr auto little = static_cast<Scalar>(1e-3);
-    return direction_ == Direction::newton && share_ < little && !fixed_ &&
-           ((share_ * d_).array().abs() < little * run.lengths.sizes().array()).all() &&
-           (d_.array().abs() > run.lengths.sizes().array()).any();
   }
 
   /// After Newton's step comes the minimum of |F + J d| along the gradient of |F|^2. Where that

@@ -55,7 +55,7 @@ class RootTest {
     line.harmless = rounding.minCoeff();
     const Inspection<Scalar> found(line);
     // Values of a coarser type have its rounding, which a short table can miss.
-    V errors = noise.rounding * (equations_.scales.precision.share / eps);
+    V errors = noise.rounding * (equations_.scales.precision / eps);
     if (found.noise.size() > 0) errors = errors.cwiseMax(found.noise);
     noise.measured = (errors.array() > rounding.array()).select(errors, 0);
     // A hundred times the rounding still leaves a difference seven digits.

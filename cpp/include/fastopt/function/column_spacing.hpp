@@ -130,8 +130,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
 
   /// The move in variable j that is lost in noise.
   [[nodiscard]] Scalar resolution(Index j) const {
-    return is_seen(j) ? scales_.noise(j) / scales_.column_norm(j)
-                      : scales_.precision.share * length(j);
+    return is_seen(j) ? scales_.noise(j) / scales_.column_norm(j) : scales_.precision * length(j);
   }
 
   [[nodiscard]] Scalar length(Index j) const {

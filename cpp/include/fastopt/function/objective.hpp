@@ -56,6 +56,7 @@ class ObjectiveOracle final : public Oracle<Scalar> {
   static constexpr bool scaled = requires(F& f, const V& v, V& out) { f.precondition(v, out); };
   static constexpr bool line = requires(F& f, const V& x) { f.restrict_to_line(x, x); };
   static constexpr bool is_model = std::derived_from<F, Insight<Scalar>>;
+  static constexpr bool is_built_in = requires(F& f) { f.strong_convexity(Effort::any); };
   static constexpr bool estimated = EstimatesGradient<F, Scalar>;
 
  public:
@@ -148,19 +149,18 @@ class ObjectiveOracle final : public Oracle<Scalar> {
   }
 
   std::optional<double> lipschitz() override {
-    if constexpr (requires { f_.lipschitz(Poll()); })
-      return this->search.attempt([&](const Poll& poll) { return f_.lipschitz(poll); },
-                                  std::numeric_limits<float>::max());
-    if constexpr (requires { f_.lipschitz(); }) return f_.lipschitz();
+    if constexpr (requires { f_.lipschitz(); }) {
+      const auto find = [&] { return f_.lipschitz(); };
+      return is_built_in ? this->search.attempt(find, std::numeric_limits<float>::max()) : find();
+    }
     return {};
   }
 
   std::optional<double> strong_convexity(Effort effort) override {
-    if constexpr (requires { f_.strong_convexity(effort, Poll()); }) {
-      if (effort == Effort::negligible) return f_.strong_convexity(effort);
-      return this->search.attempt(
-          [&](const Poll& poll) { return f_.strong_convexity(effort, poll); },
-          std::numeric_limits<float>::min());
+    if constexpr (is_built_in) {
+      const auto find = [&] { return f_.strong_convexity(effort); };
+      if (effort == Effort::negligible) return find();
+      return this->search.attempt(find, std::numeric_limits<float>::min());
     } else if constexpr (requires { f_.strong_convexity(); }) {
       if (effort == Effort::any) return f_.strong_convexity();
     }

@@ -30,7 +30,7 @@ class InterruptibleEigenSolver {
  private:
   void reduce(Matrix<Scalar>& a) {
     const Index n = a.rows();
-    const Vector<Scalar> tau = tridiagonalize(a, below_, [&](Index count) { meter_.add(count); });
+    const Vector<Scalar> tau = tridiagonalize(a, below_);
     Vector<Scalar> work(n);
     diagonal_ = a.diagonal();
     vectors_.setIdentity(n, n);

@@ -31,16 +31,14 @@ struct Interval {
 
 /// Holds every eigenvalue, with a margin for the rounding in the decomposition.
 template <class Scalar>
-Interval eigenvalue_interval(Matrix<Scalar> matrix, const Poll& poll) {
+Interval eigenvalue_interval(Matrix<Scalar> matrix) {
   constexpr Interval unknown{-infinity<double>, infinity<double>};
   if (!matrix.allFinite()) return unknown;
   const Scalar scale = matrix.cwiseAbs().maxCoeff();
   if (scale == 0) return {0, 0};
   matrix /= scale;
   Vector<Scalar> below;
-  tridiagonalize(matrix, below, [&](Index /*operations*/) {
-    if (matrix.rows() > cheap_spectrum_size) poll();
-  });
+  tridiagonalize(matrix, below);
   Eigen::SelfAdjointEigenSolver<Matrix<Scalar>> solver;
   solver.computeFromTridiagonal(matrix.diagonal(), below.head(below.size() - 1),
                                 Eigen::EigenvaluesOnly);
@@ -56,14 +54,14 @@ Interval eigenvalue_interval(Matrix<Scalar> matrix, const Poll& poll) {
 /// the share `error` of their terms. Entry (i, j) is then within error sqrt(G_ii G_jj), and so the
 /// whole lies within n error diag(G). A column in large units therefore costs the others nothing.
 template <class Scalar>
-Interval gram_interval(Matrix<Scalar> gram, double error, const Poll& poll) {
+Interval gram_interval(Matrix<Scalar> gram, double error) {
   if (!(error < 1)) return {0, infinity<double>};
   const double share = error / (1 - error);  // of the computed diagonal
   const double trace = gram.trace();
   const double shift = std::min(1.0, static_cast<double>(gram.rows()) * share);
   const double largest = gram.diagonal().maxCoeff();
   gram.diagonal() *= static_cast<Scalar>(1 - shift);
-  const Interval shifted = eigenvalue_interval(std::move(gram), poll);
+  const Interval shifted = eigenvalue_interval(std::move(gram));
   // Nearer to underflow than this, the error is no longer relative.
   const double underflow = std::numeric_limits<Scalar>::min() * shift / epsilon<Scalar>;
   return {std::max(0.0, shifted.lower - underflow),
@@ -74,7 +72,7 @@ Interval gram_interval(Matrix<Scalar> gram, double error, const Poll& poll) {
 /// start, the estimate is 2% short with a probability under 1e-12 sqrt(n) for any semidefinite
 /// matrix (Kuczyński and Woźniakowski, 1992).
 template <class Scalar>
-double lanczos_upper_bound(const Operator<Scalar>& multiply, Index n, const Poll& poll) {
+double lanczos_upper_bound(const Operator<Scalar>& multiply, Index n) {
   constexpr Index max_steps = 100;
   Vector<Scalar> v(n);
   for (Index i = 0; i < n; ++i) {
@@ -88,8 +86,9 @@ double lanczos_upper_bound(const Operator<Scalar>& multiply, Index n, const Poll
   Matrix<Scalar> tridiagonal = Matrix<Scalar>::Zero(max_steps + 1, max_steps + 1);
   Scalar beta = 0;
   Index steps = 0;
+  WorkMeter meter;
   do {
-    poll();
+    meter.add(n * n);  // about what a product may take
     multiply(v, next);
     next -= beta * previous;
     const Scalar alpha = dot(next, v);
@@ -100,7 +99,7 @@ double lanczos_upper_bound(const Operator<Scalar>& multiply, Index n, const Poll
     previous.swap(v);
     v = next / beta;
   } while (++steps < max_steps && beta > epsilon<Scalar> * std::abs(tridiagonal(0, 0)));
-  const Interval ritz = eigenvalue_interval<Scalar>(tridiagonal.topLeftCorner(steps, steps), poll);
+  const Interval ritz = eigenvalue_interval<Scalar>(tridiagonal.topLeftCorner(steps, steps));
   return std::max(ritz.upper, -ritz.lower) / 0.98;
 }
 
@@ -109,8 +108,7 @@ double lanczos_upper_bound(const Operator<Scalar>& multiply, Index n, const Poll
 template <class Value>
 class Lazy {
  public:
-  template <class Compute>
-  Value get(const Compute& compute) const {
+  const Value& get(const auto& compute) const {
     if (!is_known_) {
       Value value = compute();
       const std::scoped_lock lock(mutex_);
@@ -134,10 +132,9 @@ template <class Scalar>
 class Spectrum {
  public:
   template <class Decompose>
-  double upper(Index n, const Decompose& decompose, const Operator<Scalar>& multiply,
-               const Poll& poll) const {
+  double upper(Index n, const Decompose& decompose, const Operator<Scalar>& multiply) const {
     if (n > max_size_for_exact_upper_bound)
-      return estimate_.get([&] { return lanczos_upper_bound(multiply, n, poll); });
+      return estimate_.get([&] { return lanczos_upper_bound(multiply, n); });
     const Interval interval = exact_.get(decompose);
     return std::max(interval.upper, -interval.lower);
   }

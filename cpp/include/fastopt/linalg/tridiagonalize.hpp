@@ -4,7 +4,7 @@
 
 #include <Eigen/Householder>
 
-#include "fastopt/base/types.hpp"
+#include "fastopt/base/interrupt.hpp"
 
 namespace fastopt::detail {
 
@@ -15,17 +15,16 @@ inline constexpr Scalar negligible_entry = epsilon<Scalar> * epsilon<Scalar>;
 
 /// Reads the lower triangle of `a`, whose largest entry is 1. It leaves the diagonal in place, with
 /// the vector of a reflection under each entry, and returns the reflections' factors.
-/// `before_step(operations)` may throw.
-template <class Scalar, class BeforeStep>
-Vector<Scalar> tridiagonalize(Matrix<Scalar>& a, Vector<Scalar>& below,
-                              const BeforeStep& before_step) {
+template <class Scalar>
+Vector<Scalar> tridiagonalize(Matrix<Scalar>& a, Vector<Scalar>& below) {
   const Index n = a.rows();
   below.setZero(n);
   Vector<Scalar> tau = Vector<Scalar>::Zero(n);
   Vector<Scalar> work(n);
+  WorkMeter meter;
   for (Index k = 0; k + 1 < n; ++k) {
     const Index rest = n - k - 1;
-    before_step(rest * rest);
+    meter.add(rest * rest);
     auto v = a.col(k).tail(rest);
     if (v.norm() <= negligible_entry<Scalar>) continue;
     v.makeHouseholderInPlace(tau[k], below[k]);

@@ -32,19 +32,19 @@ class Certificate {
 
   [[nodiscard]] std::optional<double> mu() const { return mu_; }
 
-  /// |x - x*| <= |g| / mu. On a box the blocked entries of g can be left out.
-  [[nodiscard]] std::optional<Scalar> distance_bound(Run<Scalar>& run,
-                                                     const Point<Scalar>& point) const {
-    if (!mu_ || !point.finite()) return {};
-    return static_cast<Scalar>(slope_bound(run, point) / *mu_);
-  }
-
-  /// f - f* <= |g|^2 / (2 mu).
+  /// f - f* <= |g|^2 / (2 mu). On a box the blocked entries of g can be left out.
   [[nodiscard]] std::optional<Scalar> gap_bound(Run<Scalar>& run,
                                                 const Point<Scalar>& point) const {
     if (!mu_ || !point.finite()) return {};
     const double slope = slope_bound(run, point);
     return static_cast<Scalar>(slope * (slope / *mu_) / 2);
+  }
+
+  /// That, and |x - x*| <= |g| / mu.
+  void report(Run<Scalar>& run, const Point<Scalar>& point, Result<Scalar>& result) const {
+    result.gap_bound = gap_bound(run, point);
+    if (result.gap_bound)
+      result.distance_bound = static_cast<Scalar>(slope_bound(run, point) / *mu_);
   }
 
  private:

@@ -104,8 +104,7 @@ class MinimumJudge : public Judge<Scalar> {
     best_.hand_over_memory(result);
     // A point that was set aside may be of another orthant than the region is.
     if (run.sight != Sight::slopes || (run.is_set_aside(answer) && run.orthant.is_used())) return;
-    result.gap_bound = tests_.certificate().gap_bound(run, answer);
-    result.distance_bound = tests_.certificate().distance_bound(run, answer);
+    tests_.certificate().report(run, answer, result);
   }
 
   void archive(Archive& archive, Run<Scalar>& run) override {

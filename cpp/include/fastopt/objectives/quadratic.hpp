@@ -48,17 +48,16 @@ class Quadratic {
     out = v.cwiseProduct(data_->inverse_diagonal);
   }
 
-  [[nodiscard]] double lipschitz(const detail::Poll& poll = detail::never_stop) const {
+  [[nodiscard]] double lipschitz() const {
     return data_->spectrum.upper(
-        size(), [&] { return eigenvalues(poll); }, detail::product_with(data_->A), poll);
+        size(), [&] { return eigenvalues(); }, detail::product_with(data_->A));
   }
 
   [[nodiscard]] std::optional<double> strong_convexity(
-      detail::Effort effort = detail::Effort::any,
-      const detail::Poll& poll = detail::never_stop) const {
+      detail::Effort effort = detail::Effort::any) const {
     const bool is_cheap = size() <= detail::cheap_spectrum_size || data_->spectrum.is_known();
     if (effort == detail::Effort::negligible && !is_cheap) return {};
-    const double lower = data_->spectrum.lower(size(), [&] { return eigenvalues(poll); });
+    const double lower = data_->spectrum.lower(size(), [&] { return eigenvalues(); });
     return lower > 0 ? std::optional(lower) : std::nullopt;
   }
 
@@ -102,9 +101,9 @@ class Quadratic {
   }
 
   /// A may be slightly asymmetric, and the Hessian of f is its symmetric part.
-  [[nodiscard]] detail::Interval eigenvalues(const detail::Poll& poll) const {
+  [[nodiscard]] detail::Interval eigenvalues() const {
     const Matrix<Scalar> copy = dense();
-    return detail::eigenvalue_interval<Scalar>(copy / 2 + copy.transpose() / 2, poll);
+    return detail::eigenvalue_interval<Scalar>(copy / 2 + copy.transpose() / 2);
   }
 
   /// How far a unit of each variable can take the computed A x from the exact gradient's share.

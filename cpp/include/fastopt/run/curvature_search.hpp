@@ -13,16 +13,14 @@ namespace fastopt::detail {
 /// ends it is kept, the method is built on a stand-in, and `rethrow` comes before any step.
 class CurvatureSearch {
  public:
-  /// Null: nothing limits the search.
+  /// Null: the run does not limit the search.
   void charge_to(Budget* budget) { budget_ = budget; }
 
-  /// `find(poll)` calls `poll` between slices of its work.
   std::optional<double> attempt(const auto& find, double stand_in) {
     if (cause_) return stand_in;
     try {
-      return find([this] {
-        if (budget_ != nullptr) budget_->check();
-      });
+      const InterruptScope watched = budget_ ? budget_->watch() : InterruptScope(interrupt_check);
+      return find();
     } catch (const Halt&) {
       cause_ = std::current_exception();
     } catch (const std::exception&) {

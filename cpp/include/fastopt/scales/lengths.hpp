@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstdint>
 #include <utility>
@@ -144,38 +143,30 @@ class Lengths : public Sizes<Scalar> {
   /// many formulas fail.
   static constexpr auto trusted = static_cast<Scalar>(0.9);
 
-  /// Statistics over the variables are taken from about a thousand of them.
-  static Index stride(Index n) { return n <= 1000 ? 1 : (n / 1000) | 1; }
-
-  /// The lower median of the positive values of entry(i).
-  template <class Entry>
-  [[nodiscard]] Scalar median(const Entry& entry) const {
-    std::array<Scalar, 2000> values;
-    auto last = values.begin();
-    for (Index i = 0; i < size_.size(); i += stride(size_.size())) {
-      if (const Scalar value = entry(i); value > 0) *last++ = value;
+  /// Statistics over the variables are taken from the positive entries among about a thousand.
+  [[nodiscard]] auto sample(const auto& entry) const {
+    const Index n = size_.size();
+    Eigen::Array<Scalar, Eigen::Dynamic, 1, Eigen::ColMajor, 2000> values(std::min<Index>(n, 2000));
+    Index count = 0;
+    for (Index i = 0; i < n; i += n <= 1000 ? 1 : (n / 1000) | 1) {
+      if (const Scalar value = entry(i); value > 0) values[count++] = value;
     }
-    if (last == values.begin()) return 0;
-    const auto middle = values.begin() + (last - values.begin() - 1) / 2;
-    std::nth_element(values.begin(), middle, last);
+    values.conservativeResize(count);
+    return values;
+  }
+
+  /// The lower one, or 0 if there is none.
+  [[nodiscard]] Scalar median(const auto& entry) const {
+    auto values = sample(entry);
+    if (values.size() == 0) return 0;
+    const auto middle = values.begin() + (values.size() - 1) / 2;
+    std::nth_element(values.begin(), middle, values.end());
     return *middle;
   }
 
-  /// The variance of the logarithms of the positive values of entry(i).
-  template <class Entry>
-  [[nodiscard]] double log_variance(const Entry& entry) const {
-    double count = 0;
-    double sum = 0;
-    double squares = 0;
-    for (Index i = 0; i < size_.size(); i += stride(size_.size())) {
-      const double value = entry(i);
-      if (!(value > 0)) continue;
-      const double logarithm = std::log(value);
-      ++count;
-      sum += logarithm;
-      squares += logarithm * logarithm;
-    }
-    return count > 0 ? (squares - sum * sum / count) / count : 0;
+  [[nodiscard]] Scalar log_variance(const auto& entry) const {
+    const auto logarithms = sample(entry).log().eval();
+    return logarithms.size() > 0 ? (logarithms - logarithms.mean()).square().mean() : 0;
   }
 
   /// Where the entries of x0 are in the units of their variables, the gradient's are in the inverse

@@ -141,31 +141,4 @@ struct RowNoise {
   }
 };
 
-/// The relative precision of a function's arithmetic, as its last bits show it.
-template <class Scalar>
-class Precision {
- public:
-  /// At least the precision of the type in which the values came.
-  Scalar share = epsilon<Scalar>;
-
-  void coarsen(Scalar given) { share = std::max(share, given); }
-
-  /// Compares a value's last bit with the sum of its terms. A round value shows nothing, and nor
-  /// does one at a round x.
-  void see(Scalar value, Scalar terms) {
-    if (is_full_ || value == 0 || !std::isfinite(value)) return;
-    int exponent = 0;
-    const auto digits =
-        static_cast<std::uint64_t>(std::ldexp(std::abs(std::frexp(value, &exponent)), 53));
-    const double grain =
-        std::ldexp(1.0, exponent - 53 + std::countr_zero(digits)) / (terms + std::abs(value));
-    is_full_ = grain < 1e-10;
-    if (is_full_) share = epsilon<Scalar>;
-    if (!is_full_ && grain < 1e-6) share = epsilon<float>;
-  }
-
- private:
-  bool is_full_ = false;
-};
-
 }  // namespace fastopt::detail

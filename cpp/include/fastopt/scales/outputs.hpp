@@ -17,7 +17,7 @@ class OutputScales {
   using V = Vector<Scalar>;
 
  public:
-  Precision<Scalar> precision;
+  Scalar precision = epsilon<Scalar>;  ///< Relative, of the function's arithmetic.
   RowNoise<Scalar> rows;
   Scalar data_norm = 0;  ///< Where it is known.
   /// Whether each output has units of its own, as equations have, and residuals do not.
@@ -77,7 +77,7 @@ class OutputScales {
                                : std::max({first_norm_, data_norm, *median});
     const Scalar typical = is_shared_out ? magnitude_ : std::max({residual, data_norm, *median});
     const Scalar last =
-        std::exchange(rounding_, std::max(epsilon<Scalar> * magnitude_, precision.share * typical));
+        std::exchange(rounding_, std::max(epsilon<Scalar> * magnitude_, precision * typical));
     // The rows' shares cost a pass over the Jacobian, and matter little until noise has shown.
     if (!is_first && !is_shared_out && rows.measured.size() == 0 && std::isnormal(rounding_ / last))
       return void(rows.rounding *= rounding_ / last);

@@ -115,19 +115,14 @@ class SparseEquations final : public NormalEquations<Scalar> {
         const SparseMatrix<Scalar>& matrix = jacobian_->sparse;
         require_sparse_gram(matrix);
         SparseMatrix<Scalar> weighted = matrix;
-        for (Index p = 0; p < weighted.nonZeros() && weights_.size() > 0; ++p)
-          weighted.valuePtr()[p] *= weights_[weighted.innerIndexPtr()[p]];
+        if (weights_.size() > 0) weighted = weights_.asDiagonal() * matrix;
         gram_ = matrix.transpose() * weighted;
       }
       Hessian<Scalar>& damped = cholesky_.new_matrix();
       damped.is_sparse = true;
       const V moves = (inverse_diagonal_.array() > 0).template cast<Scalar>();
       const V added = (moves.array() > 0).select(damping_, 1);
-      damped.sparse = gram_;
-      for (Index j = 0; j < gram_.cols(); ++j) {
-        for (int p = gram_.outerIndexPtr()[j]; p < gram_.outerIndexPtr()[j + 1]; ++p)
-          damped.sparse.valuePtr()[p] *= moves[j] * moves[gram_.innerIndexPtr()[p]];
-      }
+      damped.sparse = moves.asDiagonal() * gram_ * moves.asDiagonal();
       damped.sparse += SparseMatrix<Scalar>(added.asDiagonal());
       cholesky_.load("");
     } catch (const std::invalid_argument&) {

@@ -34,19 +34,19 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
     require_positive("f_scale", loss.scale);
     require_positive("the precision", options.precision);
     this->can.separate_value = true;
-    scales.precision.coarsen(options.precision);
+    scales.precision = std::max(scales.precision, options.precision);
   }
 
   [[nodiscard]] bool by_differences() const { return this->evaluator.by_differences(); }
 
   [[nodiscard]] bool has_claimed_precision() const {
-    return scales.precision.share > this->evaluator.function().precision;
+    return scales.precision > this->evaluator.function().precision;
   }
 
   void become_thorough() {
     this->evaluator.refine();
     spacing.become_thorough();
-    scales.precision.share = this->evaluator.function().precision;
+    scales.precision = this->evaluator.function().precision;
   }
 
   /// The standard deviation that the residuals' errors give the cost, to first order.
@@ -74,7 +74,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
 
   Scalar objective() override {
     require(trial.residuals.r.size() > 0, "there are no residuals");
-    scales.precision.coarsen(this->evaluator.function().precision);
+    scales.precision = std::max(scales.precision, this->evaluator.function().precision);
     return trial.residuals.apply(loss);
   }
 

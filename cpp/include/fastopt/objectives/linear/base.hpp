@@ -60,24 +60,23 @@ class LinearModelBase : public Insight<Number> {
     return model.along_line(1).value < start.f;
   }
 
-  [[nodiscard]] double lipschitz(const Poll& poll = never_stop) const {
+  [[nodiscard]] double lipschitz() const {
     if (std::isinf(terms_->loss.max_curvature())) return infinity<double>;
     MatrixWorkspace<Scalar> workspace;
     const auto weigh = [&](Range rows, RowBlock<Scalar>& z) {
       terms_->weigh_by_max_curvature(rows, z);
     };
     return terms_->spectrum.upper(
-        terms_->data.size(), [&] { return terms_->eigenvalues(poll); },
-        [&](const V& v, V& out) { terms_->multiply(weigh, nullptr, v, out, workspace); }, poll);
+        terms_->data.size(), [&] { return terms_->eigenvalues(); },
+        [&](const V& v, V& out) { terms_->multiply(weigh, nullptr, v, out, workspace); });
   }
 
-  [[nodiscard]] std::optional<double> strong_convexity(Effort effort = Effort::any,
-                                                       const Poll& poll = never_stop) const {
+  [[nodiscard]] std::optional<double> strong_convexity(Effort effort = Effort::any) const {
     double lower = terms_->data.intercept || !is_convex() ? 0 : ridge_.l2;
     if constexpr (Loss::quadratic) {
       const Spectrum<Scalar>& spectrum = terms_->spectrum;
       if (effort == Effort::any || spectrum.is_known() || affords_spectrum(A(), size()))
-        lower = std::max(lower, spectrum.lower(size(), [&] { return terms_->eigenvalues(poll); }));
+        lower = std::max(lower, spectrum.lower(size(), [&] { return terms_->eigenvalues(); }));
     }
     return lower > 0 ? std::optional(lower) : std::nullopt;
   }

@@ -39,8 +39,8 @@ class CollinearityCheck {
   }
 
   /// What is wrong, given the predictions at x. Empty if nothing is.
-  [[nodiscard]] std::string objection(const V& predictions, const Poll& poll) const {
-    const double fall = hidden_fall(predictions, poll);
+  [[nodiscard]] std::string objection(const V& predictions) const {
+    const double fall = hidden_fall(predictions);
     const double rounding = epsilon<Scalar> * terms_size_;
     // An exact fit has no loss to compare with. It is wanted to nine digits, as any other f is.
     const double floor = 1e-9 * spread(predictions, predictions.mean());
@@ -63,7 +63,7 @@ class CollinearityCheck {
 
   /// The part of g'H^-1 g / 2 that lies along weak directions, by Gram-Schmidt done twice, in the
   /// inner product that the rows' curvatures give. The penalty adds a row for each column.
-  [[nodiscard]] double hidden_fall(const V& predictions, const Poll& poll) const {
+  [[nodiscard]] double hidden_fall(const V& predictions) const {
     const DataMatrix<Scalar>& A = terms_.A();
     const Index n = point_.x.size();
     const Index height = A.rows() + A.cols();
@@ -83,10 +83,11 @@ class CollinearityCheck {
     Matrix<Scalar> recipes = Matrix<Scalar>::Zero(n, n);  // of the basis, from columns of length 1
     MatrixWorkspace<Scalar> workspace;
     V column(height);
+    WorkMeter meter;
     Index rank = 0;
     double fall = 0;
     for (Index j = 0; j < n; ++j) {
-      poll();
+      meter.add(height * n);
       V recipe = V::Unit(n, j);
       A.multiply(recipe.data(), column.data(), workspace);
       column.head(A.rows()).array() += terms_.data.intercept_of(recipe);

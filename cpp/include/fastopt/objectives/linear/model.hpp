@@ -139,7 +139,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
 
   bool fit_by_dual(V& x, Budget& budget) {
     if constexpr (HasDual<Loss, Scalar>)
-      DualAscent<Scalar, Loss>(*terms_, cache_.squared_norms(*terms_)).fit(x, budget);
+      DualAscent<Scalar, Loss>(*terms_, terms_->squared_norms()).fit(x, budget);
     return HasDual<Loss, Scalar>;
   }
 
@@ -186,8 +186,8 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
     if (!claims_minimum) return {};
     const CollinearityCheck<Scalar, Loss> check(*terms_, point);
     if (!check.is_due(latest, this->strong_convexity(Effort::negligible))) return {};
-    return {Reason::stalled,
-            check.objection(cache_.predictions(*terms_, point.x), [&] { budget.check(); })};
+    const InterruptScope watched = budget.watch();
+    return {Reason::stalled, check.objection(cache_.predictions(*terms_, point.x))};
   }
 
  private:

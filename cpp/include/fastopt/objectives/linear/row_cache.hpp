@@ -60,14 +60,9 @@ class RowCache {
       rows.of(curvatures_) = w;
       return sums;
     });
-    if (kind == Curvatures::trimmed) terms.trim(squared_norms(terms), curvatures_);
+    if (kind == Curvatures::trimmed) terms.trim(curvatures_);
     stored_ = kind;
     return curvatures_;
-  }
-
-  const V& squared_norms(const Terms& terms) {
-    if (squared_norms_.size() == 0) squared_norms_ = terms.A().squared_row_norms();
-    return squared_norms_;
   }
 
  private:
@@ -75,7 +70,6 @@ class RowCache {
   V predictions_;
   V curvatures_;
   Curvatures stored_ = Curvatures::none;
-  V squared_norms_;
 };
 
 }  // namespace fastopt::detail

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <optional>
-#include <thread>
 #include <utility>
 
 #include "fastopt/linalg/sparse_gram.hpp"
@@ -29,6 +28,7 @@ struct ModelTerms {
   Scalar typical;  ///< The loss's curvature, before anything is known of the fit.
   std::optional<Scalar> null_intercept;
   Spectrum<Scalar> spectrum;
+  Lazy<V> row_norms;
 
   ModelTerms(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss function)
       : loss(std::move(function)),
@@ -53,6 +53,10 @@ struct ModelTerms {
   }
 
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return *data.A; }
+
+  [[nodiscard]] const V& squared_norms() const {
+    return row_norms.get([&] { return A().squared_row_norms(); });
+  }
 
   /// Then the Hessian has many eigenvalues at l2 or just above.
   [[nodiscard]] bool is_wide() const { return penalty.l2 > 0 && A().cols() > A().rows(); }
@@ -95,8 +99,8 @@ struct ModelTerms {
 
   /// A row adds w |a|^2 to the Hessian's trace. Its w is set to zero if that is small beside both
   /// the penalty and what the average row adds.
-  void trim(const V& squared_norms, V& w) const {
-    const auto traces = w.array() * (squared_norms.array() + static_cast<Scalar>(data.intercept));
+  void trim(V& w) const {
+    const auto traces = w.array() * (squared_norms().array() + static_cast<Scalar>(data.intercept));
     const Scalar negligible = std::min(penalty.l2, traces.mean()) / 4;
     w = (traces < negligible).select(0, w);
   }
@@ -163,17 +167,11 @@ struct ModelTerms {
   }
 
   /// Holds the exact eigenvalues of a matrix that bounds the Hessian from above, everywhere.
-  [[nodiscard]] Interval eigenvalues(const Poll& poll) const {
-    // Only the caller's thread may poll. If that throws, the team stops the others.
-    const std::thread::id caller = std::this_thread::get_id();
-    const auto weigh = [&](Range rows, Block& w) {
-      const bool is_due = rows.first % row_block < rows.size && rows.first > 0;
-      if (is_due && std::this_thread::get_id() == caller) poll();
-      weigh_by_max_curvature(rows, w.setOnes());
-    };
+  [[nodiscard]] Interval eigenvalues() const {
+    const auto weigh = [&](Range rows, Block& w) { weigh_by_max_curvature(rows, w.setOnes()); };
     Matrix<Scalar> largest;
     gram(weigh, largest);
-    return gram_interval(std::move(largest), row_error(), poll);
+    return gram_interval(std::move(largest), row_error());
   }
 
   [[nodiscard]] double row_error() const {

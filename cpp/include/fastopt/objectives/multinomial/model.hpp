@@ -113,7 +113,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   }
 
   bool fit_by_dual(V& x, Budget& budget) {
-    ClassDualAscent<Scalar>(*terms_, squared_norms()).fit(x, budget);
+    ClassDualAscent<Scalar>(*terms_, terms_->squared_norms()).fit(x, budget);
     return true;
   }
 
@@ -205,17 +205,12 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     return sums;
   }
 
-  const V& squared_norms() {
-    if (squared_norms_.size() == 0) squared_norms_ = A().squared_row_norms();
-    return squared_norms_;
-  }
-
   void multiply(const V& x, bool trims, const V& v, V& out) {
     const Matrix<Scalar>& p = probabilities(x);
     if (trims && trimmed_.size() == 0) {
       trimmed_ = terms_->scale * (1 - p.colwise().squaredNorm().transpose().array());
       if (data().weights.size() > 0) trimmed_.array() *= data().weights.array();
-      terms_->trim(squared_norms(), trimmed_);
+      terms_->trim(trimmed_);
     }
     sweep(v, 1, trims ? trimmed_.data() : nullptr, out, [&](Range rows, Wide& z) {
       for (Index i = rows.first; i < rows.end(); ++i) {
@@ -243,7 +238,6 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   Matrix<Scalar> probabilities_;
   Matrix<Scalar> along_;  // [A 1] d
   Matrix<Scalar> mapped_;
-  V squared_norms_;
   V trimmed_;
 };
 
