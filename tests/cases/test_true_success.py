@@ -232,3 +232,19 @@ def test_a_model_that_has_left_the_data_is_no_fit(ftol):
 def test_a_given_gradient_that_meets_a_given_gtol_is_believed():
     assert fastopt.minimize(lambda x: (0.0, 0 * x), np.ones(3), jac=True, tol=1e-5).success
     assert not fastopt.minimize(lambda x: (0.0, 0 * x), np.ones(3), jac=True).success
+
+
+@pytest.mark.parametrize("method", ["l-bfgs", "bfgs"])
+def test_differences_follow_a_valley_whose_terms_cancel(method):
+    years = np.arange(1990.0, 2020)
+    for seed in range(100):
+        y = np.polyval([0.0125, 0.5, 3], years - 2000) + np.random.default_rng(seed).normal(size=30)
+        least = np.polyfit(years - 2000, y, 2, full=True)[1].item()
+        result = fastopt.minimize(
+            lambda p, y: np.sum((p[0] + p[1] * years + p[2] * years**2 - y) ** 2),
+            [48000, -49.5, 0.0128],
+            args=(y,),
+            method=method,
+        )
+        assert result.success
+        assert result.fun == pytest.approx(least, rel=1e-5)

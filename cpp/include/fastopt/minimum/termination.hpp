@@ -70,10 +70,10 @@ class Termination final : public MinimumJudge<Scalar> {
     if (Outcome solved = direct_.outcome(run)) return this->conclude(run, std::move(solved));
     const Next next = examine(run);
     if (next == Next::evaluate || next == Next::jump) return next;
-    Outcome outcome = this->unless_refuted(run, outcome_);
-    if (!tests_.is_callers() && direct_.takes_over(run, model_, outcome.reason)) return Next::jump;
-    if (!outcome && places_average(run)) return Next::evaluate;
-    return this->conclude(run, std::move(outcome));
+    if (outcome_) outcome_ = this->unless_refuted(run, outcome_);
+    if (!tests_.is_callers() && direct_.takes_over(run, model_, outcome_.reason)) return Next::jump;
+    if (outcome_) return this->conclude(run, outcome_);
+    return places_average(run) ? Next::evaluate : Next::iterate;
   }
 
   void archive(Archive& archive, Run<Scalar>& run) override {
@@ -290,6 +290,8 @@ class Termination final : public MinimumJudge<Scalar> {
         [[fallthrough]];
       case Finding::minimum:
         if (slopes_lead_on(run, found)) return take_step(run, found.step);
+        // Where terms cancel, the error of differences may be all the curvature that probes see.
+        if (can.estimated_gradient && can_survey(run) && has_cancellation(run)) return survey(run);
         return end_at_minimum(run, success(run, found));
       case Finding::premature:
         return enter(State::iterating);
