@@ -70,22 +70,19 @@ class CurveFit final : public detail::Job<double> {
 
 /// Both functions take the parameters, a row for each fit, and the fits' numbers. They return an
 /// array and its precision: of shape (fits, points), or (fits, parameters, points) for `jac`.
-void supply_fits(py::handle function, const Batch::Jobs& jobs, detail::Wanted wanted) {
-  const auto [array, precision] =
-      call_round<py::array::f_style>(function, jobs).cast<std::pair<Array, double>>();
-  for (Index k = 0; k < std::ssize(jobs); ++k) {
-    CurveRow& curve = static_cast<CurveFit*>(jobs[k])->curve;
-    detail::Evaluator<double>& evaluator = jobs[k]->oracle->evaluator;
+Batch::Give supply_fits(py::handle function, const Batch::Jobs& jobs) {
+  auto found = call_round<py::array::f_style>(function, jobs).cast<std::pair<Array, double>>();
+  return [found = std::move(found)](detail::Job<double>& job, Index k) {
+    CurveRow& curve = static_cast<CurveFit&>(job).curve;
+    detail::Evaluator<double>& evaluator = job.oracle->evaluator;
     const Index m = curve.data.points;
-    if (wanted == detail::Wanted::values) {
-      curve.precision = std::max(curve.precision, precision);
-      curve.data.residuals(array.data() + k * m, evaluator.inbox());
-    } else {
-      const Index n = evaluator.point().size();
-      curve.data.weigh(evaluator.jacobian().make_dense(m, n) =
-                           Matrix<double>::Map(array.data() + k * m * n, m, n));
-    }
-  }
+    const Index n = evaluator.point().size();
+    if (job.wanted == detail::Wanted::jacobian)
+      return curve.data.weigh(evaluator.jacobian().make_dense(m, n) =
+                                  Matrix<double>::Map(found.first.data() + k * m * n, m, n));
+    curve.precision = std::max(curve.precision, found.second);
+    curve.data.residuals(found.first.data() + k * m, evaluator.inbox());
+  };
 }
 
 /// `model` is a function for `supply_fits`, or (address, xdata, its stride from fit to fit).
@@ -140,7 +137,7 @@ void fit_batch(py::handle model, py::handle jac, const Array& y, const std::opti
                        "a fit of ", rows.size, " parameters to ", m, " points");
   const HearingSignals hearing;
   batch.solve_in_rounds(wave, [&](const Batch::Jobs& jobs, detail::Wanted wanted) {
-    supply_fits(wanted == detail::Wanted::values ? model : jac, jobs, wanted);
+    return supply_fits(wanted == detail::Wanted::values ? model : jac, jobs);
   });
 }
 

@@ -69,18 +69,15 @@ Index wave_size(Index count, Index n, double run_bytes) {
 }
 
 /// `evaluate(X, rows)` returns the values and the gradients, as arrays of the right shapes.
-void supply(py::handle evaluate, const Batch::Jobs& jobs) {
-  const auto [values, gradients] =
-      call_round<py::array::c_style>(evaluate, jobs).cast<std::pair<Array, Array>>();
-  for (Index k = 0; k < std::ssize(jobs); ++k) {
-    if (jobs[k]->oracle != nullptr) {
-      jobs[k]->oracle->evaluator.inbox()[0] = values.data()[k];
-      continue;
-    }
-    detail::Point<double>& trial = jobs[k]->driver().trial();
-    trial.f = values.data()[k];
-    trial.g = Vec::Map(gradients.data() + k * trial.x.size(), trial.x.size());
-  }
+Batch::Give supply(py::handle evaluate, const Batch::Jobs& jobs) {
+  auto found = call_round<py::array::c_style>(evaluate, jobs).cast<std::pair<Array, Array>>();
+  return [found = std::move(found)](detail::Job<double>& job, Index k) {
+    if (job.oracle != nullptr)
+      return void(job.oracle->evaluator.inbox()[0] = found.first.data()[k]);
+    detail::Point<double>& trial = job.driver().trial();
+    trial.f = found.first.data()[k];
+    trial.g = Vec::Map(found.second.data() + k * trial.x.size(), trial.x.size());
+  };
 }
 
 /// `objective` is a CompiledProblem, or a function for `supply`. Unless `differences` is None, the
@@ -125,8 +122,9 @@ void solve_batch(py::handle objective, py::handle differences, const std::string
     return batch.solve_in_threads();
   }
   const HearingSignals hearing;
-  batch.solve_in_rounds(wave_size(rows.count, rows.size, bytes),
-                        [&](const Batch::Jobs& jobs, detail::Wanted) { supply(objective, jobs); });
+  batch.solve_in_rounds(
+      wave_size(rows.count, rows.size, bytes),
+      [&](const Batch::Jobs& jobs, detail::Wanted) { return supply(objective, jobs); });
 }
 
 }  // namespace

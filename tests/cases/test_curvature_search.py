@@ -23,7 +23,7 @@ def laplacian(n):
 
 
 def tall(storage):
-    A = np.random.default_rng(0).standard_normal((2000, 3))
+    A = np.random.default_rng(0).standard_normal((200_000, 3))
     return fastopt.LeastSquares(storage(A), A[:, 0] + A[::-1, 1])
 
 

@@ -21,7 +21,8 @@ template <class Scalar>
 }
 
 template <class Scalar>
-Scalar dot(const Vector<Scalar>& a, const Vector<Scalar>& b) {
+inline Scalar dot(const Vector<Scalar>& a, const Vector<Scalar>& b) {
+  if (a.size() <= short_vector) return dot(a.size(), a.data(), b.data());
   return reduce_shares(a.size(), 2, [&](Range range) {
     return dot(range.size, a.data() + range.first, b.data() + range.first);
   });

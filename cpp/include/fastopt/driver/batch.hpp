@@ -77,6 +77,9 @@ class Batch {
   /// May return null for a run that has no time left.
   using Make = std::function<std::unique_ptr<Job<Scalar>>(Index row, const VectorView<Scalar>& x0,
                                                           Options<Scalar>)>;
+  /// Calls the user's function for these jobs. What it returns gives the k-th of them its share.
+  using Give = std::function<void(Job<Scalar>&, Index k)>;
+  using Supply = std::function<Give(const Jobs&, Wanted)>;
   /// Is told how many runs have ended, about twenty times a second or once a round. It may throw.
   using Watch = std::function<void(Index)>;
 
@@ -102,9 +105,9 @@ class Batch {
     watch_(rows_.count);
   }
 
-  /// Only a `wave` of runs is under way at once, and as some end the next ones join it. `supply`
-  /// gives its jobs what they want. If it throws, the runs are recorded as they stand.
-  void solve_in_rounds(Index wave, const std::function<void(const Jobs&, Wanted)>& supply) {
+  /// Only a `wave` of runs is under way at once, and as some end the next ones join it. If `supply`
+  /// throws, the runs are recorded as they stand.
+  void solve_in_rounds(Index wave, const Supply& supply) {
     std::vector<std::unique_ptr<Job<Scalar>>> running;
     try {
       for (Index next = 0;;) {
@@ -143,7 +146,7 @@ class Batch {
     return job;
   }
 
-  template <class Supply>
+  /// Each job takes its share and works on at once, while it is in cache.
   void play(std::vector<std::unique_ptr<Job<Scalar>>>& running, Wanted wanted,
             const Supply& supply) {
     wanting_.clear();
@@ -151,11 +154,22 @@ class Batch {
       if (job->wanted == wanted) wanting_.push_back(job.get());
     }
     if (wanting_.empty()) return;
-    supply(wanting_, wanted);
-    for (auto& job : running) {
-      if (job->wanted == wanted) advance(job, true);
+    const Give give = supply(wanting_, wanted);
+    for (Index k = 0; auto& job : running) {
+      if (job->wanted != wanted) continue;
+      give(*job, k++);
+      if (k < std::ssize(wanting_)) prefetch(*wanting_[k]);
+      advance(job, true);
     }
     std::erase(running, nullptr);
+  }
+
+  /// A wave outgrows the cache, and a job's many small parts defeat the processor's own foresight.
+  static void prefetch(const Job<Scalar>& job) {
+    const void* first =
+        job.oracle != nullptr ? static_cast<const void*>(&job.oracle->evaluator) : &job;
+    for (std::size_t at = 0; at < sizeof(Evaluator<Scalar>); at += 64)
+      __builtin_prefetch(static_cast<const char*>(first) + at);
   }
 
   /// Records a run that has ended, and frees it.

@@ -6,6 +6,7 @@
 
 #include "fastopt/base/checks.hpp"
 #include "fastopt/base/vector_ops.hpp"
+#include "fastopt/linalg/panel_ops.hpp"
 
 namespace fastopt::detail {
 
@@ -51,21 +52,15 @@ struct Jacobian {
   /// out = J v, which is already sized.
   void times(const V& v, V& out) const {
     if (form == Form::products) return product(v, out);
-    if (form == Form::sparse) {
-      out.noalias() = sparse * v;
-    } else {
-      out.noalias() = dense * v;
-    }
+    if (form == Form::sparse) return void(out.noalias() = sparse * v);
+    add_combination(columns_of(dense), v.data(), out.setZero().data());
   }
 
   /// out = J'v
   void transpose_times(const V& v, V& out) const {
     if (form == Form::products) return transposed_product(v, out);
-    if (form == Form::sparse) {
-      out.noalias() = sparse.transpose() * v;
-    } else {
-      for (Index j = 0; j < dense.cols(); ++j) out[j] = dense.col(j).dot(v);
-    }
+    if (form == Form::sparse) return void(out.noalias() = sparse.transpose() * v);
+    add_dots(columns_of(dense), std::array{v.data()}, out.setZero().data());
   }
 
   /// Calls take(i, entry) for the entries of column j that are stored, or are not zero.

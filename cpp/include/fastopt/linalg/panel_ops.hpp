@@ -28,6 +28,11 @@ void add_combination(const Panel<Stored>& panel, const Scalar* weights, Scalar* 
   kernels<DenseKernels<Scalar, Stored>>().add_combination(panel, weights, out);
 }
 
+template <class Scalar>
+Panel<Scalar> columns_of(const Matrix<Scalar>& a) {
+  return {a.data(), a.rows(), a.cols(), a.rows()};
+}
+
 /// q += weight * v, and returns next . q
 template <class Scalar>
 [[gnu::always_inline]] inline Scalar add_then_dot(Index n, Scalar weight, const Scalar* v,

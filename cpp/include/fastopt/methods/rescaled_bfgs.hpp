@@ -5,7 +5,6 @@
 // a time, which takes many more calls.
 #pragma once
 
-#include "fastopt/linalg/data_matrix.hpp"
 #include "fastopt/methods/descent.hpp"
 
 namespace fastopt::detail {
@@ -34,29 +33,29 @@ class RescaledBfgsDirection final : public Direction<Scalar> {
   /// V+ = V (I - rho y s'), and A is updated as H would be.
   void update(Run<Scalar>& run) override {
     const Index n = run.size();
-    auto s = work_.col(0);
-    auto y = work_.col(1);
-    auto u = work_.col(2);
-    auto v_y = work_.col(3);
-    s = run.current.x - run.trial.x;
-    y = run.current.g - run.trial.g;
+    const auto [s, y, u, v_y] = std::array{&work_(0, 0), &work_(0, 1), &work_(0, 2), &work_(0, 3)};
     const Vector<Scalar>& metric = run.lengths.metric().size() > 0 ? run.lengths.metric() : first_;
-    const Scalar rho = 1 / s.dot(y);
-    const Scalar scale = 1 / (rho * y.cwiseProduct(metric).dot(y));
-    if (!(rho > 0 && std::isnormal(scale))) return;
-    first_ = scale * metric;
-
-    u.setZero();
-    v_y.setZero();
-    for (Index j = 0; j < n; ++j) {
-      add_scaled(n, y[j], &a_(0, j), u.data());
-      add_scaled(n, y[j], &v_(0, j), v_y.data());
+    for (Index i = 0; i < n; ++i) {
+      s[i] = run.current.x[i] - run.trial.x[i];
+      y[i] = run.current.g[i] - run.trial.g[i];
+      u[i] = y[i] * metric[i];
     }
-    u = rho * ((1 + rho * y.dot(u)) / 2 * s - u);
+    const Scalar rho = 1 / dot(n, s, y);
+    const Scalar scale = 1 / (rho * dot(n, u, y));
+    if (!(rho > 0 && std::isnormal(scale))) return;
+    for (Index i = 0; i < n; ++i) first_[i] = scale * metric[i];
+    times(a_, y, u);
+    times(v_, y, v_y);
+    const Scalar share = (1 + rho * dot(n, y, u)) / 2;
+    for (Index i = 0; i < n; ++i) u[i] = rho * (share * s[i] - u[i]);
     for (Index j = 0; j < n; ++j) {
       Scalar* __restrict a = &a_(0, j);
-      for (Index i = 0; i < n; ++i) a[i] += s[j] * u[i] + u[j] * s[i];
-      add_scaled(n, -rho * s[j], v_y.data(), &v_(0, j));
+      Scalar* __restrict v = &v_(0, j);
+      const Scalar s_j = s[j], u_j = u[j];
+      for (Index i = 0; i < n; ++i) {
+        a[i] += s_j * u[i] + u_j * s[i];
+        v[i] -= rho * s_j * v_y[i];
+      }
     }
     ++updates_;
   }
@@ -89,18 +88,22 @@ class RescaledBfgsDirection final : public Direction<Scalar> {
   }
 
  private:
-  static void add_scaled(Index n, Scalar factor, const Scalar* x, Scalar* __restrict out) {
-    for (Index i = 0; i < n; ++i) out[i] += factor * x[i];
+  static void times(const Matrix<Scalar>& m, const Scalar* x, Scalar* out) {
+    const Index n = m.rows();
+    if (n > short_vector)
+      return add_combination(columns_of(m), x, Vector<Scalar>::Map(out, n).setZero().data());
+    for (Index i = 0; i < n; ++i) out[i] = m.row(i).dot(Vector<Scalar>::Map(x, n));
   }
 
   void multiply(const Vector<Scalar>& x, Vector<Scalar>& out) {
     const Index n = x.size();
-    auto w = work_.col(0);
-    w.setZero();
-    for (Index j = 0; j < n; ++j) add_scaled(n, x[j], &v_(0, j), w.data());
-    w.array() *= first_.array();
-    for (Index j = 0; j < n; ++j)
-      out[j] = dot(n, &a_(0, j), x.data()) + dot(n, &v_(0, j), w.data());
+    Scalar* w = work_.data();
+    times(v_, x.data(), w);
+    times(a_, x.data(), out.data());
+    for (Index i = 0; i < n; ++i) w[i] *= first_[i];
+    if (n > short_vector)
+      return add_dots(columns_of(v_), std::array<const Scalar*, 1>{w}, out.data());
+    for (Index j = 0; j < n; ++j) out[j] += dot(n, &v_(0, j), w);
   }
 
   Matrix<Scalar> a_;

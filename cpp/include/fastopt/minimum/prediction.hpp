@@ -49,7 +49,13 @@ Prediction predict(Run<Scalar>& run, HessianModel<Scalar>& model,
   if (tests.is_callers() && (!is_estimated || run.given.is_fixed_length)) return {};
   // A start may be an earlier answer. It is probed if it could be one for an f of any range.
   const bool at_start = run.budget.at_first_iterate();
-  Tolerance<Scalar> tolerance(run, at_start ? infinity<Scalar> : run.drop(run.current.f));
+  const Scalar range = at_start ? infinity<Scalar> : run.drop(run.current.f);
+  // A prediction costs as much as a direction, so it waits for a guess that is free.
+  const auto is_far_above = [&](Scalar aim) {
+    return !is_estimated && !(tests.rough_fall() <= 1e4F * std::max(aim, run.noise_bound()));
+  };
+  if (is_far_above(Tolerance<Scalar>::share * range)) return {};
+  Tolerance<Scalar> tolerance(run, range);
   const Scalar aim = tests.is_callers() ? 0 : caution * tolerance.aim;
 
   if (is_estimated) {
@@ -63,9 +69,7 @@ Prediction predict(Run<Scalar>& run, HessianModel<Scalar>& model,
     return {fall <= enough, fall <= std::max(enough, forward_error)};
   }
 
-  // The rest costs as much as a direction, so it waits for a guess that is free.
-  constexpr Scalar roughness = 1e4;
-  if (!(tests.rough_fall() <= roughness * std::max(aim, run.noise_bound()))) return {};
+  if (is_far_above(aim)) return {};
   if (at_start) tolerance.bend *= 4;  // The earlier run had other sizes.
   const bool is_level = tolerance.is_level(run, run.region.projected_gradient(run.current));
   if (at_start && !run.oracle->can.preconditioner)

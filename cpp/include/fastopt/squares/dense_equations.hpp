@@ -130,12 +130,11 @@ class DenseEquations final : public NormalEquations<Scalar> {
 
   void add_to_gram(const Eigen::Ref<const Matrix<Scalar>>& rows) {
     constexpr Index few_columns = 16;  // too few to repay the packing of a matrix product
-    if (rows.cols() > few_columns) {
-      gram_.noalias() += rows.transpose() * rows;
-      return;
-    }
+    if (rows.cols() > few_columns) return void(gram_.noalias() += rows.transpose() * rows);
     for (Index j = 0; j < rows.cols(); ++j) {
-      for (Index i = 0; i <= j; ++i) gram_(j, i) = gram_(i, j) += rows.col(i).dot(rows.col(j));
+      const Panel<Scalar> earlier{rows.data(), rows.rows(), j + 1, rows.outerStride()};
+      add_dots(earlier, std::array{earlier.line(j)}, &gram_(0, j));
+      for (Index i = 0; i < j; ++i) gram_(j, i) = gram_(i, j);
     }
   }
 

@@ -41,9 +41,9 @@ class FitTest {
 
   void update_noise() {
     floor_ = std::pow(problem_.scales.noise(), Scalar{2}) / 2 + std::numeric_limits<Scalar>::min();
+    spread_ = problem_.noise_in_cost();
     // The errors in the residuals have random signs. This allows for four standard deviations.
-    noise_ =
-        4 * (floor_ + problem_.noise_in_cost() + 2 * epsilon<Scalar> * std::abs(run_.current.f));
+    noise_ = 4 * (floor_ + spread_ + 2 * epsilon<Scalar> * std::abs(run_.current.f));
   }
 
   /// Call after each update of the model. It may ask for central differences from now on.
@@ -171,7 +171,7 @@ class FitTest {
     const bool is_close = rate * rate * full.fall <= std::abs(run_.current.f) / 100;
     if (!problem_.by_differences() || !is_close) return is_done || is_lost_in(floor_);
 
-    const Minimum& uncertainty = model_.uncertainty();
+    const Minimum& uncertainty = model_.uncertainty(spread_);
     uncertain_fall_ = uncertainty.fall;
     const bool is_limited = rate * rate * full.fall <= uncertainty.fall;
     const bool is_enough = is_negligible(uncertainty, 1) && !model_.is_singular() && !has_tight;
@@ -237,7 +237,8 @@ class FitTest {
 
   Reason reason_ = Reason::converged;
   bool is_callers_ = false;
-  Scalar floor_ = 0;  // the cost of the noise in the residuals
+  Scalar floor_ = 0;   // the cost of the noise in the residuals
+  Scalar spread_ = 0;  // that it gives the cost, to first order
   Scalar noise_ = 0;
   Scalar variance_ = 0;  // of a residual
   Scalar uncertain_fall_ = 0;

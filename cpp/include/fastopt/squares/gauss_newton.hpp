@@ -109,9 +109,9 @@ class GaussNewtonModel {
   }
 
   /// How far the errors in a Jacobian by differences move the minimum. Call before any `step`.
-  const Minimum& uncertainty() {
+  const Minimum& uncertainty(Scalar noise_in_cost) {
     const V& errors = problem_.current.jacobian.errors;
-    const Scalar typical = problem_.noise_in_cost() / problem_.scales.noise();
+    const Scalar typical = noise_in_cost / problem_.scales.noise();
     for (Index j = 0; j < run_.size(); ++j) work_[j] = typical * errors[j] * jitter<Scalar>(j);
     equations_->solve(uncertainty_.step = work_);
     if (uses_secant_) secant_.add_to_solution(*equations_, uncertainty_.step);

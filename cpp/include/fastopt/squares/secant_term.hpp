@@ -26,9 +26,8 @@ class SecantTerm {
     subtract_product(s, miss_);
     const bool was_foreseen =
         miss_.cwiseQuotient(scale).squaredNorm() < z.cwiseQuotient(scale).squaredNorm() / 2;
-    if (pairs_ == std::min(memory, s.size())) {
+    if (pairs_ == std::min(memory, s.size()))
       std::rotate(terms_.begin(), terms_.begin() + 1, terms_.begin() + pairs_--);
-    }
     terms_[pairs_].s = s;
     terms_[pairs_++].z = z;
     rebuild(scale);
