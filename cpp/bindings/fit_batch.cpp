@@ -86,8 +86,7 @@ Batch::Give supply_fits(py::handle function, const Batch::Jobs& jobs) {
 }
 
 /// `model` is a function for `supply_fits`, or (address, xdata, its stride from fit to fit).
-/// `sigma` has one row or a row for each fit. `progress` is None, or takes the number of fits
-/// finished.
+/// `sigma` has one row or a row for each fit. `progress` is None, or is told how many have ended.
 void fit_batch(py::handle model, py::handle jac, const Array& y, const std::optional<Array>& sigma,
                bool absolute_sigma, const py::dict& options, const py::dict& results,
                py::handle progress) {

@@ -9,14 +9,13 @@ namespace fastopt::bindings {
 namespace {
 
 py::object jacobian_to_python(FitResult<double>& result) {
-  if (result.jacobian.size() > 0) return move_to_numpy(std::move(result.jacobian)).attr("T");
+  if (result.jacobian.size() > 0) return move_to_numpy(std::move(result.jacobian)).attr(key<"T">());
   return result.sparse_jacobian.size() > 0 ? py::object(sparse_to_python(result.sparse_jacobian))
                                            : py::none();
 }
 
 /// The curve is None, or (model or None, xdata, ydata or None, sigma or None). `scatter` scales the
-/// covariance by that of the residuals. `watch` is None, or follows each iteration and returns true
-/// to stop.
+/// covariance by that of the residuals. `watch` is None, or sees each iteration; true stops it.
 py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::dict& options,
               py::handle sparsity, bool scatter, py::handle watch) {
   Settings settings = read_settings(options, "fit");
@@ -67,15 +66,12 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
 }
 
 py::tuple covariance(const Problem& problem, const std::optional<Array>& hessian, const Array& x,
-                     const std::optional<std::pair<Array, Array>>& box) {
+                     py::handle box) {
   const auto oracle = problem.make_oracle(x.size());
-  Bounds<double> bounds;
-  if (box) bounds = {view(box->first), view(box->second)};
   Matrix<double> given;
   if (hessian) given = Matrix<double>::Map(hessian->data(), x.size(), x.size());
   Covariance<double> found =
-      detail::HessianInverter<double>(*oracle, view(x), std::move(bounds), std::move(given))
-          .invert();
+      detail::HessianInverter<double>(*oracle, view(x), read_box(box), std::move(given)).invert();
   return py::make_tuple(move_to_numpy(std::move(found.matrix)), found.held, found.undetermined,
                         found.distance, found.error);
 }

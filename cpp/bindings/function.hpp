@@ -84,7 +84,7 @@ class PythonFunction final : public detail::Function<double> {
   void values(const Vec& x, Vec& out) override {
     const WithGil gil;
     const py::object returned = model_stack_.empty() ? call(fun, x) : call_model(x);
-    if (PyFloat_Check(returned.ptr()) && out.size() == 1 && !curve_) {
+    if (!curve_ && out.size() == 1 && PyFloat_Check(returned.ptr())) {
       out[0] = PyFloat_AS_DOUBLE(returned.ptr());
     } else if (const Index m = curve_ ? curve_->points : out.size();
                m > 0 && is_plain_vector(returned, m)) {

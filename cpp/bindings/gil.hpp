@@ -26,8 +26,7 @@ namespace py = pybind11;
 
 /// Returns body(), within which Python may end the thread. The body must own no Python object.
 /// `in_flight` exceptions were thrown before. Inlined into a destructor, this would see nothing.
-template <class Body>
-[[gnu::noinline]] auto surviving_exit(const Body& body, int in_flight = 0) {
+[[gnu::noinline]] auto surviving_exit(const auto& body, int in_flight = 0) {
   struct Guard {
     int in_flight;
     bool returned = false;

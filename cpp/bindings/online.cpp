@@ -11,9 +11,8 @@ using Learner = online::Learner<double>;
 using Positions = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 
 std::unique_ptr<Learner> make_online_adagrad(const Array& x0, double step, bool full_matrix,
-                                             const Array& lower, const Array& upper) {
-  return std::make_unique<online::AdaGrad<double>>(view(x0), step, full_matrix,
-                                                   Bounds<double>{view(lower), view(upper)});
+                                             py::handle box) {
+  return std::make_unique<online::AdaGrad<double>>(view(x0), step, full_matrix, read_box(box));
 }
 
 std::unique_ptr<Learner> make_leader(const Array& x0, double step) {
@@ -51,9 +50,10 @@ void load(Learner& learner, const py::dict& stored) {
 }  // namespace
 
 void bind_online(py::module_& module) {
+  using py::literals::operator""_a;
   py::class_<Learner>(module, "Learner", py::module_local())
-      .def_static("adagrad", &make_online_adagrad)
-      .def_static("leader", &make_leader)
+      .def_static("adagrad", &make_online_adagrad, "x0"_a, "step"_a, "full_matrix"_a, "box"_a)
+      .def_static("leader", &make_leader, "x0"_a, "step"_a)
       .def("x", &point_played)
       .def("update_dense", &update_dense)
       .def("update_sparse", &update_sparse)

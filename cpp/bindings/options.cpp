@@ -48,16 +48,14 @@ constexpr Choices<Rho, 5> losses{{{"linear", Rho::linear},
                                   {"cauchy", Rho::cauchy},
                                   {"arctan", Rho::arctan}}};
 
-template <class Value, std::size_t Size>
-std::vector<std::string> names(const Choices<Value, Size>& choices) {
+std::vector<std::string> names(const auto& choices) {
   std::vector<std::string> out;
-  out.reserve(Size);
+  out.reserve(choices.size());
   for (const auto& choice : choices) out.emplace_back(choice.first);
   return out;
 }
 
-template <class Value, std::size_t Size>
-Value choose(const Choices<Value, Size>& choices, py::handle value, const char* option) {
+auto choose(const auto& choices, py::handle value, const char* option) {
   const auto word = value.cast<std::string>();
   const auto found =
       std::ranges::find_if(choices, [&](const auto& choice) { return word == choice.first; });
@@ -133,10 +131,7 @@ void set_projection(Settings& settings, py::handle value) {
   }
 }
 
-void set_bounds(Settings& settings, py::handle value) {
-  const auto [lower, upper] = value.cast<std::pair<Array, Array>>();
-  settings.shared.bounds = {view(lower), view(upper)};
-}
+void set_bounds(Settings& settings, py::handle box) { settings.shared.bounds = read_box(box); }
 
 void set_constraints(Settings& settings, py::handle blocks) {
   for (const py::handle block : blocks)
@@ -184,8 +179,7 @@ struct Option {
   std::string_view name;
   /// Names the reader in fastopt._inputs.options.
   const char* kind;
-  /// Methods, "root", "fit", or "all" for every method. Empty for what only the package itself
-  /// passes.
+  /// Methods, "root", "fit", or "all" for every method. Empty for what only the package passes.
   Words solvers;
   Setter set;
   const char* initial = "";

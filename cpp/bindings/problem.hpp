@@ -11,15 +11,13 @@ namespace fastopt::bindings {
 
 class Problem : public detail::Interface {
  public:
-  /// Each run has its own oracle, so one problem can serve many threads. Call, and later drop the
-  /// oracle, with the GIL.
+  /// An oracle for each run lets a problem serve many threads. Make and drop it with the GIL.
   [[nodiscard]] virtual std::unique_ptr<detail::Oracle<double>> make_oracle(Index n) const = 0;
   [[nodiscard]] virtual bool calls_python() const { return false; }
 };
 
 /// Calls use(oracle, budget) without the GIL.
-template <class Use>
-auto consult(const Problem& problem, Index n, const Use& use) {
+auto consult(const Problem& problem, Index n, const auto& use) {
   const auto oracle = problem.make_oracle(n);
   detail::Budget budget(0, {}, {}, raise_signals);
   const WithoutGil release;

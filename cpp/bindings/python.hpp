@@ -10,6 +10,7 @@
 
 #include "fastopt/base/archive.hpp"
 #include "fastopt/base/vector_ops.hpp"
+#include "fastopt/run/options.hpp"
 #include "gil.hpp"
 
 namespace fastopt::bindings {
@@ -39,6 +40,13 @@ py::object convert(const char* function, Arguments&&... arguments) {
 }
 
 inline auto view(const Array& array) { return Vec::Map(array.data(), array.size()); }
+
+/// From None, or the lower and the upper limits.
+inline Bounds<double> read_box(py::handle box) {
+  if (box.is_none()) return {};
+  const auto [lower, upper] = box.cast<std::pair<Array, Array>>();
+  return {view(lower), view(upper)};
+}
 
 inline py::array_t<double> copy_to_numpy(const Vec& vector) {
   py::array_t<double> array(vector.size());

@@ -150,8 +150,7 @@ class Solver {
 
   /// Between calls of a Python objective in few variables there is less work than in handing the
   /// GIL to another thread and waiting to get it back.
-  template <class Body>
-  void work(const Body& body) {
+  void work(const auto& body) {
     constexpr Index brief_up_to = 128;
     if (driver_) driver();
     const detail::ThreadScope scope(driver_ ? driver_->threads() : 0, sharing_);

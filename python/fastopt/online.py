@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._inputs.arrays import Array, as_array, as_start, as_value, as_vector
-from ._inputs.bounds import Box, as_bounds
+from ._inputs.bounds import as_bounds
 from ._inputs.matrices import from_pydata, is_sparse
 from ._inputs.options import as_number
 from ._native import core
@@ -101,9 +101,7 @@ class AdaGrad(_Learner):
         box = as_bounds(bounds, start.size)
         self._start(start, step=as_number(step, "step"), full_matrix=bool(full_matrix), box=box)
 
-    @staticmethod
-    def _build(x0: Array, step: float, full_matrix: bool, box: Box | None) -> core.Learner:
-        return core.Learner.adagrad(x0, step, full_matrix, *(box or (np.empty(0), np.empty(0))))
+    _build = staticmethod(core.Learner.adagrad)
 
 
 class FollowTheRegularizedLeader(_Learner):
@@ -128,9 +126,7 @@ class FollowTheRegularizedLeader(_Learner):
     def __init__(self, x0: ArrayLike, step: float = 1.0) -> None:
         self._start(as_start(x0), step=as_number(step, "step"))
 
-    @staticmethod
-    def _build(x0: Array, step: float) -> core.Learner:
-        return core.Learner.leader(x0, step)
+    _build = staticmethod(core.Learner.leader)
 
 
 def regret(

@@ -207,9 +207,8 @@ def fit(
     (line,) = top.plot(grid, curve, label="fit", zorder=3)
     if width is not None:
         shade: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
-        top.fill_between(
-            grid, curve - width, curve + width, label=f"{100 * level:g}% band", **shade
-        )
+        label = f"{100 * level:g}% band"
+        top.fill_between(grid, curve - width, curve + width, label=label, **shade)
     top.set_ylabel("y")
     top.legend()
     bottom.axhline(0, color=line.get_color(), linewidth=1)
@@ -252,13 +251,10 @@ def path(fits: Result, *, names: Iterable[str] | None = None, ax: Axes | None = 
     l1, values = fits.l1[order], fits.coefficients[order]
     used = np.flatnonzero(values.any(axis=0))
     ax = _axes(ax)
-    for rank, j in enumerate(
-        used[np.argsort((values[:, used] != 0).argmax(axis=0), kind="stable")]
-    ):
-        style: dict[str, Any] = (
-            {"label": labels[j]} if rank < _NAMED else {"color": "0.7", "lw": 0.7, "zorder": 1}
-        )
-        ax.plot(l1, values[:, j], **style)
+    entries = (values[:, used] != 0).argmax(axis=0)
+    faint: dict[str, Any] = {"color": "0.7", "lw": 0.7, "zorder": 1}
+    for rank, j in enumerate(used[np.argsort(entries, kind="stable")]):
+        ax.plot(l1, values[:, j], **({"label": labels[j]} if rank < _NAMED else faint))
     ax.set(xscale="log" if l1.any() else "linear", xlabel="l1", ylabel="coefficient")
     ax.xaxis.set_inverted(True)
     if used.size:

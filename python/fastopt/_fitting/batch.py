@@ -88,8 +88,7 @@ def curve_fit_batch(
     if start.shape[:-1] not in ((), (1,), (count,)) or n == 0:
         raise ValueError(f"p0 must have shape (n,) or ({count}, n), not {start.shape}")
     native = read_options(options, "fit")
-    if (box := as_box(bounds, n)) is not None:
-        native["bounds"] = box
+    native["bounds"] = as_box(bounds, n)
     if isinstance(xdata, list | tuple | np.ndarray):
         xdata = as_floats(xdata, "xdata")
     model, slopes = _compiled(f, jac, xdata, y) if is_compiled(f) else _vectorized(f, jac, xdata, y)

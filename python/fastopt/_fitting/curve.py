@@ -56,9 +56,8 @@ class Curve(Function):
         if sigma.size == 1 or sigma.shape in ((y.size,), y.shape):
             if not np.abs(sigma).min() > 0:
                 raise ValueError("`sigma` must not hold zero or NaN.")
-            self._sigma = (
-                sigma.reshape(y.shape) if sigma.size > 1 else np.full(y.shape, sigma.item())
-            )
+            is_one = sigma.size == 1
+            self._sigma = np.full(y.shape, sigma.item()) if is_one else sigma.reshape(y.shape)
         elif sigma.shape == (y.size, y.size):
             try:
                 factor = np.linalg.cholesky(sigma)

@@ -57,7 +57,7 @@ class Function:
             raise TypeError(f"{self.name} must be a callable function, not a {type(fun).__name__}")
         self.fun: Callable[..., Any] = fun
         self.args, self.hess, self.hessp = args, hess, hessp
-        self.jac = jac if callable(jac) else self._read_jac(jac)
+        self.jac = "2-point" if jac is None else jac if callable(jac) else self._read_jac(jac)
         if is_framework(jac) or hess is not None or hessp is not None:
             if (framework := framework_of(self.name, jac, hess, hessp)) is not None:
                 self._differentiate(differentiable(framework, fun, args, self.name, dtype), jac)
@@ -108,7 +108,7 @@ class Function:
     def _read_jac(self, jac: Any) -> Any:
         if isinstance(jac, str) and (jac in SCHEMES or jac in FRAMEWORKS):
             return jac
-        if isinstance(jac, int | np.bool_ | None) and (not jac or self.takes_pairs):
+        if isinstance(jac, int | np.bool_) and (not jac or self.takes_pairs):
             return True if jac else "2-point"
         known = ", ".join(map(repr, SCHEMES + FRAMEWORKS + (True,) * self.takes_pairs))
         # SciPy raises the second for any `jac` that least_squares does not know.
@@ -117,9 +117,8 @@ class Function:
 
     def _read_hessians(self) -> None:
         # A scheme or an update strategy stands for an estimate, which the method makes itself.
-        if hasattr(self.hess, "get_matrix") or (
-            isinstance(self.hess, str) and self.hess in SCHEMES
-        ):
+        is_scheme = isinstance(self.hess, str) and self.hess in SCHEMES
+        if is_scheme or hasattr(self.hess, "get_matrix"):
             self.hess = None
         for name, function in (("hess", self.hess), ("hessp", self.hessp)):
             if function is not None and not callable(function):

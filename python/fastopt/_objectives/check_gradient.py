@@ -107,10 +107,8 @@ def _differentiate(given: ScalarFunction, x: Array) -> tuple[Array, Array]:
         return core.evaluate(core.PythonProblem(function, None), x)[1]
 
     sizes = np.abs(x)
-    longest, shortest = (
-        1e-2 * np.maximum(sizes, 1),
-        1e-6 * np.where(sizes > 1e-12, sizes, 1).clip(max=1),
-    )
+    longest = 1e-2 * np.maximum(sizes, 1)
+    shortest = 1e-6 * np.where(sizes > 1e-12, sizes, 1).clip(max=1)
     # Each step is at least a seventh of the one before.
     steps = np.geomspace(longest, shortest, int(np.log((longest / shortest).max()) / np.log(7)) + 2)
     with np.errstate(all="ignore"):
@@ -118,9 +116,8 @@ def _differentiate(given: ScalarFunction, x: Array) -> tuple[Array, Array]:
         is_single = np.array_equal(seen, np.array(seen, np.float32), equal_nan=True)
         precision = np.finfo(np.float32 if is_single else np.float64).eps
         rounding = precision * (abs(seen[0]) / steps + np.abs(slopes))
-        uncertainty = np.nan_to_num(
-            np.abs(np.diff(slopes, axis=0)) + rounding[1:], nan=np.inf, posinf=np.inf
-        )
+        uncertainty = np.abs(np.diff(slopes, axis=0)) + rounding[1:]
+    uncertainty[np.isnan(uncertainty)] = np.inf
     for i in np.flatnonzero(np.isinf(uncertainty).all(axis=0)):
         raise ValueError(f"the function is not finite on either side of x in entry {i}")
     best = uncertainty.argmin(axis=0), np.arange(x.size)

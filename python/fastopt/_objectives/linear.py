@@ -23,6 +23,7 @@ from .losses import (
 
 class LinearModel(Objective):
     _loss: Loss
+    _arguments: tuple[Any, ...]
 
     def __init__(
         self,
@@ -221,7 +222,8 @@ class Poisson(LinearModel):
 class Tweedie(LinearModel):
     """Regression with a mean of ``exp(z)``, and a variance that goes with a power of the mean.
 
-    It is used as `LeastSquares` is. The loss is the weighted mean of half the deviance.
+    It is used as `LeastSquares` is, and has the attributes of `Poisson`. The loss is the weighted
+    mean of half the deviance.
 
     Parameters
     ----------
@@ -232,11 +234,6 @@ class Tweedie(LinearModel):
         exactly zero, such as claims. Above 2, and at 0 or below, the loss is not convex.
     A, l2, l1, weights, offset, intercept
         As for `LeastSquares`.
-
-    Attributes
-    ----------
-    n, L, mu
-        As for `Poisson`.
 
     Examples
     --------
@@ -266,8 +263,8 @@ class Tweedie(LinearModel):
 class Huber(LinearModel):
     """Linear regression that resists outliers: the weighted mean of Huber's loss of ``z - y``.
 
-    It is used as `LeastSquares` is. A residual r costs ``r^2/2`` up to `delta`, and
-    ``delta (abs(r) - delta/2)`` beyond.
+    It is used as `LeastSquares` is, and has the attributes of `Logistic`. A residual r costs
+    ``r^2/2`` up to `delta`, and ``delta (abs(r) - delta/2)`` beyond.
 
     Parameters
     ----------
@@ -278,11 +275,6 @@ class Huber(LinearModel):
         the standard deviation of the noise.
     A, l2, l1, weights, offset, intercept
         As for `LeastSquares`.
-
-    Attributes
-    ----------
-    n, L, mu
-        As for `Logistic`.
 
     Examples
     --------

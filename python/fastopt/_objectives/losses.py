@@ -100,9 +100,8 @@ def class_targets(y: ArrayLike, rows: int, weights: Array | None) -> tuple[Array
     classes = sorted_classes(labels)
     numbers = class_numbers(labels, classes)
     if weights is not None and weights.any():
-        require_weighted(
-            classes, set(classes[np.unique(numbers[weights != 0]).astype(int)].tolist())
-        )
+        weighted = classes[np.unique(numbers[weights != 0]).astype(int)]
+        require_weighted(classes, set(weighted.tolist()))
     return numbers, classes
 
 

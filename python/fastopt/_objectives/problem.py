@@ -47,7 +47,6 @@ def make_problem(
     function = ScalarFunction(fun, args, jac, hess, hessp, dtype, box, workers)
     if dtype is not None or "eps" in options or "finite_diff_rel_step" in options:
         # As in SciPy, a scheme that is named takes only the relative step.
-        function.set_steps(
-            options | {"eps": None} if isinstance(jac, str) else options, start, dtype
-        )
+        steps = options | {"eps": None} if isinstance(jac, str) else options
+        function.set_steps(steps, start, dtype)
     return core.PythonProblem(function, None), function

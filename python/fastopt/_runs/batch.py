@@ -85,8 +85,7 @@ def minimize_batch(
     for name in ("trace", "return_all", "disp"):
         if native.get(name):
             raise ValueError(f"minimize_batch has no option {name}; use minimize for one problem")
-    if box is not None:
-        native["bounds"] = box
+    native["bounds"] = box
     args = as_args(args)
     dtype = other_dtype(native)
     rows = empty_rows(starts.copy(), fun=(), jac=(n,)) | {"njev": np.zeros(count, np.int64)}

@@ -57,8 +57,7 @@ def path(
     if given is not None and given.size == 0:
         raise ValueError("l1 is empty")
     settings = read_options(options, "proximal-newton")
-    if (box := as_bounds(bounds, objective.n)) is not None:
-        settings["bounds"] = box
+    settings["bounds"] = as_bounds(bounds, objective.n)
     l1, fits = core.path(objective._problem, objective.n, given, settings)
     result = Result({name: np.array([fit[name] for fit in fits]) for name in _FIELDS}, l1=l1)
     result["gap_bound"] = np.array([fit["gap_bound"] for fit in fits], float)

@@ -64,12 +64,10 @@ class Run(Checkpoint):
     ) -> "Run":
         """Return a new run that goes on from the earlier one's state, with its limits afresh."""
         for name in earlier.options | options:
-            value = options.get(name)
+            value, old = options.get(name), earlier.options.get(name)
             if value is left_out:
                 raise ValueError(f"the function {name} was not stored: give it again in options")
-            if name not in _MAY_CHANGE and _kind(name, value) != _kind(
-                name, earlier.options.get(name)
-            ):
+            if name not in _MAY_CHANGE and _kind(name, value) != _kind(name, old):
                 raise ValueError(f"{name} cannot change when a run goes on; start from result.x")
         start = np.zeros(earlier.n)
         run = cls(start, earlier.method, earlier.bounds, options, problem, callback, constraints)

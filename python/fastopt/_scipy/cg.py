@@ -143,11 +143,9 @@ class _Space:
         self.is_complex = any(np.dtype(getattr(part, "dtype", None)).kind == "c" for part in parts)
 
     def enter(self, v: Any, name: str) -> Array:
-        if self.is_complex:
-            return (
-                np.ascontiguousarray(as_array(v, name), np.complex128).reshape(-1).view(np.float64)
-            )
-        return as_floats(v, name)
+        if not self.is_complex:
+            return as_floats(v, name)
+        return np.ascontiguousarray(as_array(v, name), np.complex128).reshape(-1).view(np.float64)
 
     def leave(self, v: Array) -> NDArray[Any]:
         return v.view(np.complex128) if self.is_complex else v
@@ -195,9 +193,8 @@ def _preconditioner(M: Any, system: Any, space: _Space, n: int) -> Any:
 
 
 def _gather(runs: list[list[Any]], space: _Space) -> Result:
-    _, _, iterations, code, message = next(
-        (run for run in runs if core.reasons[run[3]][1]), runs[0]
-    )
+    failures = [run for run in runs if core.reasons[run[3]][1]]
+    _, _, iterations, code, message = (failures or runs)[0]
     reason, status = core.reasons[code]
     broke_down = reason in ("not_a_minimum", "diverged", "non_finite")
     if len(runs) == 1:

@@ -36,9 +36,7 @@ class FitSettings:
         if method == "lm" and box is not None:
             raise ValueError("Method 'lm' doesn't support bounds. Use 'trf' or 'dogbox' instead.")
         self._n, self._method = n, method
-        self.options: dict[str, Any] = {"counts_differences": False}
-        if box is not None:
-            self.options["bounds"] = box
+        self.options: dict[str, Any] = {"counts_differences": False, "bounds": box}
 
     def read(
         self,

@@ -108,9 +108,8 @@ def _solver_for_slsqp(options: dict[str, Any], arguments: dict[str, Any]) -> str
 
 def _ending(result: Result, method: str) -> tuple[int, str]:
     kind = "success" if result.success else result.reason
-    status, words = getattr(
-        _ENDINGS.get(method, _USUAL), kind if kind in _USUAL._fields else "other"
-    )
+    endings = _ENDINGS.get(method, _USUAL)
+    status, words = getattr(endings, kind if kind in endings._fields else "other")
     is_whole = kind in ("success", "max_iterations", "max_evaluations", "callback")
     return status, words if is_whole and not words.endswith(":") else f"{words} {result.message}"
 

@@ -122,14 +122,11 @@ def minimize(
         earlier.check_continuation(method, box)
         method = earlier.method
     elif method is None and blocks:
-        method = core.default_constrained_method(
-            start.size, has_sparse_parts(blocks), _is_matrix(hess)
-        )
+        is_sparse = has_sparse_parts(blocks)
+        method = core.default_constrained_method(start.size, is_sparse, _is_matrix(hess))
     elif method is None:
-        is_nonsmooth = box is not None or (
-            isinstance(options, Mapping) and options.get("l1") is not None
-        )
-        preferred, memory = _preferred(fun, start.size, hess, hessp, is_nonsmooth)
+        has_l1 = isinstance(options, Mapping) and options.get("l1") is not None
+        preferred, memory = _preferred(fun, start.size, hess, hessp, box is not None or has_l1)
         method = methods.choose(preferred, box is not None, options)
         if method == "l-bfgs" and memory is not None:
             defaults = {"maxcor": memory}
@@ -148,11 +145,8 @@ def minimize(
     if not methods.TRAITS[method].gradients:
         jac, workers = _without_gradient(jac), None
     hess, hessp = _second_derivatives(fun, hess, hessp, method)
-    progress = (
-        Progress(callback, settings, method)
-        if callback is not None or settings.get("disp")
-        else None
-    )
+    is_watched = callback is not None or settings.get("disp")
+    progress = Progress(callback, settings, method) if is_watched else None
     function = None
     try:
         problem, function = make_problem(

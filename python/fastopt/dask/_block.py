@@ -70,9 +70,7 @@ class Block:
 
     def __sizeof__(self) -> int:
         """Tell Dask how costly this is to move. The kernel has its own vectors."""
-        return int(
-            sizeof(self._A) + 2 * (sizeof(self._y) + sizeof(self._weights) + sizeof(self._offset))
-        )
+        return int(sizeof(self._A) + 2 * sum(map(sizeof, (self._y, self._weights, self._offset))))
 
     def summarize(self) -> Terms:
         labels = weighted = set()

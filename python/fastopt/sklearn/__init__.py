@@ -1,7 +1,5 @@
 """scikit-learn's linear models, fitted by fastopt. Needs the ``sklearn`` extra."""
 
-# mypy: disable-error-code="import-untyped, import-not-found"
-
 try:
     from sklearn.utils.validation import validate_data as _  # noqa: F401
 except ImportError as error:

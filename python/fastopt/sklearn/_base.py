@@ -1,8 +1,5 @@
 """What the estimators share: reading the data, and declaring what data they take."""
 
-# mypy: disable-error-code="import-untyped, import-not-found"
-# mypy: allow-subclassing-any
-
 from numbers import Real
 from typing import Any
 

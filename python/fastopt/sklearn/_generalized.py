@@ -1,8 +1,5 @@
 """Generalized linear models of the Tweedie family."""
 
-# mypy: disable-error-code="import-untyped, import-not-found"
-# mypy: allow-subclassing-any
-
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,16 +25,15 @@ Model = TypeVar("Model", bound="_Generalized")
 
 
 class _Generalized(Estimator):
-    def _family(self) -> tuple[float, bool]:
-        """Return the power of the variance, and whether the link is the logarithm."""
-        raise NotImplementedError
+    #: The power of the variance, and whether the link is the logarithm.
+    _family: Any
 
     def fit(self: Model, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Model:
         """Fit the model to the rows of `X` and their targets `y`, and return it."""
         X, y = self._read(X, y, y_numeric=True)
         y = np.asarray(y, np.float64)
         weights = read_weights(sample_weight, len(y))
-        power, log_link = self._family()
+        power, log_link = self._family
         check_targets(y, power)
         last = self._last_fit(1)
         start = None if last is None else last[0]
@@ -151,8 +147,7 @@ class PoissonRegressor(_Generalized, linear_model.PoissonRegressor):
     [4.0]
     """
 
-    def _family(self) -> tuple[float, bool]:
-        return 1.0, True
+    _family = 1.0, True
 
 
 class GammaRegressor(_Generalized, linear_model.GammaRegressor):
@@ -176,8 +171,7 @@ class GammaRegressor(_Generalized, linear_model.GammaRegressor):
     [18.0]
     """
 
-    def _family(self) -> tuple[float, bool]:
-        return 2.0, True
+    _family = 2.0, True
 
 
 class TweedieRegressor(_Generalized, linear_model.TweedieRegressor):
@@ -212,5 +206,6 @@ class TweedieRegressor(_Generalized, linear_model.TweedieRegressor):
     [18.0]
     """
 
+    @property
     def _family(self) -> tuple[float, bool]:
         return float(self.power), self.link == "log" or (self.link == "auto" and self.power > 0)

@@ -1,8 +1,5 @@
 """Penalized least squares: ridge, the elastic net and the lasso."""
 
-# mypy: disable-error-code="import-untyped, import-not-found"
-# mypy: allow-subclassing-any
-
 from typing import Any
 
 import numpy as np

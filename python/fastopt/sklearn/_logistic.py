@@ -1,8 +1,5 @@
 """Logistic regression, for two classes or more."""
 
-# mypy: disable-error-code="import-untyped, import-not-found"
-# mypy: allow-subclassing-any
-
 import warnings
 from typing import Any
 

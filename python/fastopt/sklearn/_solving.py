@@ -1,7 +1,5 @@
 """Runs `minimize` for an estimator, and gives `tol`, `max_iter` and `verbose` their meaning."""
 
-# mypy: disable-error-code="import-untyped, import-not-found"
-
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -85,8 +83,6 @@ def _explain(estimator: Any, result: Result) -> str:
             "grow for ever; use a finite C."
         )
     elif result.reason == "unbounded":
-        reason = "The loss has no minimum, since some predictions fall to zero; "
-        reason += (
-            "check that y has a positive value." if estimator.alpha else "use a positive alpha."
-        )
+        cure = "check that y has a positive value" if estimator.alpha else "use a positive alpha"
+        reason = f"The loss has no minimum, since some predictions fall to zero; {cure}."
     return f"{type(estimator).__name__} did not converge. {reason}"

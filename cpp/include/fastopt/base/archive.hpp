@@ -37,8 +37,7 @@ class Archive {
 
   /// Calls `list`, whose fields a run can do without. If they are of another revision, it loads
   /// none of them and returns false.
-  template <class List>
-  bool cache(const List& list) {
+  bool cache(const auto& list) {
     const std::string outer = std::exchange(prefix_, "cache.");
     double revision = loading_ ? 0 : cache_revision;
     if (!lacks("revision")) (*this)("revision", revision);

@@ -9,8 +9,7 @@
 
 namespace fastopt::detail {
 
-/// Asking whether to stop may mean waiting for a lock, so it is done only as often as a person
-/// would notice.
+/// Asking whether to stop may wait for a lock, so it is done only as often as a person can notice.
 class Pulse {
  public:
   /// True about twenty times a second, counted from the first call.

@@ -11,8 +11,7 @@ class PartialSums {
  public:
   /// Calls body(part, sum) for each part of the team, with `size` zeros at `sum` to add to, and
   /// writes what all have added to `total`. Returns the sum of what the calls return.
-  template <class Body>
-  auto reduce(const Team& team, Scalar* total, Index size, const Body& body) {
+  auto reduce(const Team& team, Scalar* total, Index size, const auto& body) {
     const int parts = team.size();
     // Part 0 adds straight into a long total. A short one is written so often that it would take
     // the cache lines at its ends away from threads that read its neighbours.
@@ -35,8 +34,7 @@ class PartialSums {
   }
 
   /// The same for a body that returns nothing.
-  template <class Body>
-  void run(const Team& team, Scalar* total, Index size, const Body& body) {
+  void run(const Team& team, Scalar* total, Index size, const auto& body) {
     reduce(team, total, size, [&](int part, Scalar* sum) {
       body(part, sum);
       return 0;

@@ -54,8 +54,7 @@ inline void release_threads() {
 #endif
 }
 
-/// Sets the calling thread's policy until the end of the scope. A `limit` of 0 keeps the present
-/// one.
+/// Sets the calling thread's policy for the scope. A `limit` of 0 keeps the present one.
 class ThreadScope {
  public:
   explicit ThreadScope(int limit, bool sharing = thread_state.sharing) : outer_(thread_state) {
@@ -78,9 +77,8 @@ class ThreadScope {
 class Team {
  public:
   explicit Team(Index work) : work_(work) {
-    if (work >= 2 * work_per_thread) {
+    if (work >= 2 * work_per_thread)
       size_ = static_cast<int>(std::min<Index>(thread_count(), work / work_per_thread));
-    }
   }
 
   [[nodiscard]] int size() const { return size_; }
@@ -160,8 +158,7 @@ class Team {
 };
 
 /// Calls body(range) on shares of 0, ..., n - 1, where each index costs `cost` numbers.
-template <class Body>
-void for_shares(Index n, Index cost, Body&& body) {
+void for_shares(Index n, Index cost, auto&& body) {
   const Team team(n * cost);
   if (team.size() == 1) return body(Range{0, n});
   team.run([&](int part) { body(team.share(n, part)); });

@@ -76,9 +76,8 @@ void prefer_huge_pages([[maybe_unused]] Dense& array) {
   constexpr std::size_t huge_page = std::size_t{1} << 21U;
   void* start = array.data();
   std::size_t bytes = static_cast<std::size_t>(array.size()) * sizeof(typename Dense::Scalar);
-  if (bytes >= 2 * huge_page && std::align(huge_page, huge_page, start, bytes) != nullptr) {
+  if (bytes >= 2 * huge_page && std::align(huge_page, huge_page, start, bytes) != nullptr)
     madvise(start, bytes / huge_page * huge_page, MADV_HUGEPAGE);
-  }
 #endif
 }
 
@@ -142,11 +141,9 @@ struct Point {
 };
 
 /// Calls `body` on consecutive pieces of `range`, each of at most `block` indices.
-template <class Body>
-void for_blocks(Range range, Index block, Body&& body) {
-  for (Index first = range.first; first < range.end(); first += block) {
+void for_blocks(Range range, Index block, auto&& body) {
+  for (Index first = range.first; first < range.end(); first += block)
     body(Range{first, std::min(block, range.end() - first)});
-  }
 }
 
 /// The SplitMix64 finalizer: each bit of the result depends on all of these.

@@ -232,8 +232,7 @@ ProbedLine<Scalar> objective_along(Run<Scalar>& run, Probes<Scalar>& probes,
           std::abs(run.current.f) + run.drop(run.current.f)};
 }
 
-/// The same for many outputs, whose changes `probes` keeps. The Jacobian is null if it is
-/// estimated.
+/// The same for many outputs, whose changes `probes` keeps. An estimated Jacobian is null.
 template <class Scalar>
 ProbedLine<Scalar> outputs_along(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>& d,
                                  const Jacobian<Scalar>* jacobian, Scalar leeway) {

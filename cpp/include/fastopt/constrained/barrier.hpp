@@ -67,8 +67,7 @@ class Barrier {
     return share;
   }
 
-  /// Takes the Newton step in the multipliers that goes with the step d from v, as far as they stay
-  /// positive.
+  /// Takes the multipliers' Newton step for the step d from v, as far as they stay positive.
   void advance(const V& v, const V& d, Scalar mu, Scalar reach) {
     V change(size());
     Scalar share = 1;

@@ -61,8 +61,7 @@ class ConstraintSet {
   }
 
   /// Calls take(i, j, entry) for the Jacobian's entries.
-  template <class Take>
-  void for_entries(const Take& take) const {
+  void for_entries(const auto& take) const {
     for (Index j = 0; j < n_; ++j)
       jacobian.for_column(j, [&](Index i, Scalar entry) { take(i, j, entry); });
   }

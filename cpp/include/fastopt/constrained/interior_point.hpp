@@ -1,7 +1,6 @@
 // A primal-dual interior-point method with a line search: Algorithm 19.2 of Nocedal and Wright
 // (2006), with the inertia correction of Wächter and Biegler (2006). Each inequality has a slack s,
-// with c(x) = s, and the vector v holds x and then s. Hessians that are not given come from
-// secants.
+// with c(x) = s, and the vector v holds x and then s. Missing Hessians come from secants.
 #pragma once
 
 #include <algorithm>
@@ -23,13 +22,10 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
  public:
   void admit(const Run<Scalar>& run, V& x) const override {
     if (!run.region.is_box()) return;
-    const Scalar typical = max_norm(x);
+    const Scalar typical = x.isZero(0) ? 1 : std::min<Scalar>(max_norm(x), 1);
     for (Index j = 0; j < x.size(); ++j) {
-      const Scalar size = x[j] != 0     ? std::abs(x[j])
-                          : typical > 0 ? std::min<Scalar>(typical, 1)
-                                        : 1;
-      x[j] =
-          Barrier<Scalar>::inside(x[j], run.region.lower()[j], run.region.upper()[j], size / 100);
+      const Scalar margin = (x[j] != 0 ? std::abs(x[j]) : typical) / 100;
+      x[j] = Barrier<Scalar>::inside(x[j], run.region.lower()[j], run.region.upper()[j], margin);
     }
   }
 
@@ -118,7 +114,8 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
  private:
   static bool needs_secants(const State& state) {
     const auto is_known = [](const Constraint<Scalar>& c) { return c.linear || c.hessian; };
-    return !state.run.oracle->can.hessian || !std::ranges::all_of(state.run.constraints, is_known);
+    return !state.run.oracle->can.hessian ||
+           !std::ranges::all_of(state.run.given.constraints, is_known);
   }
 
   /// The constraints' part alone is seldom positive definite. In few variables it can be modelled
@@ -253,7 +250,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
   /// not help if it is the constraints that make the step long.
   bool rein_in(const State& state, ConstrainedStep<Scalar>& step) {
     for (Scalar last = infinity<Scalar>;;) {
-      reach_ = max_norm(V(step.d.cwiseQuotient(state.scales.sizes)));
+      reach_ = state.scales.reach(step.d);
       if (!(reach_ > radius_ && reach_ < 0.9F * last)) return true;
       last = reach_;
       // The curvature along the step must grow as much as the step is to shrink.

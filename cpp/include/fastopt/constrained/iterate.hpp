@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "fastopt/constrained/probes.hpp"
-#include "fastopt/constrained/verdicts.hpp"
+#include "fastopt/minimum/outcomes.hpp"
 #include "fastopt/run/result.hpp"
 
 namespace fastopt::detail {
@@ -35,8 +35,9 @@ class ConstrainedIterate {
 
   ConstrainedIterate(Run<Scalar>& run, std::unique_ptr<ConstrainedRule<Scalar>> rule,
                      MeritSettings settings)
-      : state{
-            run, {run.constraints, run.size(), settings.is_sparse}, {run.size(), settings.memory}},
+      : state{run,
+              {run.given.constraints, run.size(), settings.is_sparse},
+              {run.size(), settings.memory}},
         run_(run),
         rule_(std::move(rule)),
         size_check_(run.size()),
@@ -74,6 +75,16 @@ class ConstrainedIterate {
   /// Whether the violation is more than the last steps of a run would leave.
   [[nodiscard]] bool is_far_off() const { return found.overrun > 1e4F; }
 
+  /// Whether the slopes that are left could not hide a fall of more than `fall`. This does not rest
+  /// on the model, which may be far too steep: it takes f to bend by no less than its own scale.
+  [[nodiscard]] bool is_stationary(Scalar fall) const {
+    // Terms that cancel to this share leave nothing that could be measured.
+    const Scalar cancelled = std::min<Scalar>(100 * std::sqrt(epsilon<Scalar>), 1e-4F);
+    const auto slopes = (found.residual.cwiseAbs() - cancelled * found.terms).cwiseMax(0).eval();
+    const Scalar most = std::sqrt(10 * fall) * std::sqrt(state.scales.range(run_.current.f));
+    return found.gap <= fall && slopes.dot(state.scales.sizes) <= most;
+  }
+
   [[nodiscard]] bool is_done() const {
     if (!found.is_feasible()) return false;
     if (run_.current.g.isZero(0)) return true;
@@ -82,7 +93,7 @@ class ConstrainedIterate {
       return max_norm(found.residual) <= gtol && found.gap <= std::max(gtol, state.tolerance);
     }
     return is_consistent_ && std::abs(run_.current.g.dot(step.d)) <= state.tolerance &&
-           is_stationary(state, found, state.tolerance);
+           is_stationary(state.tolerance);
   }
 
   /// Whether the gradient of the Lagrangian has vanished to about half the digits. As elsewhere,
@@ -260,7 +271,7 @@ class ConstrainedIterate {
     if (!is_estimated()) return true;
     const Scalar precision = std::max(state.constraints.precision(), 2 * epsilon<Scalar>);
     const Scalar error = is_refined_ ? std::pow(precision, Scalar{2} / 3) : std::sqrt(precision);
-    return max_norm(V(move.cwiseQuotient(state.scales.sizes))) > 10 * error;
+    return state.scales.reach(move) > 10 * error;
   }
 
   [[nodiscard]] Scalar tolerance() const {
@@ -275,8 +286,7 @@ class ConstrainedIterate {
   std::unique_ptr<ConstrainedRule<Scalar>> rule_;
   SizeCheck<Scalar> size_check_;
   Scalar share_;
-  bool estimates_gradient_ =
-      run_.oracle->can.estimated_gradient;  // A report may outlive the oracle.
+  bool estimates_gradient_ = run_.oracle->can.estimated_gradient;  // A report outlives the oracle.
 
   // What `analyze` has done.
   bool is_checked_ = false;

@@ -92,8 +92,7 @@ class KktSystem {
   /// Takes out of a solution what `excess`, a part of the diagonal that is only there to
   /// regularize, has done to it, until the residual is `enough`. Where J is ill-conditioned, as for
   /// a fine mesh, a few of its directions are swamped, and conjugate residuals (Eisenstat, Elman
-  /// and Schultz, 1983) pick those out. If that fails, J is singular and the solution is left as it
-  /// is.
+  /// and Schultz, 1983) pick those out. If that fails, J is singular and nothing changes.
   void deregularize(const V& excess, Scalar enough, V& out) {
     V residual = excess.cwiseProduct(out);
     const Scalar first = residual.norm();

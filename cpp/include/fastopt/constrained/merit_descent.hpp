@@ -19,7 +19,6 @@
 #include "fastopt/constrained/probes.hpp"
 #include "fastopt/constrained/progress.hpp"
 #include "fastopt/constrained/restoration.hpp"
-#include "fastopt/constrained/verdicts.hpp"
 #include "fastopt/run/method.hpp"
 
 namespace fastopt::detail {
@@ -33,7 +32,6 @@ class MeritDescent final : public Method<Scalar> {
                MeritSettings settings)
       : run_(run),
         at_(run, std::move(rule), settings),
-        search_(at_.state, at_.rule(), at_.step),
         polishing_steps_(settings.polishing_steps) {}
 
   Stationarity<Scalar> stationarity() {
@@ -46,7 +44,9 @@ class MeritDescent final : public Method<Scalar> {
     at_.analyze();
     if (at_.fault()) return at_.fault();
     if (is_least_violation_ && !found_.is_feasible())
-      return constrained_outcomes::infeasible(state_, found_.worst);
+      return constrained_outcomes::infeasible(
+          state_.constraints.name(found_.worst),
+          std::abs(state_.constraints.excess(state_.c)[found_.worst]));
     if (at_.has_fallen_without_limit())
       return outcomes::unbounded_below(run_.first_value, run_.current.f);
     if (at_.has_climbed_onto_plateau()) return constrained_outcomes::plateau(run_.current.f);
@@ -172,7 +172,7 @@ class MeritDescent final : public Method<Scalar> {
       start_afresh();
       return {};
     }
-    if (Outcome wrong = check_gradient()) return wrong;
+    if (Outcome wrong = inspect_objective<Scalar>(run_, -1).blame) return wrong;
     const bool may_restore = !found_.is_feasible() && restorations_ < most_restorations;
     if (may_restore && (at_.is_far_off() || !at_.is_consistent())) {
       stage_ = Stage::to_restore;
@@ -185,7 +185,7 @@ class MeritDescent final : public Method<Scalar> {
     }
     // Where values cannot show any more progress, less is asked.
     const Scalar fall = at_.loose_tolerance();
-    if (found_.overrun <= 100 && is_stationary(state_, found_, fall))
+    if (found_.overrun <= 100 && at_.is_stationary(fall))
       return finish(Reason::precision_limit, fall);
     if (found_.is_feasible() && state_.secants.is_empty() && search_.has_found_floor())
       return converged(Reason::precision_limit, found_.standing(), ".");
@@ -201,8 +201,6 @@ class MeritDescent final : public Method<Scalar> {
     }
     return {};
   }
-
-  Outcome check_gradient() { return inspect_objective<Scalar>(run_, -1).blame; }
 
   void take_up_again() {
     progress_.restart();
@@ -229,7 +227,7 @@ class MeritDescent final : public Method<Scalar> {
   /// Ends the run, unless some variable turns out to have further to go.
   Outcome finish(Reason reason, Scalar fall) {
     Outcome wrong = inspect_constraints<Scalar>(state_, -1).blame;
-    if (!wrong && doubts_gradient_) wrong = check_gradient();
+    if (!wrong && doubts_gradient_) wrong = inspect_objective<Scalar>(run_, -1).blame;
     if (wrong) return wrong;
     if (!at_.enlarges_sizes(fall)) return converged(reason, found_.standing(), ".");
     stage_ = Stage::new_point;
@@ -267,8 +265,7 @@ class MeritDescent final : public Method<Scalar> {
     }
     // f is not defined there, so the run goes only part of the way.
     target_ = (target_ + run_.current.x) / 2;
-    if (max_norm(V((target_ - run_.current.x).cwiseQuotient(state_.scales.sizes))) > 1e-6F)
-      return Verdict::again;
+    if (state_.scales.reach(target_ - run_.current.x) > 1e-6F) return Verdict::again;
     restorations_ = most_restorations;
     give_up();
     return Verdict::stuck;
@@ -278,7 +275,7 @@ class MeritDescent final : public Method<Scalar> {
   ConstrainedIterate<Scalar> at_;
   ConstrainedState<Scalar>& state_ = at_.state;
   const Optimality<Scalar>& found_ = at_.found;
-  MeritSearch<Scalar> search_;
+  MeritSearch<Scalar> search_{at_.state, at_.rule(), at_.step};
   ConstrainedProgress<Scalar> progress_;
   Index polishing_steps_;
 

@@ -48,7 +48,7 @@ class MeritSearch {
     const Scalar penalty = weights_.dot(step_.violations);
     if (penalty > 0 && step_.slope > 0.9F * penalty) weights_ *= step_.slope / (0.9F * penalty);
 
-    share_ = std::min<Scalar>(step_.longest, longest_reach<Scalar> / reach());
+    share_ = std::min<Scalar>(step_.longest, longest_reach<Scalar> / state_.scales.reach(step_.d));
     failures_ = 0;
     bend_ = 0;
     has_found_floor_ = false;
@@ -101,10 +101,6 @@ class MeritSearch {
 
  private:
   [[nodiscard]] Scalar slope() const { return step_.slope - weights_.dot(step_.violations); }
-
-  [[nodiscard]] Scalar reach() const {
-    return max_norm(V(step_.d.cwiseQuotient(state_.scales.sizes)));
-  }
 
   [[nodiscard]] Scalar noise() const {
     Scalar sum = state_.run.noise_bound();

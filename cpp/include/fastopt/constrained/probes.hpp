@@ -5,7 +5,8 @@
 #include <cmath>
 #include <utility>
 
-#include "fastopt/constrained/verdicts.hpp"
+#include "fastopt/constrained/optimality.hpp"
+#include "fastopt/constrained/step_rule.hpp"
 #include "fastopt/minimum/diagnosis.hpp"
 
 namespace fastopt::detail {

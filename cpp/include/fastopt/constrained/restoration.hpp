@@ -89,7 +89,7 @@ Restored<Scalar> restore_feasibility(Run<Scalar>& run, ConstraintSet<Scalar>& co
       best = {fit.driver.answer().x, share, is_least};
     if (best.share <= wanted || (!best.is_least && best.share < 0.5F)) break;
     // With linear constraints the violation is convex.
-    if (std::ranges::all_of(run.constraints, &Constraint<Scalar>::linear)) break;
+    if (std::ranges::all_of(run.given.constraints, &Constraint<Scalar>::linear)) break;
   }
   return best;
 }

@@ -49,6 +49,9 @@ class ProblemScales {
     highest_ = std::max(highest_, point.f);
   }
 
+  /// The most that d moves any variable, as a share of its size.
+  [[nodiscard]] Scalar reach(const V& d) const { return max_norm(V(d.cwiseQuotient(sizes))); }
+
   /// By how much f is known to vary.
   [[nodiscard]] Scalar variation() const { return std::max(highest_ - lowest_, first_slopes_); }
   [[nodiscard]] Scalar first_slopes() const { return first_slopes_; }

@@ -53,16 +53,14 @@ class ConstrainedRule : public Interface {
   /// False if the linearized constraints cannot be met. It may call user code, and gives the same
   /// step if it is called again.
   virtual bool find_step(ConstrainedState<Scalar>& state, ConstrainedStep<Scalar>& step) = 0;
-  /// Writes the violations at a trial point, which lies `share` along the step, and returns the
-  /// barrier there.
+  /// Writes the violations at a trial point `share` along the step, and returns the barrier there.
   virtual Scalar assess(const ConstrainedState<Scalar>& state, const V& x, const V& c, Scalar share,
                         V& violations) = 0;
   /// Moves the trial point x so as to undo the `errors` of the linearized constraints.
   virtual void correct(const ConstrainedState<Scalar>& state, const V& errors, V& x) = 0;
   /// The point last assessed is the next iterate. It may change y, the multipliers that go with it.
   virtual void accept(Scalar /*share*/, const ConstrainedStep<Scalar>& /*step*/, V& /*y*/) {}
-  /// Writes the gradient of that part of the Lagrangian whose Hessian must be learnt from secants.
-  /// False if there is none.
+  /// Writes the gradient of the part of the Lagrangian whose Hessian secants must learn, if any.
   virtual bool unknown_gradient(const ConstrainedState<Scalar>& state, const V& y,
                                 V& out) const = 0;
 

@@ -45,8 +45,7 @@ class WorkingFactors {
   }
 
   /// out = J'v
-  template <class Normal>
-  void project(const Normal& v, V& out) const {
+  void project(const auto& v, V& out) const {
     out.resize(basis_.cols());
     for (Index j = 0; j < out.size(); ++j) out[j] = basis_.col(j).dot(v);
   }

@@ -57,8 +57,7 @@ class Job : public Interface {
   }
 };
 
-/// Arrays with a row for each run. Those of x hold the starts, and the rest stay as they are until
-/// their run ends.
+/// Arrays with a row for each run, which is written when it ends. Until then, x holds its start.
 template <class Scalar>
 struct BatchRows {
   Index count;

@@ -18,23 +18,20 @@ class Driver {
   template <class Settings>
   Driver(const VectorView<Scalar>& x0, const Settings& settings, Options<Scalar> options,
          Oracle<Scalar>& oracle)
-      : run_(make_run<Scalar>(x0, options, oracle)),
-        algorithm_(make_algorithm(settings, run_)),
-        journal_(options),
-        callback_(std::move(options.callback)),
-        threads_(options.threads) {
+      : run_(make_run<Scalar>(x0, std::move(options), oracle)),
+        algorithm_(make_algorithm(settings, run_)) {
     oracle.search.charge_to(nullptr);
   }
 
   [[nodiscard]] bool done() const { return static_cast<bool>(run_.outcome); }
   [[nodiscard]] const Algorithm<Scalar>& algorithm() const { return algorithm_; }
-  [[nodiscard]] int threads() const { return threads_; }
+  [[nodiscard]] int threads() const { return run_.given.threads; }
   Point<Scalar>& trial() { return run_.trial; }
   Run<Scalar>& run() { return run_; }
 
   /// Evaluates through the oracle until the run ends.
   void solve() {
-    const ThreadScope scope(threads_);
+    const ThreadScope scope(threads());
     run_.is_stepped = false;
     try {
       while (prepare()) {
@@ -60,7 +57,7 @@ class Driver {
 
   /// Takes in the value and gradient that the caller has written to `trial()`.
   void tell() {
-    const ThreadScope scope(threads_);
+    const ThreadScope scope(threads());
     run_.count(run_.need = run_.usual_need());
     take_evaluation();
   }
@@ -217,11 +214,11 @@ class Driver {
     const auto [gradient_norm, violation] = algorithm_.judge->measure(run_);
     journal_.add(run_, gradient_norm);
     phase_ = Phase::judge;
-    if (callback_ && !run_.budget.at_first_iterate() &&
-        callback_({run_.budget.iterations, run_.current.x, run_.current.f, run_.current.g,
-                   gradient_norm, run_.step, run_.budget.values, violation})) {
+    const auto& callback = run_.given.callback;
+    if (callback && !run_.budget.at_first_iterate() &&
+        callback({run_.budget.iterations, run_.current.x, run_.current.f, run_.current.g,
+                  gradient_norm, run_.step, run_.budget.values, violation}))
       cut_short(Reason::callback);
-    }
   }
 
   void report_stuck() {
@@ -232,9 +229,6 @@ class Driver {
   Run<Scalar> run_;
   Algorithm<Scalar> algorithm_;
   Journal<Scalar> journal_;
-  std::function<bool(const Iteration<Scalar>&)> callback_;
-  int threads_;
-
   Phase phase_ = Phase::start;
   bool placed_ = false;
 };

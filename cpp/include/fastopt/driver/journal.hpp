@@ -12,12 +12,10 @@ namespace fastopt::detail {
 template <class Scalar>
 class Journal {
  public:
-  explicit Journal(const Options<Scalar>& options)
-      : tracing_(options.trace), keeping_(options.keep_iterates) {}
-
   void add(const Run<Scalar>& run, Scalar gradient_norm) {
-    if (keeping_) iterates_.insert(iterates_.end(), run.current.x.begin(), run.current.x.end());
-    if (!tracing_) return;
+    const Vector<Scalar>& x = run.current.x;
+    if (run.given.keep_iterates) iterates_.insert(iterates_.end(), x.begin(), x.end());
+    if (!run.given.trace) return;
     trace_.value.push_back(run.current.f);
     trace_.gradient_norm.push_back(gradient_norm);
     trace_.step.push_back(run.step);
@@ -43,8 +41,6 @@ class Journal {
   }
 
  private:
-  bool tracing_;
-  bool keeping_;
   Trace trace_;
   std::vector<Scalar> iterates_;
 };

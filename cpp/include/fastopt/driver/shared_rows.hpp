@@ -68,8 +68,7 @@ class SharedRows {
   }
 
   /// No exception may leave a thread. The first is kept, and stops them all.
-  template <class Body>
-  void guard(const Body& body) {
+  void guard(const auto& body) {
     try {
       body();
     } catch (...) {

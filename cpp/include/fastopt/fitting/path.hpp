@@ -24,10 +24,7 @@ template <class Scalar>
 class PathFollower {
  public:
   PathFollower(Oracle<Scalar>& oracle, Index n, Options<Scalar> options)
-      : oracle_(oracle),
-        options_(std::move(options)),
-        x_(Vector<Scalar>::Zero(n)),
-        coefficients_(n - oracle.intercepts) {
+      : oracle_(oracle), options_(std::move(options)), x_(Vector<Scalar>::Zero(n)) {
     require(oracle.can.partial_hessian, "path needs a built-in linear model");
     require(options_.l1.size() == 0, "path sets l1 itself, so the option cannot be given");
     oracle.model->null_model(x_);
@@ -77,14 +74,13 @@ class PathFollower {
   Oracle<Scalar>& oracle_;
   Options<Scalar> options_;
   Vector<Scalar> x_;
-  Index coefficients_;
+  Index coefficients_ = x_.size() - oracle_.intercepts;
 };
 
 }  // namespace detail
 
 /// Each of `l1` takes the place of the model's own. If it is empty, there are 100 values, from the
-/// least that keeps every coefficient at zero down to a thousandth of that. Limits are for each
-/// fit.
+/// least that keeps every coefficient at zero down to a thousandth of that. Limits are per fit.
 template <class Model, class Scalar = typename Model::Scalar>
 Path<Scalar> path(Model& model, std::type_identity_t<Vector<Scalar>> l1 = {},
                   std::type_identity_t<Options<Scalar>> options = {}) {

@@ -76,7 +76,7 @@ class ColumnSpacing final : public Spacing<Scalar> {
       constexpr auto most_truncation = static_cast<Scalar>(1e-6);
       const Scalar spoilt = column.is_central && column.norm > 0
                                 ? 2 * std::pow(column.bend / column.norm, Scalar{2})
-                                : std::min(truncation(j, h, false), most_truncation);
+                                : std::min(truncation(h / length(j), false), most_truncation);
       site.out->errors[j] = h == 0 ? 0 : 2 * scales_.noise(j) / h + column.norm * spoilt;
       has_met_stairs = has_met_stairs || (column.was_flat && column.norm > 0);
       known_[j].step = h;
@@ -161,9 +161,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
         {step, straight, 4 * epsilon<Scalar> * std::abs(x), std::numeric_limits<Scalar>::min()});
   }
 
-  /// The share of a column that bending spoils.
-  [[nodiscard]] Scalar truncation(Index j, Scalar h, bool is_central) const {
-    const Scalar share = h / length(j);
+  /// The share of a column that bending spoils, over this share of its length.
+  static Scalar truncation(Scalar share, bool is_central) {
     return is_central ? share * share / 6 : share / 2;
   }
 
@@ -220,8 +219,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
     }
     // The caller may know of roughness that shorter steps would meet.
     if (!site_->adapts() && h > best_step(j, true)) return h > length(j) / 5 ? length(j) / 10 : 0;
-    const auto error = [&](Scalar step) {
-      return resolution(j) / step + truncation(j, step, column.is_central);
+    const auto error = [&, least = resolution(j), whole = length(j)](Scalar step) {
+      return least / step + truncation(step / whole, column.is_central);
     };
     // Steps need four digits of a column, and the end of a run all that central differences give.
     const auto enough = static_cast<Scalar>(column.is_central ? 1e-9 : 1e-4);

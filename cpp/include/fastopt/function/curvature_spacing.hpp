@@ -106,8 +106,7 @@ class CurvatureSpacing final : public Spacing<Scalar> {
       range = std::max(drop > 0 ? std::min(drop, std::abs(f)) : std::abs(f), 1000 * noise);
       // This balances the noise against the third derivative.
       wanted = noise > 0 ? noise * std::cbrt(range / noise) : 0;
-      // A step within a factor of about thirty of that loses little, and a first one may be
-      // rougher.
+      // A step within a factor of thirty of that loses little, and a first one may be rougher.
       least = std::max(3 * noise, wanted / 1000);
       const Scalar leeway = context.lengths.knows_curvature() ? 300 : 10'000;
       most = std::max(10 * wanted, std::min(leeway * wanted, range / 1000));

@@ -152,15 +152,12 @@ class Differences {
   /// Writes the slopes of column j from x to the present point, and returns their norm.
   Scalar secant(Index j, typename V::MapType out) const {
     const V& centre = *site_.values;
-    if (out.size() == 1 && colouring_.is_dense()) {
-      out[0] = (inbox_[0] - centre[0]) / columns_[j].offset;
-    } else if (colouring_.is_dense()) {
-      out = (inbox_ - centre) * (1 / columns_[j].offset);
-    } else {
-      const Scalar per_offset = 1 / columns_[j].offset;
-      for (Index k = 0; k < out.size(); ++k)
-        out[k] = (inbox_[colouring_.row(k, j)] - centre[colouring_.row(k, j)]) * per_offset;
-    }
+    const Scalar per_offset = 1 / columns_[j].offset;
+    if (colouring_.is_dense() && out.size() == 1)
+      return std::abs(out[0] = (inbox_[0] - centre[0]) / columns_[j].offset);
+    if (colouring_.is_dense()) return safe_norm(out = (inbox_ - centre) * per_offset);
+    for (Index k = 0; k < out.size(); ++k)
+      out[k] = (inbox_[colouring_.row(k, j)] - centre[colouring_.row(k, j)]) * per_offset;
     return safe_norm(out);
   }
 

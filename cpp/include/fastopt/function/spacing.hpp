@@ -65,8 +65,7 @@ class Spacing : public Interface {
   using Columns = std::span<Column<Scalar>>;
 
   const int most_rounds;
-  /// The caller's relative steps are shares of |x|, or of the variable's size, up to this, if that
-  /// is more.
+  /// The caller's relative steps are shares of max(|x|, min(this, the variable's size)).
   const Scalar least_size;
 
   Spacing(int rounds, Scalar least) : most_rounds(rounds), least_size(least) {}

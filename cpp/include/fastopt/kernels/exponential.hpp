@@ -94,8 +94,7 @@ class ExponentialLoops {
             r + square * (even + r * odd)};
   }
 
-  template <class Function>
-  [[gnu::always_inline]] static void for_packs(Index n, Scalar* x, const Function& function) {
+  [[gnu::always_inline]] static void for_packs(Index n, Scalar* x, const auto& function) {
     Index i = 0;
     for (; i + S::width <= n; i += S::width) S::store(function(S::load(x + i)), x + i);
     if (i == n) return;

@@ -23,6 +23,8 @@ class PanelLoops {
     const Index groups = panel.count / lines;
     for (Index j = 0; j < groups; ++j) dot_lines<lines, Vectors>(panel, {j, groups}, vectors, out);
     Index j = groups * lines;
+    if constexpr (lines > 4)
+      for (; j + 4 <= panel.count; j += 4) dot_lines<4, Vectors>(panel, {j, 1}, vectors, out);
     for (; j + 2 <= panel.count; j += 2) dot_lines<2, Vectors>(panel, {j, 1}, vectors, out);
     if (j < panel.count) dot_lines<1, Vectors>(panel, {j, 1}, vectors, out);
   }
@@ -80,7 +82,8 @@ class PanelLoops {
       for (Index j = 0; j < Lines; ++j) {
         const Pack entries = pack_at(panel.line(group[j]) + i);
         // Two turns of the outer loop cross a cache line, so each serves one of two lines.
-        if (j % 4 == 0) panel.prefetch(panel.line(group[j + i / S::width % 2 * 2]) + i);
+        if (j % 4 == 0 && panel.ahead != 0)
+          panel.prefetch(panel.line(group[j + i / S::width % 2 * 2]) + i);
 #pragma GCC unroll 8
         for (Index k = 0; k < Vectors; ++k) sums[j][k] += entries * S::load(vectors[k] + i);
       }

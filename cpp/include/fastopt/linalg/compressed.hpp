@@ -104,9 +104,8 @@ struct Compressed {
   template <class Scalar, class Body>
   void for_entries(Index j, const Body& body) const {
 #pragma GCC unroll 4
-    for (Index k = starts[j], end = starts[j + 1]; k < end; ++k) {
+    for (Index k = starts[j], end = starts[j + 1]; k < end; ++k)
       body(static_cast<Index>(indices[k]), static_cast<Scalar>(values[k]));
-    }
   }
 
   /// out += weight * line j

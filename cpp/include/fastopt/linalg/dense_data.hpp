@@ -18,8 +18,7 @@ class DenseData final : public DataMatrix<Scalar> {
   using Workspace = typename Base::Workspace;
 
  public:
-  using Base::cols;
-  using Base::rows;
+  using Base::cols, Base::rows;
 
   DenseData(const Stored* data, Index row_count, Index col_count, bool by_rows)
       : Base(row_count, col_count), data_(data), by_rows_(by_rows) {}
@@ -114,8 +113,7 @@ class DenseData final : public DataMatrix<Scalar> {
   }
 
   void gram(RowMap<Scalar> weigh, Index every, Chosen chosen, Matrix<Scalar>& out) const override {
-    // A sample is taken in runs of a cache line. Rows are gathered until a rank update is
-    // efficient.
+    // A sample is taken in runs of a cache line. Rows are gathered until a rank update pays.
     const Index run = every > 1 ? 8 : 128;
     const Index n = (chosen ? std::ssize(*chosen) : cols()) + 1;
     const Index depth = n <= 100 ? 64 : 256;  // few columns then stay in the first-level cache
@@ -239,8 +237,7 @@ class DenseData final : public DataMatrix<Scalar> {
   [[nodiscard]] bool has_too_many_columns() const { return !by_rows_ && cols() > 1000; }
 
   /// Calls body(first column, columns) on blocks of whole columns.
-  template <class Body>
-  void for_column_blocks(const Body& body) const {
+  void for_column_blocks(const auto& body) const {
     for_shares(cols(), rows(), [&](Range share) {
       for_blocks(share, std::max<Index>(8, cached_entries / rows() / 8 * 8), [&](Range some) {
         body(some.first,
@@ -298,8 +295,7 @@ class DenseData final : public DataMatrix<Scalar> {
   }
 
   /// Calls body(share, sum, totals) on each thread's rows, and adds up the sums in `out`.
-  template <class Body>
-  Sums over_shares(Scalar* out, Index size, Workspace& workspace, const Body& body) const {
+  Sums over_shares(Scalar* out, Index size, Workspace& workspace, const auto& body) const {
     const Team team(rows() * (cols() + 16));
     return workspace.sums.reduce(team, out, size, [&](int part, Scalar* sum) {
       Totals totals;

@@ -7,8 +7,7 @@
 
 namespace fastopt::detail {
 
-/// Adds to an n x n matrix T, for which T + T' is [A 1]' diag(w) [A 1]. So the entries of a row may
-/// come in any order.
+/// Adds to a square T with T + T' = [A 1]' diag(w) [A 1], so a row's entries may be in any order.
 template <class Scalar>
 class HalfGram {
  public:

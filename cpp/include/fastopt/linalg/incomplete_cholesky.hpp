@@ -22,8 +22,7 @@ class IncompleteCholesky {
                  "the incomplete Cholesky factor");
     rows_.reserve(2 * lower.nonZeros());
     values_.reserve(2 * lower.nonZeros());
-    // A smaller shift seldom helps, and with a larger one the factor is no better than the
-    // diagonal.
+    // A smaller shift seldom helps, and with a larger one the diagonal is as good.
     constexpr auto first_shift = static_cast<Scalar>(1.0 / 256);
     constexpr Scalar last_shift = 4;
     for (Scalar shift = 0; shift <= last_shift && !exists_;

@@ -23,8 +23,7 @@ struct Jacobian {
   Operator<Scalar> transposed_product;
   /// The length of the error in each column. Empty: rounding error.
   V errors;
-  /// What its owner needs beside a dense one, in square matrices, and what to say if that is too
-  /// much.
+  /// The square matrices that its owner needs beside a dense one, and advice if they do not fit.
   double squares = 3;
   const char* advice = "give jac_sparsity, or a sparse Jacobian";
 

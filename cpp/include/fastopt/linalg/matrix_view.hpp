@@ -52,9 +52,8 @@ SharedMatrix<Scalar> view(Source&& matrix) {
     constexpr bool sparse = std::is_base_of_v<Eigen::SparseMatrixBase<Type>, Type>;
     constexpr bool lasts = std::is_lvalue_reference_v<Source> || !std::is_same_v<Type, Plain>;
     if constexpr (lasts && std::is_base_of_v<Eigen::SparseCompressedBase<Type>, Type>) {
-      if (matrix.isCompressed() && matrix.outerIndexPtr()[0] == 0) {
+      if (matrix.isCompressed() && matrix.outerIndexPtr()[0] == 0)
         return view_compressed<Scalar>(lines_of(matrix), matrix.nonZeros(), Type::IsRowMajor);
-      }
     } else if constexpr (lasts && !sparse && (Type::Flags & Eigen::DirectAccessBit) != 0) {
       if (matrix.innerStride() == 1 && matrix.outerStride() == matrix.innerSize()) {
         return std::make_shared<DenseData<Scalar, typename Type::Scalar>>(

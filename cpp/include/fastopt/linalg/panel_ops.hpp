@@ -44,21 +44,14 @@ template <class Scalar>
   return sum;
 }
 
+template <class Dense>
+const auto& kernels_for(const Dense& /*x*/) {
+  return kernels<ScalarKernels<typename Dense::Scalar>>();
+}
+
 // These work in place on any contiguous array of Eigen's. See kernels/exponential.hpp for limits.
-
-template <class Dense>
-void take_exp(Dense& x) {
-  kernels<ScalarKernels<typename Dense::Scalar>>().exp(x.size(), x.data());
-}
-
-template <class Dense>
-void take_expm1(Dense& x) {
-  kernels<ScalarKernels<typename Dense::Scalar>>().expm1(x.size(), x.data());
-}
-
-template <class Dense>
-void take_log1p(Dense& x) {
-  kernels<ScalarKernels<typename Dense::Scalar>>().log1p(x.size(), x.data());
-}
+void take_exp(auto& x) { kernels_for(x).exp(x.size(), x.data()); }
+void take_expm1(auto& x) { kernels_for(x).expm1(x.size(), x.data()); }
+void take_log1p(auto& x) { kernels_for(x).log1p(x.size(), x.data()); }
 
 }  // namespace fastopt::detail

@@ -27,8 +27,7 @@ class RankUpdate {
   [[nodiscard]] Index strips() const { return (rows_ + height_ - 1) / height_; }
 
   /// Calls write(rows, to) for each strip of column k, or for `some` of the strips.
-  template <class Write>
-  void write_column(Index k, const Write& write, Range some) {
+  void write_column(Index k, const auto& write, Range some) {
     for (Index row = some.first * height_; row < some.end() * height_; row += height_)
       write(Range{row, std::min(height_, rows_ - row)}, data_ + row * capacity_ + k * height_);
   }

@@ -1,5 +1,4 @@
-// Worst-case bounds on rounding error, after Higham, Accuracy and Stability of Numerical
-// Algorithms.
+// Worst-case bounds on rounding, after Higham, Accuracy and Stability of Numerical Algorithms.
 #pragma once
 
 #include <cmath>

@@ -1,5 +1,4 @@
-// Cholesky factorization of H + shift D, for a dense or sparse H that need not be positive
-// definite.
+// Cholesky factorization of H + shift D, for a dense or sparse H that may be indefinite.
 #pragma once
 
 #include <algorithm>
@@ -82,8 +81,7 @@ class ShiftedCholesky {
   /// Factoring leaves the upper part, above the diagonal, as it is.
   enum class Part : std::uint8_t { upper, whole };
 
-  template <class Take>
-  void for_entries(Part part, const Take& take) const {
+  void for_entries(Part part, const auto& take) const {
     for (Index j = 0; j < diagonal_.size(); ++j) {
       const Index end = part == Part::upper ? j : diagonal_.size();
       if (h_.is_sparse) {

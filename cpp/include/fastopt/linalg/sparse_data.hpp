@@ -38,8 +38,7 @@ class SparseData final : public DataMatrix<Scalar> {
   using Workspace = typename Base::Workspace;
 
  public:
-  using Base::cols;
-  using Base::rows;
+  using Base::cols, Base::rows;
 
   SparseData(const Lines& lines, bool by_rows, bool sorted)
       : Base(by_rows ? lines.count : lines.length, by_rows ? lines.length : lines.count),
@@ -285,8 +284,7 @@ class SparseData final : public DataMatrix<Scalar> {
   }
 
  private:
-  template <class Body>
-  void for_lines(const Body& body) const {
+  void for_lines(const auto& body) const {
     const Team team(lines_.work());
     team.run([&](int part) {
       const Range share = lines_.share(team, part);
@@ -299,8 +297,7 @@ class SparseData final : public DataMatrix<Scalar> {
   }
 
   /// Calls body(block, sum) on blocks of lines that stay in cache for a second reading.
-  template <class Body>
-  Sums scatter(Scalar* out, Index size, Workspace& workspace, const Body& body,
+  Sums scatter(Scalar* out, Index size, Workspace& workspace, const auto& body,
                Index vectors = 1) const {
     constexpr Index cached_entries = 2048;
     const Index height =

@@ -10,12 +10,11 @@
 #include <utility>
 
 #include "fastopt/base/vector_ops.hpp"
-#include "fastopt/linalg/tridiagonalize.hpp"
+#include "fastopt/linalg/eigenvectors.hpp"
 
 namespace fastopt::detail {
 
-/// Up to this size the largest eigenvalue comes from a full decomposition, and beyond from
-/// products.
+/// Up to this size the largest eigenvalue comes from a decomposition, and beyond from products.
 inline constexpr Index max_size_for_exact_upper_bound = 256;
 
 /// Products bound the smallest eigenvalue only from above, so beyond this size it is not sought.
@@ -131,8 +130,7 @@ class Lazy {
 template <class Scalar>
 class Spectrum {
  public:
-  template <class Decompose>
-  double upper(Index n, const Decompose& decompose, const Operator<Scalar>& multiply) const {
+  double upper(Index n, const auto& decompose, const Operator<Scalar>& multiply) const {
     if (n > max_size_for_exact_upper_bound)
       return estimate_.get([&] { return lanczos_upper_bound(multiply, n); });
     const Interval interval = exact_.get(decompose);
@@ -143,8 +141,7 @@ class Spectrum {
   [[nodiscard]] bool is_known() const { return exact_.is_known(); }
 
   /// For a constant Hessian. Zero where no positive bound is known.
-  template <class Decompose>
-  double lower(Index n, const Decompose& decompose) const {
+  double lower(Index n, const auto& decompose) const {
     return n > max_size_for_lower_bound ? 0 : std::max(0.0, exact_.get(decompose).lower);
   }
 

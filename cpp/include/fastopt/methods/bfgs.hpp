@@ -19,11 +19,8 @@ class BfgsDirection final : public Direction<Scalar> {
   BfgsDirection(Index n, const Matrix<double>& initial, bool is_default)
       : is_default_(is_default), given_(initial.size() > 0), h_(n, n), s_(n), y_(n), u_(n) {
     prefer_huge_pages(h_);
-    if (given_) {
-      h_ = initial.template cast<Scalar>();
-    } else {
-      h_.setIdentity();
-    }
+    h_.setIdentity();
+    if (given_) h_ = initial.template cast<Scalar>();
   }
 
   [[nodiscard]] Matrix<Scalar> inverse_hessian() const {
@@ -76,8 +73,7 @@ class BfgsDirection final : public Direction<Scalar> {
   }
 
   void archive(Archive& archive) override {
-    if (archive.lacks("bfgs.h") && !archive.lacks("bfgs.v"))
-      return;  // a rescaled one starts afresh
+    if (archive.lacks("bfgs.h") && !archive.lacks("bfgs.v")) return;  // A rescaled one restarts.
     archive("bfgs.h", h_);
     archive("bfgs.updates", updates_);
     archive("bfgs.given", given_);

@@ -16,11 +16,7 @@ class DistanceMethod : public GradientMethod<Scalar> {
  public:
   /// `order` is that of the norm in which distance is measured.
   DistanceMethod(const Run<Scalar>& run, const Step& step, const char* name, double order)
-      : step_(step),
-        order_(order),
-        start_(run.trial.x),
-        offset_(run.size()),
-        distance_(std::max(Scalar{1}, norm(start_, order)) / first_fraction) {
+      : step_(step), order_(order), start_(run.trial.x) {
     require(step.is_automatic() || step.rule() == StepRule::given, "the step of ", name,
             " must be a number or a function of the iteration");
   }
@@ -73,8 +69,8 @@ class DistanceMethod : public GradientMethod<Scalar> {
   Step step_;
   double order_;
   Vector<Scalar> start_;
-  Vector<Scalar> offset_;
-  Scalar distance_;
+  Vector<Scalar> offset_ = start_;
+  Scalar distance_ = std::max(Scalar{1}, norm(start_, order_)) / first_fraction;
   Scalar lowest_value_ = 0;
 };
 

@@ -4,7 +4,6 @@
 #pragma once
 
 #include <algorithm>
-#include <optional>
 
 #include "fastopt/linalg/shifted_cholesky.hpp"
 #include "fastopt/methods/curvature.hpp"
@@ -27,8 +26,7 @@ class FactoredHessian {
     return cholesky_;
   }
 
-  /// Forms H, and factors it with the first shift that works. False if none does, as H is not
-  /// finite.
+  /// Forms H, and factors it with the first shift that works. False if H is not finite.
   bool factor(Run<Scalar>& run, Scalar first_shift = 0) {
     if (factored_ && run.oracle->can.quadratic) return true;
     const InterruptScope watched = run.budget.watch();
@@ -36,8 +34,7 @@ class FactoredHessian {
     // The second try is for a singular H. The third starts below what the last iteration needed.
     constexpr Scalar rounding = 1000 * epsilon<Scalar>;
     const Scalar resumed = std::max(shift_ / 16, curvature_tolerance<Scalar> * 4);
-    // Scaled entries are at most about 1, so a shift of n dominates them. This allows for its
-    // growth.
+    // Scaled entries are at most about 1, so a shift of n dominates them. This lets it grow.
     const auto dominant = 8 * static_cast<Scalar>(run.size());
     for (Scalar shift = first_shift; shift < dominant;) {
       run.budget.check();
@@ -70,8 +67,7 @@ class FactoredHessian {
     Vector<Scalar> d(run.size());
     fill_with_jitter(d);
     Scalar curvature = 0;
-    // The shift is within four times the lowest eigenvalue, so a few steps single out its
-    // direction.
+    // The shift is within four times the lowest eigenvalue, so a few steps find its direction.
     constexpr int least_steps = 10;
     constexpr int most_steps = 100;
     for (int step = 0; step < most_steps && !(step >= least_steps && curvature < 0); ++step) {

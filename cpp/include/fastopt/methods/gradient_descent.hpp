@@ -57,7 +57,7 @@ struct GradientDescent {
   template <class Scalar>
   detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
-    if (run.prox || run.orthant.is_used())
+    if (run.given.prox || run.orthant.is_used())
       return make_proximal_gradient(run, "gd", Nesterov{step, 0.0, L, mu, false});
     require_support(run, "gd", {.preconditioner = true});
     GradientDescent settings = *this;

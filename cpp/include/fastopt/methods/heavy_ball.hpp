@@ -18,10 +18,7 @@ template <class Scalar>
 class HeavyBallMethod final : public GradientMethod<Scalar> {
  public:
   HeavyBallMethod(Index n, const MomentumParameters& parameters)
-      : momentum_(parameters.momentum),
-        restart_(parameters.restart),
-        step_(n, parameters.step),
-        velocity_(Vector<Scalar>::Zero(n)) {
+      : given_(parameters), step_(n, parameters.step), velocity_(Vector<Scalar>::Zero(n)) {
     this->accepts_jumps = step_.searches();
   }
 
@@ -33,7 +30,7 @@ class HeavyBallMethod final : public GradientMethod<Scalar> {
 
   Verdict observe(Run<Scalar>& run) override {
     if (beta() == 0) return step_.observe(run.current, run.trial);
-    if (!restart_) return run.trial.finite() ? Verdict::accept : Verdict::non_finite;
+    if (!given_.restart) return run.trial.finite() ? Verdict::accept : Verdict::non_finite;
     const auto move = run.trial.x - run.current.x;
     const Line<Scalar> line{.slope = run.current.g.dot(move), .noise = run.noise_bound()};
     const LinePoint<Scalar> end = line.point(1, run.trial.f - run.current.f, run.trial.g.dot(move));
@@ -73,11 +70,10 @@ class HeavyBallMethod final : public GradientMethod<Scalar> {
   /// Unless it is given, k/(k + 3): the usual form of Nesterov's schedule.
   [[nodiscard]] Scalar beta() const {
     const auto k = static_cast<double>(streak_);
-    return streak_ == 0 ? 0 : static_cast<Scalar>(momentum_.value_or(k / (k + 3)));
+    return streak_ == 0 ? 0 : static_cast<Scalar>(given_.momentum.value_or(k / (k + 3)));
   }
 
-  std::optional<double> momentum_;
-  bool restart_;
+  MomentumParameters given_;
   GradientStep<Scalar> step_;
   Vector<Scalar> velocity_;
   Index streak_ = 0;  // steps since the momentum was last dropped

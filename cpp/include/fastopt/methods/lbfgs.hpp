@@ -15,8 +15,7 @@
 namespace fastopt {
 namespace detail {
 
-/// Ten pairs, as is usual. In few variables more cost next to nothing, and are what solves
-/// ill-conditioned problems.
+/// Ten pairs, as is usual. In few variables more cost little, and solve ill-conditioned problems.
 inline Index default_memory(Index n) { return n <= 100 ? std::clamp<Index>(4 * n, 10, 40) : 10; }
 
 /// Every form gives the same direction; they differ in speed. The limits on n decide which fields
@@ -65,7 +64,7 @@ struct Lbfgs {
     LbfgsVariant variant;
     if (!memory && step.is_automatic()) {
       variant = {.preconditioning = Preconditioning::automatic, .ignores_blocked = true};
-      run.may_solve_directly = !run.preconditioner;
+      run.may_solve_directly = !run.given.preconditioner;
     }
     return make_descent(run, *this, make_lbfgs_direction(run, pairs, variant));
   }

@@ -1,5 +1,4 @@
-// What the heavy ball and Nesterov's method share: their parameters, and a gradient step that
-// finds its own length.
+// What the heavy ball and Nesterov's method share: their parameters, state and gradient step.
 #pragma once
 
 #include <optional>

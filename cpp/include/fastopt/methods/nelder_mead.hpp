@@ -1,6 +1,5 @@
 // Nelder and Mead's simplex method (1965), in the form of Lagarias, Reeds, Wright and Wright
-// (1998). The adaptive coefficients are Gao and Han's (2012). Points outside the bounds are
-// clipped.
+// (1998). The adaptive coefficients are Gao and Han's (2012). Points are clipped to the bounds.
 #pragma once
 
 #include <cstdint>
@@ -132,10 +131,7 @@ class NelderMeadMethod final : public Method<Scalar> {
 
   /// The first edges are SciPy's: a twentieth of each variable, or 0.00025 for one at zero.
   void place_vertex(const Run<Scalar>& run, V& x) const {
-    if (stage_ == Stage::building && first_.size() > 0) {
-      x = first_.col(vertex_);
-      return;
-    }
+    if (stage_ == Stage::building && first_.size() > 0) return void(x = first_.col(vertex_));
     const Index i = vertex_ - 1;
     x = simplex_.point(0);
     Scalar edge = restarts_.edge(i);

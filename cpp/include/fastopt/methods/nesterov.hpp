@@ -20,11 +20,7 @@ template <class Scalar>
 class NesterovMethod final : public GradientMethod<Scalar> {
  public:
   NesterovMethod(Index n, const MomentumParameters& parameters)
-      : momentum_(parameters.momentum),
-        restart_(parameters.restart),
-        step_(n, parameters.step),
-        velocity_(Vector<Scalar>::Zero(n)),
-        z_(n) {
+      : given_(parameters), step_(n, parameters.step), velocity_(Vector<Scalar>::Zero(n)), z_(n) {
     z_.x.setZero();
     z_.g.setZero();
     this->accepts_jumps = step_.searches();
@@ -56,7 +52,7 @@ class NesterovMethod final : public GradientMethod<Scalar> {
       z_ = run.trial;
       stage_ = Stage::aiming;
       return Verdict::again;
-    } else if (!restart_ && !step_.searches()) {
+    } else if (!given_.restart && !step_.searches()) {
       return Verdict::non_finite;
     }
     if (verdict != Verdict::stuck || schedule_.beta == 0) return verdict;
@@ -71,13 +67,10 @@ class NesterovMethod final : public GradientMethod<Scalar> {
     velocity_ = run.current.x - run.trial.x;
     // The curvature may have fallen.
     step_.suggest(run.step * (schedule_.beta == 0 ? 2 : slow_growth));
-    if (run.lengths.metric_changed()) {
-      restart();
-      return;
-    }
+    if (run.lengths.metric_changed()) return void(restart());
     // O'Donoghue and Candès (2015): restart when the move has gone against the gradient at z.
-    if (restart_ && schedule_.beta != 0 && dot(z_.g, velocity_) > 0) return drop_momentum();
-    schedule_.advance(momentum_);
+    if (given_.restart && schedule_.beta != 0 && dot(z_.g, velocity_) > 0) return drop_momentum();
+    schedule_.advance(given_.momentum);
   }
 
   bool restart() override {
@@ -108,8 +101,7 @@ class NesterovMethod final : public GradientMethod<Scalar> {
 
   void drop_momentum() { schedule_ = {}; }
 
-  std::optional<double> momentum_;
-  bool restart_;
+  MomentumParameters given_;
   GradientStep<Scalar> step_;
   Vector<Scalar> velocity_;
   Point<Scalar> z_;
@@ -132,7 +124,8 @@ struct Nesterov {
   template <class Scalar>
   detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
-    if (run.prox || run.orthant.is_used()) return make_proximal_gradient(run, "nesterov", *this);
+    if (run.given.prox || run.orthant.is_used())
+      return make_proximal_gradient(run, "nesterov", *this);
     const CurvatureBounds curvature = momentum_curvature(run, "nesterov", *this);
     const auto parameters = nesterov_parameters(*this, curvature, 1 / curvature.upper());
     run.scale_steps(automatic_if(!parameters.step), Scaling::seldom);

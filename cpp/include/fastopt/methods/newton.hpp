@@ -3,7 +3,6 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 
 #include "fastopt/methods/descent.hpp"
 #include "fastopt/methods/factored_hessian.hpp"

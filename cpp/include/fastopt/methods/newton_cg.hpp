@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <optional>
 
 #include "fastopt/linalg/cg_recurrence.hpp"
 #include "fastopt/methods/curvature.hpp"
@@ -18,8 +17,7 @@ template <class Scalar>
 class NewtonCgDirection final : public Direction<Scalar> {
  public:
   NewtonCgDirection(const Run<Scalar>& run, bool is_default)
-      : preconditioning_(automatic_if(is_default)),
-        starts_warm_(is_default),
+      : is_default_(is_default),
         solves_fully_(is_default && run.oracle->can.quadratic),
         truncates_by_model_(is_default && run.oracle->can.line && !run.oracle->can.quadratic),
         curvature_(run.size(), /*rough=*/is_default),
@@ -27,7 +25,7 @@ class NewtonCgDirection final : public Direction<Scalar> {
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     const bool at_start = run.budget.at_first_iterate() && !distrusted_;
-    if (starts_warm_ && at_start && run.oracle->model->warm_start_step(run.current, d, run.budget))
+    if (is_default_ && at_start && run.oracle->model->warm_start_step(run.current, d, run.budget))
       return {dot(run.current.g, d)};
 
     run.adapt_preconditioner(preconditioning_);
@@ -48,8 +46,7 @@ class NewtonCgDirection final : public Direction<Scalar> {
     while (steps < max_steps && cg_.energy() > target) {
       const Scalar curvature = curvature_.along(run, cg_);
       const Scalar gain = cg_.energy() * (cg_.energy() / curvature);
-      // The model falls for ever along a flat direction, which is then better than the steps so
-      // far.
+      // The model falls for ever along a flat direction, which then beats the steps so far.
       if (curvature == 0) steps = 0;
       if (!(curvature > 0) || !cg_.advance(curvature, preconditioner, d)) break;
       ++steps;
@@ -63,8 +60,7 @@ class NewtonCgDirection final : public Direction<Scalar> {
     return {dot(run.current.g, d), run.first_step(preconditioning_, d)};
   }
 
-  /// Where the model was right and progress is still slow, CG was stopped on a plateau that it
-  /// would have crossed.
+  /// Where the model was right and progress is slow, CG was stopped on a plateau of its own.
   void update(Run<Scalar>& run) override {
     distrusted_ = false;
     if (run.lengths.metric_changed()) first_energy_ = 0;  // It was measured in the old metric.
@@ -113,12 +109,11 @@ class NewtonCgDirection final : public Direction<Scalar> {
     };
   }
 
-  Preconditioning preconditioning_;
-  bool starts_warm_;
+  bool is_default_;
+  Preconditioning preconditioning_ = automatic_if(is_default_);
   /// On a quadratic, stopping early would only restart CG.
   bool solves_fully_;
-  /// Where a new iteration is cheap, the model's decrease decides when CG stops, more than the
-  /// residual does.
+  /// Where a new iteration is cheap, the model's decrease stops CG, rather than the residual.
   bool truncates_by_model_;
   Curvature<Scalar> curvature_;
   CgRecurrence<Scalar> cg_;

@@ -11,18 +11,13 @@
 #include "fastopt/methods/descent.hpp"
 
 namespace fastopt {
-
 namespace detail {
 
 template <class Scalar>
 class ConjugateDirection final : public Direction<Scalar> {
  public:
   ConjugateDirection(Index n, Beta formula, Preconditioning preconditioning)
-      : formula_(formula),
-        preconditioning_(preconditioning),
-        y_(Vector<Scalar>::Zero(n)),
-        z_(y_),
-        last_z_(y_) {}
+      : formula_(formula), preconditioning_(preconditioning), y_(Vector<Scalar>::Zero(n)) {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     const Vector<Scalar>& g = run.current.g;
@@ -89,8 +84,8 @@ class ConjugateDirection final : public Direction<Scalar> {
   Preconditioning preconditioning_;
   bool continuing_ = false;
   Vector<Scalar> y_;
-  Vector<Scalar> z_;
-  Vector<Scalar> last_z_;
+  Vector<Scalar> z_ = y_;
+  Vector<Scalar> last_z_ = y_;
   Scalar last_g_z_ = 0;
   Scalar last_drop_ = 0;  // twice the last fall in f, by the trapezoid rule
 };

@@ -38,7 +38,7 @@ class ProximalGradient final : public Method<Scalar> {
     V& x = run.trial.x;
     if (is_looking_ahead_) return move_along(run.current.x, schedule_.beta, velocity_, x);
     move_along(base_.x, -step_, base_.g, x);
-    if (run.prox) return run.prox(x, step_);
+    if (run.given.prox) return run.given.prox(x, step_);
     for (Index i = 0; i < x.size(); ++i) x[i] = run.penalty().prox(i, x[i], step_);
   }
 
@@ -59,11 +59,11 @@ class ProximalGradient final : public Method<Scalar> {
     run.step = step_;
     halvings_ = 0;
     velocity_ = run.current.x - run.trial.x;
-    if (run.prox) pull_ = (base_.x - run.current.x) / step_ - base_.g;
+    if (run.given.prox) pull_ = (base_.x - run.current.x) / step_ - base_.g;
     run.orthant.smooth_gradient(run.current, gradient_);
     run.current.g += pull_;
     // f may have risen to meet the penalty, which says nothing of divergence.
-    if (run.prox && run.budget.iterations == 1) run.first_value = run.current.f;
+    if (run.given.prox && run.budget.iterations == 1) run.first_value = run.current.f;
     test_.see(base_.g, gradient_, run.current.g, run.current.x == base_.x);
 
     // O'Donoghue and Candès (2015): restart when the move has gone against the step from z.
@@ -78,7 +78,8 @@ class ProximalGradient final : public Method<Scalar> {
 
   Outcome test(Run<Scalar>& run, const ConvergenceTests<Scalar>& tests) {
     // No subgradient of the caller's penalty is known at the start.
-    Outcome outcome = run.prox && run.budget.at_first_iterate() ? Outcome{} : tests.apply(run);
+    Outcome outcome =
+        run.given.prox && run.budget.at_first_iterate() ? Outcome{} : tests.apply(run);
     return outcome ? outcome : test_.judge(run);
   }
 
@@ -139,8 +140,8 @@ class ProximalGradient final : public Method<Scalar> {
 template <class Scalar, class Settings>
 Algorithm<Scalar> make_proximal_gradient(Run<Scalar>& run, const char* name,
                                          const Settings& settings) {
-  require(!run.preconditioner, "a preconditioner cannot be combined with l1 or prox");
-  require(!run.prox || !run.has_bounds(), "give either bounds or prox, not both");
+  require(!run.given.preconditioner, "a preconditioner cannot be combined with l1 or prox");
+  require(!run.given.prox || !run.has_bounds(), "give either bounds or prox, not both");
   const CurvatureBounds curvature =
       momentum_curvature(run, name, settings, {.l1 = true, .prox = true});
   const bool is_plain_optimal =

@@ -12,11 +12,7 @@ namespace fastopt::detail {
 template <class Scalar>
 class RescaledBfgsDirection final : public Direction<Scalar> {
  public:
-  explicit RescaledBfgsDirection(Index n)
-      : a_(Matrix<Scalar>::Zero(n, n)),
-        v_(Matrix<Scalar>::Identity(n, n)),
-        first_(Vector<Scalar>::Ones(n)),
-        work_(n, 4) {}
+  explicit RescaledBfgsDirection(Index n) : a_(Matrix<Scalar>::Zero(n, n)), work_(n, 4) {}
 
   [[nodiscard]] Matrix<Scalar> inverse_hessian() const {
     const Matrix<Scalar> h = a_ + v_.transpose().lazyProduct(first_.asDiagonal() * v_);
@@ -107,8 +103,8 @@ class RescaledBfgsDirection final : public Direction<Scalar> {
   }
 
   Matrix<Scalar> a_;
-  Matrix<Scalar> v_;
-  Vector<Scalar> first_;  // the diagonal of H0
+  Matrix<Scalar> v_ = Matrix<Scalar>::Identity(a_.rows(), a_.rows());
+  Vector<Scalar> first_ = v_.diagonal();  // the diagonal of H0
   Matrix<Scalar> work_;
   Index updates_ = 0;
 };

@@ -36,14 +36,7 @@ class TrustNewton final : public GradientMethod<Scalar> {
  public:
   TrustNewton(Run<Scalar>& run, std::unique_ptr<Subproblem<Scalar>> subproblem,
               const TrustRegion& settings)
-      : subproblem_(std::move(subproblem)),
-        first_radius_(static_cast<Scalar>(settings.initial_radius.value_or(0))),
-        max_radius_(static_cast<Scalar>(settings.max_radius.value_or(infinity<double>))),
-        // A value already paid for is worth keeping if it is lower at all.
-        eta_(static_cast<Scalar>(settings.eta.value_or(1e-3))),
-        is_ball_(settings.initial_radius || settings.max_radius),
-        scale_(V::Ones(run.size())),
-        d_(V::Zero(run.size())) {
+      : subproblem_(std::move(subproblem)), given_(settings), scale_(V::Ones(run.size())) {
     require_positive("initial_trust_radius", settings.initial_radius);
     require(max_radius_ > 0, "max_trust_radius must be positive, not ", max_radius_);
     require(first_radius_ <= max_radius_, "initial_trust_radius exceeds max_trust_radius");
@@ -206,15 +199,17 @@ class TrustNewton final : public GradientMethod<Scalar> {
   }
 
   std::unique_ptr<Subproblem<Scalar>> subproblem_;
-  Scalar first_radius_;  // 0 if it is not given
-  Scalar max_radius_;
-  Scalar eta_;
-  bool is_ball_;
+  TrustRegion given_;
+  Scalar first_radius_ = static_cast<Scalar>(given_.initial_radius.value_or(0));
+  Scalar max_radius_ = static_cast<Scalar>(given_.max_radius.value_or(infinity<double>));
+  // A value already paid for is worth keeping if it is lower at all.
+  Scalar eta_ = static_cast<Scalar>(given_.eta.value_or(1e-3));
+  bool is_ball_ = given_.initial_radius || given_.max_radius;
 
   Stage stage_ = Stage::new_point;
   TrustRadius<Scalar> radius_;  // 0 if it is to start afresh
   V scale_;
-  V d_;
+  V d_ = V::Zero(scale_.size());
   ModelStep<Scalar> step_;
   Scalar first_slope_ = 0;
   Scalar forcing_ = 0;

@@ -6,8 +6,7 @@
 
 namespace fastopt::detail {
 
-/// That is nearly always the current iterate, so a point is copied only when it is about to be
-/// lost.
+/// That is nearly always the iterate, so a point is copied only when it is about to be lost.
 template <class Scalar>
 class BestPoint {
  public:

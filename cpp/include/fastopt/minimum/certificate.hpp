@@ -48,8 +48,7 @@ class Certificate {
   }
 
  private:
-  /// At least the length of the exact gradient, with room for the rounding in the bounds
-  /// themselves.
+  /// At least the length of the exact gradient, with room for the bounds' own rounding.
   double slope_bound(Run<Scalar>& run, const Point<Scalar>& point) const {
     const Vector<Scalar>& g = run.region.is_box() ? run.region.projected_gradient(point) : point.g;
     return (norm(g, 2) + error_.at(point.x, point.f)) * (1 + sum_error<Scalar>(g.size()));

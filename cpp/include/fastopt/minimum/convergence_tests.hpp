@@ -17,11 +17,9 @@ template <class Scalar>
 class ConvergenceTests {
  public:
   ConvergenceTests(const Run<Scalar>& run, bool method_proves_gap)
-      : gtol_(run.given.gtol),
-        gap_(run.given.gap),
-        certificate_(run.given.mu, *run.oracle, gap_ && !method_proves_gap) {
-    if (gap_ && !gtol_) gtol_ = 0;
-  }
+      : gap_(run.given.gap),
+        gtol_(gap_ ? run.given.gtol.value_or(0) : run.given.gtol),
+        certificate_(run.given.mu, *run.oracle, gap_ && !method_proves_gap) {}
 
   [[nodiscard]] Scalar gradient_norm() const { return gradient_norm_; }
   [[nodiscard]] const Certificate<Scalar>& certificate() const { return certificate_; }
@@ -98,8 +96,7 @@ class ConvergenceTests {
 
   /// All of these that apply at an iterate, for a method that has a test of its own as well.
   [[nodiscard]] Outcome apply(Run<Scalar>& run) const {
-    if (const char* proof = run.proof_of_no_minimum();
-        proof != nullptr && !run.given.is_fixed_length)
+    if (const char* proof = run.proof_of_no_minimum(); proof != nullptr && !run.is_fixed_length())
       return {Reason::unbounded, proof};
     if (Outcome diverged = divergence(run)) return diverged;
     return is_met(run) ? convergence(run) : small_change(run);
@@ -179,8 +176,8 @@ class ConvergenceTests {
     }
   }
 
-  std::optional<double> gtol_;
   std::optional<double> gap_;
+  std::optional<double> gtol_;
   Certificate<Scalar> certificate_;
 
   Scalar gradient_norm_ = not_a_number<Scalar>;

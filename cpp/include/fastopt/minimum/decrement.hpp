@@ -42,8 +42,7 @@ struct Decrement {
 /// What the run has to say about the point.
 template <class Scalar>
 struct Circumstances {
-  /// Also look where the gradient does not point: for a saddle, a plateau, or a slope that it
-  /// denies.
+  /// Also look where the gradient does not point: for a saddle, a plateau or a denied slope.
   bool explores;
   bool trusts_slopes;
   bool has_faltered;
@@ -58,15 +57,7 @@ class DecrementEstimator {
  public:
   DecrementEstimator(Run<Scalar>& run, HessianModel<Scalar>& model, Probes<Scalar>& probes,
                      Circumstances<Scalar> given)
-      : run_(run),
-        model_(model),
-        probes_(probes),
-        given_(given),
-        found_{.range = run.drop(run.current.f)},
-        tolerance_(run, found_.range),
-        hessian_(run, probes, tolerance_),
-        residual_(run.region.projected_gradient(run.current)),
-        step_(V::Zero(run.size())) {
+      : run_(run), model_(model), probes_(probes), given_(given) {
     hessian_.keep_free(residual_);
   }
 
@@ -78,8 +69,7 @@ class DecrementEstimator {
       if (is_premature()) {
         found_.finding = Finding::premature;
       } else if (!look_along(step_, 1, tolerance_.sure_fall(), 4)) {
-        // Differences reach over the edge of a floor of zero, as a hinge has, and see a slope
-        // there.
+        // Differences reach over the edge of a floor of zero, as a hinge has, and see a slope.
         const bool is_on_floor = run_.oracle->can.estimated_gradient && has_reached_zero();
         found_.finding = is_on_floor ? Finding::minimum : Finding::unreachable;
         if (is_on_floor) found_.fall = 0;
@@ -164,8 +154,7 @@ class DecrementEstimator {
   }
 
   /// Conjugate gradients, until what is left of the gradient is level, and then on `unseen_`. They
-  /// cannot shrink the part of that which lies along negative curvature, so once little is left of
-  /// it there is none.
+  /// cannot shrink its part along negative curvature, so if little is left there is none.
   void solve() {
     const Index n = run_.size();
     // Each probe is kept, as three vectors.
@@ -285,13 +274,13 @@ class DecrementEstimator {
   HessianModel<Scalar>& model_;
   Probes<Scalar>& probes_;
   Circumstances<Scalar> given_;
-  Decrement<Scalar> found_;
-  Tolerance<Scalar> tolerance_;
-  ProbedHessian<Scalar> hessian_;
+  Decrement<Scalar> found_{.range = run_.drop(run_.current.f)};
+  Tolerance<Scalar> tolerance_{run_, found_.range};
+  ProbedHessian<Scalar> hessian_{run_, probes_, tolerance_};
 
-  V residual_;  // the gradient at x + step_, by the probes' model
-  V unseen_;    // the same for a gradient in directions that the run has not seen
-  V step_;
+  V step_ = V::Zero(run_.size());
+  V residual_ = run_.region.projected_gradient(run_.current);  // at x + step_, by the probes
+  V unseen_;  // the same for a gradient in directions that the run has not seen
   Scalar last_falls_ = 0;
   std::vector<Index> suspects_;  // the first few variables with which f hardly bends
   Index suspect_count_ = 0;

@@ -18,8 +18,7 @@ class DirectFinish {
       cost_ = run.oracle->model->direct_cost();
   }
 
-  /// `ending` is how the run would end at this iterate, if it would. If this returns true, the
-  /// minimum is in run.trial.x.
+  /// `ending` is how the run would end here, if it would. True puts the minimum in run.trial.x.
   bool takes_over(Run<Scalar>& run, HessianModel<Scalar>& model, Reason ending) {
     if (!cost_ || iteration_ > 0 || run.budget.out_of_iterations()) return false;
     if (!is_due(run, model, ending, *cost_)) return false;

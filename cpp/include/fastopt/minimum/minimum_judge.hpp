@@ -67,7 +67,7 @@ class MinimumJudge : public Judge<Scalar> {
   }
 
   void see_trial(Run<Scalar>& run, Verdict verdict) override {
-    if (!run.given.is_fixed_length && run.proof_of_no_minimum() != nullptr) {
+    if (!run.is_fixed_length() && run.proof_of_no_minimum() != nullptr) {
       run.outcome = {Reason::unbounded, run.proof_of_no_minimum()};
     } else if (tests_.is_unbounded_at(run, run.trial)) {
       run.outcome = outcomes::unbounded_below(run.first_value, run.trial.f);
@@ -116,7 +116,7 @@ class MinimumJudge : public Judge<Scalar> {
   /// An objective may know better than its derivatives show.
   Outcome unless_refuted(Run<Scalar>& run, Outcome outcome) const {
     const bool has_settled = status(outcome.reason) == 0 || outcome.reason == Reason::stalled;
-    if (!has_settled || run.sight != Sight::slopes || !run.region.is_everything() || run.prox)
+    if (!has_settled || run.sight != Sight::slopes || !run.region.is_everything() || run.given.prox)
       return outcome;
     const bool claims_minimum = outcome.reason == Reason::precision_limit ||
                                 (outcome.reason == Reason::converged && !tests_.is_callers());

@@ -10,8 +10,7 @@
 
 namespace fastopt::detail {
 
-/// out = H v, with the best model of the inverse Hessian that the run has. False if that is only
-/// right up to a factor.
+/// out = H v, by the run's best model of the inverse Hessian. False if that is off by a factor.
 template <class Scalar>
 bool apply_best_model(const Run<Scalar>& run, HessianModel<Scalar>& model, const Vector<Scalar>& v,
                       Vector<Scalar>& out) {
@@ -46,7 +45,7 @@ template <class Scalar>
 Prediction predict(Run<Scalar>& run, HessianModel<Scalar>& model,
                    const ConvergenceTests<Scalar>& tests, Scalar caution) {
   const bool is_estimated = run.oracle->can.estimated_gradient;
-  if (tests.is_callers() && (!is_estimated || run.given.is_fixed_length)) return {};
+  if (tests.is_callers() && (!is_estimated || run.is_fixed_length())) return {};
   // A start may be an earlier answer. It is probed if it could be one for an f of any range.
   const bool at_start = run.budget.at_first_iterate();
   const Scalar range = at_start ? infinity<Scalar> : run.drop(run.current.f);

@@ -79,8 +79,7 @@ class ProbedHessian {
     for (const Pair& earlier : pairs_)
       pair.s -= earlier.y.dot(pair.s) / earlier.curvature * earlier.s;
     for (const Index i : flat) pair.s[i] = 0;
-    // In a soft direction the change in an estimated gradient may be lost in its error, and a
-    // longer probe is safe.
+    // In a soft direction an estimated gradient may hide the change, and a longer probe is safe.
     const Scalar resolved = run_.oracle->can.estimated_gradient ? Scalar{1e-4F} : 0;
     for (const Scalar stretch : {1.0F, 1e2F, 1e4F}) {
       if (!probe(pair, stretch)) {
@@ -116,8 +115,7 @@ class ProbedHessian {
  private:
   [[nodiscard]] Scalar squared_length(const V& s) const { return in_lengths(s).square().sum(); }
 
-  /// Moves along pair.s by the probe lengths. At the edge of the domain it tries the other way, and
-  /// then a shorter move.
+  /// Moves along pair.s by the probe lengths. At a wall it tries the other way, and then less far.
   bool probe(Pair& pair, Scalar stretch) {
     Scalar t = 1 / in_lengths(pair.s).abs().maxCoeff();
     if (!std::isfinite(t)) return false;

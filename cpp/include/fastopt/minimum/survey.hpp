@@ -2,8 +2,7 @@
 //
 // Differences along the axes miss the floor of a narrow valley once f is noisy, and a simplex can
 // collapse above it. So this builds conjugate directions, as Powell (1964) does, and measures each
-// over a distance at which f bends well clear of its noise. A slope that could hide a fall then
-// shows.
+// over a distance at which f bends well clear of its noise. Any slope that matters then shows.
 #pragma once
 
 #include <algorithm>
@@ -32,11 +31,7 @@ class Survey {
 
   /// Changes in f up to the `tolerance` do not matter.
   Survey(Run<Scalar>& run, Probes<Scalar>& probes, Scalar tolerance)
-      : step(V::Zero(run.size())),
-        curvature(run.size()),
-        noise(run.noise),
-        run_(run),
-        probes_(probes) {
+      : step(V::Zero(run.size())), curvature(step), noise(run.noise), run_(run), probes_(probes) {
     level_ = std::max({tolerance, noise.level(run.current.f), std::numeric_limits<Scalar>::min()});
     measure_noise();
     level_ = std::max({tolerance, noise.level(run.current.f), std::numeric_limits<Scalar>::min()});

@@ -22,8 +22,7 @@ namespace fastopt::detail {
 template <class Scalar>
 class Termination final : public MinimumJudge<Scalar> {
   using Base = MinimumJudge<Scalar>;
-  using Base::best_;
-  using Base::tests_;
+  using Base::best_, Base::tests_;
 
  public:
   Termination(Run<Scalar>& run, GradientMethod<Scalar>& method)
@@ -202,8 +201,7 @@ class Termination final : public MinimumJudge<Scalar> {
     if (prediction.is_near_end || is_stationary) return enter(State::confirming);
     outcome_ = tests_.small_change(run);
     if (outcome_.reason == Reason::ftol && was_cut_far_back(run)) outcome_ = {};
-    if (!run.given.is_fixed_length && tests_.has_stagnated(patience(run)))
-      return falter(Trouble::slow);
+    if (!run.is_fixed_length() && tests_.has_stagnated(patience(run))) return falter(Trouble::slow);
     if (doubts_ >= tolerated_doubts_) return falter(met_wall_ ? Trouble::slow : Trouble::doubts);
     enter(State::iterating);
   }
@@ -255,8 +253,7 @@ class Termination final : public MinimumJudge<Scalar> {
   void confirm(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     const Abilities& can = run.oracle->can;
-    // The steps of differences allow for mere rounding, so then the dearer survey waits for a
-    // stall.
+    // The steps of differences allow for mere rounding, so then a survey waits for a stall.
     if (stalled_fall_ >= 0 || surveyed_fall_ >= 0 ||
         (is_rough(run) && run.noise.exceeds_rounding(run.current.f)))
       return survey(run);
@@ -290,8 +287,10 @@ class Termination final : public MinimumJudge<Scalar> {
         [[fallthrough]];
       case Finding::minimum:
         if (slopes_lead_on(run, found)) return take_step(run, found.step);
-        // Where terms cancel, the error of differences may be all the curvature that probes see.
-        if (can.estimated_gradient && can_survey(run) && has_cancellation(run)) return survey(run);
+        // Where terms cancel, short of zero, probes may see only the error of differences.
+        if (can.estimated_gradient && can_survey(run) && has_cancellation(run) &&
+            std::abs(run.current.f) > Tolerance<Scalar>::share * std::min<Scalar>(found.range, 1))
+          return survey(run);
         return end_at_minimum(run, success(run, found));
       case Finding::premature:
         return enter(State::iterating);
@@ -315,7 +314,7 @@ class Termination final : public MinimumJudge<Scalar> {
 
   static bool can_survey(const Run<Scalar>& run) {
     return run.size() <= most_surveyed_variables && !run.region.has_projection() &&
-           !run.given.is_fixed_length;
+           !run.is_fixed_length();
   }
 
   /// Whether noise, rather than the tolerance, limits what differences can show.

@@ -51,9 +51,8 @@ Logistic(Source&&, const Labels&, ModelOptions<typename Labels::Scalar> = {})
     -> Logistic<typename Labels::Scalar>;
 
 /// f(x) = the weighted mean of minus the log probability of each row's class, plus the penalties.
-/// The labels are 0, 1, 2 and so on, and each must occur. x holds the coefficients of the first
-/// column for every class, then those of the next, and last the intercepts. A is held as by
-/// LeastSquares.
+/// The labels are 0, 1, 2 and so on, and each must occur. x holds the first column's coefficients
+/// for every class, then the next's, and last the intercepts. A is held as by LeastSquares.
 template <class Scalar = double>
 class Multinomial : public detail::MultinomialModel<Scalar> {
  public:

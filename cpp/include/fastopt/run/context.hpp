@@ -37,8 +37,7 @@ struct Context {
   [[nodiscard]] Scalar drop(Scalar f) const { return f < first_value ? first_value - f : 0; }
 
   /// Whether a rise from f dwarfs all that the run has seen, and what `slopes` would explain.
-  /// Objectives often return a huge constant outside their domain, which is then best treated as
-  /// infinity is.
+  /// Objectives often return a huge constant outside their domain, which then counts as infinity.
   [[nodiscard]] bool is_wall(Scalar f, Scalar rise, Scalar slopes) const {
     return rise > 10 * (std::abs(f) + drop(f)) && rise > 1000 * slopes;
   }

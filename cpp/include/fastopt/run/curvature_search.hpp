@@ -4,7 +4,6 @@
 #include <exception>
 #include <optional>
 
-#include "fastopt/base/types.hpp"
 #include "fastopt/run/budget.hpp"
 
 namespace fastopt::detail {

@@ -26,8 +26,7 @@ inline MethodChoice default_method(Index n, bool has_hessian, bool has_products)
   return {n <= max_size_for_bfgs ? "bfgs" : "l-bfgs"};
 }
 
-/// SQP needs fewer evaluations, but its work grows as n^3, and it gains nothing from sparsity
-/// or a Hessian.
+/// SQP needs fewer evaluations, but its work grows as n^3, and it uses no sparsity or Hessian.
 inline MethodChoice default_constrained_method(Index n, bool is_sparse, bool has_hessian) {
   return {!has_hessian && n <= (is_sparse ? 200 : 1000) ? "slsqp" : "trust-constr"};
 }

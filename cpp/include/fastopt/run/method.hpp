@@ -54,15 +54,15 @@ struct Supports {
 
 template <class Scalar>
 void require_support(const Run<Scalar>& run, const char* method, Supports supports) {
-  require(supports.constraints || run.constraints.empty(), method,
+  require(supports.constraints || run.given.constraints.empty(), method,
           " cannot honour constraints; use slsqp or trust-constr");
   require(supports.l1 || !run.orthant.is_used(), method,
           " cannot honour l1; use l-bfgs or nesterov, or proximal-newton on a built-in objective");
-  require(supports.prox || !run.prox, method, " cannot honour prox; use nesterov or gd");
+  require(supports.prox || !run.given.prox, method, " cannot honour prox; use nesterov or gd");
   require(supports.bounds || !run.has_bounds(), method, " cannot honour bounds; use l-bfgs-b");
   require(supports.projection || !run.region.has_projection(), method,
           " cannot honour project; use subgradient");
-  require(supports.preconditioner || !run.preconditioner, method,
+  require(supports.preconditioner || !run.given.preconditioner, method,
           " takes no preconditioner; use l-bfgs without bounds, cg, newton-cg or gd");
 }
 

@@ -5,7 +5,6 @@
 #include <memory>
 #include <optional>
 #include <span>
-#include <string>
 
 #include "fastopt/base/types.hpp"
 #include "fastopt/linalg/hessian.hpp"
@@ -15,9 +14,7 @@
 #include "fastopt/run/default_method.hpp"
 #include "fastopt/run/separable_penalty.hpp"
 
-namespace fastopt {
-
-namespace detail {
+namespace fastopt::detail {
 
 /// How much an answer may cost.
 enum class Effort : std::uint8_t { negligible, any };
@@ -161,5 +158,4 @@ class Oracle : public Interface {
   std::unique_ptr<Oracle> estimate_;  // evaluates for a subclass that has no gradient
 };
 
-}  // namespace detail
-}  // namespace fastopt
+}  // namespace fastopt::detail

@@ -42,8 +42,7 @@ class Orthant {
   [[nodiscard]] Scalar value(const V& x) const { return is_used() ? l1_.dot(x.cwiseAbs()) : 0; }
 
   /// Calls `evaluate` while the point, whose value may be known already, holds f alone.
-  template <class Evaluate>
-  void without_penalty(Point<Scalar>& point, Need need, const Evaluate& evaluate) const {
+  void without_penalty(Point<Scalar>& point, Need need, const auto& evaluate) const {
     if (!is_used() || need != Need::gradient) return evaluate();
     const auto restore = [whole = point.f](Point<Scalar>* held) { held->f = whole; };
     const std::unique_ptr<Point<Scalar>, decltype(restore)> scope(&point, restore);

@@ -34,8 +34,7 @@ template <class Scalar>
 class Region {
  public:
   /// Stands in for an infinite slope. Its square is still finite.
-  static constexpr Scalar clipped_slope =
-      sizeof(Scalar) > 4 ? static_cast<Scalar>(1e100) : Scalar{1e15F};
+  static constexpr auto clipped_slope = static_cast<Scalar>(sizeof(Scalar) > 4 ? 1e100 : 1e15);
 
   Region(Index n, Bounds<Scalar> bounds, std::function<void(Vector<Scalar>&)> project = {})
       : box_(std::move(bounds)), project_(std::move(project)) {
@@ -124,9 +123,8 @@ class Region {
       return scratch_;
     }
     for_shares(point.x.size(), 5, [&](Range range) {
-      for (Index i = range.first; i < range.end(); ++i) {
+      for (Index i = range.first; i < range.end(); ++i)
         scratch_[i] = blocks(i, point.x[i], point.g[i]) ? 0 : point.g[i];
-      }
     });
     return scratch_;
   }
@@ -136,9 +134,8 @@ class Region {
   void clip_infinite_slopes(Point<Scalar>& point) const {
     if (!is_box() || std::isfinite(dot(point.g, point.g))) return;
     for (Index i = 0; i < point.x.size(); ++i) {
-      if (std::isinf(point.g[i]) && blocks(i, point.x[i], point.g[i])) {
+      if (std::isinf(point.g[i]) && blocks(i, point.x[i], point.g[i]))
         point.g[i] = std::copysign(clipped_slope, point.g[i]);
-      }
     }
   }
 

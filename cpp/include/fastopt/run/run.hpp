@@ -5,7 +5,6 @@
 #include <cstdint>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "fastopt/run/context.hpp"
 #include "fastopt/run/options.hpp"
@@ -33,46 +32,31 @@ enum class Sight : std::uint8_t {
 /// Why a point is evaluated. A probe only checks something, and may lie far from the method's path.
 enum class Purpose : std::uint8_t { step, probe };
 
-/// The caller's tests, as in Options.
-struct GivenTests {
-  std::optional<double> gtol;
-  double norm;
-  double ftol;
-  double xtol;
-  double xrtol;
-  std::optional<double> gap;
-  std::optional<double> mu;
-  /// Whether the caller asked for a number of iterations rather than for an answer.
-  bool is_fixed_length;
-};
-
 template <class Scalar>
 struct Run : Context<Scalar> {
-  using Context<Scalar>::region;
-  using Context<Scalar>::budget;
-  using Context<Scalar>::lengths;
-  using Context<Scalar>::noise;
+  using Base = Context<Scalar>;
+  using Base::region, Base::budget, Base::lengths, Base::noise;
 
   Point<Scalar> current;
   Point<Scalar> trial;
   Oracle<Scalar>* oracle;
-  Operator<Scalar> preconditioner;  // the caller's, which takes the place of the objective's
-  Need need = Need::both;           // of the trial point; whoever places it may ask for less
-  Scalar step = 0;                  // the length of the last accepted step, set by the method
+  Options<Scalar> given;   // less what the context and the orthant have taken over
+  Need need = Need::both;  // of the trial point; whoever places it may ask for less
+  Scalar step = 0;         // the length of the last accepted step, set by the method
   Sight sight = Sight::slopes;
   bool may_solve_directly = false;  // whether the method lets the objective finish for it
   bool may_change_start = false;    // whether it lets the judge replace a poor x0
   bool has_walls = true;            // whether a great rise in f marks the edge of its domain
   bool is_stepped = true;           // whether the driver's owner evaluates, between calls of it
-  std::vector<Constraint<Scalar>> constraints{};
   Orthant<Scalar> orthant{};
-  std::function<void(Vector<Scalar>&, Scalar)> prox{};
-  GivenTests given{};
   std::optional<double> certified_mu{};  // the caller's, or else the objective's
   Outcome outcome{};
   Index absorbed = 0;  // evaluations that have been kept, since the run was built or loaded
 
   [[nodiscard]] Index size() const { return current.x.size(); }
+
+  /// Whether the caller asked for a number of iterations rather than for an answer.
+  [[nodiscard]] bool is_fixed_length() const { return given.gtol == 0.0 && given.max_iterations; }
 
   [[nodiscard]] Need usual_need() const {
     return sight == Sight::slopes ? Need::both : Need::value;
@@ -169,8 +153,9 @@ struct Run : Context<Scalar> {
 
   /// Whether steps are scaled by a preconditioner, as against the lengths or nothing.
   [[nodiscard]] bool preconditioned(Preconditioning source) const {
-    return preconditioner || (source == Preconditioning::automatic && oracle->can.preconditioner &&
-                              !region.is_box() && !lengths.is_given());
+    return given.preconditioner ||
+           (source == Preconditioning::automatic && oracle->can.preconditioner &&
+            !region.is_box() && !lengths.is_given());
   }
 
   /// A method calls this once. Without a preconditioner, an automatic one follows the lengths.
@@ -181,8 +166,8 @@ struct Run : Context<Scalar> {
 
   /// out = P^-1 v, where P^-1 is the metric of the lengths if there is no preconditioner.
   void precondition(Preconditioning source, const Vector<Scalar>& v, Vector<Scalar>& out) const {
-    if (preconditioner) {
-      preconditioner(v, out);
+    if (given.preconditioner) {
+      given.preconditioner(v, out);
       const Scalar form = dot(v, out);
       require(form > 0 || !std::isnormal(dot(v, v)),
               "the preconditioner is not positive definite: v' P^-1 v = ", form,
@@ -203,11 +188,11 @@ struct Run : Context<Scalar> {
 
   /// For methods that can use a different preconditioner in each iteration.
   void adapt_preconditioner(Preconditioning source) const {
-    if (preconditioned(source) && !preconditioner) oracle->adapt_preconditioner(current.x);
+    if (preconditioned(source) && !given.preconditioner) oracle->adapt_preconditioner(current.x);
   }
 
   [[nodiscard]] const char* proof_of_no_minimum() const {
-    if (has_bounds() || region.has_projection() || prox) return nullptr;
+    if (has_bounds() || region.has_projection() || given.prox) return nullptr;
     return oracle->model->proof_of_no_minimum(orthant.is_used());
   }
 
@@ -239,9 +224,9 @@ Vector<Scalar> total_l1(Index n, Vector<Scalar> given, const Vector<Scalar>& own
   return given;
 }
 
-/// Checks the start and the options, and takes from those what the run keeps.
+/// Checks the start and the options.
 template <class Scalar>
-Run<Scalar> make_run(const VectorView<Scalar>& x0, Options<Scalar>& options,
+Run<Scalar> make_run(const VectorView<Scalar>& x0, Options<Scalar>&& options,
                      Oracle<Scalar>& oracle) {
   const Index n = x0.size();
   validate(options);
@@ -250,6 +235,7 @@ Run<Scalar> make_run(const VectorView<Scalar>& x0, Options<Scalar>& options,
   if (options.x_scale.size() == 1) options.x_scale.setConstant(n, Scalar{options.x_scale[0]});
   require(options.x_scale.size() == 0 || options.x_scale.size() == n, "x_scale has ",
           options.x_scale.size(), " entries, but x0 has ", n);
+  require(options.constraints.empty() || !options.gap, "gap cannot be proved under constraints");
   // High enough for gradient descent on a hard problem; faster methods end long before.
   constexpr Index default_iterations = 100'000;
   Run<Scalar> run{
@@ -260,17 +246,11 @@ Run<Scalar> make_run(const VectorView<Scalar>& x0, Options<Scalar>& options,
       Point<Scalar>(n),
       Point<Scalar>(n),
       &oracle,
-      std::move(options.preconditioner)};
+      std::move(options)};
   if (oracle.can.estimated_gradient || (run.lengths.is_given() && !oracle.can.separate_value))
     run.lengths.use_for(Scaling::measuring);
-  require(options.constraints.empty() || !options.gap, "gap cannot be proved under constraints");
-  run.constraints = std::move(options.constraints);
-  run.given = {
-      options.gtol,  options.norm, options.ftol, options.xtol,
-      options.xrtol, options.gap,  options.mu,   options.gtol == 0.0 && options.max_iterations};
-  run.orthant = Orthant<Scalar>(total_l1(n, std::move(options.l1), oracle.l1), run.region);
-  run.prox = std::move(options.prox);
-  require(!(run.prox && run.orthant.is_used()), "give either l1 or prox, not both");
+  run.orthant = Orthant<Scalar>(total_l1(n, std::move(run.given.l1), oracle.l1), run.region);
+  require(!(run.given.prox && run.orthant.is_used()), "give either l1 or prox, not both");
   run.current.x.setZero();
   run.current.g.setZero();
   run.trial.x = x0;

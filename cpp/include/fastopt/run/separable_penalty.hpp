@@ -14,8 +14,7 @@ Scalar soft_threshold(Scalar v, Scalar threshold) {
   return v - std::clamp(v, -threshold, threshold);
 }
 
-/// Returns the penalty, and turns g into the shortest subgradient of the sum. There may be no
-/// weights.
+/// Returns the penalty, if any, and turns g into the shortest subgradient of the sum.
 template <class Scalar>
 Scalar add_l1(const Vector<Scalar>& weights, const Vector<Scalar>& x, Vector<Scalar>& g) {
   for (Index i = 0; i < weights.size(); ++i)

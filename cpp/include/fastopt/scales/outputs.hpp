@@ -111,8 +111,7 @@ class OutputScales {
     return has_unlike_rows || jacobian.form == Jacobian<Scalar>::Form::sparse;
   }
 
-  /// A sparse column meets only the noise in its own rows. The entries of a dense one say how much
-  /// each row counts.
+  /// A sparse column meets only the noise in its own rows. A dense one weighs them by its entries.
   void share_out(const V& of_rows, const Jacobian<Scalar>& jacobian) {
     if (shares_.size() == 0) shares_.setOnes(norms_.size());
     const bool is_sparse = jacobian.form == Jacobian<Scalar>::Form::sparse;

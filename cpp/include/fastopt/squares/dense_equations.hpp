@@ -18,8 +18,7 @@ class DenseEquations final : public NormalEquations<Scalar> {
   using Base::norms_;
 
  public:
-  using Base::free;
-  using Base::scale;
+  using Base::free, Base::scale;
 
   void load(const Jacobian<Scalar>& jacobian, const V& root_weights, const RowNoise<Scalar>& noise,
             Index m) override {

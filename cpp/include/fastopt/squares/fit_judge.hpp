@@ -13,7 +13,6 @@
 #include "fastopt/minimum/minimum_judge.hpp"
 #include "fastopt/minimum/plateau.hpp"
 #include "fastopt/minimum/survey.hpp"
-#include "fastopt/squares/fit_outcomes.hpp"
 #include "fastopt/squares/fit_test.hpp"
 #include "fastopt/squares/levenberg_marquardt.hpp"
 
@@ -205,8 +204,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   /// A certain error in the Jacobian moves the minimum unless it is at right angles to the
-  /// residuals. Any other must hide a fall that is clear of the noise, and of what the model still
-  /// promises.
+  /// residuals. Any other must hide a fall that is clear of the noise, and of the model's promise.
   bool is_to_blame(const Inspection<Scalar>& found) {
     const Vector<Scalar>& slopes = problem_.current.residuals.slopes();
     const Scalar error = slopes.dot(found.discrepancy);

@@ -72,7 +72,12 @@ class FitTest {
     if (has_vanished()) floor_ = std::abs(f);
     if (std::abs(f) <= floor_) return Finding::near;
     if (model_.is_solved() && is_trusted() && has_converged(rate)) return Finding::near;
-    return idle_ >= 2 ? Finding::idle : Finding::far;
+    if (idle_ < 2) return Finding::far;
+    // A model with large residuals can promise much for ever, while steps and slopes meet the ftol.
+    is_callers_ =
+        given_.ftol && !is_tight(given_.ftol) && is_level(static_cast<Scalar>(*given_.ftol));
+    reason_ = Reason::ftol;
+    return is_callers_ ? Finding::near : Finding::idle;
   }
 
   /// For a point from which no step lowers f: whether the model promises no more than its errors.

@@ -10,8 +10,7 @@
 
 namespace fastopt {
 
-/// As in SciPy, rho(z) is: z; 2 (sqrt(1 + z) - 1); z up to 1, then 2 sqrt(z) - 1; log(1 + z);
-/// arctan(z).
+/// SciPy's rho(z): z; 2 (sqrt(1 + z) - 1); z up to 1, then 2 sqrt(z) - 1; log(1 + z); arctan(z).
 enum class Rho : std::uint8_t { linear, soft_l1, huber, cauchy, arctan };
 
 template <class Scalar>

@@ -22,8 +22,7 @@ class SecantTerm {
 
   /// Takes in that A s should be z. True if the earlier pairs had foreseen much of that.
   bool learn(const V& s, const V& z, const V& scale) {
-    miss_ = z;
-    subtract_product(s, miss_);
+    subtract_product(s, miss_ = z);
     const bool was_foreseen =
         miss_.cwiseQuotient(scale).squaredNorm() < z.cwiseQuotient(scale).squaredNorm() / 2;
     if (pairs_ == std::min(memory, s.size()))

@@ -1,6 +1,5 @@
 // The normal equations of a sparse or wide Jacobian, or an operator, by conjugate gradients. The
-// diagonal preconditions them until that proves slow, and then a sparse Cholesky factor, if one
-// fits.
+// diagonal preconditions them until that proves slow, and then a Cholesky factor, if one fits.
 #pragma once
 
 #include <cstdint>
@@ -21,8 +20,7 @@ class SparseEquations final : public NormalEquations<Scalar> {
   using Form = typename Jacobian<Scalar>::Form;
 
  public:
-  using Base::free;
-  using Base::scale;
+  using Base::free, Base::scale;
 
   explicit SparseEquations(Index n) : cg_(n) { norms_.resize(n); }
 

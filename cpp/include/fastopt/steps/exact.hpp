@@ -40,9 +40,8 @@ class ExactSearch final : public Search<Scalar> {
     const bool flat = std::abs(point.slope) < -line.slope / trusted_ratio;
     const Scalar uncertainty = flat ? std::abs(next - point.step) : high_ - low_.step;
     if (++trials_ >= max_trials_ || uncertainty <= std::max(accuracy * next, line.resolution)) {
-      if (lower && (line.surely_lower(point) || std::abs(point.slope) < -line.slope / 2)) {
+      if (lower && (line.surely_lower(point) || std::abs(point.slope) < -line.slope / 2))
         return Verdict::accept;
-      }
       if (trials_ > max_trials_ || !line.surely_lower(low_)) return Verdict::stuck;
       trials_ = max_trials_;
       this->step = low_.step;
@@ -64,8 +63,7 @@ class ExactSearch final : public Search<Scalar> {
 
  private:
   /// Relative, in the slope and in the step: a little above the rounding error of a dot product.
-  static constexpr Scalar accuracy =
-      sizeof(Scalar) > 4 ? static_cast<Scalar>(1e-12) : Scalar{1e-5F};
+  static constexpr auto accuracy = static_cast<Scalar>(sizeof(Scalar) > 4 ? 1e-12 : 1e-5);
 
   /// A secant through points whose steps or slopes differ by more says little about the nearer one.
   static constexpr Scalar trusted_ratio = 1000;
@@ -73,9 +71,8 @@ class ExactSearch final : public Search<Scalar> {
   Scalar next_step(const LinePoint<Scalar>& point) {
     const Scalar secant =
         point.step - point.slope * (point.step - last_.step) / (point.slope - last_.slope);
-    if (high_ == infinity<Scalar>) {
+    if (high_ == infinity<Scalar>)
       return secant > point.step ? std::min(secant, trusted_ratio * point.step) : 10 * point.step;
-    }
     // Bisect when the secant leaves the bracket, or its last step did not halve the slope.
     const bool closing_in = bisected_ || std::abs(point.slope) <= std::abs(last_.slope) / 2;
     bisected_ = !(closing_in && secant >= low_.step && secant <= high_ && secant > 0);

@@ -63,8 +63,7 @@ struct Line {
   }
 };
 
-/// A scalar state machine: `start`, then evaluate phi at `step` and `observe`, while that says
-/// again.
+/// A state machine: `start`, then evaluate phi at `step` and `observe`, while that says again.
 template <class Scalar>
 class Search : public Interface {
  public:

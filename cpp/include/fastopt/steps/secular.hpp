@@ -26,8 +26,7 @@ class SecularEquation {
     Scalar tolerance = static_cast<Scalar>(0.1);
   };
 
-  /// Starts from the shift `guess`, so that must be zero unless the full step is known to be too
-  /// long.
+  /// Starts from the shift `guess`, which is zero unless the full step is known to be too long.
   template <class System>
   Scalar solve(System& system, const Problem& p, Scalar guess, V& d) {
     Scalar low = 0;

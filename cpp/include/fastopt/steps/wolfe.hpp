@@ -45,8 +45,7 @@ class WolfeSearch final : public Search<Scalar> {
       return Verdict::doubt;
 
     // Where the slopes say that f is a falling line, a value that does not fall is noise or a wrong
-    // gradient, and no further trial will tell which. One such trial may just have spanned a
-    // period.
+    // gradient, and no further trial will tell which. One such trial may have spanned a period.
     const bool is_linear = std::abs(trial.slope - best_.slope) <= std::abs(best_.slope) / 10;
     const Scalar promised = (best_.step - trial.step) * best_.slope;
     const bool falls_short =
@@ -54,13 +53,9 @@ class WolfeSearch final : public Search<Scalar> {
     if (is_linear && falls_short && std::exchange(is_contradicted_, true))
       return fall_back_on_best(line, trial);
 
-    Scalar next = 0;
-    if (!trial.finite()) {
-      next = step_back_from_non_finite(trial);
-    } else {
-      // A trial that is lower, but not by enough, is judged on phi less the Armijo line.
-      next = advance(trial, !decreases && trial.value <= best_.value ? c1_ * line.slope : 0);
-    }
+    // A trial that is lower, but not by enough, is judged on phi less the Armijo line.
+    const Scalar tilt = !decreases && trial.value <= best_.value ? c1_ * line.slope : 0;
+    Scalar next = trial.finite() ? advance(trial, tilt) : step_back_from_non_finite(trial);
     if (bracketed_) next = safeguard(next);
     if (best_.step == 0) next = std::min(next, trial.step * retreat<Scalar>(trials_ + 1));
     this->step = std::min(next, line.max_step);

@@ -56,9 +56,7 @@ class CgSolver {
       : multiply_(std::move(multiply)),
         matrix_(std::move(matrix)),
         b_(b),
-        options_(std::move(options)),
-        budget_(options_.max_iterations.value_or(10 * b.size()), {}, {}, options_.interrupt),
-        cg_(affordable(b.size())) {
+        options_(std::move(options)) {
     require_not_negative("rtol", options_.rtol);
     require_not_negative("atol", options_.atol);
     require_not_negative("maxiter", options_.max_iterations);
@@ -171,8 +169,8 @@ class CgSolver {
   SharedMatrix<Scalar> matrix_;
   const VectorView<Scalar>& b_;
   CgOptions<Scalar> options_;
-  Budget budget_;
-  CgRecurrence<Scalar> cg_;
+  Budget budget_{options_.max_iterations.value_or(10 * b_.size()), {}, {}, options_.interrupt};
+  CgRecurrence<Scalar> cg_{affordable(b_.size())};
   Vector<Scalar> x_;
   Scalar tolerance_ = 0;
   bool indefinite_ = false;

@@ -32,8 +32,7 @@ class BoundedDirection final : public LimitedMemoryDirection<Scalar> {
         project(run, d, [&](Range rows) { write_step(g, t, rows, d); });
     if (projected.slope < 0) return projected;
 
-    // Projection has turned the step uphill. Go from the Cauchy point only as far as the box
-    // allows.
+    // Projection has turned the step uphill. Go from the Cauchy point only up to the box.
     const auto at_cauchy = [&](Index i) {
       return -std::min(t, cauchy_.times[i]) * g[i] * (this->is_scaled() ? this->lengths()[i] : 1);
     };
@@ -133,8 +132,7 @@ class BoundedDirection final : public LimitedMemoryDirection<Scalar> {
     return proposal;
   }
 
-  /// Variables that have stopped by time t are sent past their bounds, for `project` to put them
-  /// on.
+  /// Variables that have stopped by time t are sent past their bounds, for `project` to clip.
   void write_step(const Vector<Scalar>& gradient, Scalar t, Range rows, Vector<Scalar>& d) const {
     model_.write_free_step(gradient, rows, d);
     const Scalar* times = cauchy_.times.data();
@@ -149,8 +147,7 @@ class BoundedDirection final : public LimitedMemoryDirection<Scalar> {
   }
 
   /// Clips the step that `write(rows)` puts in d to the box, and finds how far it can be extended.
-  template <class Write>
-  Proposal<Scalar> project(const Run<Scalar>& run, Vector<Scalar>& d, const Write& write) const {
+  Proposal<Scalar> project(const Run<Scalar>& run, Vector<Scalar>& d, const auto& write) const {
     const auto fold = [](const Proposal<Scalar>& a, const Proposal<Scalar>& b) {
       return Proposal<Scalar>{a.slope + b.slope, 1, std::min(a.max_step, b.max_step)};
     };

@@ -30,19 +30,14 @@ class CauchyPoint {
   /// the start of the path, and `find` leaves it for the Cauchy point.
   Vector<Scalar> moving;
   /// After `find`: W'z, where z is the displacement of the variables that stopped on the way.
-  Vector<Scalar> stopped;
+  Vector<Scalar> stopped = moving;
 
   CauchyPoint(Index n, Index rank)
-      : times(Vector<Scalar>::Zero(n)),
-        moving(Vector<Scalar>::Zero(rank)),
-        stopped(rank),
-        row_(rank),
-        middle_moving_(rank) {
+      : times(Vector<Scalar>::Zero(n)), moving(Vector<Scalar>::Zero(rank)) {
     queue_.reserve(n);
   }
 
-  /// Returns the Cauchy point's t, given d'd. The variables with times[i] <= t are on a bound
-  /// there.
+  /// Returns the Cauchy point's t, given d'd. Variables with times[i] <= t are on a bound there.
   template <class Model>
   Scalar find(const Model& model, const Vector<Scalar>& g, Scalar squared_speed) {
     stopped.setZero();
@@ -71,16 +66,14 @@ class CauchyPoint {
         squared_speed -= g[i] * g[i];
       }
       // Once the fast variables have stopped, what is left of these sums is mostly rounding error.
-      if (squared_speed < std::sqrt(epsilon<Scalar>) * counted_speed) {
+      if (squared_speed < std::sqrt(epsilon<Scalar>) * counted_speed)
         counted_speed = squared_speed = recount(model, g, now);
-      }
     }
     return now;
   }
 
  private:
-  /// Queues the breakpoints up to a new horizon. Most lie far beyond the minimizer, and stay
-  /// unsorted.
+  /// Queues the breakpoints up to a new horizon. Most lie beyond the minimizer, and stay unsorted.
   Scalar enqueue(Scalar from, Scalar to) {
     to = std::min(to, std::numeric_limits<Scalar>::max());
     for (Index i = 0; i < times.size(); ++i) {
@@ -105,8 +98,8 @@ class CauchyPoint {
   }
 
   std::vector<std::pair<Scalar, Index>> queue_;
-  Vector<Scalar> row_;
-  Vector<Scalar> middle_moving_;
+  Vector<Scalar> row_ = moving;
+  Vector<Scalar> middle_moving_ = moving;
 };
 
 }  // namespace fastopt::detail

@@ -32,8 +32,7 @@ class SaddleSystem {
   }
 
   /// L D L' with the y first, and so with no pivoting. False if a pivot has the wrong sign.
-  template <class Entry>
-  bool factor(const Entry& entry) {
+  bool factor(const auto& entry) {
     size_ = 2 * history_.size();
     for (Index j = 0; j < size_; ++j) {
       for (Index i = j; i < size_; ++i) factor_(i, j) = entry(place(i), place(j));
@@ -91,13 +90,7 @@ class CompactModel {
   static Index rank(Index /*n*/, Index memory) { return 2 * memory; }
 
   explicit CompactModel(const SecantHistory<Scalar>& history)
-      : history_(history),
-        is_free_(history.pairs().rows(), 1),
-        system_(history),
-        dots_(10 * history.capacity() + 1),
-        start_(Vector<Scalar>::Zero(2 * history.capacity())),
-        q_(start_.size()),
-        right_(q_.size()) {
+      : history_(history), is_free_(history.pairs().rows(), 1), dots_(10 * history.capacity() + 1) {
     make_room();
   }
 
@@ -110,8 +103,7 @@ class CompactModel {
 
   /// The first pass. `prepare(rows, d)` writes the newest pair to `slot`, unless that is negative,
   /// and the direction in which the Cauchy path starts to d. Returns d'd.
-  template <class Prepare>
-  Scalar scan(Index slot, const Prepare& prepare) {
+  Scalar scan(Index slot, const auto& prepare) {
     make_room();
     const Index columns = history_.columns();
     sum_over_history(
@@ -262,11 +254,11 @@ class CompactModel {
   Matrix<Scalar> free_;   // W_F'W_F
   Matrix<Scalar> fixed_;  // W'W less that
   Matrix<Scalar> moved_;
-  SaddleSystem<Scalar> system_;
+  SaddleSystem<Scalar> system_{history_};
   Vector<Scalar> dots_;
-  Vector<Scalar> start_;  // W'd
-  Vector<Scalar> q_;
-  Vector<Scalar> right_;
+  Vector<Scalar> start_ = Vector<Scalar>::Zero(2 * history_.capacity());  // W'd
+  Vector<Scalar> q_ = start_;
+  Vector<Scalar> right_ = start_;
   PartialSums<Scalar> partial_;
 };
 

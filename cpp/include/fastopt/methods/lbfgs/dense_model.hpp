@@ -15,15 +15,7 @@ class DenseModel {
  public:
   static Index rank(Index n, Index /*memory*/) { return n; }
 
-  explicit DenseModel(const SecantHistory<Scalar>& history)
-      : history_(history),
-        n_(history.pairs().rows()),
-        j_(n_, n_),
-        r_(n_, n_),
-        start_(Vector<Scalar>::Zero(n_)),
-        u_(n_),
-        v_(n_),
-        step_(n_) {}
+  explicit DenseModel(const SecantHistory<Scalar>& history) : history_(history) {}
 
   [[nodiscard]] Scalar theta() const { return 0; }
   void middle(const Vector<Scalar>& v, Vector<Scalar>& out) const { out = -v; }
@@ -31,8 +23,7 @@ class DenseModel {
 
   void recount() {}
 
-  template <class Prepare>
-  Scalar scan(Index /*slot*/, const Prepare& prepare) {
+  Scalar scan(Index /*slot*/, const auto& prepare) {
     prepare(Range{0, n_}, start_.data());
     return start_.squaredNorm();
   }
@@ -90,13 +81,13 @@ class DenseModel {
 
  private:
   const SecantHistory<Scalar>& history_;
-  Index n_;
-  Matrix<Scalar> j_;
-  Matrix<Scalar> r_;
-  Vector<Scalar> start_;
-  Vector<Scalar> u_;
-  Vector<Scalar> v_;
-  Vector<Scalar> step_;
+  Index n_ = history_.pairs().rows();
+  Matrix<Scalar> j_ = Matrix<Scalar>::Zero(n_, n_);
+  Matrix<Scalar> r_ = j_;
+  Vector<Scalar> start_ = Vector<Scalar>::Zero(n_);
+  Vector<Scalar> u_ = start_;
+  Vector<Scalar> v_ = start_;
+  Vector<Scalar> step_ = start_;
 };
 
 }  // namespace fastopt::detail

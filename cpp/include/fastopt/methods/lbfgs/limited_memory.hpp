@@ -53,9 +53,8 @@ class LimitedMemoryDirection : public Direction<Scalar> {
 
   /// q = H q, and returns g'q. `apply_initial` does the same for the model before any pair, and
   /// updates the product of q with the oldest y. Each step takes the next one's inner product.
-  template <class Initial>
   [[gnu::always_inline]] Scalar recurse(Index n, const Scalar* g, Scalar* q,
-                                        const Initial& apply_initial) {
+                                        const auto& apply_initial) {
     const Index pairs = history_.size();
     Scalar product = dot(n, s(pairs - 1), q);
     for (Index i = pairs - 1; i >= 0; --i) {

@@ -15,11 +15,7 @@ class VectorFreeDirection final : public LimitedMemoryDirection<Scalar> {
 
  public:
   VectorFreeDirection(Index n, Index memory)
-      : Base(n, memory),
-        with_y_(Matrix<Scalar>::Zero(2 * memory, memory)),
-        with_g_(Vector<Scalar>::Zero(2 * memory)),
-        weights_(2 * memory),
-        dots_(4 * memory) {}
+      : Base(n, memory), with_y_(Matrix<Scalar>::Zero(2 * memory, memory)), dots_(4 * memory) {}
 
   Proposal<Scalar> propose(Run<Scalar>& run, Vector<Scalar>& d) override {
     if (this->follow_metric(run, false)) recount();
@@ -107,9 +103,9 @@ class VectorFreeDirection final : public LimitedMemoryDirection<Scalar> {
   }
 
   Matrix<Scalar> with_y_;  // column . y of a slot; known for each y, and each s that is no newer
-  Vector<Scalar> with_g_;  // column . g
+  Vector<Scalar> with_g_ = Vector<Scalar>::Zero(with_y_.rows());  // column . g
   bool stale_ = false;
-  Vector<Scalar> weights_;
+  Vector<Scalar> weights_ = with_g_;
   Vector<Scalar> dots_;
   PartialSums<Scalar> partial_;
 };

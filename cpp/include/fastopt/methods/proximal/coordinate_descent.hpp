@@ -24,8 +24,7 @@ class CoordinateDescent {
 
   /// Returns by how much the model has fallen. It aims to leave no more than `enough(fall)`.
   /// A fall under `negligible` could end the run, so slow sweeps alone may not claim it.
-  template <class Enough>
-  Scalar solve(const Enough& enough, Scalar negligible) {
+  Scalar solve(const auto& enough, Scalar negligible) {
     constexpr int most_rounds = 30;  // a backstop: the next iteration goes on where this one ends
     Scalar fall = model_.first_fall() + sweep(all_);
     for (int round = 0; round < most_rounds; ++round) {

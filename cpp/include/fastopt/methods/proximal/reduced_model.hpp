@@ -1,8 +1,7 @@
 // A quadratic model g'd + d'Hd / 2 in which the intercepts always take their best values.
 //
 // A column that is far from centred is nearly parallel to the intercept's, and coordinate descent
-// would crawl between the two. Eliminating the intercepts centres every column, without touching
-// it.
+// would crawl between the two. Eliminating the intercepts centres each column implicitly.
 #pragma once
 
 #include <numeric>

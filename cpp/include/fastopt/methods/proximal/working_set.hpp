@@ -1,5 +1,4 @@
-// The variables that one iteration may move (Johnson and Guestrin, 2015; Bertrand and others,
-// 2022).
+// The variables that an iteration moves (Johnson and Guestrin, 2015; Bertrand and others, 2022).
 #pragma once
 
 #include <algorithm>

@@ -1,8 +1,7 @@
 // When Nelder and Mead's method is done.
 //
 // A simplex can collapse where there is no minimum (McKinnon, 1998). So once it is nearly small
-// enough, it is replaced by a fresh one, and the run succeeds only if that settles at the same
-// place.
+// enough, it is replaced by a fresh one, which must settle at the same place.
 #pragma once
 
 #include <algorithm>

@@ -57,8 +57,7 @@ class Simplex {
   }
 
   /// Whether every vertex is within tolerance(i) of the best in each variable i.
-  template <class Tolerance>
-  [[nodiscard]] bool is_within(const Tolerance& tolerance) const {
+  [[nodiscard]] bool is_within(const auto& tolerance) const {
     for (Index i = 0; i < last(); ++i) {
       const Scalar allowed = tolerance(i);
       for (Index rank = last(); rank > 0; --rank) {

@@ -28,11 +28,7 @@ class ColumnHessian final : public PartialHessian<Scalar> {
   /// added to `sweeps`.
   ColumnHessian(Columns<Scalar>& columns, Index cols, RowCurvatures<Scalar> rows, Scalar l2,
                 std::span<const Index> variables, double& sweeps)
-      : columns_(columns),
-        sweeps_(sweeps),
-        rows_(std::move(rows)),
-        l2_(l2),
-        step_(V::Zero(std::ssize(variables))) {
+      : columns_(columns), sweeps_(sweeps), rows_(std::move(rows)), l2_(l2) {
     const Index outputs = rows_.diagonal.cols();
     std::vector<Index> wanted;
     for (const Index v : variables) {
@@ -42,6 +38,7 @@ class ColumnHessian final : public PartialHessian<Scalar> {
       if (j < cols) entries_ += columns.entries(j);
     }
     columns.fetch(wanted);
+    step_.setZero(std::ssize(variables));
     image_.setZero(height(), outputs + Index{is_coupled()});
   }
 
@@ -100,8 +97,7 @@ class ColumnHessian final : public PartialHessian<Scalar> {
   [[nodiscard]] bool is_coupled() const { return rows_.coupling.size() > 0; }
   [[nodiscard]] Scalar ridge(Index j) const { return places_[j].column == intercept ? 0 : l2_; }
 
-  template <class Body>
-  void for_variables(Index count, const Body& body) const {
+  void for_variables(Index count, const auto& body) const {
     const Team team(count * cost_of_move());
     team.run([&](int part) {
       for_blocks({0, count}, 16, [&](Range some) {

@@ -24,8 +24,7 @@ inline constexpr float least_dual_move = 1e-4F;
 
 /// Goes on while each round at least halves the gain. Rows that are nearly parallel end that, and
 /// are better left to a method that sees all the rows at once. `pass(order)` returns about twice
-/// the rise in the dual function, and `share(row)` is the part of its margin that its own pull
-/// makes.
+/// the rise in the dual function, and `share(row)` is its own pull's part of its margin.
 template <class Scalar, class Pass, class Share>
 void ascend(std::vector<Index>& all, const Pass& pass, const Share& share, Budget& budget) {
   // A round that adds this share of the gain so far leaves little for Newton's steps to do.

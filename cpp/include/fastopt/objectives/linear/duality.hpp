@@ -2,20 +2,52 @@
 //
 // The dual point is the rows' slopes, changed in two ways to make it feasible. They are balanced,
 // so that they add up to zero as an intercept requires, and scaled down until no column's
-// correlation with them exceeds l1. The gap is then a sum of Fenchel-Young gaps, none of which is
-// negative.
+// correlation with them exceeds l1. The gap is then a sum of Fenchel-Young gaps, none negative.
 #pragma once
 
 #include <algorithm>
 #include <functional>
 
-#include "fastopt/objectives/linear/penalties.hpp"
+#include "fastopt/objectives/linear/terms.hpp"
 #include "fastopt/run/oracle.hpp"
+#include "fastopt/run/separable_penalty.hpp"
 
 namespace fastopt::detail {
 
-/// `balance(correlations)` takes a pass over A to correct them. `row_gaps(scale)` is the losses'
-/// part.
+/// l1 |x| + l2 x^2 / 2 within bounds, as its dual sees it. v is the gradient of the loss alone.
+template <class Scalar>
+struct ElasticNet {
+  const Ridge<Scalar>& ridge;
+  const SeparablePenalty<Scalar>& rest;
+
+  /// The largest share of v that drives no coefficient to infinity, even without l2.
+  [[nodiscard]] Scalar feasible_scale(const Vector<Scalar>& v) const {
+    Scalar scale = 1;
+    for (Index i = 0; i < v.size(); ++i) {
+      if (scale * std::abs(v[i]) > rest.l1(i) &&
+          std::isinf(v[i] > 0 ? rest.lower(i) : rest.upper(i)))
+        scale = (1 - 4 * epsilon<Scalar>)*rest.l1(i) / std::abs(v[i]);
+    }
+    return scale;
+  }
+
+  /// How far penalty(x) + scale v'x is above its least value.
+  [[nodiscard]] Scalar conjugate_gap(const Vector<Scalar>& x, const Vector<Scalar>& v,
+                                     Scalar scale) const {
+    Scalar gap = 0;
+    for (Index i = 0; i < v.size(); ++i) {
+      const Scalar slope = scale * v[i];
+      const Scalar excess = soft_threshold(-slope, rest.l1(i));
+      const Scalar best =
+          std::clamp(excess == 0 ? 0 : excess / ridge.l2, rest.lower(i), rest.upper(i));
+      gap += rest.l1(i) * (std::abs(x[i]) - std::abs(best)) +
+             (x[i] - best) * (slope + ridge.l2 * (x[i] + best) / 2);
+    }
+    return std::isnan(gap) ? infinity<Scalar> : gap;
+  }
+};
+
+/// `balance(correlations)` takes a pass over A to correct them. `row_gaps(scale)` is the losses'.
 template <class Scalar>
 DualityGap bound_by_duality(const ElasticNet<Scalar>& penalty, const Vector<Scalar>& x,
                             const Vector<Scalar>& gradient, double wanted,

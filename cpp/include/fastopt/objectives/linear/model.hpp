@@ -21,8 +21,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
   using V = Vector<Scalar>;
   using Block = RowBlock<Scalar>;
   using Sums = RowSums<Scalar>;
-  using Base::A;
-  using Base::terms_;
+  using Base::A, Base::terms_;
 
  public:
   static constexpr bool quadratic = Loss::quadratic;

@@ -18,8 +18,7 @@ bool factor_gram(Matrix<Scalar>& gram, Index n) {
   return factor_cholesky(gram);
 }
 
-/// Factors the Hessian of a sample of the rows, whose weights `weigh` gives. False if rounding has
-/// left the matrix indefinite.
+/// Factors the Hessian of a sample of the rows, weighed by `weigh`. Fails as `factor_gram` does.
 template <class Scalar, class Loss>
 bool factor_sampled_gram(const ModelTerms<Scalar, Loss>& terms,
                          std::type_identity_t<RowMap<Scalar>> weigh, Matrix<Scalar>& factor) {

@@ -150,8 +150,7 @@ class SeparationSearch {
 
   /// A candidate that lowers no margin by more than `tolerance` of the most that it raises one. The
   /// rows that refute a candidate are held in the next. Empty if none is left.
-  template <class Candidate>
-  V find(const Candidate& candidate, Scalar tolerance) {
+  V find(const auto& candidate, Scalar tolerance) {
     constexpr int max_rounds = 8;  // a backstop: one or two are the rule
     V margins(A().rows());
     for (int round = 0; round < max_rounds; ++round) {

@@ -7,11 +7,31 @@
 #include "fastopt/linalg/sparse_gram.hpp"
 #include "fastopt/linalg/spectrum.hpp"
 #include "fastopt/objectives/linear/data.hpp"
-#include "fastopt/objectives/linear/penalties.hpp"
 #include "fastopt/objectives/linear/rounding.hpp"
 #include "fastopt/objectives/losses/loss.hpp"
 
 namespace fastopt::detail {
+
+/// l2 |x|^2 / 2. It acts on the first `size` variables, and so spares an intercept.
+template <class Scalar>
+struct Ridge {
+  Scalar l2;
+  Index size;
+
+  Ridge(double strength, Index penalized) : l2(static_cast<Scalar>(strength)), size(penalized) {
+    require(l2 >= 0 && std::isfinite(l2), "l2 must be finite and not negative, not ", l2);
+  }
+
+  /// a'Hb, where H is the penalty's Hessian.
+  [[nodiscard]] Scalar form(const Vector<Scalar>& a, const Vector<Scalar>& b) const {
+    return l2 > 0 ? l2 * a.head(size).dot(b.head(size)) : 0;
+  }
+
+  [[nodiscard]] Scalar value(const Vector<Scalar>& x) const { return form(x, x) / 2; }
+
+  /// In the variables that it acts on. This is also the Hessian's product with x.
+  [[nodiscard]] auto gradient(const Vector<Scalar>& x) const { return l2 * x.head(size); }
+};
 
 /// f(x) = scale * sum of w loss(a'x, y) + penalty(x), over the rows a of [A 1].
 template <class Scalar, class Loss>
@@ -134,8 +154,7 @@ struct ModelTerms {
   }
 
   /// out = ([A 1]' diag(w) [A 1] + l2 I) v, where `weigh` multiplies by w.
-  template <class Weigh>
-  void multiply(const Weigh& weigh, const Scalar* used, const V& v, V& out,
+  void multiply(const auto& weigh, const Scalar* used, const V& v, V& out,
                 MatrixWorkspace<Scalar>& workspace) const {
     const auto map = [&](Range rows, Block& z) {
       z += data.intercept_of(v);

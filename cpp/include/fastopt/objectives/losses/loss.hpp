@@ -85,8 +85,7 @@ Scalar entropy_gap(Scalar r) {
   return r >= -1 ? r * r : infinity<Scalar>;
 }
 
-/// One row's dual variable, with the margin at which the loss has that slope, and its curvature
-/// there.
+/// One row's dual variable, with the margin and the curvature where the loss has that slope.
 template <class Scalar>
 struct DualVariable {
   Scalar pull = 0;

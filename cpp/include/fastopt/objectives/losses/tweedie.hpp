@@ -1,6 +1,5 @@
 // Half the Tweedie deviance, exp(a z) / a + y exp(-b z) / b less its least value. The variance goes
-// with a power of the mean: 1 is Poisson's, 2 the gamma distribution's and 3 the inverse
-// Gaussian's.
+// with a power of the mean: 1 is Poisson's, 2 the gamma's and 3 the inverse Gaussian's.
 #pragma once
 
 #include "fastopt/objectives/losses/log_link.hpp"

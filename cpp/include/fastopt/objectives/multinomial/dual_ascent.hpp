@@ -19,11 +19,8 @@ class ClassDualAscent {
   ClassDualAscent(const ModelTerms<Scalar, MultinomialLoss>& terms, const V& squared_norms)
       : data_(terms.data),
         scale_(terms.scale / terms.penalty.l2),
-        intercept_square_(data_.intercept ? squared_norms.mean() / intercept_damping : 0),
         squared_norms_(squared_norms),
-        chances_(Matrix<Scalar>::Zero(terms.loss.classes, data_.y.size())),
-        intercepts_(V::Zero(terms.loss.classes)),
-        imbalance_(intercepts_) {
+        chances_(Matrix<Scalar>::Zero(terms.loss.classes, data_.y.size())) {
     for (Index i = 0; i < data_.y.size(); ++i) {
       chances_(label(i), i) = 1;
       if (data_.weight(i) > 0) all_.push_back(i);
@@ -94,11 +91,11 @@ class ClassDualAscent {
 
   const ModelData<Scalar>& data_;
   Scalar scale_;
-  Scalar intercept_square_;
   const V& squared_norms_;
+  Scalar intercept_square_ = data_.intercept ? squared_norms_.mean() / intercept_damping : 0;
   Matrix<Scalar> chances_;  // a column for each row
-  V intercepts_;
-  V imbalance_;
+  V intercepts_ = V::Zero(chances_.rows());
+  V imbalance_ = intercepts_;
   std::vector<Index> all_;
 };
 

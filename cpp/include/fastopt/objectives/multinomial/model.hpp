@@ -17,10 +17,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   using V = Vector<Scalar>;
   using Wide = WideBlock<Scalar>;
   using Sums = RowSums<Scalar>;
-  using Base::A;
-  using Base::outputs;
-  using Base::ridge_;
-  using Base::terms_;
+  using Base::A, Base::outputs, Base::ridge_, Base::terms_;
 
  public:
   MultinomialModel(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options,
@@ -182,8 +179,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   }
 
   /// out = factor [A 1]' map([A 1] v) + the penalty's gradient at v
-  template <class Map>
-  Sums sweep(const V& v, Scalar factor, const Scalar* used, V& out, const Map& map) {
+  Sums sweep(const V& v, Scalar factor, const Scalar* used, V& out, const auto& map) {
     preconditioner_.count_pass();
     // The intercepts' sums are made afterwards, so that their order does not depend on the threads.
     if (data().intercept) mapped_.resize(outputs(), A().rows());

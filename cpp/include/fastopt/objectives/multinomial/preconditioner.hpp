@@ -54,8 +54,7 @@ class MultinomialPreconditioner {
   }
 
   /// `probabilities()` gives them with a column for each row.
-  template <class Probabilities>
-  void adapt(const Terms& terms, const Probabilities& probabilities) {
+  void adapt(const Terms& terms, const auto& probabilities) {
     if (!is_built_) return set_alike(terms);
     // A sample misses directions of very little curvature, and then the run is slow. Once it has
     // cost as much as the whole Hessian, that is used.
