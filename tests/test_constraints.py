@@ -474,12 +474,15 @@ def test_a_misfit_that_no_concave_curve_can_reach(method):
     rng = np.random.default_rng(0)
     knots = np.array([350.0, 750, 1000, 1500, 2000, 2500, 3000, 5000])
     x = rng.uniform(350, 5000, 200)
-    y = 20 * np.sqrt(x) + 100 * rng.normal(size=x.size)
-    A = np.transpose([np.interp(x, knots, each) for each in np.eye(knots.size)])
-    best, (least,) = np.linalg.lstsq(A, y, rcond=None)[:2]
+    y = x / 2 + 100 * np.sin(x / 400) + 100 * rng.normal(size=x.size)
+
+    def misfit(heights):
+        return np.mean((np.interp(x, knots, heights) - y) ** 2)
+
     slopes = np.diff(np.eye(knots.size), axis=0) / np.diff(knots)[:, None]
     shape = [LinearConstraint(slopes, lb=0), LinearConstraint(np.diff(slopes, axis=0), ub=0)]
-    for share in np.linspace(0.3, 0.9, 30):
-        close = NonlinearConstraint(lambda p: np.sum((A @ p - y) ** 2), -np.inf, share * least)
-        result = fastopt.minimize(np.sum, best, method=method, constraints=[*shape, close])
+    best = fastopt.minimize(misfit, knots / 2, constraints=shape)
+    for share in np.linspace(0.3, 0.6, 30):
+        close = NonlinearConstraint(misfit, -np.inf, share * best.fun)
+        result = fastopt.minimize(np.sum, best.x, method=method, constraints=[*shape, close])
         assert result.reason == "infeasible"

@@ -157,6 +157,7 @@ class Batch {
     for (Index k = 0; auto& job : running) {
       if (job->wanted != wanted) continue;
       give(*job, k++);
+      if (k + 1 < std::ssize(wanting_)) __builtin_prefetch(wanting_[k + 1]);
       if (k < std::ssize(wanting_)) prefetch(*wanting_[k]);
       advance(job, true);
     }
@@ -165,10 +166,9 @@ class Batch {
 
   /// A wave outgrows the cache, and a job's many small parts defeat the processor's own foresight.
   static void prefetch(const Job<Scalar>& job) {
-    const void* first =
-        job.oracle != nullptr ? static_cast<const void*>(&job.oracle->evaluator) : &job;
+    if (job.oracle == nullptr) return;
     for (std::size_t at = 0; at < sizeof(Evaluator<Scalar>); at += 64)
-      __builtin_prefetch(static_cast<const char*>(first) + at);
+      __builtin_prefetch(reinterpret_cast<const char*>(&job.oracle->evaluator) + at);
   }
 
   /// Records a run that has ended, and frees it.

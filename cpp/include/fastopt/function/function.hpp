@@ -54,9 +54,8 @@ class Function {
   virtual void values(const Vector<Scalar>& /*x*/, Vector<Scalar>& /*out*/) {}
   /// With m rows.
   virtual void jacobian(const Vector<Scalar>& /*x*/, Index /*m*/, Jacobian<Scalar>& /*out*/) {}
-  /// Of the values at z, for complex steps. `out` is already sized.
-  virtual void imaginary_parts(const Vector<std::complex<Scalar>>& /*z*/, Vector<Scalar>& /*out*/) {
-  }
+  /// Of the values at z, for complex steps. `im` is already sized.
+  virtual void imaginary_parts(const Vector<std::complex<Scalar>>& /*z*/, Vector<Scalar>& /*im*/) {}
 };
 
 /// One made of C++ callables. At most one of the last two is set, and fills a matrix that is sized.

@@ -12,10 +12,11 @@ namespace fastopt::detail {
 template <class Scalar>
 class RescaledBfgsDirection final : public Direction<Scalar> {
  public:
-  explicit RescaledBfgsDirection(Index n) : a_(Matrix<Scalar>::Zero(n, n)), work_(n, 4) {}
+  explicit RescaledBfgsDirection(Index n) : n_(n), both_(2 * n, n), work_(4 * n) { forget(); }
 
   [[nodiscard]] Matrix<Scalar> inverse_hessian() const {
-    const Matrix<Scalar> h = a_ + v_.transpose().lazyProduct(first_.asDiagonal() * v_);
+    const auto v = both_.bottomRows(n_);
+    const Matrix<Scalar> h = both_.topRows(n_) + v.transpose().lazyProduct(first_.asDiagonal() * v);
     return h.template selfadjointView<Eigen::Lower>();
   }
 
@@ -29,7 +30,7 @@ class RescaledBfgsDirection final : public Direction<Scalar> {
   /// V+ = V (I - rho y s'), and A is updated as H would be.
   void update(Run<Scalar>& run) override {
     const Index n = run.size();
-    const auto [s, y, u, v_y] = std::array{&work_(0, 0), &work_(0, 1), &work_(0, 2), &work_(0, 3)};
+    const auto [s, y, u, v_y] = std::array{&work_[0], &work_[n], &work_[2 * n], &work_[3 * n]};
     const Vector<Scalar>& metric = run.lengths.metric().size() > 0 ? run.lengths.metric() : first_;
     for (Index i = 0; i < n; ++i) {
       s[i] = run.current.x[i] - run.trial.x[i];
@@ -40,13 +41,12 @@ class RescaledBfgsDirection final : public Direction<Scalar> {
     const Scalar scale = 1 / (rho * dot(n, u, y));
     if (!(rho > 0 && std::isnormal(scale))) return;
     for (Index i = 0; i < n; ++i) first_[i] = scale * metric[i];
-    times(a_, y, u);
-    times(v_, y, v_y);
+    times(y, u);
     const Scalar share = (1 + rho * dot(n, y, u)) / 2;
     for (Index i = 0; i < n; ++i) u[i] = rho * (share * s[i] - u[i]);
     for (Index j = 0; j < n; ++j) {
-      Scalar* __restrict a = &a_(0, j);
-      Scalar* __restrict v = &v_(0, j);
+      Scalar* __restrict a = &both_(0, j);
+      Scalar* __restrict v = &both_(n, j);
       const Scalar s_j = s[j], u_j = u[j];
       for (Index i = 0; i < n; ++i) {
         a[i] += s_j * u[i] + u_j * s[i];
@@ -63,49 +63,54 @@ class RescaledBfgsDirection final : public Direction<Scalar> {
   }
 
   bool restart() override {
-    a_.setZero();
-    v_.setIdentity();
+    forget();
     return std::exchange(updates_, 0) > 0;
   }
 
   void archive(Archive& archive) override {
     archive("bfgs.updates", updates_);
-    if (archive.lacks("bfgs.v")) {
+    Matrix<Scalar> a = both_.topRows(n_);
+    Matrix<Scalar> v = both_.bottomRows(n_);
+    if (!archive.lacks("bfgs.v")) {
+      archive("bfgs.a", a);
+      archive("bfgs.v", v);
+      archive("bfgs.first", first_);
+    } else if (updates_ > 0) {
       // A plain BFGS matrix is an A with nothing left of the first matrix.
-      archive("bfgs.h", a_);
-      mirror_lower(a_);
-      v_.setZero();
-      if (updates_ == 0) restart();
-      return;
+      archive("bfgs.h", a);
+      mirror_lower(a);
+      v.setZero();
     }
-    archive("bfgs.a", a_);
-    archive("bfgs.v", v_);
-    archive("bfgs.first", first_);
+    both_ << a, v;
   }
 
  private:
-  static void times(const Matrix<Scalar>& m, const Scalar* x, Scalar* out) {
-    const Index n = m.rows();
-    if (n > short_vector)
-      return add_combination(columns_of(m), x, Vector<Scalar>::Map(out, n).setZero().data());
-    for (Index i = 0; i < n; ++i) out[i] = m.row(i).dot(Vector<Scalar>::Map(x, n));
+  void forget() { both_ << Matrix<Scalar>::Zero(n_, n_), Matrix<Scalar>::Identity(n_, n_); }
+
+  /// Writes A x, and then V x.
+  void times(const Scalar* x, Scalar* out) const {
+    if (2 * n_ > short_vector)
+      return add_combination(columns_of(both_), x,
+                             Vector<Scalar>::Map(out, 2 * n_).setZero().data());
+    for (Index i = 0; i < 2 * n_; ++i) out[i] = both_.row(i).dot(Vector<Scalar>::Map(x, n_));
   }
 
   void multiply(const Vector<Scalar>& x, Vector<Scalar>& out) {
-    const Index n = x.size();
-    Scalar* w = work_.data();
-    times(v_, x.data(), w);
-    times(a_, x.data(), out.data());
-    for (Index i = 0; i < n; ++i) w[i] *= first_[i];
-    if (n > short_vector)
-      return add_dots(columns_of(v_), std::array<const Scalar*, 1>{w}, out.data());
-    for (Index j = 0; j < n; ++j) out[j] += dot(n, &v_(0, j), w);
+    times(x.data(), work_.data());
+    Scalar* w = &work_[n_];
+    for (Index i = 0; i < n_; ++i) {
+      out[i] = work_[i];
+      w[i] *= first_[i];
+    }
+    const Panel<Scalar> v{&both_(n_, 0), n_, n_, 2 * n_};
+    if (n_ > short_vector) return add_dots(v, std::array<const Scalar*, 1>{w}, out.data());
+    for (Index j = 0; j < n_; ++j) out[j] += dot(n_, v.line(j), w);
   }
 
-  Matrix<Scalar> a_;
-  Matrix<Scalar> v_ = Matrix<Scalar>::Identity(a_.rows(), a_.rows());
-  Vector<Scalar> first_ = v_.diagonal();  // the diagonal of H0
-  Matrix<Scalar> work_;
+  Index n_;
+  Matrix<Scalar> both_;                              // A above V, so that one pass serves both
+  Vector<Scalar> first_ = Vector<Scalar>::Ones(n_);  // the diagonal of H0
+  Vector<Scalar> work_;
   Index updates_ = 0;
 };
 

@@ -17,14 +17,11 @@ class Certificate {
   Certificate(std::optional<double> given, Oracle<Scalar>& oracle, bool is_needed) : mu_(given) {
     if (!mu_) mu_ = oracle.strong_convexity(is_needed ? Effort::any : Effort::negligible);
     if (mu_ == 0.0 || oracle.can.estimated_gradient) mu_.reset();
-    if (is_needed) {
-      require(!oracle.can.estimated_gradient,
-              "gap needs an exact gradient: one from differences certifies nothing");
-      require(
-          mu_.has_value(),
-          "gap needs mu, a positive lower bound on the curvature: give the option mu, or use an "
-          "objective that knows one");
-    }
+    require(!is_needed || !oracle.can.estimated_gradient,
+            "gap needs an exact gradient: one from differences certifies nothing");
+    require(!is_needed || mu_,
+            "gap needs mu, a positive lower bound on the curvature: give the option mu, or use an "
+            "objective that knows one");
     if (oracle.search.was_cut_short()) mu_ = given;
     if (mu_ == 0.0) mu_.reset();
     if (mu_) error_ = oracle.gradient_error();

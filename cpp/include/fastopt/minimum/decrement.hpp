@@ -83,6 +83,7 @@ class DecrementEstimator {
   }
 
  private:
+  void settle_on(Finding finding) { found_.finding = finding; }
   [[nodiscard]] bool is_open() const {
     return found_.finding == Finding::minimum && !probes_.is_waiting();
   }
@@ -109,10 +110,7 @@ class DecrementEstimator {
   /// The first probe moves every variable, and so shows how much f bends with each.
   void probe_at_random() {
     std::optional<Pair> pair = hessian_.probe_at_random();
-    if (!pair) {
-      found_.finding = Finding::unreachable;
-      return;
-    }
+    if (!pair) return settle_on(Finding::unreachable);
     const V& x = run_.current.x;
     const auto bend = [&](Index i) {
       return pair->s[i] != 0 ? std::abs(pair->y[i] / pair->s[i]) : 0;
@@ -138,11 +136,8 @@ class DecrementEstimator {
     // Even across a kink, f changes by an amount between the slopes at the two ends. An error in
     // the gradient that would cost little more than the tolerance is let pass.
     const Scalar excess = unexplained - bent / 2;
-    if (!given_.trusts_slopes && excess > 0 &&
-        excess * excess > 1000 * tolerance_.accepted * bent) {
-      found_.finding = Finding::wrong_slope;
-      return;
-    }
+    if (!given_.trusts_slopes && excess > 0 && excess * excess > 1000 * tolerance_.accepted * bent)
+      return settle_on(Finding::wrong_slope);
     // The Newton methods look for negative curvature themselves.
     if (given_.explores && !run_.budget.has_used_hessian()) {
       V ties = break_ties(run_, hessian_.lengths());
@@ -171,10 +166,7 @@ class DecrementEstimator {
       if (is_refuted() &&
           (is_premature() || (hessian_.count() > 3 && last_falls_ < found_.fall / 1000)))
         return;
-      if (count == limit) {
-        found_.finding = Finding::unconfirmed;
-        return;
-      }
+      if (count == limit) return settle_on(Finding::unconfirmed);
       V d(n);
       apply_best_model(run_, model_, is_level ? unseen_ : residual_, d);
       std::optional<Pair> pair = hessian_.probe_conjugate(

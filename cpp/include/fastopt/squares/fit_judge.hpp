@@ -273,9 +273,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
   [[nodiscard]] bool is_flat() const { return model_.column_norms().maxCoeff() == 0; }
 
   void fail() {
-    end(blame_
-            ? std::move(blame_)
-            : fit_outcomes::stalled(model_.full().fall, run_.current.f, method_.search.met_wall()));
+    if (blame_) return end(std::move(blame_));
+    end(fit_outcomes::stalled(model_.full().fall, run_.current.f, method_.search.met_wall()));
   }
 
   void end(Outcome outcome) {

@@ -22,14 +22,15 @@ class SecantTerm {
 
   /// Takes in that A s should be z. True if the earlier pairs had foreseen much of that.
   bool learn(const V& s, const V& z, const V& scale) {
-    subtract_product(s, miss_ = z);
+    subtract_terms(rank_, c_, u, s.data(), work_ = z);
     const bool was_foreseen =
-        miss_.cwiseQuotient(scale).squaredNorm() < z.cwiseQuotient(scale).squaredNorm() / 2;
-    if (pairs_ == std::min(memory, s.size()))
-      std::rotate(terms_.begin(), terms_.begin() + 1, terms_.begin() + pairs_--);
-    terms_[pairs_].s = s;
-    terms_[pairs_++].z = z;
-    rebuild(scale);
+        work_.cwiseQuotient(scale).squaredNorm() < z.cwiseQuotient(scale).squaredNorm() / 2;
+    vectors_.resize(s.size(), 4 * memory);
+    const Index kept = std::min(memory, s.size());
+    vectors_.col(steps + pairs_ % kept) = s;
+    vectors_.col(changes + pairs_++ % kept) = z;
+    rank_ = 0;
+    for (Index k = std::max<Index>(pairs_ - kept, 0); k < pairs_; ++k) add_term(k % kept, scale);
     curvature_ = std::abs(dot(s, z)) / s.cwiseProduct(scale).squaredNorm();
     return was_foreseen && rank_ > 0;
   }
@@ -40,68 +41,60 @@ class SecantTerm {
   /// d'A d
   [[nodiscard]] Scalar form(const V& d) const {
     Scalar sum = 0;
-    for (Index k = 0; k < rank_; ++k) sum += std::pow(dot(terms_[k].u, d), Scalar{2}) / terms_[k].c;
+    for (Index k = 0; k < rank_; ++k) sum += std::pow(u_dot(k, d.data()), Scalar{2}) / c_[k];
     return sum;
   }
 
   /// Turns d = M^-1 v into (M + A)^-1 v by the formula of Sherman and Morrison, where `system`
   /// solves with M. False, with d as it was, if the sum is not safely positive definite.
-  template <class System>
-  bool add_to_solution(System& system, V& d) {
+  bool add_to_solution(auto& system, V& d) {
     // A step grows by at most the inverse of this.
     constexpr auto least_share = static_cast<Scalar>(0.01);
+    Divisors pivots{};
     for (Index k = 0; k < rank_; ++k) {
-      Term& term = terms_[k];
-      system.solve(term.solved = term.u);
-      update_solution(k, term.solved);
-      term.pivot = term.c + dot(term.u, term.solved);
-      if (!(term.pivot / term.c > least_share)) return false;
+      system.solve(work_ = vectors_.col(u + k));
+      subtract_terms(k, pivots, solved, work_.data(), work_);
+      vectors_.col(solved + k) = work_;
+      pivots[k] = c_[k] + u_dot(k, work_.data());
+      if (!(pivots[k] / c_[k] > least_share)) return false;
     }
-    update_solution(rank_, d);
+    subtract_terms(rank_, pivots, solved, d.data(), d);
     return true;
   }
 
  private:
   /// Older pairs were taken too far away to be of use.
   static constexpr Index memory = 3;
+  /// Where each kind of vector begins. The pairs are in a ring.
+  static constexpr Index steps = 0, changes = memory, u = 2 * memory, solved = 3 * memory;
+  using Divisors = std::array<Scalar, memory>;
 
-  struct Term {
-    V s;
-    V z;
-    V u;
-    V solved;
-    Scalar c = 0;
-    Scalar pivot = 0;
-  };
-
-  void subtract_product(const V& s, V& out) const {
-    for (Index k = 0; k < rank_; ++k) out -= (dot(terms_[k].u, s) / terms_[k].c) * terms_[k].u;
+  Scalar u_dot(Index k, const Scalar* v) const {
+    return dot(vectors_.rows(), &vectors_(0, u + k), v);
   }
 
-  void update_solution(Index rank, V& d) const {
-    for (Index k = 0; k < rank; ++k)
-      d -= (dot(terms_[k].u, d) / terms_[k].pivot) * terms_[k].solved;
+  /// For each of the first terms in turn, out -= u'v / divisor times its vector of this kind.
+  void subtract_terms(Index count, const Divisors& by, Index kind, const Scalar* v, V& out) const {
+    for (Index k = 0; k < count; ++k) out -= (u_dot(k, v) / by[k]) * vectors_.col(kind + k);
   }
 
-  void rebuild(const V& scale) {
+  void add_term(Index pair, const V& scale) {
     // An update whose u is this near a right angle to s would be huge.
     constexpr auto least_cosine = static_cast<Scalar>(1e-4);
-    rank_ = 0;
-    for (Index k = 0; k < pairs_; ++k) {
-      const V& s = terms_[k].s;
-      V& u = terms_[rank_].u = terms_[k].z;
-      subtract_product(s, u);
-      const Scalar c = terms_[rank_].c = dot(u, s);
-      const Scalar most = u.cwiseQuotient(scale).norm() * s.cwiseProduct(scale).norm();
-      rank_ += Index{std::abs(c) > least_cosine * most};
-    }
+    const auto s = vectors_.col(steps + pair);
+    subtract_terms(rank_, c_, u, s.data(), work_ = vectors_.col(changes + pair));
+    vectors_.col(u + rank_) = work_;
+    c_[rank_] = u_dot(rank_, s.data());
+    const Scalar most = work_.cwiseQuotient(scale).norm() * s.cwiseProduct(scale).norm();
+    rank_ += Index{std::abs(c_[rank_]) > least_cosine * most};
   }
 
-  std::array<Term, memory> terms_;
-  Index pairs_ = 0;
+  Matrix<Scalar> vectors_;  // in one block, as a small fit spends much of its time allocating
+  Divisors c_{};
+  Index pairs_ = 0;  // that have been seen
   Index rank_ = 0;
   Scalar curvature_ = 0;
-  V miss_;
+  V work_;
 };
 
 }  // namespace fastopt::detail
