@@ -84,7 +84,7 @@ class PythonFunction final : public detail::Function<double> {
   void values(const Vec& x, Vec& out) override {
     const WithGil gil;
     const py::object returned = model_stack_.empty() ? call(fun, x) : call_model(x);
-    if (!curve_ && out.size() == 1 && PyFloat_Check(returned.ptr())) {
+    if (!curve_ && out.size() == 1 && is_float(returned)) {
       out[0] = PyFloat_AS_DOUBLE(returned.ptr());
     } else if (const Index m = curve_ ? curve_->points : out.size();
                m > 0 && is_plain_vector(returned, m)) {
@@ -147,6 +147,9 @@ class PythonFunction final : public detail::Function<double> {
     model_stack_.resize(1 + x.size());
     for (Index j = 0; j < x.size(); ++j) {
       double value = x[j];
+      // A difference leaves most of them as they were. Zero has two signs.
+      if (parameters_[j] && value != 0 && PyFloat_AS_DOUBLE(parameters_[j].ptr()) == value)
+        continue;
       parameters_[j] = py::reinterpret_steal<py::object>(
           py::detail::npy_api::get().PyArray_Scalar_(&value, float64, nullptr));
       if (!parameters_[j]) throw py::error_already_set();

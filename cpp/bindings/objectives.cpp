@@ -33,8 +33,7 @@ std::optional<double> curvature_bound(const Problem& problem, Index n) {
   });
 }
 
-/// The value, the gradient, and whether x proves that there is no minimum: without any penalty, and
-/// despite one.
+/// The value, the gradient, and whether x proves that f, and f plus a penalty, have no minimum.
 py::tuple evaluate(const Problem& problem, const Array& x) {
   detail::Point<double> point(x.size());
   point.x = view(x);

@@ -99,8 +99,14 @@ inline void read_vector(py::handle object, const char* name, Vec& out) {
   detail::copy_numbers(numbers_of(object), out.size(), out.data());
 }
 
+/// NumPy's own is the usual one, and lies far down a search of base classes.
+inline bool is_float(py::handle object) {
+  static const py::handle float64 = py::object(py::dtype::of<double>().attr("type")).release();
+  return py::type::handle_of(object).is(float64) || PyFloat_Check(object.ptr());
+}
+
 inline double read_value(py::handle object) {
-  if (PyFloat_Check(object.ptr())) return PyFloat_AS_DOUBLE(object.ptr());
+  if (is_float(object)) return PyFloat_AS_DOUBLE(object.ptr());
   return convert("as_value", object).cast<double>();
 }
 

@@ -1,5 +1,4 @@
-// All of fastopt, and the one header to include. Whatever is in the namespace `detail` may change
-// between releases.
+// All of fastopt, and the one header to include. What is in `detail` may change between releases.
 #pragma once
 
 #include "fastopt/constrained/interior_point.hpp"

@@ -121,8 +121,7 @@ def curve_fit(
                 f"The number of func parameters={n} must not exceed the number of data "
                 f"points={y.size}"
             )
-        jac = by_rows(jac, kwargs.pop("col_deriv", False))
-        curve = Curve(f, xdata, y, sigma, jac)
+        curve = Curve(f, xdata, y, sigma, by_rows(jac, kwargs.pop("col_deriv", False)))
         options = minpack_options(**kwargs) if kwargs else {}
         options["covariance"] = True
         fit = run_fit(curve, start, options, None, not absolute_sigma)

@@ -11,6 +11,13 @@ namespace fastopt::detail {
 /// Up to this length a plain loop ends before a vectorized one has found its bearings.
 inline constexpr Index short_vector = 8;
 
+/// Calls body(n), with a constant if n is so small that a loop costs more to enter than to run.
+[[gnu::always_inline]] inline auto with_length(Index n, const auto& body) {
+  if (n == 2) return body(std::integral_constant<Index, 2>{});
+  if (n == 3) return body(std::integral_constant<Index, 3>{});
+  return n == 4 ? body(std::integral_constant<Index, 4>{}) : body(n);
+}
+
 /// On one thread.
 template <class Scalar>
 [[gnu::always_inline]] inline Scalar dot(Index n, const Scalar* a, const Scalar* b) {
@@ -43,23 +50,18 @@ Scalar max_norm(const Vector<Scalar>& a) {
 /// out = a - b, on one thread.
 template <class Scalar>
 void subtract(Index n, const Scalar* a, const Scalar* b, Scalar* __restrict out) {
-  if (n > short_vector) {
-    Vector<Scalar>::Map(out, n) = Vector<Scalar>::Map(a, n) - Vector<Scalar>::Map(b, n);
-  } else {
-    for (Index i = 0; i < n; ++i) out[i] = a[i] - b[i];
-  }
+  using V = Vector<Scalar>;
+  if (n > short_vector) return void(V::Map(out, n) = V::Map(a, n) - V::Map(b, n));
+  for (Index i = 0; i < n; ++i) out[i] = a[i] - b[i];
 }
 
 /// out = x + step * direction
 template <class Scalar>
 void move_along(const Vector<Scalar>& x, Scalar step, const Vector<Scalar>& direction,
                 Vector<Scalar>& out) {
-  if (x.size() > short_vector) {
-    for_shares(x.size(), 3,
-               [&](Range range) { range.of(out) = range.of(x) + step * range.of(direction); });
-  } else {
-    for (Index i = 0; i < x.size(); ++i) out[i] = x[i] + step * direction[i];
-  }
+  const auto move = [&](Range range) { range.of(out) = range.of(x) + step * range.of(direction); };
+  if (x.size() > short_vector) return for_shares(x.size(), 3, move);
+  for (Index i = 0; i < x.size(); ++i) out[i] = x[i] + step * direction[i];
 }
 
 template <class Scalar>

@@ -150,12 +150,17 @@ class Differences {
   }
 
   /// Writes the slopes of column j from x to the present point, and returns their norm.
-  Scalar secant(Index j, typename V::MapType out) const {
+  Scalar secant(Index j, typename V::MapType out) {
     const V& centre = *site_.values;
-    const Scalar per_offset = 1 / columns_[j].offset;
     if (colouring_.is_dense() && out.size() == 1)
       return std::abs(out[0] = (inbox_[0] - centre[0]) / columns_[j].offset);
-    if (colouring_.is_dense()) return safe_norm(out = (inbox_ - centre) * per_offset);
+    const Scalar per_offset = 1 / columns_[j].offset;
+    if (colouring_.is_dense()) {
+      const auto& loops = kernels_for(out);
+      const Scalar squares = loops.add_then_square(out.size(), -1, centre.data(), inbox_.data());
+      out = inbox_ * per_offset;
+      return std::isnormal(squares) ? std::sqrt(squares) * std::abs(per_offset) : safe_norm(out);
+    }
     for (Index k = 0; k < out.size(); ++k)
       out[k] = (inbox_[colouring_.row(k, j)] - centre[colouring_.row(k, j)]) * per_offset;
     return safe_norm(out);

@@ -31,8 +31,7 @@ class MinimumDegree {
         by_degree_(graph.size() + 1, none),
         by_hash_(graph.size(), none),
         seen_(graph.size()) {
-    // A row this full would be visited at almost every step, and goes last anyway. The limit is
-    // that of the authors' code.
+    // A row this full (the authors' limit) would be visited at most steps, and goes last anyway.
     const double dense = std::max(16.0, 10 * std::sqrt(graph.size()));
     order_.reserve(graph.size());
     for (int i = 0; i < graph.size(); ++i) {

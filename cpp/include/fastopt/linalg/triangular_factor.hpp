@@ -100,14 +100,15 @@ class TriangularFactor {
 
   /// v = (R'R)^-1 v. Unlike a quotient, a reciprocal need not wait for the entry before it.
   void solve(V& v) const {
-    const Index n = r_.cols();
-    for (Index j = 0; j < n; ++j)
-      v[j] = r_(j, j) == 0 ? 0 : (v[j] - dot(j, &r_(0, j), v.data())) * (1 / r_(j, j));
-    solve_upper(v, n);
+    with_length(r_.cols(), [&](auto n) {
+      for (Index j = 0; j < n; ++j)
+        v[j] = r_(j, j) == 0 ? 0 : (v[j] - dot(j, &r_(0, j), v.data())) * (1 / r_(j, j));
+      solve_upper(v, n);
+    });
   }
 
   /// With the first `size` rows and columns of R.
-  void solve_upper(V& v, Index size) const {
+  void solve_upper(V& v, auto size) const {
     for (Index j = size - 1; j >= 0; --j) {
       const Scalar* column = &r_(0, j);
       const Scalar entry = v[j] = column[j] == 0 ? 0 : v[j] * (1 / column[j]);

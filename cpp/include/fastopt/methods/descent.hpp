@@ -187,12 +187,9 @@ class Descent final : public GradientMethod<Scalar> {
       const LineValue<Scalar> phi = run.oracle->along_line(search_->step);
       verdict = judge(run, phi.value - run.current.f, phi.slope);
     }
-    if (verdict == Verdict::accept) {
-      stage_ = Stage::confirming;
-    } else {
-      // Whatever the trouble is, the driver should see it in real evaluations.
-      search_->start(line_, guess_, run.budget.iterations);
-    }
+    if (verdict == Verdict::accept) return void(stage_ = Stage::confirming);
+    // Whatever the trouble is, the driver should see it in real evaluations.
+    search_->start(line_, guess_, run.budget.iterations);
   }
 
   std::unique_ptr<Direction<Scalar>> direction_;

@@ -66,12 +66,9 @@ class ProximalGradient final : public Method<Scalar> {
     if (run.given.prox && run.budget.iterations == 1) run.first_value = run.current.f;
     test_.see(base_.g, gradient_, run.current.g, run.current.x == base_.x);
 
+    schedule_.advance(parameters_.momentum);
     // O'Donoghue and Candès (2015): restart when the move has gone against the step from z.
-    if (parameters_.restart && (base_.x - run.current.x).dot(velocity_) > 0) {
-      schedule_ = {};
-    } else {
-      schedule_.advance(parameters_.momentum);
-    }
+    if (parameters_.restart && (base_.x - run.current.x).dot(velocity_) > 0) schedule_ = {};
     // The curvature may have fallen. With momentum, only one step in seven must then be halved.
     step_ *= schedule_.beta == 0 ? 2 : static_cast<Scalar>(1.1);
   }

@@ -137,8 +137,7 @@ class ConvergenceTests {
     return {};
   }
 
-  /// Steps judged by slope alone could wander in the noise for ever, so this holds each time the
-  /// idle stretch has doubled.
+  /// Holds each time the idle stretch doubles, as steps judged by slope could wander for ever.
   [[nodiscard]] bool has_stagnated(Index patience) const {
     return idle_ >= patience && (idle_ & (idle_ - 1)) == 0;
   }

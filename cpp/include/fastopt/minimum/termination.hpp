@@ -261,8 +261,7 @@ class Termination final : public MinimumJudge<Scalar> {
     if (!can.estimated_gradient && !can.convex && !is_diagnosed_ && is_on_bound(run)) {
       Outcome blame = diagnose_objective(run, probes_, Scalar{-1}).second;
       if (probes_.is_waiting()) return;
-      outcome_ = std::move(blame);
-      if (outcome_) return;
+      if (blame) return void(outcome_ = std::move(blame));
     }
     const bool has_faltered = trouble_ != Trouble::none;
     const Decrement<Scalar> found = estimate_decrement<Scalar>(

@@ -139,8 +139,7 @@ class Lengths : public Sizes<Scalar> {
   }
 
  private:
-  /// The share of its size that a variable may move. The whole would take it exactly to zero, where
-  /// many formulas fail.
+  /// The share of its size that a variable may move. Many formulas fail at exactly zero.
   static constexpr auto trusted = static_cast<Scalar>(0.9);
 
   /// Statistics over the variables are taken from the positive entries among about a thousand.

@@ -53,8 +53,10 @@ class DenseEquations final : public NormalEquations<Scalar> {
       for (Index j = 0; j < v.size(); ++j) out[j] = qr_.matrix().col(j).dot(image_);
       return image_.squaredNorm();
     }
-    for (Index j = 0; j < v.size(); ++j) out[j] = dot(v.size(), &gram_(0, j), v.data());
-    return std::max(dot(v.size(), v.data(), out.data()), Scalar{0});
+    return with_length(v.size(), [&](auto n) {
+      for (Index j = 0; j < n; ++j) out[j] = dot(n, &gram_(0, j), v.data());
+      return std::max(dot(n, v.data(), out.data()), Scalar{0});
+    });
   }
 
   bool factor(Scalar shift) override {
@@ -130,10 +132,13 @@ class DenseEquations final : public NormalEquations<Scalar> {
   void add_to_gram(const Eigen::Ref<const Matrix<Scalar>>& rows) {
     constexpr Index few_columns = 16;  // too few to repay the packing of a matrix product
     if (rows.cols() > few_columns) return void(gram_.noalias() += rows.transpose() * rows);
-    for (Index j = 0; j < rows.cols(); ++j) {
-      const Panel<Scalar> earlier{rows.data(), rows.rows(), j + 1, rows.outerStride()};
-      add_dots(earlier, std::array{earlier.line(j)}, &gram_(0, j));
-      for (Index i = 0; i < j; ++i) gram_(j, i) = gram_(i, j);
+    for (Index first = 0; first < rows.cols(); first += 2) {
+      const Index end = std::min(first + 2, rows.cols());
+      const Panel<Scalar> earlier{rows.data(), rows.rows(), end, rows.outerStride()};
+      std::array<Scalar, 2 * few_columns> sums{};
+      add_dots(earlier, std::array{earlier.line(first), earlier.line(end - 1)}, sums.data());
+      for (Index j = first; j < end; ++j)
+        for (Index i = 0; i <= j; ++i) gram_(j, i) = gram_(i, j) += sums[(j - first) * end + i];
     }
   }
 

@@ -63,13 +63,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (state_ == State::assessing) assess();
     while (state_ > State::ended) {
       probes_.rewind();
-      if (state_ == State::confirming) {
-        confirm();
-      } else if (state_ == State::surveying) {
-        survey();
-      } else {
-        inspect();
-      }
+      state_ == State::confirming ? confirm() : state_ == State::surveying ? survey() : inspect();
       if (probes_.is_waiting()) return Next::evaluate;
     }
     if (state_ == State::ended) return this->conclude(run, std::move(outcome_));
@@ -115,7 +109,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (problem_.scales.rows.measured.size() > 0 || problem_.has_claimed_precision())
       return enter(State::reviewing);
     // Where the residuals vanish, the point is right whatever the Jacobian is. Error bars are not.
-    if (test_.is_exact() && (!problem_.by_differences() || !has_spare_rows()))
+    const bool has_spare_rows = problem_.current.residuals.r.size() > run_.size();
+    if (test_.is_exact() && (!problem_.by_differences() || !has_spare_rows))
       return enter(State::confirming);
     if (!problem_.by_differences()) return enter(State::checking);
     const bool is_in_doubt = model_.is_singular() || model_.is_held_weakly() ||
@@ -124,9 +119,6 @@ class FitJudge final : public MinimumJudge<Scalar> {
     enter(is_in_doubt ? State::reviewing : State::confirming);
   }
 
-  [[nodiscard]] bool has_spare_rows() const {
-    return problem_.current.residuals.r.size() > run_.size();
-  }
   [[nodiscard]] bool is_reviewed() const { return next_spacing_ > 0; }
 
   void restart() {

@@ -76,11 +76,8 @@ class FitSearch {
       if (f < last && may_go_on && refine(f, is_closing_in)) return Status::trying;
     }
     const Scalar fall = run_.current.f - lowest_;
-    if (kept_radius_ > 0 && best.f < lowest_) {
-      radius_.value = kept_radius_;
-    } else {
-      radius_.update(predicted_, fall, ratio(fall));
-    }
+    radius_.update(predicted_, fall, ratio(fall));
+    if (kept_radius_ > 0 && best.f < lowest_) radius_.value = kept_radius_;
     // Any real fall is kept: the Jacobian there is worth more than another trial from here.
     constexpr auto least_ratio = static_cast<Scalar>(1e-3);
     return std::isfinite(best.f) && best.ratio > least_ratio ? Status::found : retry();

@@ -16,8 +16,7 @@ namespace fastopt::detail {
 template <class Scalar>
 inline constexpr Scalar damping = 1000 * epsilon<Scalar>;
 
-/// With the intercepts' block of H as L L', the rest becomes H - C'C, where C = L^-1 H(intercepts,
-/// :).
+/// With L L' the intercepts' block of H, the rest becomes H - C'C, for C = L^-1 H(intercepts, :).
 template <class Scalar>
 class ReducedModel {
   using V = Vector<Scalar>;
