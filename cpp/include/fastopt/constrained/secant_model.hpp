@@ -7,7 +7,7 @@
 #include <cmath>
 
 #include "fastopt/base/archive.hpp"
-#include "fastopt/base/vector_ops.hpp"
+#include "fastopt/linalg/panel_ops.hpp"
 
 namespace fastopt::detail {
 
@@ -48,8 +48,10 @@ class SecantModel {
       auto added = terms_.col(rank());
       auto removed = terms_.col(rank() + 1);
       removed = scale_ * step_;
-      for (Index j = 0; j < rank(); ++j)
-        removed += (j % 2 == 0 ? 1 : -1) * terms_.col(j).dot(step_) * terms_.col(j);
+      const Panel<Scalar> earlier{terms_.data(), step_.size(), rank(), step_.size()};
+      add_dots(earlier, std::array<const Scalar*, 1>{step_.data()}, parts_.setZero().data());
+      for (Index j = 1; j < rank(); j += 2) parts_[j] = -parts_[j];
+      add_combination(earlier, parts_.data(), removed.data());
       const Scalar modelled = step_.dot(removed);
       if (!(modelled > least_share * scale_ * step_.squaredNorm())) continue;
       added = changes_.col(k % steps_.cols()).cwiseProduct(sizes);
@@ -112,6 +114,7 @@ class SecantModel {
   Matrix<Scalar> terms_;
   Index built_ = 0;
   V step_;
+  V parts_ = V(terms_.cols());  // of the step along each term
 };
 
 }  // namespace fastopt::detail

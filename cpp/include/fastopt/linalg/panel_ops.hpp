@@ -37,8 +37,8 @@ Panel<Scalar> columns_of(const Matrix<Scalar>& a) {
 template <class Scalar>
 [[gnu::always_inline]] inline Scalar add_then_dot(Index n, Scalar weight, const Scalar* v,
                                                   Scalar* __restrict q, const Scalar* next) {
-  // Below two of the widest packs, summing across one takes longer than the plain loop.
-  if (n >= 16) return kernels<ScalarKernels<Scalar>>().add_then_dot(n, weight, v, q, next);
+  // Below two packs of four, summing across one takes longer than the plain loop.
+  if (n >= 8) return kernels<ScalarKernels<Scalar>>().add_then_dot(n, weight, v, q, next);
   Scalar sum = -Scalar{0};  // Adding this zero costs nothing.
   for (Index i = 0; i < n; ++i) sum += (q[i] += weight * v[i]) * next[i];
   return sum;
