@@ -24,7 +24,8 @@ def test_a_curve_is_fitted_in_the_units_of_its_data(name, gradient, method):
     result = solve(f, x0, gradient, method=method)
     assert result.success, result.message
     assert result.fun - least(residual, truth) <= 1e-6 * max(1e-3, result.fun)
-    assert result.nfev <= 150 * (1 if gradient else len(x0) + 1)
+    # Differences must also find their steps and confirm the end, and take up to 135 a variable.
+    assert result.nfev <= (100 if gradient else 150) * (1 if gradient else len(x0) + 1)
 
 
 exponents = st.floats(-8, 8)

@@ -57,7 +57,8 @@ def test_a_minimum_behind_a_wall_is_given_up_soon(wall, penalty, gradient, metho
     )
     assert result.reason == "stalled", result.message
     assert "bounds or constraints" in result.message
-    assert result.fun < 2.3 and result.nfev < (1200 if method.startswith("trust") else 800)
+    # A trust region by differences also spends calls on each Hessian, and takes up to 803.
+    assert result.fun < 2.3 and result.nfev < (900 if method.startswith("trust") else 800)
 
 
 @pytest.mark.parametrize("method", ADAPTIVE)
@@ -103,7 +104,8 @@ def test_a_loss_that_is_partly_in_single_precision_is_minimized(seed, mixture, g
     result = fastopt.minimize(fun, np.zeros(5), method=method, jac=gradient)
     assert result.success, result.message
     assert both(result.x, "f8")[0] - best < 1e-6 * best
-    assert result.nfev < (100 if gradient else 500)
+    # The run must find the noise for itself, and then takes up to 59 and 308 calls.
+    assert result.nfev < (75 if gradient else 400)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -131,7 +133,8 @@ def test_a_run_ends_soon_after_it_reaches_the_noise(seed, noise, told, method):
     assert result.success, result.message
     assert result.reason == "precision_limit" or noise < 1e-7
     assert BOWL.value(result.x) - BOWL.value(BOWL.solution) < 30 * noise
-    assert result.nfev < (500 if method in GRADIENT_ONLY else 1000)
+    # Newton's methods take differences of differences.
+    assert result.nfev < (300 if method in GRADIENT_ONLY else 1000)
 
 
 def test_noise_that_is_given_saves_calls():
@@ -184,7 +187,8 @@ def test_a_search_never_accepts_a_rise_beyond_the_noise(seed, method):
         return 100 + np.sum((x - 2) ** 2) + np.sin(1e9 * (W[1] @ x)) + spikes
 
     result = fastopt.minimize(spiky, x0, method=method, options={"trace": True})
-    assert result.reason != "diverged" and result.nfev < 5000
+    # Most runs take under 1000 calls. Spikes of 1e43 spoil any estimate, and one takes 3050.
+    assert result.reason != "diverged" and result.nfev < 4000
     assert result.trace.fun.max() < 2 * result.trace.fun[0]
 
 
