@@ -248,3 +248,16 @@ def test_differences_follow_a_valley_whose_terms_cancel(method):
         )
         assert result.success
         assert result.fun == pytest.approx(least, rel=1e-5)
+
+
+@pytest.mark.parametrize("least", [1e-5, 1e-2])
+def test_a_small_minimum_costs_no_more_calls_than_a_large_one(least):
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.normal(size=(10, 10)))[0]
+    H, best = axes * np.geomspace(1, 1e5, 10) @ axes.T, rng.normal(size=10)
+    small, large = (
+        fastopt.minimize(lambda x, c: (x - best) @ H @ (x - best) + c, np.zeros(10), args=(c,))
+        for c in (least, 100)
+    )
+    assert small.reason == "converged"
+    assert small.nfev < 1.5 * large.nfev

@@ -81,13 +81,11 @@ Prediction predict(Run<Scalar>& run, HessianModel<Scalar>& model,
   return {predicted_fall(run, model) <= wanted};
 }
 
-/// Where the terms of f are far larger than f, as in a close fit, so is its rounding error.
+/// How large the terms of f are. Where that is far more than f, as in a close fit, they cancel.
 template <class Scalar>
-bool has_cancellation(const Run<Scalar>& run) {
-  // The error grows as the root of this ratio, and here it is well past what is assumed.
-  constexpr Scalar ratio = 1e5;
-  return run.lengths.knows_curvature() &&
-         run.lengths.curvature().dot(run.current.x.cwiseAbs2()) > ratio * std::abs(run.current.f);
+Scalar size_of_terms(const Run<Scalar>& run) {
+  const Vector<Scalar>& curvature = run.lengths.curvature();
+  return curvature.size() > 0 ? curvature.dot(run.current.x.cwiseAbs2()) : 0;
 }
 
 }  // namespace fastopt::detail

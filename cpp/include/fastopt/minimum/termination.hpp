@@ -191,8 +191,10 @@ class Termination final : public MinimumJudge<Scalar> {
     }
     const Prediction prediction = predict(run, model_, tests_, caution_);
     if (prediction.outruns_forward_differences || is_stationary) {
+      // Rounding grows as the root of this ratio, and here it is well past what is assumed.
+      const bool cancels = !at_start && size_of_terms(run) > 1e5F * std::abs(run.current.f);
       // Where bounds hold every variable, no probe would show that differences are mere noise.
-      const bool is_suspect = is_stationary ? is_on_bound(run) : !at_start && has_cancellation(run);
+      const bool is_suspect = is_stationary ? is_on_bound(run) : cancels;
       if (is_suspect && run.oracle->can.estimated_gradient && !has_measured_noise_)
         return enter(State::diagnosing);
       // The first gradient is central already.
@@ -286,10 +288,13 @@ class Termination final : public MinimumJudge<Scalar> {
         [[fallthrough]];
       case Finding::minimum:
         if (slopes_lead_on(run, found)) return take_step(run, found.step);
-        // Where terms cancel, short of zero, probes may see only the error of differences.
-        if (can.estimated_gradient && can_survey(run) && has_cancellation(run) &&
-            std::abs(run.current.f) > Tolerance<Scalar>::share * std::min<Scalar>(found.range, 1))
-          return survey(run);
+        // Terms that dwarf all that f has done may hide a valley, whose curvature is lost in the
+        // error
+        // of differences. That takes four digits of its range, and nine of f.
+        if (can.estimated_gradient && can_survey(run) &&
+            size_of_terms(run) >
+                std::max<Scalar>(1e4F * found.range, 1e9F * std::abs(run.current.f)))
+          return survey(run, Tolerance<Scalar>(run, found.range).accepted);
         return end_at_minimum(run, success(run, found));
       case Finding::premature:
         return enter(State::iterating);
@@ -328,8 +333,8 @@ class Termination final : public MinimumJudge<Scalar> {
   }
 
   /// The last word under noise, and before a run fails for want of the fall that it expected.
-  void survey(Run<Scalar>& run) {
-    Survey<Scalar> found(run, probes_, 0);
+  void survey(Run<Scalar>& run, Scalar negligible = 0) {
+    Survey<Scalar> found(run, probes_, negligible);
     if (probes_.is_waiting()) return;
     run.noise = found.noise;
     const Tolerance<Scalar> tolerance(run, run.drop(run.current.f));
