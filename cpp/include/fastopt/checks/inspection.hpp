@@ -21,14 +21,12 @@ inline constexpr std::size_t table_size = 7;
 inline constexpr auto longest_table = static_cast<float>(line_spacings.back() * table_size);
 
 /// A direction that favours no variable, and along which a whole table stays in the box.
-template <class Scalar, class Size>
-Vector<Scalar> arbitrary_line(const Run<Scalar>& run, const Size& size) {
-  const Scalar furthest = longest_table;
+template <class Scalar>
+Vector<Scalar> arbitrary_line(const Run<Scalar>& run, const auto& size) {
   Vector<Scalar> d(run.size());
   for (Index i = 0; i < d.size(); ++i)
-    d[i] =
-        run.region.inward(i, run.current.x[i], furthest * size(i) * jitter<Scalar>(i)) / furthest;
-  return d;
+    d[i] = run.region.inward(i, run.current.x[i], longest_table * size(i) * jitter<Scalar>(i));
+  return d / Scalar{longest_table};
 }
 
 /// The outputs along x + t d. Its figures are norms over the outputs.

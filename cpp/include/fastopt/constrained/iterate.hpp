@@ -203,8 +203,7 @@ class ConstrainedIterate {
     for (const auto& block : state.constraints.blocks())
       result.constraint_sizes.push_back(block.rows.size);
     if (state.c.allFinite())
-      result.constraint_violation =
-          state.constraints.excess(state.c).template lpNorm<Eigen::Infinity>();
+      result.constraint_violation = max_norm(V(state.constraints.excess(state.c)));
   }
 
   void archive(Archive& archive) {

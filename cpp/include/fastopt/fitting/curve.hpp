@@ -25,8 +25,7 @@ struct CurveData {
   }
 
   [[nodiscard]] Scalar norm() const {
-    const Scalar norm =
-        sigma == nullptr ? view(y).norm() : view(y).cwiseQuotient(view(sigma)).norm();
+    const Scalar norm = sigma ? view(y).cwiseQuotient(view(sigma)).norm() : view(y).norm();
     return std::isfinite(norm) ? norm : 0;
   }
 

@@ -56,7 +56,7 @@ class Fit {
     if (!has_started()) return void(out.setConstant(n, n, not_a_number<Scalar>));
     // A fit by differences ends on the Jacobian that its model has loaded.
     const auto& method = static_cast<const LevenbergMarquardt<Scalar>&>(*driver.algorithm().method);
-    auto* loaded = dynamic_cast<DenseEquations<Scalar>*>(method.model.equations());
+    DenseEquations<Scalar>* loaded = method.model.dense_equations();
     if (loaded && problem.by_differences() && problem.loss.is_linear() &&
         status(driver.run().outcome.reason) == 0)
       return loaded->invert(problem.idle, out);
@@ -73,9 +73,8 @@ class Fit {
   FitResult<Scalar> result(bool with_covariance) {
     FitResult<Scalar> result{driver.result(), {}, {}, {}, {}};
     if (with_covariance) covariance(result.covariance);
-    const bool has_jacobian = has_started();
     auto& [residuals, jacobian] = linearization();
-    if (has_jacobian) {
+    if (has_started()) {
       result.jacobian.swap(jacobian.dense);
       result.sparse_jacobian.swap(jacobian.sparse);
     }

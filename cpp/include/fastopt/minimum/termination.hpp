@@ -288,12 +288,7 @@ class Termination final : public MinimumJudge<Scalar> {
         [[fallthrough]];
       case Finding::minimum:
         if (slopes_lead_on(run, found)) return take_step(run, found.step);
-        // Terms that dwarf all that f has done may hide a valley, whose curvature is lost in the
-        // error
-        // of differences. That takes four digits of its range, and nine of f.
-        if (can.estimated_gradient && can_survey(run) &&
-            size_of_terms(run) >
-                std::max<Scalar>(1e4F * found.range, 1e9F * std::abs(run.current.f)))
+        if (can.estimated_gradient && can_survey(run) && may_hide_valley(run, found))
           return survey(run, Tolerance<Scalar>(run, found.range).accepted);
         return end_at_minimum(run, success(run, found));
       case Finding::premature:
@@ -310,6 +305,14 @@ class Termination final : public MinimumJudge<Scalar> {
                        ? tests_.convergence(run)
                        : outcomes::constant(run.current.f);
     }
+  }
+
+  /// Where terms cancel to nine digits, the error of differences may be all the curvature that
+  /// probes see. That matters unless f is a small remnant of a range that is like its terms.
+  static bool may_hide_valley(const Run<Scalar>& run, const Decrement<Scalar>& found) {
+    const Scalar f = std::abs(run.current.f);
+    return found.flat.empty() &&
+           size_of_terms(run) > std::max<Scalar>(1e9F * f, f < 1 ? 1e4F * found.range : 0);
   }
 
   static bool is_on_bound(Run<Scalar>& run) {

@@ -83,7 +83,9 @@ class GaussNewtonModel {
   [[nodiscard]] bool is_singular() const { return is_singular_; }
   /// Whether the errors in the Jacobian could be all that holds a variable on its bound.
   [[nodiscard]] bool is_held_weakly() const { return is_held_weakly_ || !is_free_.any(); }
-  [[nodiscard]] NormalEquations<Scalar>* equations() const { return equations_.get(); }
+  [[nodiscard]] DenseEquations<Scalar>* dense_equations() const {
+    return is_dense_ ? static_cast<DenseEquations<Scalar>*>(equations_.get()) : nullptr;
+  }
   [[nodiscard]] bool is_damped() const { return shift_ > 0; }
   [[nodiscard]] const V& column_norms() const { return equations_->column_norms(); }
   [[nodiscard]] Scalar length(const V& d) const { return d.cwiseProduct(scale()).norm(); }

@@ -63,8 +63,8 @@ class LimitedMemoryDirection : public Direction<Scalar> {
     }
     product = apply_initial(product);
     for (Index i = 0; i < pairs; ++i) {
-      product =
-          add_then_dot(n, alpha_[i] - rho(i) * product, s(i), q, i + 1 < pairs ? y(i + 1) : g);
+      const Scalar weight = alpha_[i] - rho(i) * product;
+      product = add_then_dot(n, weight, s(i), q, i + 1 < pairs ? y(i + 1) : g);
     }
     return product;
   }
