@@ -59,13 +59,13 @@ SOLVED = {
     "curve_fit": PLAIN_FITS,
     "root": SIMPLE_ROOTS,
     "square_systems": SIMPLE_ROOTS,
-    "linear_models": {"origin": ["zero"]},
+    "linear_models": {},
     "slsqp": REGULAR_PROGRAMS,
     "trust_constr": REGULAR_PROGRAMS,
     "portfolios": REGULAR_PORTFOLIOS,
     "robust_fit": {"loss": ["soft_l1"]},
     "wide_fit": {"n": ["20", "200"]},
-    "sparse_regression": {"n": ["100"]},
+    "sparse_regression": {},
 }
 
 

@@ -128,3 +128,31 @@ def test_triangles_that_were_rounded_apart_are_symmetric(diagonal):
     B = np.random.default_rng(0).standard_normal((200, 200))
     upper = np.triu(B, 1)
     fastopt.Quadratic(upper + upper.T.astype(np.float32) + diagonal * np.eye(200), B[0])
+
+
+@pytest.mark.parametrize("l1", [0, 1e-3])
+@pytest.mark.parametrize("name", ["Logistic", "Multinomial", "Poisson", "Huber"])
+def test_a_column_of_time_stamps_changes_only_the_intercept(name, l1):
+    rng = np.random.default_rng(0)
+    A = np.round(rng.normal(size=(300, 3)) * [10, 1, 1], 2)
+    y = np.digitize(
+        A @ [0.1, 1, -1] + rng.logistic(size=300), [0] if name == "Logistic" else [0, 1]
+    )
+    near, far = (
+        fastopt.minimize(
+            getattr(fastopt, name)(np.c_[table, np.ones(300)], y, l1=l1, intercept=True)
+        )
+        for table in (A, A + np.array([1.7e9, 0, 0]))
+    )
+    assert far.success and far.nit < 30
+    assert far.fun == pytest.approx(near.fun, rel=1e-6)
+
+
+def test_a_stiff_sparse_regression_comes_to_factor_its_hessian():
+    n = 20_000
+    bends = sparse.diags([1.0, -2, 1], [0, 1, 2], (n - 2, n))
+    A = sparse.vstack([sparse.eye(n), 1e4 * bends]).tocsr()
+    best = np.sin(np.linspace(0, 5, n))
+    result = fastopt.minimize(fastopt.LeastSquares(A, A @ best))
+    assert result.success and result.nhev < 5000
+    assert abs(result.x - best).max() < 1e-6

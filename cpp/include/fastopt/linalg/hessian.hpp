@@ -1,8 +1,10 @@
 // The forms of a Hessian H: whole, or among some variables as coordinate descent needs it.
 #pragma once
 
+#include <numeric>
 #include <span>
 #include <utility>
+#include <vector>
 
 #include "fastopt/linalg/panel_ops.hpp"
 
@@ -15,6 +17,9 @@ struct Hessian {
   SparseMatrix<Scalar> sparse;
   bool is_sparse = false;
 };
+
+/// A factorization of this size takes under a millisecond.
+inline constexpr Index small_hessian = 300;
 
 /// It follows a step d, which starts at zero and changes one entry at a time.
 template <class Scalar>
@@ -30,6 +35,9 @@ class PartialHessian : public Interface {
                         const Vector<Scalar>& v, Vector<Scalar>& out) = 0;
   /// The numbers that one `move` reads, on average.
   [[nodiscard]] virtual Index cost_of_move() const = 0;
+  /// For free intercepts, before any move. If it returns a matrix C, then from here on they move by
+  /// -C d along with any step d, which keeps the digits of columns that are far from centred.
+  virtual Matrix<Scalar> centre() { return {}; }
   /// Null unless H is held as a matrix.
   [[nodiscard]] virtual const Matrix<Scalar>* matrix() const { return nullptr; }
 };
@@ -39,6 +47,19 @@ class MatrixHessian final : public PartialHessian<Scalar> {
  public:
   explicit MatrixHessian(Matrix<Scalar> h)
       : h_(std::move(h)), image_(Vector<Scalar>::Zero(h_.rows())) {}
+
+  /// Takes the columns of another form, one at a time.
+  explicit MatrixHessian(PartialHessian<Scalar>& other, Index n)
+      : MatrixHessian(Matrix<Scalar>(n, n)) {
+    std::vector<Index> all(n);
+    std::iota(all.begin(), all.end(), 0);
+    for (Index j = 0; j < n; ++j) {
+      Vector<Scalar> column(n - j);
+      other.multiply(std::span(all).subspan(j), std::span(all).subspan(j, 1),
+                     Vector<Scalar>::Ones(1), column);
+      h_.row(j).tail(n - j) = h_.col(j).tail(n - j) = column;
+    }
+  }
 
   [[nodiscard]] Vector<Scalar> diagonal() const override { return h_.diagonal(); }
   [[nodiscard]] Scalar product(Index j) const override { return image_[j]; }

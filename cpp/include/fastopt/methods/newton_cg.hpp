@@ -39,7 +39,12 @@ class NewtonCgDirection final : public Direction<Scalar> {
     d.setZero();
     Index steps = 0;
     // Rounding can keep CG from ending in n steps.
-    const Index max_steps = distrusted_ ? 0 : 10 * run.size();
+    Index max_steps = distrusted_ ? 0 : 10 * run.size();
+    // An objective improves its preconditioner between solves, once they have cost enough. A limit
+    // that doubles gives it that chance, and wastes no more than half of the steps.
+    constexpr Index first_limit = 1000;
+    if (solves_fully_ && run.preconditioned(preconditioning_) && !run.given.preconditioner)
+      max_steps = std::min(max_steps, first_limit << std::min<Index>(run.budget.iterations, 30));
     curvature_.prepare_products(run);
 
     Scalar total_gain = 0;

@@ -153,9 +153,14 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     while (eliminated < run.oracle->intercepts && penalty.is_free(run.size() - 1 - eliminated))
       ++eliminated;
     ++run.budget.hessians;
-    const auto hessian =
-        run.oracle->model->partial_hessian(run.current.x, variables, caution_, false);
-    ReducedModel<Scalar> model(*hessian, gradient_(variables), eliminated);
+    auto hessian = run.oracle->model->partial_hessian(run.current.x, variables, caution_, false);
+    const bool may_centre = eliminated > 0 && eliminated == run.oracle->intercepts;
+    const Matrix<Scalar> means = may_centre ? hessian->centre() : Matrix<Scalar>();
+    V slopes = gradient_(variables);
+    if (means.size() > 0) slopes -= means.transpose() * gradient_.tail(eliminated);
+    if (means.size() > 0 && x.size() <= small_hessian)
+      hessian = std::make_unique<MatrixHessian<Scalar>>(*hessian, x.size());
+    ReducedModel<Scalar> model(*hessian, slopes, eliminated);
 
     // Solving a model closely pays if that is cheap beside forming it, or if the model is right.
     const auto enough = [&, floor = rounding(run)](Scalar fall) {
@@ -168,6 +173,7 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     const Scalar fall =
         CoordinateDescent<Scalar>(model, penalty, variables, x).solve(enough, negligible(run));
     x.tail(eliminated) += model.intercept_step();
+    if (means.size() > 0) x.tail(eliminated) -= means * (x - run.current.x(variables));
     target_ = run.current.x;
     target_(variables) = x;
     return fall;

@@ -126,12 +126,13 @@ class LinearModelBase : public Insight<Number> {
                                                      std::span<const Index> variables) {
     if (!columns_.held) columns_.held = A().columns();
     sweeps_ = 0;
-    return std::make_unique<ColumnHessian<Scalar>>(*columns_.held, A().cols(), std::move(rows),
+    return std::make_unique<ColumnHessian<Scalar>>(*columns_.held, terms_->data, std::move(rows),
                                                    ridge_.l2, variables, sweeps_);
   }
 
   [[nodiscard]] bool prefers_matrix(Index columns, Index variables) const {
-    return prefers_gram(A(), columns, variables, outputs(), sweeps_);
+    return terms_->data.centres.size() == 0 &&
+           prefers_gram(A(), columns, variables, outputs(), sweeps_);
   }
 
   void restrict_penalty_to_line(const V& x, const V& d) {

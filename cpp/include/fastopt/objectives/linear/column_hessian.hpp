@@ -26,14 +26,19 @@ class ColumnHessian final : public PartialHessian<Scalar> {
  public:
   /// Variable v belongs to column v / outputs of [A 1], and to output v % outputs. The work done is
   /// added to `sweeps`.
-  ColumnHessian(Columns<Scalar>& columns, Index cols, RowCurvatures<Scalar> rows, Scalar l2,
-                std::span<const Index> variables, double& sweeps)
-      : columns_(columns), sweeps_(sweeps), rows_(std::move(rows)), l2_(l2) {
+  ColumnHessian(Columns<Scalar>& columns, const ModelData<Scalar>& data, RowCurvatures<Scalar> rows,
+                Scalar l2, std::span<const Index> variables, double& sweeps)
+      : columns_(columns),
+        sweeps_(sweeps),
+        rows_(std::move(rows)),
+        means_(data.centres),
+        has_ridge_(l2 > 0) {
     const Index outputs = rows_.diagonal.cols();
+    const Index cols = data.A->cols();
     std::vector<Index> wanted;
     for (const Index v : variables) {
       const Index j = v / outputs;
-      places_.push_back({j < cols ? j : intercept, v % outputs});
+      places_.push_back({j < cols ? j : intercept, v % outputs, j < cols ? l2 : 0});
       if (j < cols && (wanted.empty() || wanted.back() != j)) wanted.push_back(j);
       if (j < cols) entries_ += columns.entries(j);
     }
@@ -49,15 +54,37 @@ class ColumnHessian final : public PartialHessian<Scalar> {
     const Matrix<Scalar>& weights = is_coupled() ? coupled : rows_.diagonal;
     V out(step_.size());
     for_variables(out.size(), [&](Index j) {
-      const auto [column, k] = places_[j];
-      out[j] = column == intercept ? weights.col(k).sum()
-                                   : columns_.squares(column, &weights(0, k)) + l2_;
+      const auto [column, k, ridge, mean] = places_[j];
+      out[j] = ridge + (column == intercept ? weights.col(k).sum()
+                        : mean != 0         ? squares_about(mean, column, weights.col(k))
+                                            : columns_.squares(column, &weights(0, k)));
     });
     return out;
   }
 
+  Matrix<Scalar> centre() override {
+    if (means_.size() == 0) return {};
+    Matrix<Scalar> shifts = Matrix<Scalar>::Zero(rows_.diagonal.cols(), step_.size());
+    Scalar error = 0;
+    for (Index j = 0; j < step_.size(); ++j) {
+      auto& [column, k, ridge, mean] = places_[j];
+      if (column == intercept || means_[column] == 0) continue;
+      const Scalar size = std::abs(means_[column]) * std::sqrt(rows_.diagonal.col(k).sum());
+      const Scalar spread = std::sqrt(squares_about(means_[column], column, rows_.diagonal.col(k)));
+      if (spread <= long_sum_error<Scalar> * size) continue;  // It is constant.
+      mean = shifts(k, j) = means_[column];
+      error = std::max(error, 30 * epsilon<Scalar> * size / spread);
+    }
+    // H may be singular, so it is kept clear of the rounding in these products, which is a few
+    // units in the last place of a column.
+    const V own = diagonal();
+    for (Index j = 0; j < own.size(); ++j) places_[j].ridge += error * own[j];
+    has_ridge_ = true;
+    return shifts;
+  }
+
   [[nodiscard]] Scalar product(Index j) const override {
-    return read(j, image_.data()) + ridge(j) * step_[j];
+    return read(j, image_.data()) + places_[j].ridge * step_[j];
   }
 
   void move(Index j, Scalar amount) override {
@@ -77,9 +104,10 @@ class ColumnHessian final : public PartialHessian<Scalar> {
       for (Index k = part; k < v.size(); k += team.size()) write(columns[k], v[k], image);
     });
     for_variables(out.size(), [&](Index k) { out[k] = read(rows[k], scratch_.data()); });
-    for (Index k = 0; k < v.size() && l2_ > 0; ++k) {
+    for (Index k = 0; k < v.size() && has_ridge_; ++k) {
       const Index place = std::ranges::lower_bound(rows, columns[k]) - rows.begin();
-      if (place < out.size() && rows[place] == columns[k]) out[place] += ridge(columns[k]) * v[k];
+      if (place < out.size() && rows[place] == columns[k])
+        out[place] += places_[columns[k]].ridge * v[k];
     }
   }
 
@@ -91,11 +119,12 @@ class ColumnHessian final : public PartialHessian<Scalar> {
   struct Place {
     Index column;
     Index output;
+    Scalar ridge;
+    Scalar mean = 0;  // that is taken off the column
   };
 
   [[nodiscard]] Index height() const { return rows_.diagonal.rows(); }
   [[nodiscard]] bool is_coupled() const { return rows_.coupling.size() > 0; }
-  [[nodiscard]] Scalar ridge(Index j) const { return places_[j].column == intercept ? 0 : l2_; }
 
   void for_variables(Index count, const auto& body) const {
     const Team team(count * cost_of_move());
@@ -107,8 +136,18 @@ class ColumnHessian final : public PartialHessian<Scalar> {
     });
   }
 
+  [[nodiscard]] Scalar squares_about(Scalar mean, Index column, const auto& weights) const {
+    V centred = V::Constant(height(), -mean);
+    columns_.add(column, 1, nullptr, centred.data());
+    return centred.cwiseAbs2().dot(weights);
+  }
+
   Scalar read(Index j, const Scalar* image) const {
-    const auto [column, k] = places_[j];
+    const auto [column, k, ridge, mean] = places_[j];
+    return read(column, k, image) - (mean != 0 ? mean * read(intercept, k, image) : 0);
+  }
+
+  Scalar read(Index column, Index k, const Scalar* image) const {
     const Scalar* own = image + k * height();
     const Scalar* shared = image + rows_.diagonal.size();
     if (column == intercept) {
@@ -123,8 +162,9 @@ class ColumnHessian final : public PartialHessian<Scalar> {
     const Place place = places_[j];
     const auto add = [&](const Matrix<Scalar>& weights, Scalar* to) {
       if (place.column != intercept)
-        return columns_.add(place.column, amount, &weights(0, place.output), to);
-      V::Map(to, height()) += amount * weights.col(place.output);
+        columns_.add(place.column, amount, &weights(0, place.output), to);
+      const Scalar constant = place.column == intercept ? 1 : -place.mean;
+      if (constant != 0) V::Map(to, height()) += constant * amount * weights.col(place.output);
     };
     add(rows_.diagonal, image + place.output * height());
     if (is_coupled()) add(rows_.coupling, image + rows_.diagonal.size());
@@ -133,7 +173,8 @@ class ColumnHessian final : public PartialHessian<Scalar> {
   const Columns<Scalar>& columns_;
   double& sweeps_;
   RowCurvatures<Scalar> rows_;
-  Scalar l2_;
+  const V& means_;
+  bool has_ridge_;
   std::vector<Place> places_;
   Index entries_ = 0;
   V step_;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "fastopt/linalg/hessian.hpp"
 #include "fastopt/objectives/linear/terms.hpp"
 #include "fastopt/run/default_method.hpp"
 
@@ -56,10 +57,9 @@ bool affords_spectrum(const DataMatrix<Scalar>& A, Index n) {
 template <class Scalar>
 bool prefers_gram(const DataMatrix<Scalar>& A, Index columns, Index variables, Index outputs,
                   double sweeps) {
-  constexpr Index always = 300;  // a factorization then takes under a millisecond
-  constexpr Index most = 1000;   // 8 MB
+  constexpr Index most = 1000;  // 8 MB
   const Index size = columns * outputs;
-  if (size > most || (size > always && variables > A.entries() / A.cols())) return false;
+  if (size > most || (size > small_hessian && variables > A.entries() / A.cols())) return false;
   // Ten sweeps may do for wide data. A copy of tall data is worth avoiding.
   sweeps = std::max(sweeps, A.rows() > 10 * size ? 50.0 : 10.0);
   const double share = static_cast<double>(columns) / static_cast<double>(A.cols());
@@ -67,6 +67,13 @@ bool prefers_gram(const DataMatrix<Scalar>& A, Index columns, Index variables, I
   const auto pairs = static_cast<double>(std::max<Index>(outputs * (outputs - 1) / 2, 1));
   return pairs * entries * (1 + share * (A.gram_cost() - 1)) <=
          sweeps * entries * static_cast<double>(outputs) + 2 * a_millisecond;
+}
+
+/// Of the methods that factor a Hessian, only proximal Newton centres the columns first. Least
+/// squares has QR for that, and larger models have a preconditioner.
+template <class Scalar>
+bool needs_centring(const ModelData<Scalar>& data, Index outputs) {
+  return data.centres.size() > 0 && data.size() * outputs <= small_hessian;
 }
 
 /// Such data are nearly separable, and their curvature changes too fast for Newton's model. Most
@@ -82,6 +89,7 @@ bool is_wide_and_in_scale(const ModelTerms<Scalar, Loss>& terms) {
 template <class Scalar, class Loss>
 MethodChoice cheapest_method(const ModelTerms<Scalar, Loss>& terms) {
   const DataMatrix<Scalar>& A = terms.A();
+  if (!Loss::quadratic && needs_centring(terms.data, 1)) return {"proximal-newton"};
   const Index n = terms.data.size();
   MethodChoice choice{A.is_sparse() ? "newton-cg" : "l-bfgs"};
   if (is_wide_and_in_scale(terms)) {

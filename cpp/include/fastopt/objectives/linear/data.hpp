@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "fastopt/base/vector_ops.hpp"
 #include "fastopt/linalg/matrix_view.hpp"
 #include "fastopt/objectives/losses/loss.hpp"
 
@@ -92,6 +93,8 @@ struct ModelData {
   Vector<Scalar> logs;  ///< Of y, for a loss that wants them.
   bool intercept;
   ColumnMoments<Scalar> moments;
+  /// Empty unless a column is distant. Then each mean that exceeds its deviation, or else zero.
+  Vector<Scalar> centres;
 
   ModelData(SharedMatrix<Scalar> matrix, Vector<Scalar> targets, ModelOptions<Scalar> options,
             Index outputs, bool takes_logs)
@@ -122,9 +125,29 @@ struct ModelData {
     });
     // One pass over A serves both the preconditioner and the check of its values.
     moments = ColumnMoments<Scalar>::of(*A, weights);
-    if (moments.sums.allFinite()) return;
+    if (moments.sums.allFinite()) {
+      if (intercept) find_distant_columns();
+      return;
+    }
     require_finite(*A, "A");
     require(false, "A has entries so large that their squares overflow; scale it down");
+  }
+
+  /// A Gram matrix keeps few digits of what sets a column apart from the intercept's, if it varies
+  /// by under 1e-5 of its size, as a time stamp may. Constant columns have nothing to lose.
+  void find_distant_columns() {
+    const auto squares = moments.sums.col(1).array();
+    const auto is_distant = moments.variances() < 100 * long_sum_error<Scalar> * squares;
+    if (!is_distant.any()) return;
+    const Vector<Scalar> means = moments.sums.col(0) / moments.total;
+    Vector<Scalar> mixture(A->cols());
+    fill_with_jitter(mixture);
+    mixture = is_distant.select((2 + mixture.array()) / means.array(), 0);
+    Vector<Scalar> rows(A->rows());
+    MatrixWorkspace<Scalar> workspace;
+    A->multiply(mixture.data(), rows.data(), workspace);
+    if (rows.maxCoeff() - rows.minCoeff() > long_sum_error<Scalar> * rows.maxCoeff())
+      centres = (moments.variances() < squares / 2).select(means, 0);
   }
 
   [[nodiscard]] Index size() const { return A->cols() + Index{intercept}; }

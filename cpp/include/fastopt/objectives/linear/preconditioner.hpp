@@ -1,6 +1,10 @@
 // An approximation to a linear model's Hessian, [A 1]' diag(w) [A 1] + l2 I.
 #pragma once
 
+#include <algorithm>
+#include <stdexcept>
+
+#include "fastopt/linalg/sparse_cholesky.hpp"
 #include "fastopt/objectives/linear/column_scaling.hpp"
 #include "fastopt/objectives/linear/costs.hpp"
 #include "fastopt/objectives/linear/row_cache.hpp"
@@ -9,8 +13,9 @@
 namespace fastopt::detail {
 
 /// Where the columns are few it is the Hessian of a sample of the rows, and so undoes their
-/// correlation too. Otherwise it only centres and scales them. Either form is rebuilt whenever the
-/// work done since the last would have paid for it.
+/// correlation too. Otherwise it only centres and scales them, until that has proved so slow that
+/// a sparse Hessian is worth factoring. Each form is rebuilt whenever the work done since the last
+/// would have paid for it.
 template <class Scalar, class Loss>
 class ModelPreconditioner {
   using Terms = ModelTerms<Scalar, Loss>;
@@ -25,6 +30,7 @@ class ModelPreconditioner {
         set_first_scaling(terms);
       is_built_ = true;
     }
+    if (has_sparse_factor_) return sparse_.solve(out = v);
     if (factor_.size() == 0) return scaling_.apply(v, out, 1);
     out = v;
     solve_cholesky(factor_, out);
@@ -38,7 +44,9 @@ class ModelPreconditioner {
       cache.predictions(terms, x);
       has_adapted_matrix_ = factor_sampled_gram(terms, weigh, factor_);
       if (!has_adapted_matrix_) set_first_scaling(terms);
-    } else if (affords_scaling(terms) && !has_adapted_matrix_) {
+    } else if (affords_sparse_factor(terms)) {
+      factor_sparse(terms, cache.curvatures(terms, x, Curvatures::positive));
+    } else if (affords_scaling(terms) && !has_adapted_matrix_ && !has_sparse_factor_) {
       cache.predictions(terms, x);
       moments_.total = terms.A().moments(weigh, moments_.sums, cache.workspace).total;
       if (moments_.total > 0) {
@@ -60,6 +68,38 @@ class ModelPreconditioner {
     return sampled_hessian_cost(terms.A()) <= passes_ + credit;
   }
 
+  /// Only a solve that scaling has left slow is worth the memory, and a quadratic needs it once.
+  [[nodiscard]] bool affords_sparse_factor(const Terms& terms) const {
+    constexpr double slow = 500;  // passes
+    if (has_sparse_factor_) return !Loss::quadratic && passes_ >= sparse_cost_;
+    // The Hessian has at most so many times the entries of A, if its rows are alike.
+    constexpr Index short_row = 20;
+    const DataMatrix<Scalar>& A = terms.A();
+    return A.is_sparse() && A.entries() <= short_row * A.rows() && !has_adapted_matrix_ &&
+           passes_ >= std::max({slow, sparse_cost_, A.gram_cost()});
+  }
+
+  /// Unless its fill would cost more than the passes so far, or does not fit.
+  void factor_sparse(const Terms& terms, const Vector<Scalar>& weights) {
+    has_sparse_factor_ = false;
+    sparse_cost_ = infinity<double>;
+    try {
+      SparseMatrix<Scalar> gram;
+      terms.gram(weights, gram);
+      // Its columns may be zero, or depend on each other to within rounding.
+      gram.diagonal() =
+          (gram.diagonal().array() > 0).select(gram.diagonal() * (1 + 30 * epsilon<Scalar>), 1);
+      sparse_.analyze(gram, "");
+      // A dense factor takes the most work for its entries.
+      const double work = std::pow(static_cast<double>(sparse_.entries()), 1.5);
+      const double cost = terms.A().gram_cost() + work / static_cast<double>(terms.A().entries());
+      has_sparse_factor_ = cost <= passes_ && sparse_.factor(gram);
+      if (has_sparse_factor_ || cost > passes_) sparse_cost_ = cost;
+    } catch (const std::invalid_argument&) {
+      sparse_ = {};
+    }
+  }
+
   /// A new scaling costs a pass over A, which a few evaluations' work must pay for.
   [[nodiscard]] bool affords_scaling(const Terms& terms) const {
     return !Loss::quadratic && !terms.is_wide() && passes_ >= 3;
@@ -75,6 +115,9 @@ class ModelPreconditioner {
   }
 
   Matrix<Scalar> factor_;
+  SparseCholesky<Scalar> sparse_;
+  bool has_sparse_factor_ = false;
+  double sparse_cost_ = 0;  // in passes, once it is known
   ColumnScaling<Scalar> scaling_;
   ColumnMoments<Scalar> moments_;
   bool is_built_ = false;

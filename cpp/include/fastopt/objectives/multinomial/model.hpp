@@ -144,6 +144,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   }
 
   [[nodiscard]] MethodChoice default_method() const {
+    if (needs_centring(data(), outputs())) return {"proximal-newton"};
     const auto entries = static_cast<double>(A().entries());
     const auto pairs = static_cast<double>(outputs() * (outputs() - 1)) / 2;
     const double work = pairs * entries * A().gram_cost() + factorization_work(this->size());
