@@ -36,11 +36,14 @@ class NewtonStep final : public Method<Scalar> {
   [[nodiscard]] Trouble trouble() const { return trouble_; }
 
   bool begin(Run<Scalar>& run) override {
-    if (std::exchange(trouble_, Trouble::none) == Trouble::tiny_step_failed) return true;
+    // A Jacobian from before the noise was known is not worth a longer search.
+    const bool goes_on = std::exchange(trouble_, Trouble::none) == Trouble::tiny_step_failed;
+    if (goes_on && equations_.scales.noise() <= 2 * noise_) return true;
     if (!equations_.linearize(run)) {
       trouble_ = Trouble::jacobian_not_finite;
       return false;
     }
+    noise_ = equations_.scales.noise();
     const V& f = equations_.current;
     // An equation that is solved has only noise to add, which a singular Jacobian would magnify.
     ignores_noise_ = !equations_.beyond_noise(f).isZero(0);
@@ -82,9 +85,10 @@ class NewtonStep final : public Method<Scalar> {
     run.step = direction_ == Direction::newton ? share_ : 0;
     equations_.current.swap(equations_.trial);
     // A whole step that gains less than a digit is the mark of a multiple root.
+    // Under noise, differences shorten only once they are longer than the step itself.
     if (equations_.evaluator.by_differences() && run.step == 1 &&
-        run.current.f > run.trial.f / 10 && equations_.noise.measured.isZero(0))
-      equations_.spacing.keep_within(d_ / 100);
+        merit(equations_.current) > merit(equations_.trial) / 10)
+      equations_.spacing.keep_within(equations_.noise.measured.isZero(0) ? V(d_ / 100) : d_);
   }
 
   void archive(Archive& /*archive*/) override { require(false, "a root search cannot be stored"); }
@@ -98,8 +102,9 @@ class NewtonStep final : public Method<Scalar> {
     V terms = V::Zero(f.size());
     jacobian.add_magnitudes(epsilon<Scalar> * run.lengths.sizes(), terms);
     if (equations_.noise.measured.size() > 0) terms = terms.cwiseMax(equations_.noise.measured);
-    // Equations within this factor of the smallest are taken to be in like units.
-    constexpr Scalar alike = 1000;
+    // Equations within this factor of the smallest are taken to be in like units. Measured
+    // noise is no such guess, and gives each its own.
+    const Scalar alike = equations_.noise.measured.isZero(0) ? 1000 : 1;
     const Scalar most = alike * (terms.array() > 0).select(terms, infinity<Scalar>).minCoeff();
     weights_ = (terms.array() > most).select(most / terms.array(), 1);
     if (jacobian.form == Jacobian<Scalar>::Form::sparse) return solve_sparse_(jacobian.sparse, f);
@@ -163,6 +168,7 @@ class NewtonStep final : public Method<Scalar> {
   std::optional<double> fixed_;
   SparseSolver<Scalar> solve_sparse_;
   bool ignores_noise_ = false;
+  Scalar noise_ = 0;  // that the Jacobian allowed for
   Trouble trouble_ = Trouble::none;
 
   Direction direction_ = Direction::newton;
