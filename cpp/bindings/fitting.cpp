@@ -58,8 +58,9 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
       move_to_numpy(std::move(result.x)), static_cast<int>(result.reason), result.message,
       settings.fit.covariance ? py::object(move_to_numpy(std::move(result.covariance)))
                               : py::none(),
-      is_determined, run->problem.idle, result.value, move_to_numpy(std::move(result.residuals)),
-      move_to_numpy(std::move(result.gradient)), jacobian_to_python(result),
+      is_determined, run->problem.undetermined(), result.value,
+      move_to_numpy(std::move(result.residuals)), move_to_numpy(std::move(result.gradient)),
+      jacobian_to_python(result),
       root_weights.size() > 0 ? py::object(copy_to_numpy(root_weights)) : py::none(),
       result.iterations, result.evaluations, result.gradient_evaluations,
       run->problem.evaluator.calls(), signal);

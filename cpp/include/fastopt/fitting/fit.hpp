@@ -44,7 +44,9 @@ class Fit {
 
   /// At the answer.
   typename SumOfSquares<Scalar>::Linearization& linearization() {
-    return has_started() ? problem.current : problem.trial;
+    return problem.kept    ? problem.kept->linearization
+           : has_started() ? problem.current
+                           : problem.trial;
   }
 
   /// NaN if there is no Jacobian.
@@ -57,7 +59,7 @@ class Fit {
     // A fit by differences ends on the Jacobian that its model has loaded.
     const auto& method = static_cast<const LevenbergMarquardt<Scalar>&>(*driver.algorithm().method);
     DenseEquations<Scalar>* loaded = method.model.dense_equations();
-    if (loaded && problem.by_differences() && problem.loss.is_linear() &&
+    if (loaded && !problem.kept && problem.by_differences() && problem.loss.is_linear() &&
         status(driver.run().outcome.reason) == 0)
       return loaded->invert(problem.idle, out);
     const Vector<Scalar> roots = root_weights();

@@ -38,14 +38,12 @@ class PlateauSearch {
 
   /// Variables can run off together, as the terms of a ratio do.
   bool look_back() {
-    constexpr Scalar far = 1000;  // times a variable's first size
     const V& x = run_.current.x;
     V back;
     for (Index i = 0; i < x.size(); ++i) {
-      const Scalar origin = run_.lengths.origin(i);
-      if (run_.lengths.size(i, x[i]) <= far * run_.lengths.size(i, origin)) continue;
+      if (!run_.lengths.has_run_off(i, x[i])) continue;
       if (back.size() == 0) back.setZero(x.size());
-      back[i] = origin - x[i];
+      back[i] = run_.lengths.origin(i) - x[i];
     }
     if (back.size() == 0) return false;
     constexpr Scalar halfway = 0.5;

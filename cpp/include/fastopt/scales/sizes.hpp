@@ -43,6 +43,8 @@ class Sizes {
   [[nodiscard]] Scalar least_reach(Index i, Scalar x) const {
     return std::max(size(i, x), rounded_zero(i, x));
   }
+  /// Whether a variable has gone a thousand times further than its start suggested.
+  [[nodiscard]] bool has_run_off(Index i, Scalar x) const { return size(i, x) > 1000 * size_[i]; }
   /// Whether a variable's size is a mere guess.
   [[nodiscard]] bool is_guessed(Index i) const { return origin_[i] == 0 && !is_given(); }
 

@@ -2,10 +2,12 @@
 //
 // A fit whose steps have converged on a Jacobian of full rank ends at once. Any other ending is
 // first reviewed: noise is measured, differences are made thorough, and the method starts afresh.
+// One that has lost a variable on the way then gets a second attempt, from x0.
 #pragma once
 
 #include <algorithm>
 #include <cstdint>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -21,6 +23,7 @@ namespace fastopt::detail {
 template <class Scalar>
 class FitJudge final : public MinimumJudge<Scalar> {
   using Base = MinimumJudge<Scalar>;
+  using Ending = typename SumOfSquares<Scalar>::Ending;
   using Finding = typename FitTest<Scalar>::Finding;
 
  public:
@@ -50,7 +53,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   void see_jump(Run<Scalar>& /*run*/) override { test_.restart(); }
 
   void method_is_stuck() override {
-    if (outcome_) return enter(State::ended);
+    if (outcome_ || (problem_.kept && !method_.is_suspicious())) return enter(State::ended);
     if (state_ == State::jumping) return fail();
     if (!method_.is_suspicious()) return falter();
     if (method_.search.jump.size() == 0) return enter(State::suspecting);
@@ -66,12 +69,23 @@ class FitJudge final : public MinimumJudge<Scalar> {
       state_ == State::confirming ? confirm() : state_ == State::surveying ? survey() : inspect();
       if (probes_.is_waiting()) return Next::evaluate;
     }
-    if (state_ == State::ended) return this->conclude(run, std::move(outcome_));
+    if (state_ == State::ended && !problem_.kept && deserves_second_attempt()) try_again();
+    if (state_ == State::ended) {
+      if (!problem_.kept) return this->conclude(run, std::move(outcome_));
+      problem_.idle = problem_.kept->idle;
+      problem_.runaways = problem_.kept->runaways;
+      const bool is_blamed = outcome_.reason == Reason::bad_gradient;
+      return this->conclude(run, is_blamed ? outcome_ : problem_.kept->outcome);
+    }
     // What only the longest line has shown may be a kink, which is no excuse for a step uphill.
     method_.noise = next_spacing_ < line_spacings.size()
                         ? test_.noise()
                         : std::min(test_.noise(), FitTest<Scalar>::stuck_share * run.current.f);
     return state_ == State::jumping ? Next::jump : Next::iterate;
+  }
+
+  [[nodiscard]] const Point<Scalar>& answer(const Run<Scalar>& run) const override {
+    return problem_.kept ? problem_.kept->point : Base::answer(run);
   }
 
  private:
@@ -88,6 +102,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
     reviewing,   // or before any verdict that is in doubt.
   };
 
+  /// The iterations that a second attempt has to get below the first.
+  static constexpr Index patience = 30;
   /// Of the cost: a hundredth of what is given up once no step gains.
   static constexpr Scalar kink_share = FitTest<Scalar>::stuck_share / 100;
 
@@ -98,10 +114,17 @@ class FitJudge final : public MinimumJudge<Scalar> {
 
   void assess() {
     problem_.idle.clear();
+    problem_.runaways.clear();
     model_.update();
     if (run_.current.f < review_holds_to_) next_spacing_ = 0;
     const Finding finding = test_.assess(method_.search.best.is_full);
     reason_ = test_.reason();
+    was_regular_ = was_regular_ || !model_.is_singular();
+    if (problem_.kept && run_.current.f < problem_.kept->point.f - test_.slight_fall())
+      problem_.kept.reset();
+    if (problem_.kept && (finding != Finding::far || run_.budget.out_of_iterations() ||
+                          run_.budget.iterations > problem_.kept->iteration + patience))
+      return enter(State::ended);
     if (finding == Finding::far) return enter(State::iterating);
     if (finding == Finding::idle) return falter();
     if (is_reviewed() || test_.is_callers() || run_.current.f == 0) return enter(State::confirming);
@@ -123,6 +146,30 @@ class FitJudge final : public MinimumJudge<Scalar> {
 
   void restart() {
     run_.trial.x = run_.current.x;
+    enter(State::jumping);
+  }
+
+  /// Bold steps can carry a variable to where it has no effect, or down a valley without end.
+  [[nodiscard]] bool deserves_second_attempt() const {
+    // The caller's operator may be overwritten by the next, so it cannot be kept.
+    if (problem_.current.jacobian.form == Jacobian<Scalar>::Form::products) return false;
+    if (model_.is_cautious || test_.is_exact() || test_.is_callers() ||
+        run_.budget.out_of_iterations() || !run_.budget.can_foresee(2 * run_.size() + 10))
+      return false;
+    const auto travel = (run_.current.x - run_.lengths.origin()).array().abs();
+    return (outcome_.reason == Reason::stalled || !problem_.idle.empty() ||
+            (was_regular_ && model_.is_singular())) &&
+           (travel > run_.lengths.sizes().array() / 2).any();
+  }
+
+  void try_again() {
+    problem_.kept = std::make_unique<Ending>(Ending{run_.current, problem_.current, problem_.idle,
+                                                    problem_.runaways, std::exchange(outcome_, {}),
+                                                    run_.budget.iterations});
+    model_.is_cautious = true;
+    method_.is_last = false;
+    next_spacing_ = 0;
+    run_.region.project(run_.trial.x = run_.lengths.origin());
     enter(State::jumping);
   }
 
@@ -219,7 +266,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
     bool is_lower = nudge_unmoved(plateau);
     for (std::size_t k = 0; k < std::min(idle.size(), max_flat_variables); ++k)
       is_lower = is_lower || plateau.look_along(idle[k]);
-    for (const Vector<Scalar>& d : model_.null_vectors(max_flat_variables))
+    const std::vector<Vector<Scalar>> valleys = model_.null_vectors(max_flat_variables);
+    for (const Vector<Scalar>& d : valleys)
       is_lower = is_lower || ((d.array() != 0).count() > 1 && plateau.look_along(d));
     is_lower = is_lower || plateau.look_far();
     if (probes_.is_waiting()) return;
@@ -230,6 +278,11 @@ class FitJudge final : public MinimumJudge<Scalar> {
     std::erase_if(idle, [&](Index j) {
       return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
     });
+    for (Index j = 0; j < run_.size() && was_regular_; ++j) {
+      const auto moves = [j](const Vector<Scalar>& d) { return d[j] != 0; };
+      if (run_.lengths.has_run_off(j, run_.current.x[j]) && std::ranges::any_of(valleys, moves))
+        problem_.runaways.push_back(j);
+    }
     if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));
     take_last_step();
@@ -255,7 +308,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
 
   void take_last_step() {
     outcome_ = fit_outcomes::success(reason_, model_.full().fall, run_.current.f, test_.noise());
-    outcome_.explanation += outcomes::flat_in(problem_.idle);
+    outcome_.explanation += outcomes::flat_in(problem_.undetermined());
     method_.is_last = !run_.budget.out_of_iterations() &&
                       run_.budget.poll_evaluation() == Reason::running &&
                       test_.is_worth_a_last_step();
@@ -287,6 +340,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   Outcome blame_;  // of a Jacobian that is wrong, should the fit then fail
 
   int surveys_ = 0;
+  bool was_regular_ = false;      // whether any Jacobian has had full rank
   Scalar review_holds_to_ = 0;    // the f below which the last review says nothing
   std::size_t next_spacing_ = 0;  // of the line, for the next review
 };

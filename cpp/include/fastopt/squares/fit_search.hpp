@@ -173,7 +173,7 @@ class FitSearch {
     // The bend grows in proportion to the step, and up to a tenth the model still holds.
     const Scalar room = std::min(1 / (10 * bend), Scalar{1000});
     const bool is_straight = corrections_ == 0 && room >= 3 && f == best.f && !has_failed_;
-    if (is_straight && model_.is_damped() && best.ratio > Radius::good &&
+    if (is_straight && !model_.is_cautious && model_.is_damped() && best.ratio > Radius::good &&
         predicted_.length > std::max(radius_.value / 2, kept_radius_)) {
       const Scalar kept = 2 * predicted_.length;
       radius_.value = room * predicted_.length;

@@ -58,7 +58,8 @@ class FitTest {
     // Beside a kink, steps go on gaining next to nothing of the cost or of what they promised.
     const Scalar little = std::min(cost_share * f, last_fall / 100);
     const bool has_fallen = f < std::exchange(last_f_, f) - std::max(noise_, little);
-    idle_ = has_fallen || full.fall < last_fall / 2 ? 0 : idle_ + 1;
+    idle_ = has_fallen || full.fall < least_fall_ / 2 ? 0 : idle_ + 1;
+    least_fall_ = has_fallen ? full.fall : std::min(least_fall_, full.fall);
     const Scalar rate =
         took_full_step ? std::clamp<Scalar>(std::sqrt(full.fall / last_fall), least_rate, 1) : 1;
 
@@ -144,7 +145,10 @@ class FitTest {
            ((run_.current.x + model_.full().step).array() != run_.current.x.array()).any();
   }
 
-  void restart() { idle_ = 0; }
+  void restart() {
+    idle_ = 0;
+    least_fall_ = infinity<Scalar>;
+  }
 
  private:
   static constexpr bool is_double = sizeof(Scalar) > 4;
@@ -248,6 +252,7 @@ class FitTest {
   Scalar variance_ = 0;  // of a residual
   Scalar uncertain_fall_ = 0;
   Scalar last_fall_ = infinity<Scalar>;
+  Scalar least_fall_ = infinity<Scalar>;  // since f last fell
   Scalar last_f_ = infinity<Scalar>;
   int idle_ = 0;
 };

@@ -29,6 +29,9 @@ class GaussNewtonModel {
     Scalar fall = 0;
   };
 
+  /// The region then starts small, and no more than doubles at a time.
+  bool is_cautious = false;
+
   GaussNewtonModel(const Run<Scalar>& run, SumOfSquares<Scalar>& problem)
       : run_(run), problem_(problem), work_(run.size()) {
     if (run.region.is_box()) was_cut_ = is_cut_.setConstant(run.size(), false);
@@ -101,6 +104,7 @@ class GaussNewtonModel {
   /// Room for each variable to move by its size. That would let one whose column has grown faint go
   /// anywhere, so then a restart has room only to remove the residuals.
   [[nodiscard]] Scalar first_radius() {
+    if (is_cautious) return scale().cwiseProduct(run_.lengths.at(run_.current.x)).minCoeff() / 10;
     for (Index j = 0; j < run_.size(); ++j) {
       const Scalar size = run_.lengths.size(j, run_.current.x[j]);
       const Scalar effect = column_norms()[j] * size;

@@ -2,6 +2,9 @@
 // and the Jacobian from which they came.
 #pragma once
 
+#include <algorithm>
+#include <iterator>
+#include <memory>
 #include <vector>
 
 #include "fastopt/function/column_spacing.hpp"
@@ -18,6 +21,16 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
     Jacobian<Scalar> jacobian;
   };
 
+  /// How a fit ended, kept while a second attempt has found nothing lower.
+  struct Ending {
+    Point<Scalar> point;
+    Linearization linearization;
+    std::vector<Index> idle;
+    std::vector<Index> runaways;
+    Outcome outcome;
+    Index iteration;
+  };
+
   /// The method moves these along with the run's points.
   Linearization trial;
   Linearization current;
@@ -26,6 +39,9 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   RobustLoss<Scalar> loss;
   /// The variables that the judge has found to have no effect at the answer.
   std::vector<Index> idle;
+  /// Those that have run off together, to where their effects cancel.
+  std::vector<Index> runaways;
+  std::unique_ptr<Ending> kept;
 
   SumOfSquares(Function<Scalar>& residuals, const FitOptions<Scalar>& options, Index n)
       : FunctionOracle<Scalar>(with_options(residuals, options), n, spacing, trial.residuals.r,
@@ -38,6 +54,12 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   }
 
   [[nodiscard]] bool by_differences() const { return this->evaluator.by_differences(); }
+
+  [[nodiscard]] std::vector<Index> undetermined() const {
+    std::vector<Index> both;
+    std::ranges::set_union(idle, runaways, std::back_inserter(both));
+    return both;
+  }
 
   [[nodiscard]] bool has_claimed_precision() const {
     return scales.precision > this->evaluator.function().precision;
