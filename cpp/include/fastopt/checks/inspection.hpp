@@ -36,6 +36,7 @@ struct ProbedLine {
     Vector<Scalar> change{};   ///< From x. Empty if it is not finite, or not yet known.
     Vector<Scalar> claimed{};  ///< What the derivatives make of that,
     Scalar slack = 0;          ///< and by how much they may miss it though they are right.
+    Scalar noise = 0;          ///< What the rounding of x adds to that of the line.
   };
 
   std::function<Sample(Scalar t, bool with_slopes)> at;
@@ -106,7 +107,8 @@ class Inspection {
   /// distances only if D, the error in the derivatives, outweighs the rest. A longer distance at
   /// which e / t is far less acquits them. Returns the first distance that does so.
   std::size_t compare_slopes() {
-    V last;  // e / t
+    V last;                  // e / t
+    bool was_clear = false;  // whether e was more than a right derivative allows
     std::size_t acquitted_at = 0;
     for (std::size_t k = 0; k < line_spacings.size(); ++k) {
       const auto t = static_cast<Scalar>(line_spacings[k]);
@@ -117,9 +119,10 @@ class Inspection {
         continue;
       const V rate = (sample.change - sample.claimed) / (way_ * t);
       const Scalar error = t * safe_norm(rate);
-      if (last.size() == 0 && error <= sample.slack + line_.noise) {
+      const Scalar blur = line_.noise + sample.noise;
+      if (last.size() == 0 && error <= sample.slack + blur) {
         // An agreement counts if it is to two digits.
-        if (100 * line_.noise > safe_norm(sample.claimed)) continue;
+        if (100 * blur > safe_norm(sample.claimed)) continue;
         return 0;
       }
       if (last.size() > 0 && error / t < safe_norm(last) / 4) {
@@ -130,7 +133,7 @@ class Inspection {
         if (rate.size() == 1 || error <= sample.slack) break;
       }
       if (k == 0 && look_closer(t, error / t)) return 0;
-      if (!is_wrong() && last.size() > 0 && safe_norm(rate - last) <= safe_norm(last) / 4) {
+      if (!is_wrong() && was_clear && safe_norm(rate - last) <= safe_norm(last) / 4) {
         claimed = sample.claimed / (way_ * t);
         discrepancy = rate;
         blamed_at_ = t;
@@ -138,6 +141,7 @@ class Inspection {
       is_certain = is_wrong() && k + 1 == line_spacings.size() &&
                    safe_norm(rate - discrepancy) <= safe_norm(discrepancy) / 4;
       last = rate;
+      was_clear = error > sample.slack + blur;
     }
     return acquitted_at;
   }
@@ -223,8 +227,10 @@ ProbedLine<Scalar> objective_along(Run<Scalar>& run, Probes<Scalar>& probes,
     const V move = run.trial.x - run.current.x;
     const Scalar first = run.current.g.dot(move);
     const Scalar last = sample.g.dot(move);
+    const Scalar unit = run.noise.is_precise() ? epsilon<Scalar> : epsilon<float>;
     return {V::Constant(1, sample.change), V::Constant(1, (first + last) / 2),
-            std::abs(last - first) / 2 + leeway * run.current.g.cwiseAbs().dot(move.cwiseAbs())};
+            std::abs(last - first) / 2 + leeway * run.current.g.cwiseAbs().dot(move.cwiseAbs()),
+            unit * sample.g.cwiseAbs().dot(run.trial.x.cwiseAbs())};
   };
   return {at, !run.oracle->can.estimated_gradient, run.noise_bound(),
           std::abs(run.current.f) + run.drop(run.current.f)};

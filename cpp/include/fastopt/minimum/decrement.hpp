@@ -35,6 +35,7 @@ struct Decrement {
   Vector<Scalar> step{};
   bool is_saddle = false;
   bool is_sloping = false;    ///< Along a valley that no straight step can follow.
+  bool is_blurred = false;    ///< Some probe showed no bend that stands clear of its error.
   std::vector<Index> flat{};  ///< Some variables on which f does not depend here.
   Vector<Scalar> sizes{};     ///< If some were far too small, and so is all that rests on them.
 };
@@ -62,6 +63,9 @@ class DecrementEstimator {
   }
 
   Decrement<Scalar> estimate() && {
+    // Where bounds hold every variable, no probe would show that differences are mere noise.
+    if (hessian_.free_count() == 0 && run_.oracle->can.estimated_gradient && !given_.trusts_slopes)
+      return {.finding = Finding::wrong_slope};
     if (hessian_.free_count() > 0 && (given_.explores || run_.budget.at_first_iterate()))
       probe_at_random();
     solve();
@@ -129,9 +133,7 @@ class DecrementEstimator {
     }
 
     const Scalar bent = std::abs(pair->curvature);
-    const Scalar unexplained =
-        std::abs(pair->change - run_.current.g.dot(pair->s) - pair->curvature / 2) -
-        run_.noise_bound();
+    const Scalar unexplained = pair->misfit - run_.noise_bound();
     is_skewed_ = unexplained > bent / 100;
     // Even across a kink, f changes by an amount between the slopes at the two ends. An error in
     // the gradient that would cost little more than the tolerance is let pass.
@@ -156,9 +158,11 @@ class DecrementEstimator {
     const Index limit = n <= 50 ? n : n <= 10'000 ? 12 : 3;
     // Negative curvature shows in two or three probes, if it is marked enough to lead anywhere.
     Index explorations = unseen_.size() == 0 ? 0 : n <= 1000 ? 5 : 1;
+    // A few exact gradients are cheap, and see a valley that is a thousand times flatter.
+    const Scalar strictness = n <= 10 && !run_.oracle->can.estimated_gradient ? 30 : 1;
     constexpr auto little = static_cast<Scalar>(0.05);
     for (Index count = 0; is_open() && hessian_.count() < hessian_.free_count(); ++count) {
-      const bool is_level = tolerance_.is_level(run_, residual_);
+      const bool is_level = tolerance_.is_level(run_, residual_, strictness);
       if (is_level &&
           (explorations-- <= 0 || unseen_.cwiseProduct(hessian_.lengths()).squaredNorm() < little))
         return;
@@ -183,6 +187,11 @@ class DecrementEstimator {
   void absorb(Pair pair) {
     const Scalar slope = residual_.dot(pair.s);
     const Scalar fall = slope * (slope / pair.curvature) / 2;
+    // Conjugate gradients need each curvature to a digit and a half. One misfit is a poor measure
+    // of noise, so the worst stands for all.
+    worst_misfit_ = std::max(worst_misfit_, pair.misfit);
+    least_curvature_ = std::min(least_curvature_, pair.curvature);
+    found_.is_blurred = !(least_curvature_ > 30 * std::max(worst_misfit_, tolerance_.noise));
     // So little curvature may be all error. Then only values can tell whether f falls that way.
     constexpr auto soft = static_cast<Scalar>(1e-5);
     found_.is_sloping =
@@ -242,6 +251,7 @@ class DecrementEstimator {
         plateau.look_back() ||
         std::ranges::any_of(suspects_, [&](Index i) { return plateau.look_along(i); }) ||
         plateau.look_far();
+    found_.is_blurred = plateau.flat.empty() && (found_.is_blurred || !suspects_.empty());
     found_.flat = std::move(plateau.flat);
     if (!is_lower) found_.sizes = std::move(plateau.sizes);
     if (is_lower) {
@@ -274,6 +284,8 @@ class DecrementEstimator {
   V residual_ = run_.region.projected_gradient(run_.current);  // at x + step_, by the probes
   V unseen_;  // the same for a gradient in directions that the run has not seen
   Scalar last_falls_ = 0;
+  Scalar worst_misfit_ = 0;
+  Scalar least_curvature_ = infinity<Scalar>;
   std::vector<Index> suspects_;  // the first few variables with which f hardly bends
   Index suspect_count_ = 0;
   bool is_skewed_ = false;  // whether f is far from quadratic even over a probe

@@ -4,7 +4,8 @@
 #include <algorithm>
 
 #include "fastopt/checks/inspection.hpp"
-#include "fastopt/minimum/tolerance.hpp"
+#include "fastopt/minimum/decrement.hpp"
+#include "fastopt/minimum/survey.hpp"
 
 namespace fastopt::detail {
 
@@ -34,6 +35,28 @@ std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& 
   return {0, wrong_derivative("gradient", "f", found.claimed[0] / d.norm(),
                               found.discrepancy[0] / d.norm(),
                               "Find the wrong entries with check_gradient.")};
+}
+
+/// Noise and bends can hide an error in the gradient from the inspection of a line. A central
+/// difference, over which f bends well clear of its noise, shows any that would cost more than
+/// that. So can a skewed f, and a survey therefore decides. The fall is zero if it finds none.
+template <class Scalar>
+Decrement<Scalar> fall_denied_by_gradient(Run<Scalar>& run, Probes<Scalar>& probes, Scalar range) {
+  if (!run.lengths.knows_curvature()) return {};
+  const Scalar level = Tolerance<Scalar>(run, range).accepted;
+  const Vector<Scalar>& x = run.current.x;
+  const Vector<Scalar> d = Vector<Scalar>::NullaryExpr(x.size(), [&](Index i) {
+    return jitter<Scalar>(i) * std::min({run.lengths.length(i, Survey<Scalar>::clearance * level),
+                                         run.lengths.reach(i, x[i]), run.region.room(i, x[i], 1),
+                                         run.region.room(i, x[i], -1)});
+  });
+  const Scalar ahead = probes.at(run, d, 1, Need::value).change;
+  const Scalar behind = probes.at(run, d, -1, Need::value).change;
+  // The level is two deviations of a value, and so nearly three of this difference.
+  if (!(std::abs((ahead - behind) / 2 - run.current.g.dot(d)) > level)) return {};
+  const Survey<Scalar> found(run, probes, level);
+  if (found.fall <= short_survey * std::max(level, found.noise.level(run.current.f))) return {};
+  return {.finding = Finding::lower_point, .fall = found.fall, .step = found.step};
 }
 
 }  // namespace fastopt::detail

@@ -81,11 +81,4 @@ Prediction predict(Run<Scalar>& run, HessianModel<Scalar>& model,
   return {predicted_fall(run, model) <= wanted};
 }
 
-/// How large the terms of f are. Where that is far more than f, as in a close fit, they cancel.
-template <class Scalar>
-Scalar size_of_terms(const Run<Scalar>& run) {
-  const Vector<Scalar>& curvature = run.lengths.curvature();
-  return curvature.size() > 0 ? curvature.dot(run.current.x.cwiseAbs2()) : 0;
-}
-
 }  // namespace fastopt::detail

@@ -20,7 +20,7 @@ class ProbedHessian {
     V s;
     V y{};                 ///< H s
     Scalar curvature = 0;  ///< s'y
-    Scalar change = 0;     ///< In f.
+    Scalar misfit = 0;     ///< Of the change in f, by the parabola that the slopes give.
     bool is_flat = false;  ///< y is then made up, only to keep later probes away from s.
   };
 
@@ -128,7 +128,7 @@ class ProbedHessian {
       pair.y = sample.g - run_.current.g;
       keep_free(pair.y);
       pair.curvature = pair.s.dot(pair.y);
-      pair.change = sample.change;
+      pair.misfit = std::abs(sample.change - run_.current.g.dot(pair.s) - pair.curvature / 2);
       return true;
     }
     return false;

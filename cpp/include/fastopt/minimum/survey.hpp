@@ -24,6 +24,9 @@ class Survey {
   using V = Vector<Scalar>;
 
  public:
+  /// Noise spoils a bend of so many times its level by a twentieth.
+  static constexpr Scalar clearance = 20;
+
   V step;               ///< To the minimum, as far as one pass over the directions finds it.
   Scalar fall = 0;      ///< What that gains.
   V curvature;          ///< Along each variable.
@@ -59,8 +62,7 @@ class Survey {
     Scalar bend = 0;
   };
 
-  /// The bend that noise of this level spoils by a twentieth.
-  [[nodiscard]] Scalar wanted() const { return 20 * level_; }
+  [[nodiscard]] Scalar wanted() const { return clearance * level_; }
 
   [[nodiscard]] V guess(Index i) const {
     const Scalar size = run_.lengths.size(i, run_.current.x[i]);
@@ -160,7 +162,14 @@ class Survey {
     V d(run_.size());
     for (Index i = 0; i < d.size(); ++i)
       d[i] = run_.region.inward(i, run_.current.x[i], guess(i)[i] * jitter<Scalar>(i));
+    // Noise passes for a bend until d is lost in the rounding of x, where no table could show it.
+    const V first = d;
     d = bracket(d).d;
+    const Scalar shortest =
+        1e6F * epsilon<Scalar> * longest_step(first, [&](Index i) {
+          return std::max(std::abs(run_.current.x[i]), run_.lengths.size(i, run_.current.x[i]));
+        });
+    if (d.norm() < shortest * first.norm()) d = std::min<Scalar>(shortest, 1) * first;
     d *= stencil(step, d).first / 100;
     // A run stops where its noise is low, so a point beside x has the fairer value.
     const Scalar beside = at(d / 10);

@@ -15,7 +15,6 @@
 #include "fastopt/minimum/diagnosis.hpp"
 #include "fastopt/minimum/direct_finish.hpp"
 #include "fastopt/minimum/minimum_judge.hpp"
-#include "fastopt/minimum/survey.hpp"
 
 namespace fastopt::detail {
 
@@ -101,8 +100,8 @@ class Termination final : public MinimumJudge<Scalar> {
     archive.bounded("termination.state", state_, State::diagnosing);
     archive.bounded("termination.trouble", trouble_, Trouble::stuck);
     archive.numbered("termination", doubts_, tolerated_doubts_, has_jumped_, is_diagnosed_,
-                     has_restarted_, met_wall_, caution_, has_measured_noise_, rescues_,
-                     rescued_at_, averaged_at_, surveyed_fall_, stalled_fall_);
+                     has_restarted_, met_wall_, caution_, diagnosed_at_, rescues_, rescued_at_,
+                     averaged_at_, surveyed_fall_, stalled_fall_);
     probes_.archive(archive, n);
     direct_.archive(archive);
   }
@@ -191,12 +190,6 @@ class Termination final : public MinimumJudge<Scalar> {
     }
     const Prediction prediction = predict(run, model_, tests_, caution_);
     if (prediction.outruns_forward_differences || is_stationary) {
-      // Rounding grows as the root of this ratio, and here it is well past what is assumed.
-      const bool cancels = !at_start && size_of_terms(run) > 1e5F * std::abs(run.current.f);
-      // Where bounds hold every variable, no probe would show that differences are mere noise.
-      const bool is_suspect = is_stationary ? is_on_bound(run) : cancels;
-      if (is_suspect && run.oracle->can.estimated_gradient && !has_measured_noise_)
-        return enter(State::diagnosing);
       // The first gradient is central already.
       if (run.oracle->refine_gradient() && !at_start) return enter(State::refining);
     }
@@ -205,7 +198,17 @@ class Termination final : public MinimumJudge<Scalar> {
     if (outcome_.reason == Reason::ftol && was_cut_far_back(run)) outcome_ = {};
     if (!run.is_fixed_length() && tests_.has_stagnated(patience(run))) return falter(Trouble::slow);
     if (doubts_ >= tolerated_doubts_) return falter(met_wall_ ? Trouble::slow : Trouble::doubts);
+    if (is_due_for_diagnosis(run)) return falter(Trouble::doubts);
     enter(State::iterating);
+  }
+
+  /// Noise that no search notices can still spoil every difference. So a run that has cost far more
+  /// gradients than is usual is diagnosed, and again each time that its cost has doubled.
+  [[nodiscard]] bool is_due_for_diagnosis(const Run<Scalar>& run) const {
+    constexpr Index many_gradients = 64;
+    return run.oracle->can.estimated_gradient && !run.is_fixed_length() && !met_wall_ &&
+           rescues_ == 0 &&
+           run.budget.values > std::max(2 * diagnosed_at_, many_gradients * (run.size() + 2));
   }
 
   /// A step that gains next to nothing of what the model promises is a failure, and not the end.
@@ -227,11 +230,12 @@ class Termination final : public MinimumJudge<Scalar> {
   void diagnose(Run<Scalar>& run) {
     if (!run.lengths.has_started()) run.start_lengths(run.current.x);
     if (run.region.has_projection()) return give_up(run, {});
-    const bool is_routine = trouble_ == Trouble::none && !has_measured_noise_;
+    const bool is_routine = trouble_ == Trouble::none && diagnosed_at_ == 0;
     const Scalar unexplained = is_routine ? 0 : predicted_fall(run, model_);
     const auto [noise, blame] = diagnose_objective(run, probes_, unexplained);
     if (probes_.is_waiting()) return;
-    is_diagnosed_ = has_measured_noise_ = true;
+    is_diagnosed_ = true;
+    diagnosed_at_ = run.budget.values;
     const bool is_noisier = run.noise.is_news(noise, run.current.f);
     run.noise.measure(noise, run.current.f);
     if (blame) {
@@ -269,7 +273,7 @@ class Termination final : public MinimumJudge<Scalar> {
     const Decrement<Scalar> found = estimate_decrement<Scalar>(
         run, model_, probes_,
         {.explores = !can.convex && (!tests_.is_callers() || run.budget.at_first_iterate()),
-         .trusts_slopes = can.estimated_gradient || can.convex || is_diagnosed_,
+         .trusts_slopes = can.estimated_gradient ? diagnosed_at_ > 0 : can.convex || is_diagnosed_,
          .has_faltered = has_faltered,
          .last_fall = tests_.last_change()});
     if (probes_.is_waiting()) return;
@@ -278,6 +282,11 @@ class Termination final : public MinimumJudge<Scalar> {
       run.lengths.resize(found.sizes);
       return enter(State::confirming);
     }
+    // Values decide where differences have not measured the curvature.
+    const bool is_final =
+        found.finding <= Finding::unconfirmed || found.finding == Finding::constant;
+    if (is_final && found.is_blurred && can.estimated_gradient && can_survey(run))
+      return survey(run, Tolerance<Scalar>(run, run.drop(run.current.f)).accepted);
     switch (found.finding) {
       case Finding::lower_point:
         return jump(run, found);
@@ -288,8 +297,11 @@ class Termination final : public MinimumJudge<Scalar> {
         [[fallthrough]];
       case Finding::minimum:
         if (slopes_lead_on(run, found)) return take_step(run, found.step);
-        if (can.estimated_gradient && can_survey(run) && may_hide_valley(run, found))
-          return survey(run, Tolerance<Scalar>(run, found.range).accepted);
+        if (!can.estimated_gradient && !can.convex && can_survey(run) && diagnosed_at_ > 0) {
+          const Decrement<Scalar> hidden = fall_denied_by_gradient(run, probes_, found.range);
+          if (probes_.is_waiting()) return;
+          if (hidden.fall > 0) return jump(run, hidden);
+        }
         return end_at_minimum(run, success(run, found));
       case Finding::premature:
         return enter(State::iterating);
@@ -305,14 +317,6 @@ class Termination final : public MinimumJudge<Scalar> {
                        ? tests_.convergence(run)
                        : outcomes::constant(run.current.f);
     }
-  }
-
-  /// Where terms cancel to nine digits, the error of differences may be all the curvature that
-  /// probes see. That matters unless f is a small remnant of a range that is like its terms.
-  static bool may_hide_valley(const Run<Scalar>& run, const Decrement<Scalar>& found) {
-    const Scalar f = std::abs(run.current.f);
-    return found.flat.empty() &&
-           size_of_terms(run) > std::max<Scalar>(1e9F * f, f < 1 ? 1e4F * found.range : 0);
   }
 
   static bool is_on_bound(Run<Scalar>& run) {
@@ -461,8 +465,8 @@ class Termination final : public MinimumJudge<Scalar> {
   bool has_jumped_ = false;
   bool met_wall_ = false;
 
-  Scalar caution_ = 1;  // shrinks the method's aim, each time that its model proves too hopeful
-  bool has_measured_noise_ = false;
+  Scalar caution_ = 1;      // shrinks the method's aim, each time that its model proves too hopeful
+  Index diagnosed_at_ = 0;  // the calls so far, at the last diagnosis
   Index rescues_ = 0;
   Scalar rescued_at_ = infinity<Scalar>;
   Index averaged_at_ = 0;

@@ -46,10 +46,11 @@ struct Tolerance {
   [[nodiscard]] Scalar slope() const { return std::sqrt(aim) * std::sqrt(bend); }
 
   /// Whether a gradient, or what probes have left of one, could not hide a fall that matters.
-  [[nodiscard]] bool is_level(const Run<Scalar>& run, const Vector<Scalar>& g) const {
+  [[nodiscard]] bool is_level(const Run<Scalar>& run, const Vector<Scalar>& g,
+                              Scalar strictness = 1) const {
     // Without second differences, nothing has shown that a small start is a small variable.
     const bool is_measured = run.oracle->can.estimated_gradient;
-    const Scalar most = slope();
+    const Scalar most = slope() / strictness;
     for (Index i = 0; i < g.size(); ++i) {
       const Scalar x = run.current.x[i];
       Scalar size = is_measured ? run.lengths.size(i, x) : run.lengths.reach(i, x);

@@ -39,7 +39,7 @@ struct Context {
   /// Whether a rise from f dwarfs all that the run has seen, and what `slopes` would explain.
   /// Objectives often return a huge constant outside their domain, which then counts as infinity.
   [[nodiscard]] bool is_wall(Scalar f, Scalar rise, Scalar slopes) const {
-    return rise > 10 * (std::abs(f) + drop(f)) && rise > 1000 * slopes;
+    return rise > 10 * (std::abs(f) + drop(f) + noise.bound(f)) && rise > 1000 * slopes;
   }
 };
 

@@ -105,7 +105,8 @@ struct Run : Context<Scalar> {
     if (has_walls && this->is_wall(current.f, rise, 0) && !may_be_noise && point.x != current.x) {
       const auto move = point.x - current.x;
       const Scalar last = evaluated == Need::value ? 0 : std::abs(point.g.dot(move));
-      if (this->is_wall(current.f, rise, std::abs(current.g.dot(move)) + last))
+      const Scalar bend = lengths.knows_curvature() ? lengths.curvature().dot(move.cwiseAbs2()) : 0;
+      if (this->is_wall(current.f, rise, std::abs(current.g.dot(move)) + last + bend))
         point.f = infinity<Scalar>;
     }
     if (purpose == Purpose::step) noise.see(point.f);
@@ -147,6 +148,10 @@ struct Run : Context<Scalar> {
       constexpr auto least_share = static_cast<Scalar>(1e-10);
       length = lengths.length(i, std::max(clearance * noise_bound(), least_share * range));
       if (range == 0) length = std::max(length, size * std::sqrt(epsilon<Scalar>));
+    } else if (noise.is_precise()) {
+      // A variable far from the origin is far smaller than its size, as a steep slope betrays.
+      length = std::fmax(std::fmin(length, std::abs(current.f / current.g[i]) / 10),
+                         size * std::sqrt(epsilon<Scalar>));
     }
     return std::max(std::min(length, longest), 1000 * epsilon<Scalar> * std::abs(current.x[i]));
   }

@@ -35,7 +35,9 @@ Scalar noise_in(std::span<Scalar, Size> values) {
   for (std::size_t order = 1; order + 2 < Size; ++order) {
     // The last columns are short, so one of them may well be far too low.
     const double next = std::max(levels[order + 1], levels[order + 2]);
-    if (changes_sign[order] && levels[order] <= 4 * next) return static_cast<Scalar>(levels[order]);
+    // A parabola has two like levels around its vertex, but no third.
+    if (changes_sign[order] && levels[order] <= std::min(4 * next, 20 * levels[order + 2]))
+      return static_cast<Scalar>(levels[order]);
   }
   return 0;
 }

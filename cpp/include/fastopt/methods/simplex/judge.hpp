@@ -21,8 +21,9 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
       return this->conclude(run, claim_);
     probes_.rewind();
     // A short way is as cheap to survey as a long one, and shows a slighter slope.
-    const Scalar tolerance = method_.tolerance(run) / 1e4F;
-    const Survey<Scalar> found(run, probes_, tolerance);
+    constexpr Scalar finer = 1e4;
+    const Scalar tolerance = method_.tolerance(run);
+    const Survey<Scalar> found(run, probes_, std::min(tolerance, std::abs(run.current.f)) / finer);
     if (probes_.is_waiting()) return Next::evaluate;
     probes_.clear();
     if (found.is_flat() && !run.region.is_finite_box()) claim_ = outcomes::constant(run.current.f);
@@ -31,10 +32,14 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
     run.lengths.set_curvature(found.curvature);
     run.region.move(run.current.x, 1, found.step, run.trial.x);
     const Scalar noise = run.noise.level(run.current.f);
-    const bool is_noisy = noise > tolerance;
-    is_final_ = found.fall <= (is_noisy ? short_survey * noise : method_.tolerance(run) / 10);
+    const bool is_noisy = noise > tolerance / finer;
+    const bool is_small = found.fall <= (is_noisy ? short_survey * noise : tolerance / 10);
+    // A start that was far too high makes the tolerance loose beside the terms of f at x. Those
+    // vanish at the origin, so they may ask for only two more surveys.
+    const Scalar terms = found.curvature.dot(run.current.x.cwiseAbs2());
+    is_final_ = is_small && (is_noisy || found.fall <= terms / finer / 10 || surveys_ >= 2);
     // Under noise, a fresh simplex would only collapse again.
-    if (!is_final_ && !is_noisy) claim_ = {};
+    if (!is_small && !is_noisy) claim_ = {};
     if (++surveys_ == most_surveys)
       claim_ = outcomes::stalled(found.fall, "the simplex has collapsed", false);
     return Next::jump;
