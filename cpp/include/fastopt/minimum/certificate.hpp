@@ -5,6 +5,7 @@
 
 #include "fastopt/base/vector_ops.hpp"
 #include "fastopt/linalg/rounding.hpp"
+#include "fastopt/run/result.hpp"
 #include "fastopt/run/run.hpp"
 
 namespace fastopt::detail {
