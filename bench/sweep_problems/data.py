@@ -97,7 +97,10 @@ class Data:
         except np.linalg.LinAlgError:  # The Jacobian has overflowed on the way.
             return None
         # It is a minimum if the free parameters matter, and a Gauss-Newton step gains nothing.
-        free = fit.active_mask == 0
+        # Rounding can leave a parameter just off the bound that holds it.
+        room = np.where(fit.fun @ fit.jac > 0, u + fit.x - self.lower, self.upper - u - fit.x)
+        free = room > 1e-12
+
         slopes = np.linalg.svd(self.curve.jacobian(self.t, u + fit.x)[:, free], compute_uv=False)
         gain = np.linalg.norm(fit.fun @ np.linalg.qr(fit.jac[:, free])[0])
         level = gain <= 1e-4 * np.linalg.norm(fit.fun) + 1e-10

@@ -182,7 +182,7 @@ class Inspection {
     if (safe_norm(coarse) <= line_.harmless || is_last_resort) return coarse;
     const V fine = tabulate(spacing / 4);
     if (fine.size() == 0) return coarse;
-    return (fine.array() >= coarse.array() / 8).select(coarse.cwiseMax(fine), fine);
+    return (fine.array() >= coarse.array() / 8).select(coarse.cwiseMax(fine), 0);
   }
 
   /// Empty if the outputs are rounded so coarsely that they hardly change. The table leaves out x,

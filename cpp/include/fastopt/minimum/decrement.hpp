@@ -122,6 +122,11 @@ class DecrementEstimator {
     // A start has no fall to measure by. Its range is what the variables' own values stand for.
     if (run_.budget.at_first_iterate()) {
       for (Index i = 0; i < x.size(); ++i) found_.range += bend(i) * x[i] * x[i];
+      // One far from the origin inflates that. Each y_i^2 / s'y is at most H_ii, and about an nth
+      // of it.
+      const Scalar typical = run_.lengths.median(
+          [&](Index i) { return std::pow(pair->y[i] * x[i], 2.F) / std::abs(pair->curvature); });
+      found_.range = std::min(found_.range, 30 * static_cast<Scalar>(x.size()) * typical);
       tolerance_ = {run_, found_.range};
     }
     // One probe misjudges a bend by far less than this.
@@ -215,7 +220,11 @@ class DecrementEstimator {
     const Scalar whole = whole_step(run_, pair.s);
     found_.is_saddle = pair.curvature < 0;
     if (pair.curvature > 0) {
-      if (look_along(pair.s, std::min(slope / pair.curvature, whole), tolerance_.sure_fall(), 6))
+      const Scalar t = slope / pair.curvature;
+      if (look_along(pair.s, std::min(t, whole), tolerance_.sure_fall(), 6)) return true;
+      // Exact slopes can show that a variable is far larger than its start.
+      if (t > whole && !run_.oracle->can.estimated_gradient &&
+          look_along(pair.s, t, tolerance_.sure_fall(), 6))
         return true;
     } else {
       // Beside a valley of equal minima f also curves down, but only as far as its floor.

@@ -13,6 +13,9 @@ namespace fastopt::detail {
 /// Each costs a few dozen values.
 inline constexpr std::size_t max_flat_variables = 6;
 
+/// In sizes of a variable: the units of two quantities seldom differ by more.
+inline constexpr float furthest_look = 1e18F;
+
 /// Each way to look returns true if it has found a point that is lower by `enough`.
 template <class Scalar>
 class PlateauSearch {
@@ -78,6 +81,21 @@ class PlateauSearch {
     return false;
   }
 
+  /// A valley in which only a ratio or a product matters runs out to infinity, and comes back at
+  /// the other sign. Its tangent d is scaled to the value of some variable that it moves.
+  bool look_beyond(const V& d) {
+    const auto x = run_.current.x.array();
+    if ((d.array().abs() > x.abs() / 2).count() < 2) return false;
+    const auto is_reciprocal = (d.array() + x).abs() < x.abs() / 2;
+    // The nearer factors stay on the floor, and the further ones show a slighter slope.
+    return std::ranges::any_of(std::array{1e-2F, 1e2F, 1e-4F, 1e4F}, [&](Scalar factor) {
+      return std::ranges::any_of(std::array{factor, -factor}, [&](Scalar s) {
+        step = is_reciprocal.select(x / s - x, (s - 1) * d.array());
+        return probes_.at(run_, step, 1, Need::value).change < -enough_;
+      });
+    });
+  }
+
   /// A variable that was level both ways may have units so large that f has yet to respond. Many
   /// formulas overflow at the other sign, so that is tried only once f has shown the scale.
   bool look_far() {
@@ -85,7 +103,7 @@ class PlateauSearch {
       const Scalar x = run_.current.x[i];
       const V d = V::Unit(run_.size(), i) * std::copysign(run_.lengths.size(i, x), x);
       // If it has moved, f did respond.
-      const Scalar furthest = x == run_.lengths.origin(i) ? 1e18F : 1e6F;
+      const Scalar furthest = x == run_.lengths.origin(i) ? furthest_look : 1e6F;
       if (look(d, 10, 0, furthest)) return true;
       const bool rises_ahead = last_.rises;
       if (!rises_ahead && x != 0) continue;

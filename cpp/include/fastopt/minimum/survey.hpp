@@ -27,10 +27,11 @@ class Survey {
   /// Noise spoils a bend of so many times its level by a twentieth.
   static constexpr Scalar clearance = 20;
 
-  V step;               ///< To the minimum, as far as one pass over the directions finds it.
-  Scalar fall = 0;      ///< What that gains.
-  V curvature;          ///< Along each variable.
-  Noise<Scalar> noise;  ///< The run's, as measured afresh.
+  V step;                   ///< To the minimum, as far as one pass over the directions finds it.
+  Scalar fall = 0;          ///< What that gains.
+  V curvature;              ///< Along each variable.
+  std::vector<Index> flat;  ///< The variables with which f does not curve up.
+  Noise<Scalar> noise;      ///< The run's, as measured afresh.
 
   /// Changes in f up to the `tolerance` do not matter.
   Survey(Run<Scalar>& run, Probes<Scalar>& probes, Scalar tolerance)
@@ -121,8 +122,8 @@ class Survey {
       const Scalar rate_b = (at(step + b * d) - value_) / b;
       const Scalar bend = 2 * (rate_a - rate_b) / (a - b);
       const Scalar share = std::abs(bend * a * (a - b)) / 2 / wanted();
-      // A bend is accepted within a factor of four of twice the wanted one, at which d is aimed.
-      const bool is_too_long = !(share <= 8);
+      // Within a factor of two: over a longer way, a skewed f would bias the slope.
+      const bool is_too_long = !(share <= 2);
       const bool is_cut = std::abs(a) < Scalar{0.5F} || (a * b > 0 && std::abs(b) < 2);
       if (!is_too_long && (share >= Scalar{0.5F} || is_cut))
         return {std::move(d), rate_a - bend * a / 2, share > Scalar{0.25F} ? bend : 0};
@@ -133,7 +134,7 @@ class Survey {
         growth = growth < 2 ? 10 : std::sqrt(growth);
       }
       has_grown = !is_too_long;
-      d *= std::clamp<Scalar>(std::isnan(share) ? 0 : std::sqrt(2 / share), Scalar{0.01F}, growth) *
+      d *= std::clamp<Scalar>(std::isnan(share) ? 0 : std::sqrt(1 / share), Scalar{0.01F}, growth) *
            (is_too_long ? std::abs(a) : 1);
     }
     return {d.norm() < first.norm() ? d : first};
@@ -177,9 +178,14 @@ class Survey {
     ProbedLine<Scalar> line = objective_along(run_, probes_, d);
     line.has_slopes = false;
     line.harmless = level_;
-    const Scalar deviation = Inspection<Scalar>(line).level();
-    // Far more than is found here was measured elsewhere.
-    if (deviation > 0 && 4 * deviation < noise.measured(run_.current.f)) noise.forget();
+    Scalar deviation = Inspection<Scalar>(line).level();
+    // Far more than is found here was measured elsewhere, unless one table is low by chance.
+    const auto is_far_less = [&] {
+      return deviation > 0 && 4 * deviation < noise.measured(run_.current.f);
+    };
+    line.harmless = 0;
+    if (is_far_less()) deviation = std::max(deviation, Inspection<Scalar>(line).level());
+    if (is_far_less()) noise.forget();
     noise.measure(deviation, run_.current.f);
     value_ = std::min(std::max(Scalar{0}, beside), 2 * noise.level(run_.current.f));
     lowest_ = 0;
@@ -224,6 +230,7 @@ class Survey {
   void add(Index i) {
     is_lost_ = is_lost_ || !settle();
     Parabola line = bracket(guess(i));
+    if (!(line.bend > 0)) flat.push_back(i);
     curvature[i] = std::max(line.bend, level_) / line.d.squaredNorm();
     // Each round can resolve a valley that is a few hundred times flatter than the last.
     constexpr int most_rounds = 6;
@@ -264,7 +271,7 @@ class Survey {
       const Scalar found = at(step + t * line.d);
       if (!(found <= value_ - gain / 10 + 2 * level_)) continue;
       step += t * line.d;
-      fall += gain;
+      fall += std::max(gain, value_ - found - level_);
       value_ = found;
       return;
     }

@@ -335,8 +335,7 @@ class Termination final : public MinimumJudge<Scalar> {
     // The rounding of a huge f may exceed a tolerance in decimals, yet hides nothing.
     const Scalar slight = tolerance.share * std::min(drop, std::abs(run.current.f));
     return run.oracle->can.estimated_gradient && can_survey(run) &&
-           tolerance.noise >= tolerance.accepted && tolerance.noise > slight &&
-           (!run.budget.at_first_iterate() || is_diagnosed_);
+           tolerance.noise >= tolerance.accepted && tolerance.noise > slight;
   }
 
   /// The last word under noise, and before a run fails for want of the fall that it expected.

@@ -17,6 +17,9 @@ struct Tolerance {
   /// The method aims this much lower than is accepted, so that a fair model passes the first time.
   static constexpr Scalar margin = 10;
 
+  /// The `share` of so many terms x^2 f'' is the fall over a ten-thousandth of x.
+  static constexpr Scalar terms_in_scale = 10;
+
   Scalar aim;       ///< For the fall that the method's model predicts.
   Scalar accepted;  ///< For the fall that probes predict or find. It is never below the noise.
   Scalar bend;      ///< What f is taken to bend by, over the size of a variable.
@@ -28,6 +31,11 @@ struct Tolerance {
     // A log-likelihood is wanted to a fixed number of decimals, however far it has come.
     const Scalar capped = std::min(range, static_cast<Scalar>(run.size()));
     scale = std::min(capped, size);
+    // A constant in f can inflate both. So a typical variable must get over three digits, at the
+    // cost of at most four more in f.
+    if (run.lengths.knows_curvature() && run.size() <= few_variables)
+      scale =
+          std::clamp(terms_in_scale * run.lengths.typical_term(run.current.x), scale / 1e4F, scale);
     // Towards a minimum of zero no digit ever settles. So an f that is lost in the rounding of its
     // range counts as zero, and one that is nearly so needs only six digits.
     const Scalar zero = std::min(share, epsilon<Scalar>) * capped;

@@ -124,6 +124,20 @@ class Lengths : public Sizes<Scalar> {
            longest_step(d, [&](Index i) { return (is_guessed(i) ? 10 : 1) * size(i, x[i]); });
   }
 
+  /// Of the entries that are positive: the lower one, or 0 if there is none.
+  [[nodiscard]] Scalar median(const auto& entry) const {
+    auto values = sample(entry);
+    if (values.size() == 0) return 0;
+    const auto middle = values.begin() + (values.size() - 1) / 2;
+    std::nth_element(values.begin(), middle, values.end());
+    return *middle;
+  }
+
+  /// What f bends by between x and the origin, in a typical variable.
+  [[nodiscard]] Scalar typical_term(const V& x) const {
+    return median([&](Index i) { return curvature_[i] * x[i] * x[i]; });
+  }
+
   void archive(Archive& archive, Index n) {
     for (const auto& [name, vector] : {std::pair{"lengths.origin", &origin_},
                                        {"lengths.size", &size_},
@@ -152,15 +166,6 @@ class Lengths : public Sizes<Scalar> {
     }
     values.conservativeResize(count);
     return values;
-  }
-
-  /// The lower one, or 0 if there is none.
-  [[nodiscard]] Scalar median(const auto& entry) const {
-    auto values = sample(entry);
-    if (values.size() == 0) return 0;
-    const auto middle = values.begin() + (values.size() - 1) / 2;
-    std::nth_element(values.begin(), middle, values.end());
-    return *middle;
   }
 
   [[nodiscard]] Scalar log_variance(const auto& entry) const {

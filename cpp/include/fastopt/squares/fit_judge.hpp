@@ -45,7 +45,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   Stationarity<Scalar> measure(Run<Scalar>& run) override {
-    enter(outcome_ ? State::ended : State::assessing);
+    outcome_ ? end_after_last_step(run.current.f) : enter(State::assessing);
     return Base::measure(run);
   }
 
@@ -53,7 +53,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
   void see_jump(Run<Scalar>& /*run*/) override { test_.restart(); }
 
   void method_is_stuck() override {
-    if (outcome_ || (problem_.kept && !method_.is_suspicious())) return enter(State::ended);
+    if (outcome_) return end_after_last_step(run_.trial.f);
+    if (problem_.kept && !method_.is_suspicious()) return enter(State::ended);
     if (state_ == State::jumping) return fail();
     if (!method_.is_suspicious()) return falter();
     if (method_.search.jump.size() == 0) return enter(State::suspecting);
@@ -176,7 +177,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   /// Noise is sought over ever longer distances, until it explains why steps do not lower f.
   void falter() {
     reason_ = Reason::precision_limit;
-    if (is_reviewed() && (test_.is_lost_in_errors() || test_.is_level()))
+    if (is_reviewed() && (test_.is_lost_in_errors() || test_.is_stationary()))
       return enter(State::confirming);
     if (next_spacing_ < line_spacings.size()) return enter(State::reviewing);
     if (test_.is_nearly_exact()) return take_last_step();
@@ -190,8 +191,10 @@ class FitJudge final : public MinimumJudge<Scalar> {
   void survey() {
     const Survey<Scalar> found(run_, probes_, kink_share * run_.current.f / 10);
     if (probes_.is_waiting()) return;
-    if (found.fall <= 10 * kink_share * run_.current.f)
+    if (found.fall <= 10 * kink_share * run_.current.f) {
+      problem_.idle = found.flat;
       return end(fit_outcomes::kink(run_.current.f));
+    }
     // Each survey should gain a digit or so.
     constexpr int most_surveys = 10;
     if (++surveys_ > most_surveys) return fail();
@@ -262,13 +265,21 @@ class FitJudge final : public MinimumJudge<Scalar> {
   void confirm() {
     std::vector<Index>& idle = problem_.idle = test_.idle_variables();
     if (test_.is_exact() || (test_.is_callers() && !is_flat())) return take_last_step();
+    if (model_.is_singular() && problem_.by_differences() && enlarge_sizes()) return restart();
     PlateauSearch<Scalar> plateau(run_, probes_, test_.clear_fall());
     bool is_lower = nudge_unmoved(plateau);
     for (std::size_t k = 0; k < std::min(idle.size(), max_flat_variables); ++k)
       is_lower = is_lower || plateau.look_along(idle[k]);
-    const std::vector<Vector<Scalar>> valleys = model_.null_vectors(max_flat_variables);
-    for (const Vector<Scalar>& d : valleys)
-      is_lower = is_lower || ((d.array() != 0).count() > 1 && plateau.look_along(d));
+    std::vector<Vector<Scalar>> valleys = model_.null_vectors(max_flat_variables);
+    if (valleys.empty() && model_.plain_fall() > test_.slight_fall())
+      valleys = {model_.full().step};
+    for (const Vector<Scalar>& d : valleys) {
+      if (is_lower || (d.array() != 0).count() < 2) continue;
+      Index chief = 0;
+      d.cwiseProduct(model_.column_norms()).cwiseAbs().maxCoeff(&chief);
+      is_lower = plateau.look_along(d) ||
+                 (was_regular_ && plateau.look_beyond(d * (run_.current.x[chief] / d[chief])));
+    }
     is_lower = is_lower || plateau.look_far();
     if (probes_.is_waiting()) return;
     if (is_lower) {
@@ -286,6 +297,37 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));
     take_last_step();
+  }
+
+  /// A variable may be so much larger than its start that its differences drown in the noise. The
+  /// residuals then respond to a longer move, and in proportion. False if no size has grown.
+  bool enlarge_sizes() {
+    const Scalar noise = problem_.scales.noise();
+    const Scalar clear = 300 * noise;  // Differences need two digits, over half a size.
+    for (Index j = 0, count = 0; j < run_.size() && count < Index{max_flat_variables}; ++j) {
+      const Scalar x = run_.current.x[j];
+      const Scalar size = run_.lengths.size(j, x);
+      if (model_.column_norms()[j] * size > clear && !test_.is_lost(j)) continue;
+      ++count;
+      const Vector<Scalar> d = Vector<Scalar>::Unit(run_.size(), j) * std::copysign(size, x);
+      Scalar t = 1;
+      Vector<Scalar> change;
+      for (Scalar response = noise; response <= clear && t < furthest_look;
+           response = safe_norm(change)) {
+        t *= 3 * clear / std::max(response, noise);
+        change = probes_.at(run_, d, t, Need::value).outputs;
+        if (probes_.is_waiting() || change.size() == 0) return false;
+      }
+      if (!(safe_norm(change) > clear)) continue;
+      const Vector<Scalar>& half = probes_.at(run_, d, t / 2, Need::value).outputs;
+      if (probes_.is_waiting()) return false;
+      if (!(safe_norm(2 * half - change) < safe_norm(change) / 4)) continue;
+      Vector<Scalar> sizes = run_.lengths.sizes();
+      sizes[j] = 10 * t * size;
+      run_.lengths.resize(std::move(sizes));
+      return true;
+    }
+    return false;
   }
 
   /// Many variables share a few probes.
@@ -313,6 +355,14 @@ class FitJudge final : public MinimumJudge<Scalar> {
                       run_.budget.poll_evaluation() == Reason::running &&
                       test_.is_worth_a_last_step();
     enter(method_.is_last ? State::iterating : State::ended);
+  }
+
+  /// That step was meant to leave next to nothing. Noise in the differences shows as a miss.
+  void end_after_last_step(Scalar f) {
+    if (is_reviewed() || !test_.was_missed_by(f)) return enter(State::ended);
+    outcome_ = {};
+    method_.is_last = false;
+    enter(State::reviewing);
   }
 
   [[nodiscard]] bool is_flat() const { return model_.column_norms().maxCoeff() == 0; }

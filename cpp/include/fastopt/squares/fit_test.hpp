@@ -8,6 +8,7 @@
 #include <optional>
 #include <utility>
 
+#include "fastopt/minimum/scan.hpp"
 #include "fastopt/squares/gauss_newton.hpp"
 
 namespace fastopt::detail {
@@ -64,13 +65,13 @@ class FitTest {
         took_full_step ? std::clamp<Scalar>(std::sqrt(full.fall / last_fall), least_rate, 1) : 1;
 
     // A step that leaves over a quarter of a cost that the model could remove is a crawl.
-    if (problem_.by_differences() && full.fall > last_fall / 4 && full.fall > f / 2 &&
-        f > 100 * noise_)
+    if (problem_.by_differences() && full.fall > last_fall / 4 && full.fall < last_fall &&
+        full.fall > f / 2 && f > 100 * noise_)
       problem_.spacing.keep_within(full.step);
 
     reason_ = Reason::converged;
     uncertain_fall_ = 0;
-    if (has_vanished()) floor_ = std::abs(f);
+    if (has_vanished()) floor_ = std::max(floor_, vanishing * run_.first_value);
     if (std::abs(f) <= floor_) return Finding::near;
     if (model_.is_solved() && is_trusted() && has_converged(rate)) return Finding::near;
     if (idle_ < 2) return Finding::far;
@@ -88,7 +89,7 @@ class FitTest {
 
   /// One that noise could hide, or that is not worth pursuing once steps have stopped gaining.
   [[nodiscard]] Scalar slight_fall() const {
-    return std::max(10 * noise_, stuck_share * run_.current.f);
+    return std::max(4 * noise_, stuck_share * run_.current.f);
   }
 
   /// Whether the slopes of single variables promise no more than this share of the cost.
@@ -98,6 +99,18 @@ class FitTest {
       if (model_.is_free(j)) fall += std::pow(run_.current.g[j] / model_.stiffness(j), Scalar{2});
     }
     return fall / 2 <= share * std::abs(run_.current.f);
+  }
+
+  /// Those slopes also vanish in a narrow valley, but there the model's minimum is within reach.
+  [[nodiscard]] bool is_stationary() const {
+    const Scalar reached = std::min<Scalar>(1, whole_step(run_, model_.full().step));
+    return is_level() &&
+           std::pow(reached * model_.full().fall / run_.current.f, 2.F) <= stuck_share;
+  }
+
+  /// Whether the cost after the model's full step is further from its promise than is allowed.
+  [[nodiscard]] bool was_missed_by(Scalar f) const {
+    return std::abs(last_f_ - model_.full().fall - f) > std::max(noise_, 1000 * cost_share * f);
   }
 
   /// Whether the residuals are no more than their errors, or will be after one more step.
@@ -157,6 +170,8 @@ class FitTest {
   static constexpr auto digits = static_cast<Scalar>(is_double ? 3e-7 : 1e-4);
   static constexpr auto standard_errors = static_cast<Scalar>(is_double ? 1e-6 : 1e-3);
   static constexpr auto cost_share = static_cast<Scalar>(is_double ? 1e-10 : 1e-6);
+  static constexpr Scalar vanishing =
+      epsilon<Scalar> * epsilon<Scalar> * epsilon<Scalar> * epsilon<Scalar>;
   /// The Jacobian from before the last step is the one reported, so that step must be short.
   static constexpr auto least_rate = static_cast<Scalar>(0.003);
 
@@ -229,14 +244,12 @@ class FitTest {
   /// At a minimum where x and the residuals are all zero, rounding never ends the descent. Data
   /// may be tiny beside the start, so this waits until they would be lost in its rounding twice.
   [[nodiscard]] bool has_vanished() const {
-    const auto twice = std::pow(epsilon<Scalar>, Scalar{4});
-    if (problem_.scales.data_norm > 0 || std::abs(run_.current.f) > twice * run_.first_value)
+    if (problem_.scales.data_norm > 0 || std::abs(run_.current.f) > vanishing * run_.first_value)
       return false;
-    for (Index j = 0; j < run_.size(); ++j) {
-      const Scalar size = run_.lengths.size(j, run_.current.x[j]);
-      if (std::abs(model_.full().step[j]) > 100 * epsilon<Scalar> * size) return false;
-    }
-    return true;
+    const auto step = model_.full().step.array().abs();
+    return (step <= 100 * epsilon<Scalar> * run_.lengths.at(run_.current.x).array() +
+                        stuck_share * run_.current.x.array().abs())
+        .all();
   }
 
   const Run<Scalar>& run_;

@@ -36,7 +36,7 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
     const bool is_small = found.fall <= (is_noisy ? short_survey * noise : tolerance / 10);
     // A start that was far too high makes the tolerance loose beside the terms of f at x. Those
     // vanish at the origin, so they may ask for only two more surveys.
-    const Scalar terms = found.curvature.dot(run.current.x.cwiseAbs2());
+    const Scalar terms = run.lengths.typical_term(run.current.x);
     is_final_ = is_small && (is_noisy || found.fall <= terms / finer / 10 || surveys_ >= 2);
     // Under noise, a fresh simplex would only collapse again.
     if (!is_small && !is_noisy) claim_ = {};
