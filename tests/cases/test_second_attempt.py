@@ -42,7 +42,7 @@ def growth(p):
 
 
 def test_variables_that_run_off_together_are_named():
-    with pytest.warns(OptimizeWarning, match=r"does not determine x\[0\], x\[2\]"):
+    with pytest.warns(OptimizeWarning, match=r"does not determine x\[0\], x\[1\], x\[2\]"):
         fit = fastopt.least_squares(growth, np.ones(3))
     assert np.array_equal(fit.fun, growth(fit.x))
     assert fit.cost == pytest.approx(fit.fun @ fit.fun / 2)

@@ -134,9 +134,9 @@ def least_squares(
     result.update(optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev)
     result["njev"] = fit.njev if method != "lm" or callable(jac) else None
     settings.report(fit)
-    if fit.success and fit.idle and fit.cost > 0 and fit.residuals.size > start.size:
+    if fit.success and fit.idle and fit.residuals.size > start.size:
         names = ", ".join(f"x[{j}]" for j in fit.idle[:10]) + ", ..." * (len(fit.idle) > 10)
-        warn(f"The fit does not determine {names}, which had no effect at the end.", stacklevel=2)
+        warn(f"The fit does not determine {names}, which had no effect of their own.", stacklevel=2)
     return result
 
 

@@ -218,7 +218,10 @@ class ColumnSpacing final : public Spacing<Scalar> {
       return longest(j) > 2 * h ? std::min(next, longest(j)) : 0;
     }
     // The caller may know of roughness that shorter steps would meet.
-    if (!site_->adapts() && h > best_step(j, true)) return h > length(j) / 5 ? length(j) / 10 : 0;
+    if (!site_->adapts() && h > best_step(j, true)) {
+      const Scalar shortest = std::max(length(j) / 100, best_step(j, true));
+      return h > 2 * shortest ? shortest : 0;
+    }
     const auto error = [&, least = resolution(j), whole = length(j)](Scalar step) {
       return least / step + truncation(step / whole, column.is_central);
     };

@@ -72,7 +72,9 @@ class PlateauSearch {
     constexpr auto near = static_cast<Scalar>(0.01);
     if (look(-back, near, 0)) return true;
     const Scalar level_ahead = last_.level;
-    if (look(back, near, level_ahead > 0 ? bisections : 0)) return true;
+    // A start of zero says nothing of how near to it the edge lies.
+    const int retreats = (run_.lengths.is_guessed(i) ? 3 : 1) * bisections;
+    if (look(back, near, level_ahead > 0 ? retreats : 0)) return true;
     constexpr Scalar whole_size = 1 - near;
     if (std::max(level_ahead, last_.level) < whole_size) return false;
     if ((d.array() != 0).count() > 1) return false;
@@ -83,12 +85,17 @@ class PlateauSearch {
 
   /// A valley in which only a ratio or a product matters runs out to infinity, and comes back at
   /// the other sign. Its tangent d is scaled to the value of some variable that it moves.
-  bool look_beyond(const V& d) {
+  bool look_beyond(V d) {
     const auto x = run_.current.x.array();
-    if ((d.array().abs() > x.abs() / 2).count() < 2) return false;
+    const auto movers = (d.array().abs() > x.abs() / 2).count();
+    if (movers < 2) return false;
+    // A ratio needs more digits than the tangent has.
+    if (movers == 2)
+      d = ((d.array() - x).abs() < x.abs() / 2)
+              .select(x, (d.array().abs() > x.abs() / 2).select(d, 0));
     const auto is_reciprocal = (d.array() + x).abs() < x.abs() / 2;
     // The nearer factors stay on the floor, and the further ones show a slighter slope.
-    return std::ranges::any_of(std::array{1e-2F, 1e2F, 1e-4F, 1e4F}, [&](Scalar factor) {
+    return std::ranges::any_of(std::array{0.03F, 30.F, 3e-5F, 3e4F}, [&](Scalar factor) {
       return std::ranges::any_of(std::array{factor, -factor}, [&](Scalar s) {
         step = is_reciprocal.select(x / s - x, (s - 1) * d.array());
         return probes_.at(run_, step, 1, Need::value).change < -enough_;

@@ -123,7 +123,7 @@ class Survey {
       const Scalar bend = 2 * (rate_a - rate_b) / (a - b);
       const Scalar share = std::abs(bend * a * (a - b)) / 2 / wanted();
       // Within a factor of two: over a longer way, a skewed f would bias the slope.
-      const bool is_too_long = !(share <= 2);
+      const bool is_too_long = !(share <= (growth < 2 ? 8 : 2));
       const bool is_cut = std::abs(a) < Scalar{0.5F} || (a * b > 0 && std::abs(b) < 2);
       if (!is_too_long && (share >= Scalar{0.5F} || is_cut))
         return {std::move(d), rate_a - bend * a / 2, share > Scalar{0.25F} ? bend : 0};
@@ -145,9 +145,9 @@ class Survey {
   bool meets_stair(const V& d, Scalar height) {
     if (!(height <= most_roughness * (std::abs(run_.current.f) + run_.drop(run_.current.f))))
       return false;
-    Scalar level_to = 0.5;
+    Scalar level_to = 0;
     Scalar edge = infinity<Scalar>;
-    for (Scalar t = 0.25; t > Scalar{0.002F}; t /= 2) {
+    for (Scalar t = 0.5; t > Scalar{0.002F}; t /= 2) {
       const Scalar change = std::abs(at(step + (level_to + t) * d) - value_);
       if (change <= wanted()) level_to += t;
       if (change > wanted()) edge = change < edge ? change : not_a_number<Scalar>;

@@ -13,9 +13,8 @@
 
 #include "fastopt/checks/inspection.hpp"
 #include "fastopt/minimum/minimum_judge.hpp"
-#include "fastopt/minimum/plateau.hpp"
 #include "fastopt/minimum/survey.hpp"
-#include "fastopt/squares/fit_test.hpp"
+#include "fastopt/squares/blind_spots.hpp"
 #include "fastopt/squares/levenberg_marquardt.hpp"
 
 namespace fastopt::detail {
@@ -74,7 +73,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (state_ == State::ended) {
       if (!problem_.kept) return this->conclude(run, std::move(outcome_));
       problem_.idle = problem_.kept->idle;
-      problem_.runaways = problem_.kept->runaways;
+      problem_.cancelled = problem_.kept->cancelled;
       const bool is_blamed = outcome_.reason == Reason::bad_gradient;
       return this->conclude(run, is_blamed ? outcome_ : problem_.kept->outcome);
     }
@@ -115,7 +114,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
 
   void assess() {
     problem_.idle.clear();
-    problem_.runaways.clear();
+    problem_.cancelled.clear();
     model_.update();
     if (run_.current.f < review_holds_to_) next_spacing_ = 0;
     const Finding finding = test_.assess(method_.search.best.is_full);
@@ -133,8 +132,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (problem_.scales.rows.measured.size() > 0 || problem_.has_claimed_precision())
       return enter(State::reviewing);
     // Where the residuals vanish, the point is right whatever the Jacobian is. Error bars are not.
-    const bool has_spare_rows = problem_.current.residuals.r.size() > run_.size();
-    if (test_.is_exact() && (!problem_.by_differences() || !has_spare_rows))
+    if (test_.is_exact() && (!problem_.by_differences() || !has_spare_rows()))
       return enter(State::confirming);
     if (!problem_.by_differences()) return enter(State::checking);
     const bool is_in_doubt = model_.is_singular() || model_.is_held_weakly() ||
@@ -143,6 +141,9 @@ class FitJudge final : public MinimumJudge<Scalar> {
     enter(is_in_doubt ? State::reviewing : State::confirming);
   }
 
+  [[nodiscard]] bool has_spare_rows() const {
+    return problem_.current.residuals.r.size() > run_.size();
+  }
   [[nodiscard]] bool is_reviewed() const { return next_spacing_ > 0; }
 
   void restart() {
@@ -165,7 +166,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
 
   void try_again() {
     problem_.kept = std::make_unique<Ending>(Ending{run_.current, problem_.current, problem_.idle,
-                                                    problem_.runaways, std::exchange(outcome_, {}),
+                                                    problem_.cancelled, std::exchange(outcome_, {}),
                                                     run_.budget.iterations});
     model_.is_cautious = true;
     method_.is_last = false;
@@ -192,13 +193,19 @@ class FitJudge final : public MinimumJudge<Scalar> {
     const Survey<Scalar> found(run_, probes_, kink_share * run_.current.f / 10);
     if (probes_.is_waiting()) return;
     if (found.fall <= 10 * kink_share * run_.current.f) {
+      // Without three digits of the cost, a survey cannot tell a kink from a narrow valley.
+      if (found.noise.level(run_.current.f) > run_.current.f / 1000) return fail();
       problem_.idle = found.flat;
       return end(fit_outcomes::kink(run_.current.f));
     }
-    // Each survey should gain a digit or so.
-    constexpr int most_surveys = 10;
-    if (++surveys_ > most_surveys) return fail();
-    run_.region.move(run_.current.x, 1, found.step, run_.trial.x);
+    jump(found.step);
+  }
+
+  /// To a lower point that values have found. A fit that keeps needing that only crawls.
+  void jump(const Vector<Scalar>& step) {
+    constexpr int most_jumps = 20;
+    if (++jumps_ > most_jumps) return fail();
+    run_.region.move(run_.current.x, 1, step, run_.trial.x);
     enter(State::jumping);
   }
 
@@ -260,92 +267,26 @@ class FitJudge final : public MinimumJudge<Scalar> {
     return hidden > std::max(test_.clear_fall(), 4 * model_.full().fall);
   }
 
-  /// Gauss-Newton takes a saddle or a plateau for a minimum. Steps slide off those, except along a
-  /// direction that the Jacobian does not show, or where symmetry has kept a variable at its start.
   void confirm() {
-    std::vector<Index>& idle = problem_.idle = test_.idle_variables();
-    if (test_.is_exact() || (test_.is_callers() && !is_flat())) return take_last_step();
-    if (model_.is_singular() && problem_.by_differences() && enlarge_sizes()) return restart();
-    PlateauSearch<Scalar> plateau(run_, probes_, test_.clear_fall());
-    bool is_lower = nudge_unmoved(plateau);
-    for (std::size_t k = 0; k < std::min(idle.size(), max_flat_variables); ++k)
-      is_lower = is_lower || plateau.look_along(idle[k]);
-    std::vector<Vector<Scalar>> valleys = model_.null_vectors(max_flat_variables);
-    if (valleys.empty() && model_.plain_fall() > test_.slight_fall())
-      valleys = {model_.full().step};
-    for (const Vector<Scalar>& d : valleys) {
-      if (is_lower || (d.array() != 0).count() < 2) continue;
-      Index chief = 0;
-      d.cwiseProduct(model_.column_norms()).cwiseAbs().maxCoeff(&chief);
-      is_lower = plateau.look_along(d) ||
-                 (was_regular_ && plateau.look_beyond(d * (run_.current.x[chief] / d[chief])));
+    BlindSpots<Scalar> spots(run_, problem_.scales, model_, test_, probes_, was_regular_);
+    const bool claims_minimum = !test_.is_callers() || is_flat();
+    const bool may_fall = claims_minimum && !test_.is_exact();
+    if (may_fall && model_.is_singular() && problem_.by_differences()) {
+      if (Vector<Scalar> sizes = spots.larger_sizes(); sizes.size() > 0) {
+        run_.lengths.resize(std::move(sizes));
+        return restart();
+      }
     }
-    is_lower = is_lower || plateau.look_far();
+    const bool is_lower = may_fall && spots.finds_lower_point();
+    if (claims_minimum && !is_lower && has_spare_rows()) spots.name_undetermined();
     if (probes_.is_waiting()) return;
-    if (is_lower) {
-      run_.region.move(run_.current.x, 1, plateau.step, run_.trial.x);
-      return enter(State::jumping);
-    }
-    std::erase_if(idle, [&](Index j) {
-      return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
-    });
-    for (Index j = 0; j < run_.size() && was_regular_; ++j) {
-      const auto moves = [j](const Vector<Scalar>& d) { return d[j] != 0; };
-      if (run_.lengths.has_run_off(j, run_.current.x[j]) && std::ranges::any_of(valleys, moves))
-        problem_.runaways.push_back(j);
-    }
-    if (is_flat() && (!plateau.flat.empty() || run_.current.f >= run_.first_value))
+    if (is_lower) return jump(spots.plateau.step);
+    problem_.idle = std::move(spots.idle);
+    problem_.cancelled = std::move(spots.cancelled);
+    if (may_fall && is_flat() &&
+        (!spots.plateau.flat.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));
     take_last_step();
-  }
-
-  /// A variable may be so much larger than its start that its differences drown in the noise. The
-  /// residuals then respond to a longer move, and in proportion. False if no size has grown.
-  bool enlarge_sizes() {
-    const Scalar noise = problem_.scales.noise();
-    const Scalar clear = 300 * noise;  // Differences need two digits, over half a size.
-    for (Index j = 0, count = 0; j < run_.size() && count < Index{max_flat_variables}; ++j) {
-      const Scalar x = run_.current.x[j];
-      const Scalar size = run_.lengths.size(j, x);
-      if (model_.column_norms()[j] * size > clear && !test_.is_lost(j)) continue;
-      ++count;
-      const Vector<Scalar> d = Vector<Scalar>::Unit(run_.size(), j) * std::copysign(size, x);
-      Scalar t = 1;
-      Vector<Scalar> change;
-      for (Scalar response = noise; response <= clear && t < furthest_look;
-           response = safe_norm(change)) {
-        t *= 3 * clear / std::max(response, noise);
-        change = probes_.at(run_, d, t, Need::value).outputs;
-        if (probes_.is_waiting() || change.size() == 0) return false;
-      }
-      if (!(safe_norm(change) > clear)) continue;
-      const Vector<Scalar>& half = probes_.at(run_, d, t / 2, Need::value).outputs;
-      if (probes_.is_waiting()) return false;
-      if (!(safe_norm(2 * half - change) < safe_norm(change) / 4)) continue;
-      Vector<Scalar> sizes = run_.lengths.sizes();
-      sizes[j] = 10 * t * size;
-      run_.lengths.resize(std::move(sizes));
-      return true;
-    }
-    return false;
-  }
-
-  /// Many variables share a few probes.
-  bool nudge_unmoved(PlateauSearch<Scalar>& plateau) {
-    // As shares of a variable's size. Errors in differences move it by far less than the first, and
-    // over the second, f is still quadratic.
-    constexpr auto unmoved = static_cast<Scalar>(1e-6);
-    constexpr auto near = static_cast<Scalar>(0.01);
-    const Vector<Scalar>& x = run_.current.x;
-    std::vector<Vector<Scalar>> steps;
-    for (Index j = 0, count = 0; j < x.size(); ++j) {
-      const Scalar size = run_.lengths.size(j, x[j]);
-      if (!model_.is_free(j) || std::abs(x[j] - run_.lengths.origin(j)) > unmoved * size) continue;
-      if (steps.size() < max_flat_variables) steps.emplace_back(Vector<Scalar>::Zero(x.size()));
-      steps[count++ % max_flat_variables][j] =
-          run_.region.inward(j, x[j], near * size * jitter<Scalar>(j));
-    }
-    return std::ranges::any_of(steps, [&](const auto& d) { return plateau.look(d, 1, 0, 0); });
   }
 
   void take_last_step() {
@@ -389,7 +330,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   Outcome outcome_;
   Outcome blame_;  // of a Jacobian that is wrong, should the fit then fail
 
-  int surveys_ = 0;
+  int jumps_ = 0;
   bool was_regular_ = false;      // whether any Jacobian has had full rank
   Scalar review_holds_to_ = 0;    // the f below which the last review says nothing
   std::size_t next_spacing_ = 0;  // of the line, for the next review

@@ -8,7 +8,6 @@
 #include <optional>
 #include <utility>
 
-#include "fastopt/minimum/scan.hpp"
 #include "fastopt/squares/gauss_newton.hpp"
 
 namespace fastopt::detail {
@@ -89,7 +88,7 @@ class FitTest {
 
   /// One that noise could hide, or that is not worth pursuing once steps have stopped gaining.
   [[nodiscard]] Scalar slight_fall() const {
-    return std::max(4 * noise_, stuck_share * run_.current.f);
+    return std::max(2 * noise_, stuck_share * run_.current.f);
   }
 
   /// Whether the slopes of single variables promise no more than this share of the cost.
@@ -103,7 +102,9 @@ class FitTest {
 
   /// Those slopes also vanish in a narrow valley, but there the model's minimum is within reach.
   [[nodiscard]] bool is_stationary() const {
-    const Scalar reached = std::min<Scalar>(1, whole_step(run_, model_.full().step));
+    const Scalar reached = std::min<Scalar>(1, longest_step(model_.full().step, [&](Index j) {
+                                              return run_.lengths.size(j, run_.current.x[j]);
+                                            }));
     return is_level() &&
            std::pow(reached * model_.full().fall / run_.current.f, 2.F) <= stuck_share;
   }

@@ -3,8 +3,8 @@
 #pragma once
 
 #include <algorithm>
-#include <iterator>
 #include <memory>
+#include <set>
 #include <vector>
 
 #include "fastopt/function/column_spacing.hpp"
@@ -26,7 +26,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
     Point<Scalar> point;
     Linearization linearization;
     std::vector<Index> idle;
-    std::vector<Index> runaways;
+    std::vector<Index> cancelled;
     Outcome outcome;
     Index iteration;
   };
@@ -39,8 +39,8 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   RobustLoss<Scalar> loss;
   /// The variables that the judge has found to have no effect at the answer.
   std::vector<Index> idle;
-  /// Those that have run off together, to where their effects cancel.
-  std::vector<Index> runaways;
+  /// Those whose effects have come to cancel each other.
+  std::vector<Index> cancelled;
   std::unique_ptr<Ending> kept;
 
   SumOfSquares(Function<Scalar>& residuals, const FitOptions<Scalar>& options, Index n)
@@ -56,9 +56,9 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   [[nodiscard]] bool by_differences() const { return this->evaluator.by_differences(); }
 
   [[nodiscard]] std::vector<Index> undetermined() const {
-    std::vector<Index> both;
-    std::ranges::set_union(idle, runaways, std::back_inserter(both));
-    return both;
+    std::set<Index> both(idle.begin(), idle.end());
+    both.insert(cancelled.begin(), cancelled.end());
+    return {both.begin(), both.end()};
   }
 
   [[nodiscard]] bool has_claimed_precision() const {
