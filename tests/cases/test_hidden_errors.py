@@ -118,3 +118,25 @@ def test_the_noise_of_one_equation_does_not_hide_a_triple_root_of_another():
         failures += not result.success
     # About one run in 200 stops just outside four deviations of the noise, and says so.
     assert failures <= 4
+
+
+@pytest.mark.parametrize("method", ["bfgs", "cg", "nesterov"])
+@pytest.mark.parametrize("start", [[1, 1, 1], [1e4 + 0.01, 2.01, -3.01]])
+def test_a_constant_and_a_distant_variable_leave_the_others_their_digits(method, start):
+    best, M = np.array([1e4, 2, -3]), valley(np.random.default_rng(0), 3, 10)
+    result = fastopt.minimize(
+        lambda x: 1 + 1e-7 * np.sum((M @ (x - best)) ** 2), start, method=method
+    )
+    assert result.success and result.x == pytest.approx(best, abs=3e-3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_wrong_sign_that_holds_a_variable_on_its_bound_is_caught_under_noise(seed):
+    rng = np.random.default_rng(seed)
+    result = fastopt.minimize(
+        lambda x: (x[0] - 1) ** 2 + 2e-3 * rng.normal(),
+        [0],
+        jac=lambda x: 2 - 2 * x,
+        bounds=[(0, 5)],
+    )
+    assert not result.success or result.x == pytest.approx(1, abs=0.2)

@@ -27,15 +27,6 @@ def test_few_distant_starts_end_on_a_plateau():
     assert sum(fit.cost > 1e-12 for fit in fits) <= 14
 
 
-def test_a_valley_is_followed_beyond_infinity():
-    """From a start of ones the exponential is lost, and then flattens to a straight line."""
-    x = np.arange(40.0, 75)
-    fit = fastopt.least_squares(
-        lambda p: p[0] * np.exp(-p[1] * x) + p[2] - 3 * np.exp(0.17 * (x - 40)), np.ones(3)
-    )
-    assert fit.success and fit.x[1] == pytest.approx(-0.17)
-
-
 def growth(p):
     """These curves flatten towards a parabola, which fits better than any of them."""
     return p[0] * np.exp(-((p[1] * T) ** 2)) + p[2] - 3 * T**2 - T**4

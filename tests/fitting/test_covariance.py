@@ -149,3 +149,13 @@ def test_a_point_off_the_minimum_is_reported():
 def test_bad_input_is_refused(fun, x, bounds, words):
     with pytest.raises(ValueError, match=words):
         fastopt.covariance(fun, x, bounds=bounds)
+
+
+@pytest.mark.parametrize("constant", [1e8, 1e10, 1e12])
+def test_a_constant_does_not_spoil_the_differences_of_a_gradient(constant):
+    def spread(s):
+        return constant + 100 * np.log(s[0]) + 50 / s[0] ** 2
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        found = fastopt.covariance(spread, [1.0], jac=lambda s: 100 / s - 100 / s**3)
+    assert found[0, 0] == pytest.approx(1 / 200, rel=1e-4)

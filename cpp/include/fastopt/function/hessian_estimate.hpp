@@ -38,7 +38,9 @@ struct Neighbourhood {
   V product(const V& d) { return (gradient(x + d) - gradient(x - d)) / 2; }
 
   SecondDifference<Scalar> second_difference(const V& d) {
-    return StepLadder<Scalar>([&](Scalar h) { return bend(h * d); }, f).search();
+    // Gradients know nothing of a constant in f.
+    const Scalar size = has_gradient ? std::min<Scalar>(std::abs(f), 1) : f;
+    return StepLadder<Scalar>([&](Scalar h) { return bend(h * d); }, size).search();
   }
 
   /// About g'd.

@@ -143,7 +143,7 @@ class DecrementEstimator {
     // Even across a kink, f changes by an amount between the slopes at the two ends. An error in
     // the gradient that would cost little more than the tolerance is let pass.
     const Scalar excess = unexplained - bent / 2;
-    if (!given_.trusts_slopes && excess > 0 && excess * excess > 1000 * tolerance_.accepted * bent)
+    if (!given_.trusts_slopes && excess > 0 && excess * excess > 100 * tolerance_.accepted * bent)
       return settle_on(Finding::wrong_slope);
     // The Newton methods look for negative curvature themselves.
     if (given_.explores && !run_.budget.has_used_hessian()) {

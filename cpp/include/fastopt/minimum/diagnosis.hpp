@@ -9,6 +9,11 @@
 
 namespace fastopt::detail {
 
+template <class Scalar>
+bool is_on_bound(Run<Scalar>& run) {
+  return run.has_bounds() && run.region.projected_gradient(run.current) != run.current.g;
+}
+
 /// Returns the standard deviation of the noise, and any blame for the gradient. `unexplained` is
 /// the fall that the method expected and did not get. If it is negative, only the gradient is
 /// checked. A gradient may be off by the share `leeway` of its terms.
@@ -42,18 +47,21 @@ std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& 
 /// that. So can a skewed f, and a survey therefore decides. The fall is zero if it finds none.
 template <class Scalar>
 Decrement<Scalar> fall_denied_by_gradient(Run<Scalar>& run, Probes<Scalar>& probes, Scalar range) {
-  if (!run.lengths.knows_curvature()) return {};
   const Scalar level = Tolerance<Scalar>(run, range).accepted;
   const Vector<Scalar>& x = run.current.x;
-  const Vector<Scalar> d = Vector<Scalar>::NullaryExpr(x.size(), [&](Index i) {
-    return jitter<Scalar>(i) * std::min({run.lengths.length(i, Survey<Scalar>::clearance * level),
-                                         run.lengths.reach(i, x[i]), run.region.room(i, x[i], 1),
-                                         run.region.room(i, x[i], -1)});
-  });
-  const Scalar ahead = probes.at(run, d, 1, Need::value).change;
-  const Scalar behind = probes.at(run, d, -1, Need::value).change;
-  // The level is two deviations of a value, and so nearly three of this difference.
-  if (!(std::abs((ahead - behind) / 2 - run.current.g.dot(d)) > level)) return {};
+  if (run.lengths.knows_curvature() && !is_on_bound(run)) {
+    const Vector<Scalar> d = Vector<Scalar>::NullaryExpr(x.size(), [&](Index i) {
+      return jitter<Scalar>(i) * std::min({run.lengths.length(i, Survey<Scalar>::clearance * level),
+                                           run.lengths.reach(i, x[i]), run.region.room(i, x[i], 1),
+                                           run.region.room(i, x[i], -1)});
+    });
+    const Scalar ahead = probes.at(run, d, 1, Need::value).change;
+    const Scalar behind = probes.at(run, d, -1, Need::value).change;
+    // The level is two deviations of a value, and so nearly three of this difference.
+    if (!(std::abs((ahead - behind) / 2 - run.current.g.dot(d)) > level)) return {};
+  } else if (!run.noise.exceeds_rounding(run.current.f)) {
+    return {};
+  }
   const Survey<Scalar> found(run, probes, level);
   if (found.fall <= short_survey * std::max(level, found.noise.level(run.current.f))) return {};
   return {.finding = Finding::lower_point, .fall = found.fall, .step = found.step};

@@ -265,9 +265,10 @@ class Termination final : public MinimumJudge<Scalar> {
       return survey(run);
     // No step tries the slope that holds a variable on its bound.
     if (!can.estimated_gradient && !can.convex && !is_diagnosed_ && is_on_bound(run)) {
-      Outcome blame = diagnose_objective(run, probes_, Scalar{-1}).second;
+      const auto [noise, blame] = diagnose_objective(run, probes_, Scalar{-1});
       if (probes_.is_waiting()) return;
-      if (blame) return void(outcome_ = std::move(blame));
+      if (blame) return void(outcome_ = blame);
+      if (run.noise.is_news(noise, run.current.f)) return enter(State::diagnosing);
     }
     const bool has_faltered = trouble_ != Trouble::none;
     const Decrement<Scalar> found = estimate_decrement<Scalar>(
@@ -317,10 +318,6 @@ class Termination final : public MinimumJudge<Scalar> {
                        ? tests_.convergence(run)
                        : outcomes::constant(run.current.f);
     }
-  }
-
-  static bool is_on_bound(Run<Scalar>& run) {
-    return run.has_bounds() && run.region.projected_gradient(run.current) != run.current.g;
   }
 
   static bool can_survey(const Run<Scalar>& run) {

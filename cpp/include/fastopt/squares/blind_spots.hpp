@@ -71,7 +71,8 @@ class BlindSpots {
     for (std::size_t k = 0; k < std::min(idle.size(), max_flat_variables); ++k)
       is_lower = is_lower || plateau.look_along(idle[k]);
     for (const V& d : valleys_)
-      is_lower = is_lower || plateau.look_along(d) || (was_regular_ && plateau.look_beyond(whole(d)));
+      is_lower =
+          is_lower || plateau.look_along(d) || (was_regular_ && plateau.look_beyond(whole(d)));
     if (is_lower || plateau.look_far()) return true;
     std::erase_if(idle, [&](Index j) {
       return !test_.is_lost(j) && std::ranges::count(plateau.flat, j) == 0;
@@ -84,17 +85,19 @@ class BlindSpots {
   void name_undetermined() {
     // The share of a term that the errors in a null vector can leave.
     constexpr Scalar remnant = 0.03F;
+    const Scalar noise = 3 * scales_.noise();  // in a difference of two values
     for (Index k = 0; k < std::ssize(valleys_) && was_regular_; ++k) {
       const V d = whole(valleys_[k]);
       const V parts = d.cwiseProduct(norms_).cwiseAbs();
       const V without = run_.size() <= few_variables ? response(-d) : V();
-      const bool can_vanish = without.size() > 0 && safe_norm(without) <= remnant * parts.maxCoeff();
+      const bool can_vanish =
+          without.size() > 0 && safe_norm(without) <= remnant * parts.maxCoeff() + noise;
       for (Index j = 0; j < run_.size(); ++j) {
-        const Scalar move = run_.region.inward(j, x_[j], size(j) / 10);
+        const Scalar move = run_.region.inward(j, x_[j], size(j) / 2);
         if (parts[j] > remnant * parts.maxCoeff()) {
           cancelled.push_back(j);
         } else if (can_vanish && distance(response(move * V::Unit(run_.size(), j) - d), without) <
-                                     remnant * norms_[j] * std::abs(move)) {
+                                     remnant * norms_[j] * std::abs(move) + noise) {
           idle.push_back(j);
         }
       }

@@ -258,10 +258,10 @@ class FitJudge final : public MinimumJudge<Scalar> {
     const Vector<Scalar>& slopes = problem_.current.residuals.slopes();
     const Scalar error = slopes.dot(found.discrepancy);
     blame_ = wrong_derivative("Jacobian", "the fit", slopes.dot(found.claimed), error);
-    // Within this of a right angle, it hides a millionth of the cost.
-    constexpr auto least_cosine = static_cast<Scalar>(1e-3);
+    // If its terms cancel to this share, it hides a millionth of the cost.
+    constexpr auto least_share = static_cast<Scalar>(1e-3);
     if (found.is_certain)
-      return std::abs(error) > least_cosine * safe_norm(slopes) * safe_norm(found.discrepancy) &&
+      return std::abs(error) > least_share * slopes.cwiseAbs().dot(found.discrepancy.cwiseAbs()) &&
              safe_norm(problem_.current.residuals.r) > 3 * problem_.scales.noise();
     const Scalar hidden = std::pow(error / safe_norm(found.claimed + found.discrepancy), 2.F) / 2;
     return hidden > std::max(test_.clear_fall(), 4 * model_.full().fall);
