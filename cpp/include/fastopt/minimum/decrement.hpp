@@ -37,7 +37,6 @@ struct Decrement {
   bool is_sloping = false;    ///< Along a valley that no straight step can follow.
   bool is_blurred = false;    ///< Some probe showed no bend that stands clear of its error.
   std::vector<Index> flat{};  ///< Some variables on which f does not depend here.
-  Vector<Scalar> sizes{};     ///< If some were far too small, and so is all that rests on them.
 };
 
 /// What the run has to say about the point.
@@ -262,7 +261,6 @@ class DecrementEstimator {
         plateau.look_far();
     found_.is_blurred = plateau.flat.empty() && (found_.is_blurred || !suspects_.empty());
     found_.flat = std::move(plateau.flat);
-    if (!is_lower) found_.sizes = std::move(plateau.sizes);
     if (is_lower) {
       found_ = {Finding::lower_point, std::max(found_.fall, plateau.fall), found_.range,
                 std::move(plateau.step)};

@@ -14,6 +14,23 @@ bool is_on_bound(Run<Scalar>& run) {
   return run.has_bounds() && run.region.projected_gradient(run.current) != run.current.g;
 }
 
+template <class Scalar>
+bool can_survey(const Run<Scalar>& run) {
+  return run.size() <= most_surveyed_variables && !run.region.has_projection() &&
+         !run.is_fixed_length();
+}
+
+/// Whether noise, rather than the tolerance, limits what differences can show.
+template <class Scalar>
+bool is_rough(const Run<Scalar>& run) {
+  const Scalar drop = run.drop(run.current.f);
+  const Tolerance<Scalar> tolerance(run, drop);
+  // The rounding of a huge f may exceed a tolerance in decimals, yet hides nothing.
+  const Scalar slight = tolerance.share * std::min(drop, std::abs(run.current.f));
+  return run.oracle->can.estimated_gradient && can_survey(run) &&
+         tolerance.noise >= tolerance.accepted && tolerance.noise > slight;
+}
+
 /// Returns the standard deviation of the noise, and any blame for the gradient. `unexplained` is
 /// the fall that the method expected and did not get. If it is negative, only the gradient is
 /// checked. A gradient may be off by the share `leeway` of its terms.

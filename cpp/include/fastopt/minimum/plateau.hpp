@@ -25,7 +25,6 @@ class PlateauSearch {
   V step;  ///< To that point.
   Scalar fall = 0;
   std::vector<Index> flat;  ///< The variables on which f proved not to depend.
-  V sizes;                  ///< The run's, if some prove far larger.
   bool has_risen = false;   ///< Whether f was higher anywhere.
 
   PlateauSearch(Run<Scalar>& run, Probes<Scalar>& probes, Scalar enough)
@@ -113,13 +112,8 @@ class PlateauSearch {
       const Scalar furthest = x == run_.lengths.origin(i) ? furthest_look : 1e6F;
       if (look(d, 10, 0, furthest)) return true;
       const bool rises_ahead = last_.rises;
-      if (!rises_ahead && x != 0) continue;
-      if (look(-d, 10, 0, furthest)) return true;
-      if (!rises_ahead || !last_.rises) continue;
-      std::erase(flat, i);
-      if (sizes.size() == 0) sizes = run_.lengths.sizes();
-      // It was level to a hundredth of the way, and a size is a hundred times that again.
-      sizes[i] = std::abs(d[i]) * std::max(last_.level, Scalar{1}) * 1e4F;
+      if ((rises_ahead || x == 0) && look(-d, 10, 0, furthest)) return true;
+      if (rises_ahead && last_.rises) std::erase(flat, i);
     }
     return false;
   }

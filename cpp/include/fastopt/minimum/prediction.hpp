@@ -35,6 +35,16 @@ Scalar predicted_fall(Run<Scalar>& run, HessianModel<Scalar>& model) {
   return dot(g, run.trial.g) / 2;
 }
 
+/// A step that gains next to nothing of what the model promises is a failure, and meets no ftol.
+template <class Scalar>
+bool was_cut_far_back(Run<Scalar>& run, HessianModel<Scalar>& model) {
+  const Vector<Scalar>& g = run.region.projected_gradient(run.current);
+  const auto allowed =
+      static_cast<Scalar>(1000 * run.given.ftol) * std::max<Scalar>(std::abs(run.current.f), 1);
+  return run.step < Scalar{0.01F} && model.apply_model(run, g, run.trial.g) &&
+         dot(g, run.trial.g) / 2 > allowed;
+}
+
 struct Prediction {
   bool is_near_end = false;
   bool outruns_forward_differences = false;

@@ -48,7 +48,6 @@ Scan<Scalar> scan(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>
   const Scalar far_growth = furthest > 1 ? 100 : 10;
   Scan<Scalar> found;
   Scalar higher = infinity<Scalar>;
-  Scalar last_change = 0;
   for (Scalar growth = 4; t > 0 && !found.is_endless;) {
     const Scalar change = probes.at(run, d, t, Need::value).change;
     if (std::isnan(change)) break;
@@ -67,11 +66,9 @@ Scan<Scalar> scan(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>
     if (higher < infinity<Scalar>) {
       t = --retreats < 0 ? 0 : found.level > 0 ? (found.level + higher) / 2 : t / 4;
     } else {
-      // A variable may be far larger than its start suggests. Then f keeps falling in proportion.
-      const bool keeps_falling = change < std::min(5 * std::exchange(last_change, change),
-                                                   -run.noise.level(run.current.f));
-      const bool goes_on = keeps_falling || t < Scalar{0.99F} * furthest * whole;
-      t = !goes_on ? 0 : t < Scalar{0.99F} * whole ? std::min(10 * t, whole) : far_growth * t;
+      t = t >= Scalar{0.99F} * furthest * whole ? 0
+          : t < Scalar{0.99F} * whole           ? std::min(10 * t, whole)
+                                                : far_growth * t;
     }
   }
   return found;

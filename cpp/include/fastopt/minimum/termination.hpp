@@ -195,7 +195,7 @@ class Termination final : public MinimumJudge<Scalar> {
     }
     if (prediction.is_near_end || is_stationary) return enter(State::confirming);
     outcome_ = tests_.small_change(run);
-    if (outcome_.reason == Reason::ftol && was_cut_far_back(run)) outcome_ = {};
+    if (outcome_.reason == Reason::ftol && was_cut_far_back(run, model_)) outcome_ = {};
     if (!run.is_fixed_length() && tests_.has_stagnated(patience(run))) return falter(Trouble::slow);
     if (doubts_ >= tolerated_doubts_) return falter(met_wall_ ? Trouble::slow : Trouble::doubts);
     if (is_due_for_diagnosis(run)) return falter(Trouble::doubts);
@@ -209,15 +209,6 @@ class Termination final : public MinimumJudge<Scalar> {
     return run.oracle->can.estimated_gradient && !run.is_fixed_length() && !met_wall_ &&
            rescues_ == 0 &&
            run.budget.values > std::max(2 * diagnosed_at_, many_gradients * (run.size() + 2));
-  }
-
-  /// A step that gains next to nothing of what the model promises is a failure, and not the end.
-  bool was_cut_far_back(Run<Scalar>& run) {
-    const Vector<Scalar>& g = run.region.projected_gradient(run.current);
-    const auto allowed =
-        static_cast<Scalar>(1000 * run.given.ftol) * std::max<Scalar>(std::abs(run.current.f), 1);
-    return run.step < Scalar{0.01F} && model_.apply_model(run, g, run.trial.g) &&
-           dot(g, run.trial.g) / 2 > allowed;
   }
 
   /// How many iterations may pass with no new low in f or in the gradient.
@@ -279,10 +270,6 @@ class Termination final : public MinimumJudge<Scalar> {
          .last_fall = tests_.last_change()});
     if (probes_.is_waiting()) return;
     met_wall_ = met_wall_ || probes_.met_wall();
-    if (found.sizes.size() > 0) {
-      run.lengths.resize(found.sizes);
-      return enter(State::confirming);
-    }
     // Values decide where differences have not measured the curvature.
     const bool is_final =
         found.finding <= Finding::unconfirmed || found.finding == Finding::constant;
@@ -318,21 +305,6 @@ class Termination final : public MinimumJudge<Scalar> {
                        ? tests_.convergence(run)
                        : outcomes::constant(run.current.f);
     }
-  }
-
-  static bool can_survey(const Run<Scalar>& run) {
-    return run.size() <= most_surveyed_variables && !run.region.has_projection() &&
-           !run.is_fixed_length();
-  }
-
-  /// Whether noise, rather than the tolerance, limits what differences can show.
-  [[nodiscard]] bool is_rough(const Run<Scalar>& run) const {
-    const Scalar drop = run.drop(run.current.f);
-    const Tolerance<Scalar> tolerance(run, drop);
-    // The rounding of a huge f may exceed a tolerance in decimals, yet hides nothing.
-    const Scalar slight = tolerance.share * std::min(drop, std::abs(run.current.f));
-    return run.oracle->can.estimated_gradient && can_survey(run) &&
-           tolerance.noise >= tolerance.accepted && tolerance.noise > slight;
   }
 
   /// The last word under noise, and before a run fails for want of the fall that it expected.
