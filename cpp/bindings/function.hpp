@@ -81,10 +81,28 @@ class PythonFunction final : public detail::Function<double> {
     return call_with(function, stack);
   }
 
+  /// Null where `math` raises and NumPy would give infinity or NaN, as the run may have chosen a
+  /// wild point. At the start, which the user chose, the exception says more than a NaN would.
+  py::object call_for_values(const Vec& x) {
+    try {
+      py::object returned = model_stack_.empty() ? call(fun, x) : call_model(x);
+      has_returned_ = true;
+      return returned;
+    } catch (const py::error_already_set& error) {
+      const bool is_out_of_range = error.matches(PyExc_OverflowError) ||
+                                   (error.matches(PyExc_ValueError) &&
+                                    py::str(error.value()).equal(py::str("math domain error")));
+      if (!has_returned_ || !is_out_of_range) throw;
+      return {};
+    }
+  }
+
   void values(const Vec& x, Vec& out) override {
     const WithGil gil;
-    const py::object returned = model_stack_.empty() ? call(fun, x) : call_model(x);
-    if (!curve_ && out.size() == 1 && is_float(returned)) {
+    const py::object returned = call_for_values(x);
+    if (!returned) {
+      out.setConstant(detail::not_a_number<double>);
+    } else if (!curve_ && out.size() == 1 && is_float(returned)) {
       out[0] = PyFloat_AS_DOUBLE(returned.ptr());
     } else if (const Index m = curve_ ? curve_->points : out.size();
                m > 0 && is_plain_vector(returned, m)) {
@@ -173,6 +191,7 @@ class PythonFunction final : public detail::Function<double> {
   std::vector<PyObject*> model_stack_;
   std::vector<PyObject*> stack_;
   py::object x_;
+  bool has_returned_ = false;
 };
 
 /// For a run on a PythonFunction. Returns the KeyboardInterrupt that ended it, or None.

@@ -29,10 +29,12 @@ class PythonOracle : public detail::Oracle<double> {
     const bool paired = f_.jac.ptr() == Py_True;
     if (need == detail::Need::gradient && !paired)
       return read_vector(f_.call(f_.jac, point.x), "the gradient", point.g);
-    py::object returned = f_.call(f_.fun, point.x);
-    if (paired && !(PyTuple_Check(returned.ptr()) && PyTuple_GET_SIZE(returned.ptr()) == 2))
+    py::object returned = f_.call_for_values(point.x);
+    if (paired && returned &&
+        !(PyTuple_Check(returned.ptr()) && PyTuple_GET_SIZE(returned.ptr()) == 2))
       returned = convert("as_pair", returned);
-    point.f = read_value(paired ? PyTuple_GET_ITEM(returned.ptr(), 0) : returned.ptr());
+    point.f = !returned ? detail::not_a_number<double>
+                        : read_value(paired ? PyTuple_GET_ITEM(returned.ptr(), 0) : returned.ptr());
     if (!std::isfinite(point.f) || need == detail::Need::value) {
       // Outside the function's domain the gradient may be anything, or raise.
       point.g.setConstant(detail::not_a_number<double>);

@@ -95,3 +95,26 @@ def test_a_heavy_row_does_not_excuse_a_wrong_jacobian(seed):
         lambda p: weights * (powers @ p - y), np.ones(3), lambda p: weights[:, None] * wrong
     )
     assert fit.reason == "bad_gradient"
+
+
+@pytest.mark.filterwarnings("ignore:Covariance of the parameters")
+def test_terms_that_grow_and_cancel_get_no_error_bars():
+    t = 10 * T
+    for seed in range(100):
+        y = 5 * np.exp(-t / 100) + 1 + 0.1 * np.random.default_rng(seed).normal(size=40)
+        best, covariance = fastopt.curve_fit(
+            lambda t, a, lifetime, c: a * np.exp(-t / lifetime) + c, t, y, [4, 20, 1]
+        )
+        assert best[0] < 100 or best[0] ** 2 < 25 * covariance[0, 0], seed
+
+
+@pytest.mark.filterwarnings("ignore:The fit does not determine")
+def test_a_valley_without_end_is_not_followed_until_the_fit_fails():
+    t = 10 * T
+    for seed in range(100):
+        y = 1 + 0.02 * np.random.default_rng(seed).normal(size=40)
+        with np.errstate(all="ignore"):
+            fit = fastopt.least_squares(
+                lambda p, y: p[0] * np.exp(-np.exp(p[1]) * t) + p[2] - y, [1, 0, 0], args=(y,)
+            )
+        assert fit.success and 2 * fit.cost <= 1.0001 * np.sum((y - y.mean()) ** 2), seed

@@ -1,7 +1,5 @@
 """Fits that are hard to judge: each must end at its minimum, and say truly what is known there."""
 
-import math
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -153,7 +151,8 @@ def test_a_saturated_model_is_not_sent_to_overflow(seed):
     y = 2 + 0.03 * np.random.default_rng(seed).standard_normal(T.size)
 
     def residuals(p):
-        return [p[0] * (1 - math.exp(-p[1] * (t + 1))) for t in 5 * T] - y
+        with np.errstate(over="raise"):
+            return p[0] * (1 - np.exp(-p[1] * (5 * T + 1))) - y
 
     fit = fastopt.least_squares(residuals, [1, 2], max_nfev=100)
     assert fit.success and fit.cost <= 1.000001 * np.sum((y - y.mean()) ** 2) / 2

@@ -61,14 +61,14 @@ class Fit {
     DenseEquations<Scalar>* loaded = method.model.dense_equations();
     if (loaded && !problem.kept && problem.by_differences() && problem.loss.is_linear() &&
         status(driver.run().outcome.reason) == 0)
-      return loaded->invert(problem.idle, out);
+      return loaded->invert(problem.idle, problem.cancelled, out);
     const Vector<Scalar> roots = root_weights();
     DenseEquations<Scalar> equations;
     const Index m = residuals.r.size();
     std::optional<Jacobian<Scalar>> copy;
     if (jacobian.form != Jacobian<Scalar>::Form::dense) copy = jacobian.densified(m, n);
     equations.load(copy ? *copy : jacobian, roots, problem.scales.rows, m);
-    equations.invert(problem.idle, out);
+    equations.invert(problem.idle, problem.cancelled, out);
   }
 
   /// Call once.

@@ -19,13 +19,14 @@ class BlindSpots {
 
  public:
   PlateauSearch<Scalar> plateau;
-  std::vector<Index> idle;       ///< Variables that have no effect, at some point as good as x.
-  std::vector<Index> cancelled;  ///< Those whose effects have come to cancel each other.
+  std::vector<Index> idle;       ///< Variables that have no effect.
+  std::vector<Index> cancelled;  ///< Those of terms that have come to cancel each other.
 
-  /// `was_regular` is whether the Jacobian has had full rank at some point.
+  /// A fall must be `enough`. `was_regular` is whether the Jacobian has had full rank at some
+  /// point.
   BlindSpots(Run<Scalar>& run, const OutputScales<Scalar>& scales, GaussNewtonModel<Scalar>& model,
-             const FitTest<Scalar>& test, Probes<Scalar>& probes, bool was_regular)
-      : plateau(run, probes, test.clear_fall()),
+             const FitTest<Scalar>& test, Probes<Scalar>& probes, Scalar enough, bool was_regular)
+      : plateau(run, probes, enough),
         idle(test.idle_variables()),
         run_(run),
         scales_(scales),
@@ -94,12 +95,10 @@ class BlindSpots {
           without.size() > 0 && safe_norm(without) <= remnant * parts.maxCoeff() + noise;
       for (Index j = 0; j < run_.size(); ++j) {
         const Scalar move = run_.region.inward(j, x_[j], size(j) / 2);
-        if (parts[j] > remnant * parts.maxCoeff()) {
+        if (parts[j] > remnant * parts.maxCoeff() ||
+            (can_vanish && distance(response(move * V::Unit(run_.size(), j) - d), without) <
+                               remnant * norms_[j] * std::abs(move) + noise))
           cancelled.push_back(j);
-        } else if (can_vanish && distance(response(move * V::Unit(run_.size(), j) - d), without) <
-                                     remnant * norms_[j] * std::abs(move) + noise) {
-          idle.push_back(j);
-        }
       }
     }
   }

@@ -92,9 +92,10 @@ class DenseEquations final : public NormalEquations<Scalar> {
     return vectors;
   }
 
-  /// (J'WJ)^-1 over all variables. One that the data do not determine, such as the `idle` ones, has
-  /// a row and a column of infinities. The rest hold whatever values those take.
-  void invert(const std::vector<Index>& idle, Matrix<Scalar>& out) {
+  /// (J'WJ)^-1 over all variables. One that the data do not determine, such as the `idle` and the
+  /// `cancelled`, has a row and a column of infinities. The rest hold whatever values those take.
+  void invert(const std::vector<Index>& idle, const std::vector<Index>& cancelled,
+              Matrix<Scalar>& out) {
     const Index n = gram_.cols();
     scale.setOnes(n);
     free.setConstant(n, true);
@@ -105,6 +106,7 @@ class DenseEquations final : public NormalEquations<Scalar> {
       factor_.solve(image_.setUnit(n, j));
       out.col(j).tail(n - j) = out.row(j).tail(n - j) = image_.tail(n - j);
     }
+    for (const Index j : cancelled) free[j] = false;
     for (const Index j : dropped_) free[j] = false;
     for (const Index j : dropped_) {
       // The errors in the columns alone would give a variable about a tenth of this part.

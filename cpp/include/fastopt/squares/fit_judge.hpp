@@ -104,6 +104,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
 
   /// The iterations that a second attempt has to get below the first.
   static constexpr Index patience = 30;
+  /// A fit that needs more points that values have found only crawls.
+  static constexpr int most_jumps = 20;
   /// Of the cost: a hundredth of what is given up once no step gains.
   static constexpr Scalar kink_share = FitTest<Scalar>::stuck_share / 100;
 
@@ -201,9 +203,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
     jump(found.step);
   }
 
-  /// To a lower point that values have found. A fit that keeps needing that only crawls.
+  /// To a lower point that values have found.
   void jump(const Vector<Scalar>& step) {
-    constexpr int most_jumps = 20;
     if (++jumps_ > most_jumps) return fail();
     run_.region.move(run_.current.x, 1, step, run_.trial.x);
     enter(State::jumping);
@@ -268,7 +269,9 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   void confirm() {
-    BlindSpots<Scalar> spots(run_, problem_.scales, model_, test_, probes_, was_regular_);
+    // A valley without end always has a little more to give.
+    const Scalar enough = jumps_ < most_jumps / 4 ? test_.clear_fall() : 10 * test_.slight_fall();
+    BlindSpots<Scalar> spots(run_, problem_.scales, model_, test_, probes_, enough, was_regular_);
     const bool claims_minimum = !test_.is_callers() || is_flat();
     const bool may_fall = claims_minimum && !test_.is_exact();
     if (may_fall && model_.is_singular() && problem_.by_differences()) {
