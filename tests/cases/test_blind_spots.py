@@ -118,3 +118,15 @@ def test_a_valley_without_end_is_not_followed_until_the_fit_fails():
                 lambda p, y: p[0] * np.exp(-np.exp(p[1]) * t) + p[2] - y, [1, 0, 0], args=(y,)
             )
         assert fit.success and 2 * fit.cost <= 1.0001 * np.sum((y - y.mean()) ** 2), seed
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fit_that_leaves_much_to_its_last_step_has_lost_nothing():
+    def saturation(t, top, half):
+        return top * t / (half + t)
+
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        y = saturation(T, 2, 0.25) + 10 ** rng.uniform(-12, -6) * rng.normal(size=40)
+        covariance = fastopt.curve_fit(saturation, T, y, [2, 0.25] * rng.uniform(0.5, 2, 2))[1]
+        assert np.isfinite(covariance).all(), seed

@@ -35,9 +35,6 @@ class BlindSpots {
         probes_(probes),
         was_regular_(was_regular),
         valleys_(model.null_vectors(max_flat_variables)) {
-    // A fall that no step has found lies along a valley too.
-    if (valleys_.empty() && !test.is_exact() && model.plain_fall() > test.slight_fall())
-      valleys_ = {model.full().step};
     std::erase_if(valleys_, [](const V& d) { return (d.array() != 0).count() < 2; });
   }
 
