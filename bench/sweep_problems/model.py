@@ -106,6 +106,8 @@ class Model:
         """Compare error bars with those of the exact model at p, if differences can find them."""
         data, u, error = self.data, self.natural(p), self.data.weights * self.error()
         jacobian = data.jacobian(u)
+        if not np.diag(np.linalg.qr(jacobian, "r")).all():
+            return Verdict(RIGHT)  # The model has no error bars at p either.
         expected = self._errors(jacobian)
         # Central differences at their best step keep two thirds of the digits.
         spoilt = data.weights * self.error() ** (2 / 3)
