@@ -296,13 +296,19 @@ def from_the_tail_of_a_well(method):
     return fastopt.minimize(well, [1, 2], method=method, constraints=loose)
 
 
-def test_a_fall_into_a_well_is_not_unbounded():
-    result = from_the_tail_of_a_well("slsqp")
+@each_method
+def test_a_fall_into_a_well_is_not_unbounded(method):
+    result = from_the_tail_of_a_well(method)
     assert result.success and result.fun == pytest.approx(-1, abs=1e-6)
 
 
 def test_a_plateau_above_a_feasible_start_is_no_success():
-    result = from_the_tail_of_a_well("trust-constr")  # Its barrier pushes x away from the well.
+    def well(x):
+        return -(max(1e-4 - (x[0] - 0.015) ** 2, 0) ** 2)
+
+    # The barrier pushes x out of the narrow well, far beyond any probe's aim.
+    given = {"constraints": LinearConstraint([1], 0, 100), "options": {"x_scale": 100}}
+    result = fastopt.minimize(well, [0.006], method="trust-constr", **given)
     assert result.reason == "stalled" and "level" in result.message
 
 
@@ -449,7 +455,10 @@ def test_a_built_in_objective_on_the_simplex():
         ([ROWS, rows], "constraint 1 must be a dict"),
         (LinearConstraint(np.ones((2, 4))), r"shape \(2, 4\)"),
         (LinearConstraint([1, np.nan, 1]), "not finite"),
-        (LinearConstraint([1, 1, 1], 0, keep_feasible=True), "keep_feasible"),
+        (LinearConstraint([1, 1, 1], 1, keep_feasible=True), "x0 breaks constraint 0, which has"),
+        ({"type": "eq", "fun": lambda x: x.sum() == 1}, "True or False"),
+        ({"type": "ineq", "fun": lambda x: x >= 0}, "True or False"),
+        ({"type": "ineq", "fun": lambda x: [x[0], bool(x[1] > 0)]}, "True or False"),
         (NonlinearConstraint(rows, [0, 0], 1), "3 values, but 2 limits"),
         (NonlinearConstraint(rows, [0, 2, 0], 1), "row 1 of constraint 0 has the limits"),
         (NonlinearConstraint(rows, 0, 9, lambda x: np.ones((3, 2))), r"shape \(3, 2\)"),

@@ -137,7 +137,7 @@ def stay(fun, x0, **_):
     return OptimizeResult(x=x0, nfev=0)
 
 
-DISC = NonlinearConstraint(lambda x: x @ x, 0, 4, keep_feasible=True)
+DISC = NonlinearConstraint(lambda x: x @ x, 0, 4)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -149,7 +149,7 @@ DISC = NonlinearConstraint(lambda x: x @ x, 0, 4, keep_feasible=True)
         ({"method": stay}, "a function"),
         ({"method": "BFGS", "bounds": [(-2, 0)] * 2}, "bounds"),
         ({"method": "CG", "constraints": {"type": "eq", "fun": np.sum}}, "constraints"),
-        ({"constraints": DISC}, "keep_feasible"),
+        ({"constraints": DISC, "options": {"ftol": -1.0}}, "ftol"),
     ],
 )
 def test_what_fastopt_lacks_is_left_to_scipy(given, why):
@@ -165,7 +165,8 @@ def test_what_fastopt_lacks_is_left_to_scipy(given, why):
 @pytest.mark.filterwarnings("ignore")
 def test_scipy_gets_bounds_that_came_as_an_iterator():
     with fastopt.patch_scipy():
-        left = minimize(rosen, START, bounds=zip([-2, -2], [0, 2], strict=True), constraints=DISC)
+        bounds, refused = zip([-2, -2], [0, 2], strict=True), {"ftol": -1.0}
+        left = minimize(rosen, START, bounds=bounds, constraints=DISC, options=refused)
     assert left.x[0] <= 0 and "reason" not in left
 
 

@@ -36,17 +36,7 @@ SIMPLE_ROOTS = EXACT | {
     "rows": ["plain", "common"],
     "start": ["far", "near", "answer"],
 }
-REGULAR_PROGRAMS = PLAIN | {
-    "problem": ["qp", "cosh"],
-    "constraints": ["planes", "ball", "inactive"],
-    "multipliers": ["firm"],
-}
-REGULAR_PORTFOLIOS = PLAIN | {
-    "method": ["slsqp"],
-    "problem": ["least_variance", "frontier"],
-    "start": ["far"],  # Equal weights.
-    "jacobians": ["given"],
-}
+REGULAR_PORTFOLIOS = EXACT | {"n": ["5", "10", "20", "40"]}
 SOLVED = {
     "quasi_newton": PLAIN,
     "newton": PLAIN,
@@ -60,9 +50,14 @@ SOLVED = {
     "root": SIMPLE_ROOTS,
     "square_systems": SIMPLE_ROOTS,
     "linear_models": {},
-    "slsqp": REGULAR_PROGRAMS,
-    "trust_constr": REGULAR_PROGRAMS,
+    "slsqp": EXACT,
+    "trust_constr": EXACT,
     "portfolios": REGULAR_PORTFOLIOS,
+    "sparse_portfolio": {},
+    "kept_feasible": {},
+    "constrained_saddle": {},
+    "budget": {"rule": ["exact", "comparison"]},
+    "bounded_fit": {},
     "robust_fit": {"loss": ["soft_l1"]},
     "wide_fit": {"n": ["20", "200"]},
     "sparse_regression": {},
@@ -93,6 +88,7 @@ def test_every_run_is_right(family):
 NEARLY_SOLVED = [
     *["quasi_newton", "newton", "first_order", "nelder_mead", "stepped", "root", "square_systems"],
     *["least_squares", "curve_fit", "undetermined", "valley", "robust_fit", "kinks"],
+    *["slsqp", "trust_constr", "portfolios"],
 ]
 
 

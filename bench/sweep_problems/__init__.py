@@ -10,6 +10,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     shapes                          outliers, valleys, and wide or sparse matrices
     kinks                           penalties, distances and clipped parameters
     rules                           odd constraints, error bars under them, and the default method
+    variants                        constraints with an L1 penalty, kept rows, saddles or kinks
     peer                            SciPy, behind fastopt's calls
 """
 
@@ -18,7 +19,7 @@ from functools import partial
 
 import numpy as np
 
-from . import fits, kinks, minima, programs, rules, shapes
+from . import fits, kinks, minima, programs, rules, shapes, variants
 from .constrained import constrained
 from .draws import Draws, Excluded, Subset
 from .equations import equations
@@ -64,6 +65,10 @@ FAMILIES = {
     "kinks": kinks.kinks,
     "wide_fit": shapes.wide_fit,
     "sparse_regression": shapes.sparse_regression,
+    "sparse_portfolio": variants.sparse_portfolio,
+    "kept_feasible": variants.kept_feasible,
+    "constrained_saddle": variants.saddle,
+    "turnover": variants.turnover,
     "budget": rules.budget,
     "bounded_fit": rules.bounded_fit,
     "default_choice": rules.default_choice,

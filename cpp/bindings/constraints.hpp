@@ -28,6 +28,7 @@ inline Constraint<double> read_constraint(py::handle block) {
   Constraint<double> out;
   out.lower = view(block.attr("lower").cast<Array>());
   out.upper = view(block.attr("upper").cast<Array>());
+  out.keep_feasible = block.attr("keep_feasible").cast<std::vector<bool>>();
   const py::object matrix = block.attr("matrix");
   if (py::isinstance<py::tuple>(matrix)) {
     SparseMatrix<double> A;

@@ -1,5 +1,6 @@
 // Least-squares fits, and error bars.
-#include "fastopt/fitting/covariance.hpp"
+#include "constraints.hpp"
+#include "fastopt/constrained/covariance.hpp"
 #include "fastopt/fitting/fit.hpp"
 #include "function.hpp"
 #include "options.hpp"
@@ -67,12 +68,18 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
 }
 
 py::tuple covariance(const Problem& problem, const std::optional<Array>& hessian, const Array& x,
-                     py::handle box) {
+                     py::handle box, const py::list& blocks) {
   const auto oracle = problem.make_oracle(x.size());
   Matrix<double> given;
   if (hessian) given = Matrix<double>::Map(hessian->data(), x.size(), x.size());
+  std::vector<Constraint<double>> constraints;
+  for (const py::handle block : blocks) constraints.push_back(read_constraint(block));
   Covariance<double> found =
-      detail::HessianInverter<double>(*oracle, view(x), read_box(box), std::move(given)).invert();
+      constraints.empty()
+          ? detail::HessianInverter<double>(*oracle, view(x), read_box(box), std::move(given))
+                .invert()
+          : detail::constrained_covariance<double>(*oracle, view(x), read_box(box), constraints,
+                                                   given);
   return py::make_tuple(move_to_numpy(std::move(found.matrix)), found.held, found.undetermined,
                         found.distance, found.error);
 }

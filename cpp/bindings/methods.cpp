@@ -125,8 +125,9 @@ void bind_methods(py::module_& module) {
   const py::dict traits;
   for (const NamedMethod& method : named_methods) traits[method.name] = method.traits;
   module.attr("methods") = traits;
-  module.def("default_constrained_method", [](Index n, bool is_sparse, bool has_hessian) {
-    return detail::default_constrained_method(n, is_sparse, has_hessian).name;
+  module.def("default_constrained_method", [](Index n, Index rows, Index entries, bool has_hessian,
+                                              bool has_gradient) {
+    return detail::default_constrained_method({n, rows, entries, has_hessian, has_gradient}).name;
   });
   module.def("default_method", [](Index n, bool has_hessian, bool has_products) {
     return detail::default_method(n, has_hessian, has_products).name;

@@ -276,7 +276,8 @@ const std::vector<Option> declarations{
      "Use the whole matrix, not its diagonal."},
     {"project", "projection", "subgradient", set_projection, "none",
      "A function that returns the nearest point of a convex set, or a `Ball`."},
-    {"l1", "numbers", "l-bfgs nesterov gd proximal-newton", set_filled<&Shared::l1, "l1">, "none",
+    {"l1", "numbers", "l-bfgs nesterov gd proximal-newton slsqp trust-constr",
+     set_filled<&Shared::l1, "l1">, "none",
      "Add the [penalty](regression.md#penalties-on-any-function) sum(`l1` abs(x)) to f. It is one "
      "weight for all variables, or one for each."},
     {"prox", "function", "nesterov gd", set_prox, "none",

@@ -104,8 +104,9 @@ class Solver {
     work([&] { driver_->tell(); });
   }
 
-  py::dict result(py::handle self) {
-    Result<double> result = driver().result();
+  /// A callback may ask, though the run is then at work.
+  py::dict result(py::handle self, bool is_for_callback) {
+    Result<double> result = (is_for_callback ? *driver_ : driver()).result();
     py::dict out = common_fields(result);
     out[key<"hess_inv">()] = inverse_hessian(*driver_->algorithm().method, self);
     if (result.lagrangian_gradient.size() > 0) {
@@ -130,6 +131,8 @@ class Solver {
     }
     return out;
   }
+
+  double seconds() { return driver_->run().budget.seconds(); }
 
   detail::Driver<double>& driver() {
     if (busy_)
@@ -205,7 +208,11 @@ void bind_solver(py::module_& module) {
       .def("done", &Solver::done)
       .def("trial", &Solver::trial)
       .def("tell", &Solver::tell)
-      .def("result", [](py::handle self) { return self.cast<Solver&>().result(self); })
+      .def("result",
+           [](py::handle self, bool is_for_callback) {
+             return self.cast<Solver&>().result(self, is_for_callback);
+           })
+      .def("seconds", &Solver::seconds)
       .def("save", &Solver::save)
       .def("load", &Solver::load)
       .def("mu", [](Solver& self) { return self.driver().run().certified_mu; })

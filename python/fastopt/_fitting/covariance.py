@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.arrays import Array, as_floats, as_vector
+from .._inputs.constraints import Block, as_constraints
 from .._inputs.function import ScalarFunction, read_matrix
 from .._inputs.matrices import is_operator, is_sparse
 from .._inputs.options import as_args, warn
@@ -28,6 +29,7 @@ def covariance(
     jac: Callable[..., Any] | bool | str | None = None,
     hess: Callable[..., Any] | str | None = None,
     bounds: Any = None,
+    constraints: Any = None,
 ) -> Array:
     """Return the inverse of the Hessian at a minimum.
 
@@ -45,6 +47,9 @@ def covariance(
         The minimum. A `Result` also gives its bounds, unless `bounds` is given.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
         `fun` is never called outside them.
+    constraints : optional
+        As for `minimize`. The errors then lie on the surface of those that are active. A `Result`
+        gives its own, unless it has been pickled.
 
     Returns
     -------
@@ -69,6 +74,7 @@ def covariance(
     """
     point = as_vector(x["x"] if isinstance(x, Result) else x, "x", given=True)
     box = bounds_for(x, bounds, point.size)
+    blocks = _constraints_for(x, constraints, point)
     args = as_args(args)
     if isinstance(fun, Objective | Compiled) and jac is None:
         jac = True
@@ -78,7 +84,7 @@ def covariance(
     problem, H = core.PythonProblem(function, None), _read_hessian(function.hess, point, args)
     # The steps are found by trial, and some leave the function's domain.
     with np.errstate(all="ignore"):
-        matrix, held, flat, distance, error = core.covariance(problem, H, point, box)
+        matrix, held, flat, distance, error = core.covariance(problem, H, point, box, blocks)
 
     if held:
         warn(f"At a bound, and so held fixed, with NaN for a variance: {_listed(held)}.", 2)
@@ -89,6 +95,19 @@ def covariance(
     if error > _ACCURATE_ENOUGH:
         warn(f"fun is noisy or not smooth, so the covariance may be {error:.0%} off.", 2)
     return matrix
+
+
+def _constraints_for(x: ArrayLike | Result, constraints: Any, point: Array) -> list[Block]:
+    if constraints is None and isinstance(x, Result):
+        if not hasattr(x, "_constraints") and np.size(x.get("multipliers", ())) > 0:
+            raise ValueError(
+                "this result had constraints, which it does not store: give them again"
+            )
+        return getattr(x, "_constraints", [])
+    blocks = as_constraints(constraints, point.size)
+    for block in blocks:
+        block.read_function(point)
+    return blocks
 
 
 def _listed(variables: list[int]) -> str:

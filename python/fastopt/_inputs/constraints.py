@@ -1,5 +1,6 @@
 """Constraints in SciPy's three forms."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from .._autodiff.frameworks import is_framework
 from .._native import core
 from .arrays import Array, as_floats
-from .function import Function, read_matrix
+from .function import SCHEMES, Function, read_matrix
 from .matrices import as_compressed_columns, from_pydata, is_operator, is_sparse
+from .precision import other_dtype
 
 _ZERO, _INFINITY = np.zeros(1), np.full(1, np.inf)
 
@@ -20,13 +22,45 @@ class Block:
     matrix: Any = None  # an array, or the parts of a sparse matrix
     given: tuple[Any, tuple[Any, ...], Any, Any] | None = None  # fun, args, jac and hess
     sparsity: Any = None
+    relative_step: Array | None = None
+    keep_feasible: tuple[bool, ...] = ()
 
     def __init__(self, number: int, lower: Array, upper: Array) -> None:
         self.name, self.lower, self.upper = f"constraint {number}", lower, upper
 
-    def read_function(self, dtype: str | None) -> None:
-        if self.given is not None:
-            self.function = _Rows(self.name, *self.given, dtype)
+    def read_function(self, x: Array, jac: Any = None, options: Any = None) -> None:
+        """It takes differences as the objective's `jac` and options say, unless it has its own."""
+        if self.given is None:
+            return
+        options = options or {}
+        fun, args, own, hess = self.given
+        if own in (None, False, "2-point") and isinstance(jac, str) and jac in SCHEMES:
+            own = "3-point" if jac == "cs" and not _takes_complex(fun, x, args) else jac
+        self.function = _Rows(self.name, fun, args, own, hess, other_dtype(options))
+        if self.relative_step is not None:
+            options = {"finite_diff_rel_step": self.relative_step}
+        if "eps" in options or "finite_diff_rel_step" in options:
+            self.function.set_steps(options, x, None, jac)
+
+    def shape(self, n: int) -> tuple[int, int]:
+        """Return the rows and the entries of the Jacobian, as far as they are known beforehand."""
+        known = self.sparsity if self.matrix is None else self.matrix
+        if isinstance(known, tuple):
+            return known[0], known[2].size
+        if known is not None:
+            return len(known), int(np.count_nonzero(known))
+        rows = max(self.lower.size, self.upper.size)
+        # Many rows seldom all meet every variable.
+        return rows, min(rows * n, 10 * (rows + n))
+
+
+def _takes_complex(fun: Any, x: Array, args: Any) -> bool:
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # NumPy only warns when it drops an imaginary part.
+        try:
+            return bool(np.iscomplexobj(fun(x + 0j, *args)))
+        except (TypeError, ValueError, Warning):
+            return False
 
 
 class _Rows(Function):
@@ -38,7 +72,18 @@ class _Rows(Function):
         dtype = dtype if is_framework(jac) or is_framework(hess) else None
         hess = hess if callable(hess) or is_framework(hess) else None
         super().__init__(fun, args, jac, hess, dtype=dtype)
-        self.jac = self.jac if callable(self.jac) else "2-point"  # It moves on to three if need be.
+
+    def read_values(self, returned: Any) -> tuple[Array, float]:
+        parts = returned if isinstance(returned, list | tuple) else [returned]
+        if any(
+            isinstance(part, bool) or getattr(part, "dtype", None) == np.bool_ for part in parts
+        ):
+            raise TypeError(
+                f"{self.name} returned True or False, which does not show the way to meet it. "
+                "Return a difference: write w.sum() == 1 as w.sum() - 1 with the type 'eq', and "
+                "w >= 0.3 as w - 0.3 with the type 'ineq'"
+            )
+        return super().read_values(returned)
 
     def read_jacobian(self, returned: Any, m: int, n: int) -> Any:
         name = f"the Jacobian of {self.name}"
@@ -72,8 +117,9 @@ def as_constraints(constraints: Any, n: int) -> list[Block]:
     return [_as_block(each, number, n) for number, each in enumerate(constraints)]
 
 
-def has_sparse_parts(blocks: list[Block]) -> bool:
-    return any(isinstance(each.matrix, tuple) or each.sparsity is not None for each in blocks)
+def default_method(blocks: list[Block], n: int, has_hessian: bool, has_gradient: bool) -> str:
+    rows, entries = map(sum, zip(*(block.shape(n) for block in blocks), strict=True))
+    return core.default_constrained_method(n, rows, entries, has_hessian, has_gradient)
 
 
 def _as_block(constraint: Any, number: int, n: int) -> Block:
@@ -91,17 +137,14 @@ def _as_block(constraint: Any, number: int, n: int) -> Block:
         for side in (constraint.lb, constraint.ub)
     )
     block = Block(number, *sides)
-    if np.any(keep := getattr(constraint, "keep_feasible", False)) and np.any(
-        keep & (block.lower != block.upper)
-    ):
-        raise ValueError(
-            f"{block.name} has keep_feasible, which fastopt cannot honour: only bounds hold at "
-            "every evaluation. Let fun return NaN where it is not defined, or use bounds"
-        )
+    if np.any(keep := getattr(constraint, "keep_feasible", False)):
+        block.keep_feasible = tuple(map(bool, np.ravel(keep)))
     if hasattr(constraint, "A"):
         block.matrix = _as_linear(constraint.A, block.name, n)
         return block
     block.given = constraint.fun, (), constraint.jac, constraint.hess
+    if (step := getattr(constraint, "finite_diff_rel_step", None)) is not None:
+        block.relative_step = as_floats(step, "finite_diff_rel_step", given=True).reshape(-1)
     if (pattern := getattr(constraint, "finite_diff_jac_sparsity", None)) is not None:
         block.sparsity = as_compressed_columns(pattern, "finite_diff_jac_sparsity", pattern=True)
     return block

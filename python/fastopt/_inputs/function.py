@@ -74,6 +74,26 @@ class Function:
         if self._pool is not None:
             self._pool.close()
 
+    def set_steps(
+        self, options: dict[str, Any], start: Array, dtype: str | None, jac: Any = None
+    ) -> None:
+        """Take the options `eps` and `finite_diff_rel_step`, which came with this `jac`."""
+        if isinstance(
+            jac, str
+        ):  # As in SciPy, a scheme that is named takes only the relative step.
+            options = options | {"eps": None}
+        absolute, relative = (
+            _per_variable(options.get(name), start.size) for name in ("eps", "finite_diff_rel_step")
+        )
+        precision = float(np.finfo(dtype or float).eps)
+        if dtype is not None:
+            absolute = _if_resolved(absolute, precision * np.maximum(np.abs(start), 1))
+            relative = _if_resolved(relative, np.full(start.size, precision))
+            if self.jac == "2-point" and absolute.size + relative.size == 0:
+                # Only central steps are checked against how f responds. A forward one may be lost.
+                self.jac = "3-point"
+        self.steps = absolute, relative, precision
+
     # C++ calls these three for results that are not plain arrays of float64.
 
     def read_values(self, returned: Any) -> tuple[Array, float]:
@@ -144,20 +164,6 @@ class ScalarFunction(Function):
     """An objective. Its `jac` gives a vector."""
 
     takes_pairs = True
-
-    def set_steps(self, options: dict[str, Any], start: Array, dtype: str | None) -> None:
-        """Take the options `eps` and `finite_diff_rel_step`."""
-        absolute, relative = (
-            _per_variable(options.get(name), start.size) for name in ("eps", "finite_diff_rel_step")
-        )
-        precision = float(np.finfo(dtype or float).eps)
-        if dtype is not None:
-            absolute = _if_resolved(absolute, precision * np.maximum(np.abs(start), 1))
-            relative = _if_resolved(relative, np.full(start.size, precision))
-            if self.jac == "2-point" and absolute.size + relative.size == 0:
-                # Only central steps are checked against how f responds. A forward one may be lost.
-                self.jac = "3-point"
-        self.steps = absolute, relative, precision
 
     def read_values(self, returned: Any) -> tuple[Array, float]:
         return np.array([as_value(returned)]), 0.0

@@ -46,7 +46,5 @@ def make_problem(
             jac = True
     function = ScalarFunction(fun, args, jac, hess, hessp, dtype, box, workers)
     if dtype is not None or "eps" in options or "finite_diff_rel_step" in options:
-        # As in SciPy, a scheme that is named takes only the relative step.
-        steps = options | {"eps": None} if isinstance(jac, str) else options
-        function.set_steps(steps, start, dtype)
+        function.set_steps(options, start, dtype, jac)
     return core.PythonProblem(function, None), function

@@ -38,5 +38,3 @@ def arrange_by_constraint(result: Result, blocks: list[Block], is_bounded: bool)
     parts = of_equalities + of_inequalities
     result["constr"], result["v"] = constr, v
     result["multipliers"] = parts[0] if len(parts) == 1 else np.concatenate([y[:0], *parts])
-    if result["method"] == "trust-constr":
-        result.update(niter=result["nit"], grad=result["jac"])

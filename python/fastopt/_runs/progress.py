@@ -8,12 +8,16 @@ from .._inputs.arrays import Array
 from .._inputs.methods import TRAITS
 from .._inputs.options import as_function, warn
 from .result import Result
+from .run import Run
 
 _WARNED_OF = ("bfgs", "cg", "newton-cg")
+_INTERIOR_STATE = ("grad", "lagrangian_grad", "constr", "v", "njev", "nhev", "execution_time")
 
 
 class Progress:
     """The function that C++ calls. It returns True to stop the run."""
+
+    run: Run | None = None
 
     def __init__(
         self, callback: Callable[..., Any] | None, options: dict[str, Any], method: str
@@ -21,7 +25,8 @@ class Progress:
         self._callback = None if callback is None else as_function(callback, "callback")
         self._wants_result = callback is not None and takes_result(callback)
         self._is_constrained = method in TRAITS and TRAITS[method].constraints
-        self._wants_state = method == "trust-constr" and _takes_two(callback)
+        self._is_interior = method == "trust-constr"
+        self._wants_state = self._is_interior and _takes_two(callback)
         self._bar = make_bar(options.get("maxiter")) if options.get("disp") == "bar" else None
         self._table = options.get("disp") is True
         self._rows = 0
@@ -51,14 +56,18 @@ class Progress:
             at = Result(x=x, fun=fun, nit=nit, nfev=nfev, grad_norm=grad_norm, step=step)
             if self._is_constrained:
                 at.update(constr_violation=violation, optimality=grad_norm, niter=nit)
+            if self._is_interior and self.run is not None:
+                whole = self.run.result(is_for_callback=True)
+                at.update({name: whole[name] for name in _INTERIOR_STATE})
             if self._wants_state:
                 return bool(self._callback(x, at))
-            self._callback(intermediate_result=at)
+            wants_to_stop = self._callback(intermediate_result=at)
+            return self._is_interior and bool(wants_to_stop)
         except StopIteration:
             return True
-        return False
 
     def close(self) -> None:
+        self.run = None
         if self._bar is not None:
             self._bar.close()
 

@@ -69,10 +69,11 @@ class Result(dict[str, Any]):
     True
     """
 
-    __slots__ = ("_bounds", "_run")
+    __slots__ = ("_bounds", "_constraints", "_run")
 
     _run: Checkpoint  # set only if the run can go on
     _bounds: Box  # set only if it cannot, and had bounds
+    _constraints: list[Any]  # of slsqp and trust-constr; they are not stored
 
     def __new__(cls, *_: Any, **__: Any) -> "Result":
         # Only a program that has imported SciPy's class can ask whether this is one.

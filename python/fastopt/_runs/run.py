@@ -95,8 +95,8 @@ class Run(Checkpoint):
             raise
         return self.result()
 
-    def result(self) -> Result:
-        result = Result(self.solver.result(), method=self.method)
+    def result(self, is_for_callback: bool = False) -> Result:
+        result = Result(self.solver.result(is_for_callback), method=self.method)
         if type(model := result["hess_inv"]) is tuple:
             pairs, *rest = model
             running = result["reason"] == "running"
@@ -104,6 +104,10 @@ class Run(Checkpoint):
         if "constr" in result:
             blocks = self._borrowed.get("constraints", [])
             arrange_by_constraint(result, blocks, self.bounds is not None)
+            result._constraints = blocks
+            if self.method == "trust-constr":
+                result.update(niter=result["nit"], grad=result["jac"])
+                result["execution_time"] = self.solver.seconds()
         if result.setdefault("trace") is not None:
             result["trace"] = trace = Result(zip(_TRACE, result["trace"], strict=True))
             trace["nfev"] = trace["nfev"].astype(np.int64)

@@ -133,6 +133,8 @@ def least_squares(
     result.update(fun=fit.residuals, jac=_jacobian(fit, function), grad=fit.gradient)
     result.update(optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev)
     result["njev"] = fit.njev if method != "lm" or callable(jac) else None
+    if box is not None:
+        result._bounds = box
     settings.report(fit)
     if fit.success and fit.idle and fit.residuals.size > start.size:
         names = ", ".join(f"x[{j}]" for j in fit.idle[:10]) + ", ..." * (len(fit.idle) > 10)

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from .._autodiff.frameworks import is_framework
 from .._inputs import methods
 from .._inputs.arrays import as_start
-from .._inputs.constraints import as_constraints, has_sparse_parts
+from .._inputs.constraints import as_constraints, default_method
 from .._inputs.function import SCHEMES
 from .._inputs.options import as_args, as_number, read_options
-from .._inputs.precision import other_dtype
 from .._native import core
 from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
@@ -76,7 +75,7 @@ def minimize(
     callback : callable, optional
         Called after each iteration as ``callback(x)``, or with a `Result` if its one parameter is
         named `intermediate_result`. It may raise StopIteration to end the run. Under
-        ``trust-constr`` it may also be ``callback(x, state)``, which returns True to stop.
+        ``trust-constr`` it may also be ``callback(x, state)``, and returns True to stop.
     options : dict, optional
         For all methods: `maxiter`, `maxfun`, `maxtime`, `gtol`, `norm`, `ftol`, `xtol`, `xrtol`,
         `gap`, `mu`, `trace`, `return_all`, `disp`, `threads`, `x_scale`, `noise`, `eps`,
@@ -122,8 +121,10 @@ def minimize(
         earlier.check_continuation(method, box)
         method = earlier.method
     elif method is None and blocks:
-        is_sparse = has_sparse_parts(blocks)
-        method = core.default_constrained_method(start.size, is_sparse, _is_matrix(hess))
+        has_gradient = (bool(jac) and jac not in SCHEMES) or isinstance(fun, Objective | Compiled)
+        method = default_method(
+            blocks, start.size, _is_matrix(hess) or _is_matrix(hessp), has_gradient
+        )
     elif method is None:
         has_l1 = isinstance(options, Mapping) and options.get("l1") is not None
         preferred, memory = _preferred(fun, start.size, hess, hessp, box is not None or has_l1)
@@ -140,7 +141,7 @@ def minimize(
         settings = carried_options(earlier, options) | settings
     region = box if earlier is None else earlier.bounds
     for block in blocks:
-        block.read_function(other_dtype(settings))
+        block.read_function(start if box is None else start.clip(*box), jac, settings)
     workers = settings.pop("workers", None)
     if not methods.TRAITS[method].gradients:
         jac, workers = _without_gradient(jac), None
@@ -153,9 +154,14 @@ def minimize(
             fun, args, jac, hess, hessp, settings, start, region, workers
         )
         if earlier is None:
-            result = Run(start, method, box, settings, problem, progress, blocks).solve()
+            run = Run(start, method, box, settings, problem, progress, blocks)
         else:
             run = Run.continuing(earlier, settings, problem, progress, blocks)
+        if progress is not None:
+            progress.run = run
+        if earlier is None:
+            result = run.solve()
+        else:
             result = go_on(run, problem, isinstance(fun, Objective) and is_native(fun))
     finally:
         if function is not None:

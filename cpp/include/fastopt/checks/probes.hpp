@@ -65,11 +65,12 @@ class Probes {
   /// Logs the evaluation in run.trial.
   void record(const Run<Scalar>& run) {
     const Point<Scalar>& point = run.trial;
-    Sample& sample = log_.emplace_back(Sample{point.f - run.current.f, {}, fingerprint(point.x)});
+    Sample sample{point.f - run.current.f, {}, fingerprint(point.x)};
     if (run.need != Need::value && point.finite()) sample.g = point.g;
     const bool is_valid = run.need == Need::value ? std::isfinite(point.f) : sample.g.size() > 0;
     if (!is_valid) sample.change = infinity<Scalar>;
     if (see_) see_(run, sample);
+    log_.push_back(std::move(sample));
   }
 
   void archive(Archive& archive, Index n) {

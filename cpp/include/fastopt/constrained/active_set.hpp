@@ -41,6 +41,12 @@ class ActiveSetSolver {
     for (Index changes = 0; changes < 10 * (m_ + step.size()) + 100; ++changes) {
       const Member worst = most_violated();
       if (worst.index < 0) {
+        // An equality is part of the face even if the step meets it unasked.
+        for (Index i = 0; i < m_ + step.size(); ++i) {
+          if (is_member_[i] || !is_equality({i}) || !project({i})) continue;
+          u_[factors_.size()] = 0;
+          add({i});
+        }
         report();
         return Status::solved;
       }
@@ -59,6 +65,20 @@ class ActiveSetSolver {
     }
     factors_.solve_transposed(work_);
     factors_.expand(work_, out);
+    hold_bounds(out);
+  }
+
+  /// Applies the inverse of B on the face of the working constraints.
+  void on_face(const V& v, V& out) const {
+    out.noalias() = factors_.free_columns() * V(factors_.free_columns().transpose() * v);
+    hold_bounds(out);
+  }
+
+  /// A basis Z of the moves on that face, with Z'BZ = I.
+  [[nodiscard]] Matrix<Scalar> face() const {
+    Matrix<Scalar> basis = factors_.free_columns();
+    hold_bounds(basis);
+    return basis;
   }
 
  private:
@@ -66,6 +86,13 @@ class ActiveSetSolver {
     Index index = -1;
     Scalar sign = 1;  // -1 at an upper limit
   };
+
+  /// Rounding must not take a variable off its bound.
+  void hold_bounds(auto& moves) const {
+    for (const Member member : members_) {
+      if (member.index >= m_) moves.row(member.index - m_).setZero();
+    }
+  }
 
   [[nodiscard]] Scalar limit(Member member) const {
     return member.sign > 0 ? p_->lower[member.index] : -p_->upper[member.index];
@@ -104,6 +131,7 @@ class ActiveSetSolver {
     const Index n = p_->gradient.size();
     last_.swap(members_);
     members_.clear();
+    std::erase_if(last_, [&](Member member) { return !std::isfinite(limit(member)); });
     is_member_.assign(m_ + n, false);
     order_.clear();
     for (const Member member : last_) {
@@ -192,11 +220,15 @@ class ActiveSetSolver {
   }
 
   void report() {
+    // A constraint that does not pull is no part of the face.
+    const Scalar slight = 1e4F * epsilon<Scalar> * p_->gradient.norm();
+    for (Index k = std::ssize(members_); k-- > 0;) {
+      if (!is_equality(members_[k]) && u_[k] <= slight) drop(k);
+    }
     multipliers.setZero(m_ + step.size());
     for (Index k = 0; k < std::ssize(members_); ++k) {
       const Member member = members_[k];
-      multipliers[member.index] =
-          member.sign * (is_equality(member) ? u_[k] : std::max<Scalar>(u_[k], 0));
+      multipliers[member.index] = member.sign * u_[k];
     }
   }
 

@@ -22,8 +22,8 @@ class Barrier {
     sides_.clear();
     for (Index i = 0; i < lower.size(); ++i) {
       if (lower[i] == upper[i]) continue;
-      if (std::isfinite(lower[i])) sides_.push_back({i, 1, lower[i]});
-      if (std::isfinite(upper[i])) sides_.push_back({i, -1, upper[i]});
+      if (std::isfinite(lower[i])) sides_.push_back({i, 1, lower[i], !std::isfinite(upper[i])});
+      if (std::isfinite(upper[i])) sides_.push_back({i, -1, upper[i], !std::isfinite(lower[i])});
     }
   }
 
@@ -36,6 +36,20 @@ class Barrier {
     return std::clamp(v, lower + margin, std::max(upper - margin, lower + margin));
   }
 
+  /// Along a flat direction, a barrier with one side would push v away for ever. So a linear term
+  /// pulls back, as in Wächter and Biegler (2006), and the two balance at ten times these lengths.
+  /// Once v has gone further, they balance where it is.
+  void hold_within(const V& v, const V& lengths) {
+    const bool is_first = pulls_.size() != size();
+    pulls_.conservativeResize(size());
+    for (Index k = 0; k < size(); ++k) {
+      if (is_first)
+        pulls_[k] =
+            sides_[k].is_alone ? 1 / (10 * std::max(room(k, v), lengths[sides_[k].index])) : 0;
+      pulls_[k] = std::min(pulls_[k], 1 / room(k, v));
+    }
+  }
+
   void centre_multipliers(const V& v, Scalar mu) {
     z_.resize(size());
     for (Index k = 0; k < size(); ++k) z_[k] = mu / room(k, v);
@@ -43,13 +57,14 @@ class Barrier {
 
   [[nodiscard]] Scalar value(const V& v, Scalar mu) const {
     Scalar sum = 0;
-    for (Index k = 0; k < size(); ++k) sum -= std::log(room(k, v));
+    for (Index k = 0; k < size(); ++k) sum += pull(k) * room(k, v) - std::log(room(k, v));
     return mu * sum;
   }
 
   /// Adds the barrier's gradient.
   void add_gradient(const V& v, Scalar mu, V& out) const {
-    for (Index k = 0; k < size(); ++k) out[sides_[k].index] -= sides_[k].sign * mu / room(k, v);
+    for (Index k = 0; k < size(); ++k)
+      out[sides_[k].index] += sides_[k].sign * mu * (pull(k) - 1 / room(k, v));
   }
 
   /// Adds the diagonal of the primal-dual Hessian.
@@ -86,9 +101,12 @@ class Barrier {
   }
 
   void archive(Archive& archive) {
-    std::vector<Scalar> stored(z_.begin(), z_.end());
-    archive("barrier.multipliers", stored);
-    z_ = V::Map(stored.data(), std::ssize(stored));
+    for (const auto& [name, vector] :
+         {std::pair{"barrier.multipliers", &z_}, {"barrier.pulls", &pulls_}}) {
+      std::vector<Scalar> stored(vector->begin(), vector->end());
+      archive(name, stored);
+      *vector = V::Map(stored.data(), std::ssize(stored));
+    }
   }
 
  private:
@@ -96,7 +114,10 @@ class Barrier {
     Index index;
     Scalar sign;  // -1 for an upper limit
     Scalar limit;
+    bool is_alone;
   };
+
+  [[nodiscard]] Scalar pull(Index k) const { return pulls_.size() == size() ? pulls_[k] : 0; }
 
   /// Rounding may put v on a limit, and must not make the barrier infinite there.
   [[nodiscard]] Scalar room(Index k, const V& v) const {
@@ -107,6 +128,7 @@ class Barrier {
 
   std::vector<Side> sides_;
   V z_;
+  V pulls_;
 };
 
 }  // namespace fastopt::detail

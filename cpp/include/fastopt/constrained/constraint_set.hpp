@@ -37,6 +37,9 @@ class ConstraintSet {
     return std::ranges::any_of(blocks_, &Block::is_estimated);
   }
 
+  /// How far the value of row i may be off. Noise is seldom more than three of its deviations.
+  [[nodiscard]] Scalar blur(Index i) const { return 3 * noise[i]; }
+
   /// The relative precision of the values.
   [[nodiscard]] Scalar precision() const {
     Scalar coarsest = epsilon<Scalar>;
@@ -58,6 +61,41 @@ class ConstraintSet {
     stack();
     terms.setZero(size());
     for_entries([&](Index i, Index j, Scalar entry) { terms[i] += std::abs(entry * x[j]); });
+  }
+
+  /// (J(x) - J)'y, for another point x with the values c. The Jacobian stays as it is.
+  V change_in_pull(const V& x, const V& c, const V& y, Context<Scalar>& context) {
+    V change = V::Zero(n_);
+    V weights = V::Zero(size());
+    V part(n_);
+    for (Block& block : blocks_) {
+      if (block.is_constant() || block.rows.of(y).isZero(0)) continue;
+      block.linearize(x, c, context);
+      block.jacobian.transpose_times(block.rows.of(weights) = block.rows.of(y), part);
+      change += part;
+    }
+    jacobian.transpose_times(weights, part);
+    return change - part;
+  }
+
+  /// The error in each row of the Jacobian, as a share of the row's size.
+  [[nodiscard]] V slope_errors(const V& rows) const {
+    V errors(size());
+    for (const Block& block : blocks_) {
+      for (Index i = block.rows.first; i < block.rows.end(); ++i)
+        errors[i] = block.slope_error(std::max(noise[i] / rows[i], block.scales.precision));
+    }
+    return errors;
+  }
+
+  /// Whether a constraint that had seemed linear is not.
+  bool is_outdated(const Context<Scalar>& context) {
+    return std::ranges::count_if(blocks_,
+                                 [&](Block& block) { return block.is_outdated(context); }) > 0;
+  }
+
+  void forget_steps() {
+    for (Block& block : blocks_) block.forget_steps();
   }
 
   /// Calls take(i, j, entry) for the Jacobian's entries.

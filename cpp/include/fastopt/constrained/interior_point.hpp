@@ -9,7 +9,9 @@
 
 #include "fastopt/constrained/barrier.hpp"
 #include "fastopt/constrained/kkt_system.hpp"
-#include "fastopt/constrained/merit_descent.hpp"
+#include "fastopt/constrained/lagrangian_hessian.hpp"
+#include "fastopt/constrained/smoothed_l1.hpp"
+#include "fastopt/constrained/sqp.hpp"
 
 namespace fastopt {
 namespace detail {
@@ -20,6 +22,8 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
   using State = ConstrainedState<Scalar>;
 
  public:
+  explicit InteriorPointRule(const Run<Scalar>& run) : hessian_(run) {}
+
   void admit(const Run<Scalar>& run, V& x) const override {
     if (!run.region.is_box()) return;
     const Scalar typical = x.isZero(0) ? 1 : std::min<Scalar>(max_norm(x), 1);
@@ -46,7 +50,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     for (;;) {
       solve(state, step);
       // The barrier problem is solved well enough once what is left is less than its own bias.
-      const Scalar bias = mu_ * static_cast<Scalar>(barrier_.size());
+      const Scalar bias = mu_ * limits();
       const Scalar left = std::abs(step.slope) + step.multipliers.cwiseAbs().dot(step.violations);
       if (!(left <= bias && bias > state.tolerance / 10)) return rein_in(state, step);
       // Superlinearly, as Wächter and Biegler do, but not so fast that the steps lose the path.
@@ -55,17 +59,21 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     }
   }
 
-  Scalar assess(const State& state, const V& x, const V& c, Scalar share, V& violations) override {
+  Scalar assess(const State& state, const V& x, const V& c, Scalar share, const V& weights,
+                V& violations) override {
     trial_.resize(n_ + m_);
     trial_ << x, slacks_ + share * d_.tail(m_);
     for (Index i = 0; i < m_; ++i) {
-      // A slack follows its constraint for free unless that takes it much nearer to a limit.
+      // A slack follows its constraint if the barrier costs less than the penalty would, unless
+      // that takes it much nearer to a limit.
       const auto room = [&](Scalar s) { return std::min(s - lower_[n_ + i], upper_[n_ + i] - s); };
       Scalar& slack = trial_[n_ + i];
-      if (!state.constraints.is_equality(i) && room(c[i]) >= room(slack) / 2) slack = c[i];
+      if (state.constraints.is_equality(i) || !(room(c[i]) >= room(slack) / 2)) continue;
+      if (!(mu_ * std::log(room(slack) / room(c[i])) > weights[i] * std::abs(c[i] - slack)))
+        slack = c[i];
     }
     violations = (c - trial_.tail(m_)).cwiseAbs();
-    return barrier_.value(trial_, mu_);
+    return barrier_.value(trial_, mu_) + penalty_.value(x, mu_);
   }
 
   void correct(const State& /*state*/, const V& errors, V& x) override {
@@ -76,8 +84,17 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     x += barrier_.longest(trial_, move, Barrier<Scalar>::least_reach) * move.head(n_);
   }
 
+  void precondition(const State& /*state*/, const V& v, V& out) override {
+    right_.setZero(n_ + m_).head(n_) = v.cwiseProduct(units_.head(n_));
+    system_.solve(right_, solution_);
+    out = solution_.head(n_).cwiseProduct(units_.head(n_));
+  }
+
+  [[nodiscard]] bool is_quasi_newton() const override { return hessian_.is_all_secants; }
+
   void accept(Scalar share, const ConstrainedStep<Scalar>& step, V& y) override {
     barrier_.advance(v_, d_, mu_, reach());
+    penalty_.advance(v_, d_, mu_, reach());
     if (trial_.size() == n_ + m_) slacks_ = trial_.tail(m_);
     y_ += share * (step.multipliers - y_);
     follow_barrier();
@@ -89,15 +106,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
   }
 
   bool unknown_gradient(const State& state, const V& y, V& out) const override {
-    if (!needs_secants(state)) return false;
-    V unknown = y;
-    for (const auto& block : state.constraints.blocks()) {
-      if (block.given.hessian) block.rows.of(unknown).setZero();
-    }
-    out.resize(state.run.size());
-    state.constraints.jacobian.transpose_times(-unknown, out);
-    if (!state.run.oracle->can.hessian) out += state.run.current.g;
-    return true;
+    return hessian_.unknown_gradient(state, y, out);
   }
 
   void archive(Archive& archive, Index n, Index m) override {
@@ -109,26 +118,10 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     archive.empty_or("interior.multipliers", y_, m);
     archive.empty_or("interior.trial", trial_, n + m);
     barrier_.archive(archive);
+    penalty_.archive(archive, n);
   }
 
  private:
-  static bool needs_secants(const State& state) {
-    const auto is_known = [](const Constraint<Scalar>& c) { return c.linear || c.hessian; };
-    return !state.run.oracle->can.hessian ||
-           !std::ranges::all_of(state.run.given.constraints, is_known);
-  }
-
-  /// The constraints' part alone is seldom positive definite. In few variables it can be modelled
-  /// as it is, since the factorization then sees it and corrects the inertia.
-  static bool uses_rank_one(const State& state) {
-    return needs_secants(state) && state.run.oracle->can.hessian &&
-           state.run.size() <= few_variables;
-  }
-
-  static bool uses_bfgs(const State& state) {
-    return needs_secants(state) && !uses_rank_one(state);
-  }
-
   void set_limits(const State& state) {
     const Region<Scalar>& region = state.run.region;
     lower_.setConstant(n_ + m_, -infinity<Scalar>).tail(m_) = state.constraints.lower;
@@ -138,6 +131,11 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
       upper_.head(n_) = region.upper();
     }
     barrier_.set_limits(lower_, upper_);
+    penalty_.set_weights(state.run.penalty().weights);
+  }
+
+  [[nodiscard]] Scalar limits() const {
+    return static_cast<Scalar>(barrier_.size() + penalty_.size());
   }
 
   void start(const State& state) {
@@ -156,7 +154,10 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
   /// or the iterates would cling to the first limits that they met.
   void weigh_barrier(const State& state) {
     gain_ = std::max(state.scales.slopes, state.first_curvature());
-    mu_ = gain_ / static_cast<Scalar>(std::max<Index>(barrier_.size(), 1));
+    mu_ = gain_ / std::max<Scalar>(limits(), 1);
+    V lengths(n_ + m_);
+    lengths << state.scales.sizes, state.scales.rows;
+    barrier_.hold_within(v_, lengths);
     barrier_.centre_multipliers(v_, mu_);
     follow_barrier();
   }
@@ -173,49 +174,31 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
   static Scalar least_shift() { return std::sqrt(epsilon<Scalar>) / 100; }
 
   [[nodiscard]] Scalar reach() const {
-    const Scalar bias = mu_ * static_cast<Scalar>(barrier_.size());
-    return std::clamp<Scalar>(1 - bias / scale_, Barrier<Scalar>::least_reach,
+    return std::clamp<Scalar>(1 - mu_ * limits() / scale_, Barrier<Scalar>::least_reach,
                               1 - std::sqrt(epsilon<Scalar>));
   }
 
-  /// Loads W and J, in variables and rows that are scaled so that both are of order 1.
-  void load(State& state) {
-    Run<Scalar>& run = state.run;
-    SparseMatrix<Scalar> w(n_, n_);
-    const auto add_hessian = [&](const SparseMatrix<Scalar>& h) {
-      require(h.rows() == n_ && h.cols() == n_, "a Hessian is ", h.rows(), " x ", h.cols(),
-              ", but x has ", n_, " entries");
-      w.nonZeros() > 0 ? w += h : w = h;
-    };
-    if (run.oracle->can.hessian) {
-      run.oracle->hessian(run.current.x, hessian_, run.budget);
-      if (!hessian_.is_sparse) hessian_.sparse = hessian_.dense.sparseView();
-      add_hessian(hessian_.sparse);
-    }
-    for (const auto& block : state.constraints.blocks()) {
-      if (!block.given.hessian || block.given.linear) continue;
-      hessian_.sparse.resize(n_, n_);
-      block.given.hessian(run.current.x, -block.rows.of(y_), hessian_.sparse);
-      add_hessian(hessian_.sparse);
-    }
-    if (uses_rank_one(state))
-      add_hessian(state.secants.rank_one_model(state.scales.sizes).sparseView());
-    system_.load(w, state.constraints.jacobian.sparse, units_);
+  /// That with the Hessian of f, in the scaled variables.
+  V scaled_product(Run<Scalar>& run, const V& v) const {
+    return LagrangianHessian<Scalar>::product(run, v.cwiseProduct(units_.head(n_)))
+        .cwiseProduct(units_.head(n_));
   }
 
+  /// Loads the system, in variables and rows that are scaled so that both blocks are of order 1.
   void prepare(State& state) {
     const ProblemScales<Scalar>& scales = state.scales;
     const Scalar curvature = state.first_curvature();
-    scale_ = std::max({scales.range(state.run.current.f), scales.slopes, curvature});
+    scale_ = std::max({scales.range(), scales.slopes, curvature});
     // Scaled so, a curvature of 1 is that typical of f. A fixed variable drops out.
     unit_ = std::max(curvature, scale_ / static_cast<Scalar>(n_));
     units_.resize(n_ + m_);
     units_ << scales.sizes / std::sqrt(unit_), std::sqrt(unit_) * scales.rows.cwiseInverse();
     units_.head(n_) = (lower_.array() < upper_.array()).head(n_).select(units_.head(n_), 0);
-    load(state);
+    system_.load(hessian_.matrix(state, y_), state.constraints.jacobian.sparse, units_);
 
     stiffness_.setZero(n_ + m_);
     barrier_.add_curvature(v_, stiffness_);
+    penalty_.add_curvature(v_, mu_, stiffness_);
     const Scalar least = least_give();
     V& diagonal = diagonal_ = stiffness_.cwiseProduct(units_.cwiseAbs2());
     for (Index i = n_; i < n_ + m_; ++i) {
@@ -223,9 +206,17 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
       const Scalar give = std::min(units_[i] * units_[i] / stiffness_[i], 1 / least / least);
       diagonal[i] = -least - (lower_[i] == upper_[i] ? 0 : give);
     }
-    if (uses_bfgs(state)) {
-      state.secants.build(scales.sizes, state.run.oracle->can.hessian ? curvature / 10 : curvature);
-      diagonal.head(n_).array() += state.secants.scale() / unit_;
+    if (hessian_.has_only_products) {
+      // A multiple of the identity stands in for the Hessian in the factors.
+      V v(n_);
+      fill_with_jitter(v);
+      stand_in_ = std::max(scaled_product(state.run, v).norm() / v.norm(), least_shift());
+      diagonal.head(n_).array() += stand_in_;
+    }
+    if (hessian_.uses_bfgs()) {
+      state.secants.build(scales.sizes, hessian_.knows_objective ? curvature / 10 : curvature,
+                          state.least_curvature);
+      diagonal.head(n_) += state.secants.diagonal() / unit_;
     }
   }
 
@@ -239,7 +230,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
       shifted.head(n_) = diagonal_.head(n_).array() + shift_;
       if (system_.factor(shifted)) break;
     }
-    if (uses_bfgs(state)) {
+    if (hessian_.uses_bfgs()) {
       const V is_free = (units_.head(n_).array() > 0).template cast<Scalar>() / std::sqrt(unit_);
       system_.add_terms(is_free.asDiagonal() * state.secants.terms());
     }
@@ -277,6 +268,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
   void solve(const State& state, ConstrainedStep<Scalar>& step) {
     gradient_.setZero(n_ + m_).head(n_) = state.run.current.g;
     barrier_.add_gradient(v_, mu_, gradient_);
+    penalty_.add_gradient(v_, mu_, gradient_);
     right_.resize(n_ + m_);
     V pull(n_);
     state.constraints.jacobian.transpose_times(y_, pull);
@@ -287,6 +279,9 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     }
     right_.array() *= units_.array();
     system_.solve(right_, solution_);
+    if (hessian_.has_only_products)
+      system_.correct_for(
+          [&](const V& v) -> V { return stand_in_ * v - scaled_product(state.run, v); }, solution_);
     deregularize(state);
     d_ = solution_.cwiseProduct(units_);
     step.d = d_.head(n_);
@@ -303,7 +298,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
     }
     step.violations = (state.c - slacks_).cwiseAbs();
     step.slope = gradient_.dot(d_);
-    step.barrier = barrier_.value(v_, mu_);
+    step.barrier = barrier_.value(v_, mu_) + penalty_.value(v_, mu_);
     step.longest = barrier_.longest(v_, d_, reach());
   }
 
@@ -315,13 +310,15 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
   V y_;
   V trial_;
   Barrier<Scalar> barrier_;
+  SmoothedL1<Scalar> penalty_;
 
   Index n_ = 0;
   Index m_ = 0;
   V lower_;
   V upper_;
-  Scalar scale_ = 1;  // of f
-  Scalar unit_ = 1;   // of curvature
+  Scalar scale_ = 1;     // of f
+  Scalar unit_ = 1;      // of curvature
+  Scalar stand_in_ = 0;  // for a Hessian that is known by its products
   Scalar shift_ = 0;
   Scalar reach_ = 0;
   V diagonal_;
@@ -332,7 +329,7 @@ class InteriorPointRule final : public ConstrainedRule<Scalar> {
   V gradient_;
   V right_;
   V solution_;
-  Hessian<Scalar> hessian_;
+  LagrangianHessian<Scalar> hessian_;
   KktSystem<Scalar> system_;
 };
 
@@ -344,16 +341,24 @@ struct TrustConstr {
   template <class Scalar>
   detail::Algorithm<Scalar> make(detail::Run<Scalar>& run) const {
     using namespace detail;
-    require_support(run, "trust-constr", {.bounds = true, .constraints = true});
+    require_support(run, "trust-constr", {.bounds = true, .constraints = true, .l1 = true});
     const Index n = run.size();
     // Each pair costs two solves an iteration.
     const Index memory = n <= few_variables ? std::clamp<Index>(2 * n, 10, 40) : 8;
     require_memory(vector_bytes<Scalar>(n, 8 * static_cast<double>(memory) + 40), "trust-constr", n,
                    "use fewer variables");
+    // Where it falters, as it does if the constraints leave no interior, an active set can finish
+    // the run. Up to this size that takes a fraction of a second.
+    constexpr Index most_for_active_set = 300;
+    const bool can_cross_over = n <= most_for_active_set;
     // Its last steps converge fast, and x is no nearer to an active limit than mu lets it be.
     return make_merit_descent<Scalar>(
-        run, std::make_unique<InteriorPointRule<Scalar>>(),
-        MeritSettings{.is_sparse = true, .memory = memory, .share = 1e-10, .polishing_steps = 5});
+        run, {.rule = std::make_unique<InteriorPointRule<Scalar>>(run),
+              .second_rule = can_cross_over ? std::make_unique<SqpRule<Scalar>>() : nullptr,
+              .is_sparse = true,
+              .memory = memory,
+              .share = 1e-10,
+              .polishing_steps = 5});
   }
 };
 

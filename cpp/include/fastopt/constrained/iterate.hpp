@@ -8,13 +8,17 @@
 #include <string>
 #include <utility>
 
-#include "fastopt/constrained/probes.hpp"
+#include "fastopt/constrained/accuracy.hpp"
 #include "fastopt/minimum/outcomes.hpp"
 #include "fastopt/run/result.hpp"
 
 namespace fastopt::detail {
 
+template <class Scalar>
 struct MeritSettings {
+  std::unique_ptr<ConstrainedRule<Scalar>> rule;
+  /// Takes over where the first rule falters. Null: none can.
+  std::unique_ptr<ConstrainedRule<Scalar>> second_rule{};
   bool is_sparse;
   Index memory;
   /// The share of its range to which f is wanted.
@@ -32,19 +36,34 @@ class ConstrainedIterate {
   ConstrainedState<Scalar> state;
   ConstrainedStep<Scalar> step;
   Optimality<Scalar> found;
+  Accuracy<Scalar> accuracy;
 
-  ConstrainedIterate(Run<Scalar>& run, std::unique_ptr<ConstrainedRule<Scalar>> rule,
-                     MeritSettings settings)
+  ConstrainedIterate(Run<Scalar>& run, MeritSettings<Scalar> settings)
       : state{run,
               {run.given.constraints, run.size(), settings.is_sparse},
               {run.size(), settings.memory}},
+        accuracy(state, step, found, settings.share),
         run_(run),
-        rule_(std::move(rule)),
-        size_check_(run.size()),
-        share_(std::max(static_cast<Scalar>(settings.share), 10 * epsilon<Scalar>)) {
+        rule_(std::move(settings.rule)),
+        second_rule_(std::move(settings.second_rule)) {
     run.lengths.use_for(Scaling::sizes);
     run.region.project(run.trial.x);
+    start_ = run.trial.x;
     rule_->admit(run, run.trial.x);
+    if (!KeptRows<Scalar>::are_wanted(run.given.constraints)) return;
+    run.is_barred = [this](const V& x) {
+      start_keeping();
+      return !state.kept.hold_at(x);
+    };
+  }
+
+  /// The rule may have moved the start to where f is not finite, or across a row that is to be
+  /// kept. True if it has been moved most of the way back.
+  bool retreats(Point<Scalar>& start) {
+    constexpr int most_retreats = 8;  // They cross all the digits of x.
+    if (start.finite() || start.x == start_ || ++retreats_ > most_retreats) return false;
+    start.x = start_ + (start.x - start_) / 100;
+    return true;
   }
 
   ConstrainedRule<Scalar>& rule() { return *rule_; }
@@ -55,68 +74,31 @@ class ConstrainedIterate {
     if (!is_checked_) evaluate_first();
     if (!is_linearized_ && !fault_) linearize();
     if (has_step_ || fault_) return;
-    state.scales.update(run_, state.constraints, state.c);
-    state.tolerance = tolerance();
-    is_consistent_ =
-        rule_->find_step(state, step) && step.d.allFinite() && step.multipliers.allFinite();
-    if (!is_consistent_) step.multipliers.setZero(state.c.size());
-    // Where f is level, no constraint needs to pull.
-    const V y = run_.current.g.isZero(0) ? V::Zero(state.c.size()) : step.multipliers;
-    found.measure(run_, state.constraints, state.scales, state.c, y);
-    size_check_.see(found);
+    state.scales.update(state.c);
+    state.kept.narrow_limits(state.scales);
+    state.tolerance = std::max(accuracy.wanted_fall(), run_.noise.level(run_.current.f));
+    // A long sum may lose six digits of the slopes. The errors are still those of the last point.
+    state.least_curvature = std::max(static_cast<Scalar>(1e6 * epsilon<double>) *
+                                         std::max(state.scales.slopes, state.scales.terms()),
+                                     max_norm(V(accuracy.errors.cwiseProduct(state.scales.sizes))));
+    find_step();
+    // Wild multipliers make a steep model, and that makes wilder ones. At a feasible point, no
+    // sound model leaves the Lagrangian far steeper than f.
+    if (found.is_nearly_feasible() && !state.secants.is_empty() &&
+        found.residual.cwiseAbs().dot(state.scales.sizes) > 1000 * state.scales.slopes) {
+      state.secants.forget();
+      find_step();
+    }
+    accuracy.estimate_errors(is_refined_);
     if (found.is_feasible()) lowest_feasible_ = std::min(lowest_feasible_, run_.current.f);
     has_step_ = true;
   }
 
   /// A constraint or its gradient that is not finite.
   [[nodiscard]] const Outcome& fault() const { return fault_; }
-  /// Whether the linearized constraints can be met, so that there is a step.
-  [[nodiscard]] bool is_consistent() const { return is_consistent_; }
-  /// Whether the violation is more than the last steps of a run would leave.
-  [[nodiscard]] bool is_far_off() const { return found.overrun > 1e4F; }
 
-  /// Whether the slopes that are left could not hide a fall of more than `fall`. This does not rest
-  /// on the model, which may be far too steep: it takes f to bend by no less than its own scale.
-  [[nodiscard]] bool is_stationary(Scalar fall) const {
-    // Terms that cancel to this share leave nothing that could be measured.
-    const Scalar cancelled = std::min<Scalar>(100 * std::sqrt(epsilon<Scalar>), 1e-4F);
-    const auto slopes = (found.residual.cwiseAbs() - cancelled * found.terms).cwiseMax(0).eval();
-    const Scalar most = std::sqrt(10 * fall) * std::sqrt(state.scales.range(run_.current.f));
-    return found.gap <= fall && slopes.dot(state.scales.sizes) <= most;
-  }
-
-  [[nodiscard]] bool is_done() const {
-    if (!found.is_feasible()) return false;
-    if (run_.current.g.isZero(0)) return true;
-    if (run_.given.gtol) {
-      const auto gtol = static_cast<Scalar>(*run_.given.gtol);
-      return max_norm(found.residual) <= gtol && found.gap <= std::max(gtol, state.tolerance);
-    }
-    return is_consistent_ && std::abs(run_.current.g.dot(step.d)) <= state.tolerance &&
-           is_stationary(state.tolerance);
-  }
-
-  /// Whether the gradient of the Lagrangian has vanished to about half the digits. As elsewhere,
-  /// the absolute figure only tightens the test.
-  [[nodiscard]] bool is_polished() const {
-    const Scalar share = std::sqrt(epsilon<Scalar>) / 2;
-    const Scalar scale = state.scales.range(run_.current.f) + state.scales.slopes;
-    return run_.given.gtol ||
-           (max_norm(found.residual) <= share &&
-            found.residual.cwiseAbs().dot(state.scales.sizes) <= 10 * share * scale);
-  }
-
-  /// For a point from which no step makes progress: about six digits of f, or its noise.
-  [[nodiscard]] Scalar loose_tolerance() const {
-    const Scalar share = std::max(std::sqrt(share_) / 100, 10 * share_);
-    return std::max(share * state.scales.range(run_.current.f), 10 * run_.noise_bound());
-  }
-
-  /// Whether some variable turns out to have further to go, which makes its size grow.
-  bool enlarges_sizes(Scalar fall) {
-    const bool has_grown = size_check_.enlarge(state, found, fall);
-    if (has_grown) has_step_ = false;
-    return has_grown;
+  [[nodiscard]] bool is_estimated() const {
+    return estimates_gradient_ || state.constraints.is_estimated();
   }
 
   /// Whether the start is lost in the rounding of f, at a point that is about feasible. That also
@@ -124,7 +106,7 @@ class ConstrainedIterate {
   [[nodiscard]] bool has_fallen_without_limit() const {
     const Scalar scale = std::max(state.scales.first_slopes(), std::abs(run_.first_value));
     const Scalar f = run_.current.f;
-    if (!(scale > 0 && run_.first_value - f > scale / epsilon<Scalar>) || is_far_off())
+    if (!(scale > 0 && run_.first_value - f > scale / epsilon<Scalar>) || found.is_far_off())
       return false;
     const Scalar first_size = std::max<Scalar>(max_norm(run_.lengths.origin()), 1);
     return max_norm(run_.current.x) > first_size / std::sqrt(epsilon<Scalar>) ||
@@ -132,20 +114,25 @@ class ConstrainedIterate {
   }
 
   /// Steps may raise f, and so can leave a slope for a plateau, where no test would object.
-  [[nodiscard]] bool has_climbed_onto_plateau() const {
-    return found.is_feasible() && run_.current.f - lowest_feasible_ > state.tolerance &&
-           run_.current.g.isZero(0);
+  [[nodiscard]] bool has_climbed() const {
+    return found.is_feasible() &&
+           run_.current.f - lowest_feasible_ > 10 * accuracy.loose_tolerance();
   }
 
   /// run.trial, which lies `share` along the step, is to be the next iterate.
   void leave(Scalar share) {
     // Multipliers that go with a step that was mostly refused would spoil the model.
     if (multipliers_.size() == 0) multipliers_.setZero(state.c.size());
-    multipliers_ += share * (step.multipliers - multipliers_);
+    multipliers_ += std::min<Scalar>(30 * share, 1) * (step.multipliers - multipliers_);
     rule_->accept(share, step, multipliers_);
     last_step_ = run_.trial.x - run_.current.x;
-    if (!is_telling(last_step_) || !rule_->unknown_gradient(state, multipliers_, last_gradient_))
-      last_gradient_.resize(0);
+    last_gradient_.resize(0);
+    last_slopes_.resize(0);
+    // A pair tells if its bend, or the one that the model expects, stands clear of its error.
+    least_bend_ = 3 * accuracy.errors.cwiseProduct(last_step_).norm();
+    if (share * std::abs(found.residual.dot(last_step_)) > least_bend_) least_bend_ = 0;
+    run_.orthant.smooth_gradient(run_.current, last_slopes_);
+    if (!rule_->unknown_gradient(state, multipliers_, last_gradient_)) last_gradient_.resize(0);
   }
 
   void arrive(const V& c) {
@@ -154,13 +141,47 @@ class ConstrainedIterate {
   }
 
   void lose_linearization() { is_linearized_ = false; }
+  void lose_step() { has_step_ = false; }
+
+  [[nodiscard]] bool has_crossed_over() const { return has_crossed_over_; }
+
+  /// Hands the run to the second rule. False if there is none.
+  bool cross_over() {
+    if (!second_rule_) return false;
+    rule_ = std::move(second_rule_);
+    step = {};
+    return has_crossed_over_ = true;
+  }
+
+  /// Replaces the model by true products with the Hessian, and corrects the gradient. False if the
+  /// rule has a model of its own.
+  bool adopt(const auto& pairs, const V& correction, bool adds) {
+    has_step_ = false;
+    run_.current.g += correction;
+    for (const auto& pair : pairs) state.scales.learn(pair.s, pair.y, accuracy.errors);
+    if (!rule_->is_quasi_newton()) return false;
+    if (pairs.empty()) return true;
+    if (!adds) state.secants.forget();
+    Scalar stiffest = state.first_curvature();
+    for (const auto& pair : pairs) {
+      state.secants.learn(pair.s, pair.y, state.scales.sizes);
+      stiffest = std::max(stiffest, state.secants.scale());
+    }
+    state.secants.trust(stiffest);
+    return true;
+  }
 
   /// Forgets the curvature and the multipliers.
   void forget() {
-    state.secants.forget();
     rule_->restart();
+    forget_curvature();
+  }
+
+  void forget_curvature() {
+    state.secants.forget();
     multipliers_.resize(0);
     last_gradient_.resize(0);
+    last_slopes_.resize(0);
     has_step_ = false;
   }
 
@@ -202,8 +223,7 @@ class ConstrainedIterate {
     if (!is_checked_) return;
     for (const auto& block : state.constraints.blocks())
       result.constraint_sizes.push_back(block.rows.size);
-    if (state.c.allFinite())
-      result.constraint_violation = max_norm(V(state.constraints.excess(state.c)));
+    if (state.c.allFinite()) result.constraint_violation = max_norm(state.kept.excess(state.c));
   }
 
   void archive(Archive& archive) {
@@ -217,23 +237,39 @@ class ConstrainedIterate {
     archive.empty_or("iterate.multipliers", multipliers_, m);
     archive.empty_or("iterate.last_gradient", last_gradient_, n);
     archive.empty_or("iterate.last_step", last_step_, n);
-    Archive::check("iterate.last_step", last_gradient_.size() <= last_step_.size());
+    archive.empty_or("iterate.last_slopes", last_slopes_, n);
+    Archive::check("iterate.last_step",
+                   std::max(last_gradient_.size(), last_slopes_.size()) <= last_step_.size());
+    archive("iterate.has_crossed_over", has_crossed_over_);
+    if (has_crossed_over_) cross_over();
     archive("iterate.lowest_feasible", lowest_feasible_);
     archive("iterate.is_refined", is_refined_);
     state.secants.archive(archive);
     state.scales.archive(archive, m);
-    size_check_.archive(archive);
     rule_->archive(archive, n, m);
     if (is_refined_) state.constraints.refine();
   }
 
  private:
   [[nodiscard]] bool is_known() const { return is_linearized_ && has_step_ && !fault_; }
-  [[nodiscard]] bool is_estimated() const {
-    return estimates_gradient_ || state.constraints.is_estimated();
+
+  void find_step() {
+    step.exists =
+        rule_->find_step(state, step) && step.d.allFinite() && step.multipliers.allFinite();
+    if (!step.exists) step.multipliers.setZero(state.c.size());
+    // Where f is level, no constraint needs to pull.
+    const V y = run_.current.g.isZero(0) ? V::Zero(state.c.size()) : step.multipliers;
+    found.measure(run_, state.constraints, state.scales, state.c, y);
+  }
+
+  void start_keeping() {
+    if (run_.is_barred && !is_keeping_)
+      state.kept.start(std::isnan(run_.first_value) ? start_ : run_.current.x);
+    is_keeping_ = true;
   }
 
   void evaluate_first() {
+    start_keeping();
     V c;
     state.constraints.values(run_.current.x, c);
     if (!state.scales.has_started()) state.c = c;
@@ -259,47 +295,43 @@ class ConstrainedIterate {
       if (!std::isfinite(entry))
         fault_ = constrained_outcomes::non_finite("gradient", state.constraints.name(i));
     });
-    if (last_gradient_.size() == 0 || multipliers_.size() != state.c.size() || fault_) return;
-    if (state.scales.has_started() && rule_->unknown_gradient(state, multipliers_, change_))
-      state.secants.learn(last_step_, change_ -= last_gradient_, state.scales.sizes);
+    if (multipliers_.size() != state.c.size() || fault_ || !state.scales.has_started()) return;
+    const auto tells = [&](const V& last) {
+      return std::abs((change_ -= last).dot(last_step_)) >= least_bend_;
+    };
+    run_.orthant.smooth_gradient(run_.current, change_);
+    if (last_slopes_.size() > 0 && tells(last_slopes_))
+      state.scales.learn(last_step_, change_, accuracy.errors);
+    if (last_gradient_.size() > 0 && rule_->unknown_gradient(state, multipliers_, change_) &&
+        tells(last_gradient_))
+      state.secants.learn(last_step_, change_, state.scales.sizes);
     last_gradient_.resize(0);
-  }
-
-  /// Whether the change in the gradients over a step stands clear of their errors.
-  [[nodiscard]] bool is_telling(const V& move) const {
-    if (!is_estimated()) return true;
-    const Scalar precision = std::max(state.constraints.precision(), 2 * epsilon<Scalar>);
-    const Scalar error = is_refined_ ? std::pow(precision, Scalar{2} / 3) : std::sqrt(precision);
-    return state.scales.reach(move) > 10 * error;
-  }
-
-  [[nodiscard]] Scalar tolerance() const {
-    const Scalar range = state.scales.range(run_.current.f);
-    // The caller's ftol is absolute, and is not let pass what is plainly no minimum.
-    const auto ftol = static_cast<Scalar>(run_.given.ftol);
-    const Scalar wanted = ftol > 0 ? std::min(ftol, range / 1e4F) : share_ * range;
-    return std::max(wanted, run_.noise.level(run_.current.f));
+    last_slopes_.resize(0);
   }
 
   Run<Scalar>& run_;
   std::unique_ptr<ConstrainedRule<Scalar>> rule_;
-  SizeCheck<Scalar> size_check_;
-  Scalar share_;
+  std::unique_ptr<ConstrainedRule<Scalar>> second_rule_;
   bool estimates_gradient_ = run_.oracle->can.estimated_gradient;  // A report outlives the oracle.
 
   // What `analyze` has done.
   bool is_checked_ = false;
   bool is_linearized_ = false;
   bool has_step_ = false;
-  bool is_consistent_ = false;
   Outcome fault_;
 
+  V start_;  // the caller's, in the box
+  int retreats_ = 0;
+  bool is_keeping_ = false;
   V multipliers_;
   V last_step_;
   V last_gradient_;  // empty once the model has learnt from it
+  V last_slopes_;    // the same for f alone
   V change_;
+  Scalar least_bend_ = 0;                      // that tells, over the last step
   Scalar lowest_feasible_ = infinity<Scalar>;  // of f
   bool is_refined_ = false;
+  bool has_crossed_over_ = false;
 };
 
 }  // namespace fastopt::detail

@@ -119,6 +119,35 @@ class KktSystem {
     if (residual.norm() < first / 2) out = better;
   }
 
+  /// Corrects a solution for a part of the first block that is known only by its products, by
+  /// projected conjugate gradients (Gould, Hribar and Nocedal, 2001). `excess(v)` is what the
+  /// factored block has beyond the true one. They stop where the true one does not curve up.
+  void correct_for(const auto& excess, V& out) {
+    V residual = V::Zero(out.size());
+    residual.head(n_) = excess(out.head(n_));
+    V direction = V::Zero(out.size());
+    V image = V::Zero(n_);  // of the direction, under the factored block
+    V solved;
+    Scalar enough = 0;
+    Scalar last = infinity<Scalar>;
+    constexpr int most_steps = 300;
+    for (int count = 0; count < most_steps; ++count) {
+      solve(residual, solved);
+      const Scalar left = residual.dot(solved);
+      // Four digits of the step keep the fast convergence of the last iterations.
+      if (count == 0) enough = left / 1e8F;
+      if (!(left > enough)) return;
+      direction = solved + left / last * direction;
+      image = residual.head(n_) + left / last * image;
+      const V product = image - excess(direction.head(n_));
+      const Scalar bend = product.dot(direction.head(n_));
+      if (!(bend > 0)) return;
+      out += left / bend * direction;
+      residual.head(n_) -= left / bend * product;
+      last = left;
+    }
+  }
+
  private:
   void solve_roughly(V& v) const {
     factor_.solve(v);

@@ -8,7 +8,7 @@
 #include <cmath>
 #include <utility>
 
-#include "fastopt/constrained/step_rule.hpp"
+#include "fastopt/constrained/iterate.hpp"
 
 namespace fastopt::detail {
 
@@ -20,27 +20,23 @@ class MeritSearch {
   /// The constraints at the last trial.
   V c;
 
-  MeritSearch(ConstrainedState<Scalar>& state, ConstrainedRule<Scalar>& rule,
-              const ConstrainedStep<Scalar>& step)
-      : state_(state), rule_(rule), step_(step) {}
+  explicit MeritSearch(ConstrainedIterate<Scalar>& at) : at_(at) {}
 
   [[nodiscard]] Scalar share() const { return share_; }
-  void forget() {
-    weights_.resize(0);
-    has_found_floor_ = false;
+  /// What the search has left of its first trial.
+  [[nodiscard]] Scalar share_of_first() const {
+    return share_ / std::min<Scalar>(1, longest_reach<Scalar> / state_.scales.reach(step_.d));
   }
+  void forget() { weights_.resize(0); }
 
   /// Whether the whole step would change the merit by no more than its noise.
   [[nodiscard]] bool is_in_noise() const { return -slope() <= noise(); }
-
-  /// Whether two refused trials lie on one parabola, whose minimum is at x to half the digits.
-  [[nodiscard]] bool has_found_floor() const { return has_found_floor_; }
 
   void start() {
     // The penalty is exact once each weight exceeds its multiplier.
     const V needed = Scalar{1.1F} * step_.multipliers.cwiseAbs();
     // Even a row that is not active must keep a step from straying far outside it.
-    const Scalar least = state_.scales.range(state_.run.current.f) / 100;
+    const Scalar least = state_.scales.range() / 100;
     if (weights_.size() == 0) weights_ = needed;
     weights_ = needed.cwiseMax((weights_ + needed) / 2)
                    .cwiseMax(least * state_.scales.rows.cwiseInverse());
@@ -50,8 +46,6 @@ class MeritSearch {
 
     share_ = std::min<Scalar>(step_.longest, longest_reach<Scalar> / state_.scales.reach(step_.d));
     failures_ = 0;
-    bend_ = 0;
-    has_found_floor_ = false;
   }
 
   /// Writes the next trial to x. False if the step has shrunk to nothing.
@@ -60,11 +54,15 @@ class MeritSearch {
     for (; !is_exhausted(); shorten(change_)) {
       run.budget.check();
       run.region.move(run.current.x, share_, step_.d, x);
+      // Rounding must not leave a variable just short of the zero that an L1 penalty sent it to.
+      if (run.orthant.is_used())
+        x = (x.array().abs() <= 4 * epsilon<Scalar> * run.current.x.array().abs() &&
+             run.penalty().weights.array() > 0)
+                .select(0, x);
       if (x == run.current.x) return false;
       assess(x);
-      // A correction is worth a call of the constraints if it may save a hundredth of the gain.
-      if (std::isfinite(change_) && rise_ > noise() && rise_ > -0.01F * share_ * slope())
-        correct(x);
+      if (std::isfinite(change_)) correct(x);
+      if (!state_.kept.hold(c)) change_ = infinity<Scalar>;
       // What f adds by its own curvature is not known, but is seldom much below zero.
       if (change_ <= -share_ * slope() + noise()) return true;
     }
@@ -76,12 +74,6 @@ class MeritSearch {
     const Scalar change = (f - state_.run.current.f) + others_;
     constexpr auto armijo = static_cast<Scalar>(1e-4);
     if (std::isfinite(change) && change <= armijo * share_ * slope() + noise()) return true;
-    const Scalar last_bend = std::exchange(bend_, (change / share_ - slope()) / share_);
-    const auto best_move = -slope() / (2 * bend_) * step_.d.array().abs();
-    const auto digits =
-        state_.run.current.x.array().abs().max(state_.scales.sizes.array().min(Scalar{1}));
-    has_found_floor_ = std::abs(last_bend - bend_) < bend_ / 10 &&
-                       (best_move < std::sqrt(epsilon<Scalar>) * digits).all();
     shorten(change);
     return false;
   }
@@ -92,8 +84,6 @@ class MeritSearch {
     archive("search.share", share_);
     archive("search.others", others_);
     archive("search.failures", failures_);
-    archive("search.bend", bend_);
-    archive("search.has_found_floor", has_found_floor_);
   }
 
   /// Whether `start` has been called for constraints of this number.
@@ -111,35 +101,46 @@ class MeritSearch {
 
   [[nodiscard]] bool is_exhausted() const {
     constexpr Index most_failures = 20;
-    return has_found_floor_ || failures_ >= most_failures ||
-           (failures_ > 0 && -share_ * slope() <= noise());
+    return failures_ >= most_failures || (failures_ > 0 && -share_ * slope() <= noise());
   }
 
   /// Predicts the change in the merit from the constraints at x, with f taken to be linear.
   void assess(const V& x) {
     state_.constraints.values(x, c);
-    const Scalar barrier = rule_.assess(state_, x, c, share_, violations_);
+    const Scalar barrier = at_.rule().assess(state_, x, c, share_, weights_, violations_);
     const Scalar penalty = weights_.dot(violations_ - step_.violations);
     others_ = c.allFinite() ? barrier - step_.barrier + penalty : infinity<Scalar>;
     change_ = state_.run.current.g.dot(x - state_.run.current.x) + others_;
     rise_ = penalty + share_ * weights_.dot(step_.violations);
   }
 
-  /// Keeps the corrected point if it violates the constraints much less.
+  /// Corrects x for as long as that violates the constraints much less. A call of the constraints
+  /// is well spent if it may save an iteration, with all its derivatives.
   void correct(V& x) {
     const V& origin = state_.run.current.x;
-    const V& sizes = state_.scales.sizes;
-    errors_.resize(c.size());
-    state_.constraints.jacobian.times(x - origin, errors_);
-    errors_ = c - state_.c - errors_;
-    corrected_ = x;
-    rule_.correct(state_, errors_, corrected_);
+    constexpr int most_corrections = 8;  // Each at least halves the violation.
+    Scalar negligible = state_.tolerance / 10;
+    for (Index i = 0; i < c.size(); ++i) {
+      if (violations_[i] > 0)
+        negligible = std::min(negligible, weights_[i] * state_.scales.tolerance(i) / 2);
+    }
     // A correction as long as the step is not of second order.
-    if (!((corrected_ - x).cwiseQuotient(sizes).norm() < (x - origin).cwiseQuotient(sizes).norm()))
-      return;
-    const Scalar before = rise_;
-    assess(corrected_);
-    rise_ < before / 2 && std::isfinite(change_) ? x.swap(corrected_) : assess(x);
+    const Scalar length = (x - origin).cwiseQuotient(state_.scales.sizes).norm();
+    for (int count = 0; count < most_corrections; ++count) {
+      if (!(rise_ > std::max(noise(), negligible)) && state_.kept.hold(c)) return;
+      if (count == 0) {
+        state_.constraints.jacobian.times(x - origin, promised_ = c);
+        promised_ += state_.c;
+      }
+      at_.rule().correct(state_, state_.kept.overstated(c - promised_, c), corrected_ = x);
+      if (!((corrected_ - x).cwiseQuotient(state_.scales.sizes).norm() < length)) return;
+      const Scalar before = rise_;
+      const bool was_barred = !state_.kept.hold(c);
+      assess(corrected_);
+      if (!((rise_ < before / 2 || (was_barred && state_.kept.hold(c))) && std::isfinite(change_)))
+        return assess(x);
+      x.swap(corrected_);
+    }
   }
 
   /// To the minimum of the parabola through the merit's slope and its change, within limits.
@@ -150,22 +151,20 @@ class MeritSearch {
     ++failures_;
   }
 
-  ConstrainedState<Scalar>& state_;
-  ConstrainedRule<Scalar>& rule_;
-  const ConstrainedStep<Scalar>& step_;
+  ConstrainedIterate<Scalar>& at_;
+  ConstrainedState<Scalar>& state_ = at_.state;
+  const ConstrainedStep<Scalar>& step_ = at_.step;
 
   V weights_;
   Scalar share_ = 1;
   Index failures_ = 0;
-  Scalar bend_ = 0;  // of that parabola
-  bool has_found_floor_ = false;
 
   // Of the last trial.
   Scalar others_ = 0;  // the change in all of the merit but f
   Scalar change_ = 0;  // in the merit, as predicted
   Scalar rise_ = 0;    // in the penalty, over what the linearization promised
   V violations_;
-  V errors_;
+  V promised_;  // the constraints, by their linearization
   V corrected_;
 };
 

@@ -67,15 +67,20 @@ Restored<Scalar> restore_feasibility(Run<Scalar>& run, ConstraintSet<Scalar>& co
   Vector<Scalar> jitter(run.size());
   fill_with_jitter(jitter);
   // The violation may be least only locally, or flat by symmetry, so other starts are tried too.
-  for (const Scalar away : {0.F, 0.3F, -1.F, 3.F, -10.F}) {
+  // The fit scales the variables by their slopes, which misleads it where those pass through zero,
+  // so every other attempt has the run's sizes.
+  bool has_sizes = true;
+  for (const Scalar away : {0.F, 0.F, 0.3F, -1.F, 3.F, -10.F}) {
     Options<Scalar> options;
     options.threads = 1;
     options.max_iterations = 100;  // The run gets its turn again after that.
     if (run.region.is_box()) options.bounds = {run.region.lower(), run.region.upper()};
-    if (run.lengths.is_given()) options.x_scale = scales.sizes;
+    has_sizes = !has_sizes;
+    if (has_sizes || run.lengths.is_given()) options.x_scale = scales.sizes;
     options.callback = [&](const Iteration<Scalar>& at) { return share_at(at.value) <= wanted; };
     Violations<Scalar> violations(run, constraints, weights);
-    const Vector<Scalar> start = run.current.x + away * jitter.cwiseProduct(scales.sizes);
+    const Vector<Scalar> start =
+        (away == 0 ? best.x : run.current.x) + away * jitter.cwiseProduct(scales.sizes);
     Fit<Scalar> fit(violations, start, {.tolerances = {.ftol = 1e-6}}, std::move(options));
     fit.driver.solve();
     const Reason reason = fit.driver.run().outcome.reason;

@@ -1,6 +1,7 @@
 // A positive definite model of the Hessian of the Lagrangian: limited-memory BFGS with Powell's
-// damping (Nocedal and Wright, 2006, Procedures 7.6 and 18.2). It is built anew at each iterate,
-// so that its first matrix can follow the sizes and the latest curvature.
+// damping (Nocedal and Wright, 2006, Procedures 7.6 and 18.2), or the symmetric rank-one update
+// where that adds curvature (Fletcher, 1970). It is built anew at each iterate, so that its first
+// matrix can follow the sizes and the latest curvature.
 #pragma once
 
 #include <algorithm>
@@ -8,10 +9,11 @@
 
 #include "fastopt/base/archive.hpp"
 #include "fastopt/linalg/panel_ops.hpp"
+#include "fastopt/scales/sizes.hpp"
 
 namespace fastopt::detail {
 
-/// In variables divided by their sizes, the model is scale I + added added' - removed removed'.
+/// In variables divided by their sizes, the model is diagonal + added added' - removed removed'.
 template <class Scalar>
 class SecantModel {
   using V = Vector<Scalar>;
@@ -22,11 +24,19 @@ class SecantModel {
 
   [[nodiscard]] bool is_empty() const { return count_ == 0; }
   [[nodiscard]] Scalar scale() const { return scale_; }
+  [[nodiscard]] const V& diagonal() const { return diagonal_; }
   [[nodiscard]] Index rank() const { return 2 * built_; }
   /// Term 2k is added, and term 2k + 1 removed.
   [[nodiscard]] auto terms() const { return terms_.leftCols(rank()); }
 
-  void forget() { count_ = 0; }
+  void forget() { count_ = measured_ = 0; }
+
+  /// The pairs so far are true products with the Hessian, and are not to be damped.
+  /// `scale` serves for all other directions.
+  void trust(Scalar scale) {
+    measured_ = count_;
+    scale_ = scale;
+  }
 
   void learn(const V& step, const V& change, const V& sizes) {
     const Scalar bend = step.dot(change);
@@ -34,36 +44,52 @@ class SecantModel {
     if (!std::isfinite(bend) || !(squared_length > 0)) return;
     steps_.col(count_ % steps_.cols()) = step;
     changes_.col(count_ % steps_.cols()) = change;
+    // The first matrix is rather too soft, as terms of rank one can then add what it lacks.
+    // Among many variables the pairs cannot, and a step that is too soft meets some bound early.
+    const Scalar typical = is_large() && bend > 0 ? change.cwiseProduct(sizes).squaredNorm() / bend
+                                                  : bend / squared_length / 2;
     // Where nothing curves up, the next step may be longer.
-    scale_ = std::max(bend / squared_length, scale_ / 100);
+    scale_ = std::max(typical, scale_ / 100);
     ++count_;
   }
 
-  /// `first_scale` serves until curvature has been seen.
-  void build(const V& sizes, Scalar first_scale) {
-    if (count_ == 0) scale_ = first_scale;
+  /// `first_scale` serves until curvature has been seen. No direction gets less than `least`.
+  void build(const V& sizes, Scalar first_scale, Scalar least) {
+    scale_ = std::max(count_ == 0 ? first_scale : scale_, least);
+    diagonal_.setConstant(sizes.size(), scale_);
+    if (is_large() && measured_ == 0) fit_diagonal(sizes, least);
     built_ = 0;
     for (Index k = std::max<Index>(count_ - steps_.cols(), 0); k < count_; ++k) {
       step_ = steps_.col(k % steps_.cols()).cwiseQuotient(sizes);
       auto added = terms_.col(rank());
       auto removed = terms_.col(rank() + 1);
-      removed = scale_ * step_;
+      removed = diagonal_.cwiseProduct(step_);
       const Panel<Scalar> earlier{terms_.data(), step_.size(), rank(), step_.size()};
       add_dots(earlier, std::array<const Scalar*, 1>{step_.data()}, parts_.setZero().data());
       for (Index j = 1; j < rank(); j += 2) parts_[j] = -parts_[j];
       add_combination(earlier, parts_.data(), removed.data());
       const Scalar modelled = step_.dot(removed);
       if (!(modelled > least_share * scale_ * step_.squaredNorm())) continue;
+      ++built_;
       added = changes_.col(k % steps_.cols()).cwiseProduct(sizes);
       Scalar bend = step_.dot(added);
-      if (bend < damping * modelled) {
-        const Scalar kept = (1 - damping) * modelled / (modelled - bend);
+      const bool is_measured = k < measured_;
+      // The symmetric rank-one update keeps the earlier pairs, and is safe where it only adds.
+      if (!is_measured &&
+          bend - modelled > least_cosine * (added - removed).norm() * step_.norm()) {
+        added = (added - removed) / std::sqrt(bend - modelled);
+        removed.setZero();
+        continue;
+      }
+      const Scalar damped = std::clamp(least * step_.squaredNorm(),
+                                       (bend > 0 ? damping : bent_damping) * modelled, modelled);
+      if (bend < damped && !(is_measured && bend > 0)) {
+        const Scalar kept = (modelled - damped) / (modelled - bend);
         added = kept * added + (1 - kept) * removed;
-        bend = damping * modelled;
+        bend = damped;
       }
       added /= std::sqrt(bend);
       removed /= std::sqrt(modelled);
-      ++built_;
     }
   }
 
@@ -74,7 +100,7 @@ class SecantModel {
     const Alternate removed(terms_.data() + n, n, built_, Eigen::OuterStride<>(2 * n));
     out.noalias() = added * added.transpose();
     out.noalias() -= removed * removed.transpose();
-    out.diagonal().array() += scale_;
+    out.diagonal() += diagonal_;
   }
 
   /// Another model from the same pairs, in the caller's units, for a part of the Hessian that may
@@ -97,20 +123,50 @@ class SecantModel {
     archive("secants.steps", steps_);
     archive("secants.changes", changes_);
     archive("secants.count", count_);
+    archive("secants.measured", measured_);
     archive("secants.scale", scale_);
   }
 
  private:
-  /// Powell's: a pair may take away at most four fifths of the curvature along its step.
-  static constexpr auto damping = static_cast<Scalar>(0.2);
+  /// A pair must leave this share of the model's curvature along its step, and more if it curves
+  /// down. Powell's fifth takes more steps to soften a model that is far too steep.
+  static constexpr auto damping = static_cast<Scalar>(0.02);
+  static constexpr auto bent_damping = static_cast<Scalar>(0.1);
+  /// An error nearer to right angles with the step would make a huge term of rank one.
+  static constexpr auto least_cosine = static_cast<Scalar>(0.05);
   /// Less curvature than this share of the first matrix's is lost as the terms cancel.
   static constexpr Scalar least_share = 1e4F * epsilon<Scalar>;
+
+  [[nodiscard]] bool is_large() const { return steps_.rows() > few_variables; }
+
+  /// A large function is often a sum of terms in one variable each. If a diagonal matrix explains
+  /// nine tenths of what a multiple of the identity leaves of the last pairs, it is the first one.
+  void fit_diagonal(const V& sizes, Scalar least) {
+    constexpr Index pairs = 4;  // One number for each variable would fit fewer by chance.
+    if (count_ < pairs) return;
+    V ss = V::Zero(sizes.size());
+    V sy = ss;
+    Scalar yy = 0;
+    for (Index k = count_ - pairs; k < count_; ++k) {
+      const auto s = steps_.col(k % steps_.cols()).cwiseQuotient(sizes);
+      const auto y = changes_.col(k % steps_.cols()).cwiseProduct(sizes);
+      const Scalar weight = 1 / s.squaredNorm();
+      ss += weight * s.cwiseAbs2();
+      sy += weight * s.cwiseProduct(y);
+      yy += weight * y.squaredNorm();
+    }
+    const V fitted = (ss.array() > 0).select(sy.cwiseQuotient(ss), scale_);
+    if (yy - fitted.dot(sy) < (yy - sy.sum() * sy.sum() / ss.sum()) / 10)
+      diagonal_ = fitted.cwiseMax(std::max(least, scale_ / 1e4F));
+  }
 
   Matrix<Scalar> steps_;
   Matrix<Scalar> changes_;  // in the gradient of the Lagrangian
   Index count_ = 0;
+  Index measured_ = 0;
   Scalar scale_ = 0;
 
+  V diagonal_;
   Matrix<Scalar> terms_;
   Index built_ = 0;
   V step_;

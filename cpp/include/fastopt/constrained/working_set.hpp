@@ -56,6 +56,9 @@ class WorkingFactors {
   /// out = J v
   void expand(const V& v, V& out) const { out.noalias() = basis_ * v; }
 
+  /// The columns of J that keep the working constraints.
+  [[nodiscard]] auto free_columns() const { return basis_.rightCols(basis_.cols() - k_); }
+
   /// Adds the constraint whose projected normal is given. A reflection of the free columns makes
   /// that triangular, and is applied to the projected vector `along` too.
   void add(V& normal, V& along) {

@@ -55,6 +55,10 @@ inline void from_format_2(Archive::Fields& fields) {
   const std::vector<double>& sizes = fields["scales.sizes"];
   fields["scales.has_started"] = {sizes.empty() ? 0.0 : 1.0};
   if (!sizes.empty()) fields["lengths.size"] = sizes;
+  fields["interior.l1_slopes"] = fields["barrier.pulls"] = fields["scales.bends"] =
+      fields["iterate.last_slopes"] = {};
+  fields["scales.shrunk_at"] = fields["secants.measured"] =
+      fields["iterate.has_crossed_over"] = {0};
 }
 
 /// The fields of a run in n variables, in the present format.

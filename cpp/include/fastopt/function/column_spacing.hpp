@@ -33,6 +33,8 @@ class ColumnSpacing final : public Spacing<Scalar> {
     for (Known& known : known_) known.most = infinity<Scalar>;
   }
 
+  void forget() { known_.clear(); }
+
   /// For a run that crawls to a root. A difference over more than the `step` that it yields misses
   /// how the slope vanishes at a multiple root, so the differences then shorten.
   void keep_within(const Vector<Scalar>& step) {

@@ -139,7 +139,9 @@ class CurvatureSpacing final : public Spacing<Scalar> {
   [[nodiscard]] Scalar f() const { return (*site_->values)[0]; }
 
   /// Whether the last central difference found no curvature, however long its step.
-  [[nodiscard]] bool is_flat(Index i) const { return steps_[i] > 0 && curvature_[i] == 0; }
+  [[nodiscard]] bool is_flat(Index i) const {
+    return curvature_[i] == 0 && steps_[i] > site_->context->lengths.size(i, (*site_->x)[i]) / 100;
+  }
 
   [[nodiscard]] Scalar step(Index i, Scalar bend) const {
     const Lengths<Scalar>& lengths = site_->context->lengths;

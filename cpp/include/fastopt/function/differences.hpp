@@ -29,6 +29,8 @@ class Differences {
   [[nodiscard]] bool is_waiting() const { return group_ < group_count_; }
   [[nodiscard]] const V& point() const { return moved_; }
   V& inbox() { return inbox_; }
+  /// Whether the variable that `point()` moves has found both sides outside the domain.
+  [[nodiscard]] bool is_hemmed_in() const { return columns_[group_].has_left_domain; }
 
   /// The colouring has shaped site.out.
   void start(const Site<Scalar>& site) {

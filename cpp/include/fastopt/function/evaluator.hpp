@@ -108,7 +108,15 @@ class Evaluator final : Interface {
     function_.counts_differences ? budget.spend_evaluation() : budget.check();
   }
 
+  /// Where a variable cannot move either way, its difference has to stray a little.
+  [[nodiscard]] bool is_barred() const {
+    const auto& test = site_.context->is_barred;
+    return test && function_.counts_differences && !engine_.is_hemmed_in() && test(*point_);
+  }
+
   void go_on_differencing() {
+    for (; engine_.is_waiting() && is_barred(); engine_.take())
+      inbox_->setConstant(not_a_number<Scalar>);
     wanted_ = engine_.is_waiting() ? Wanted::values : Wanted::nothing;
     if (engine_.is_waiting()) charge();
   }

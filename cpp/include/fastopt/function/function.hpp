@@ -22,6 +22,8 @@ struct DifferenceOptions {
   /// The relative precision to which f rounds x.
   Scalar x_precision = detail::epsilon<Scalar>;
   Foresight<Scalar> foresee{};
+
+  [[nodiscard]] bool adapts() const { return absolute_steps.size() + relative_steps.size() == 0; }
 };
 
 namespace detail {

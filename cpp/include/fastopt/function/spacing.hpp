@@ -44,10 +44,7 @@ struct Site {
   bool is_nearby = false;
   const Function<Scalar>* function = nullptr;
 
-  [[nodiscard]] bool adapts() const {
-    const DifferenceOptions<Scalar>& given = function->differences;
-    return given.absolute_steps.size() + given.relative_steps.size() == 0;
-  }
+  [[nodiscard]] bool adapts() const { return function->differences.adapts(); }
 
   /// A shorter step would be spoilt by the rounding of x inside the function.
   [[nodiscard]] Scalar shortest_step(Index j) const {

@@ -95,10 +95,15 @@ inline Outcome infeasible(const std::string& worst, double violation) {
                                    worst, ", which misses by ", violation, ".")};
 }
 
-inline Outcome stalled(const std::string& standing) {
-  return {Reason::stalled,
-          text("No step makes progress, though ", standing,
-               ". Check the derivatives, and that f and the constraints are smooth.")};
+/// `kinked` names a function that has a kink at x, if one was found.
+inline Outcome stalled(const std::string& standing, const std::string& kinked) {
+  const std::string advice =
+      kinked.empty()
+          ? "Check the derivatives, and that f and the constraints are smooth."
+          : text("There seems to be a kink here in ", kinked,
+                 ". For a cost in absolute values, use the option l1. For a limit on them, split "
+                 "each variable in two, as the guide 'Add constraints' shows for turnover.");
+  return {Reason::stalled, text("No step makes progress, though ", standing, ". ", advice)};
 }
 
 inline Outcome plateau(double f) {

@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <memory>
+#include <vector>
 
 #include "fastopt/base/types.hpp"
 
@@ -33,6 +34,8 @@ struct Constraint {
       hessian{};
   /// The Jacobian is then constant, and is asked for once.
   bool linear = false;
+  /// For each row, or one for all: f is called only where the row holds. Equalities are exempt.
+  std::vector<bool> keep_feasible{};
   /// For the bindings, in the place of the function and its Jacobian.
   std::shared_ptr<detail::Function<Scalar>> bound{};
 };

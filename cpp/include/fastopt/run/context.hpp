@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <functional>
 
 #include "fastopt/run/budget.hpp"
 #include "fastopt/run/region.hpp"
@@ -28,6 +29,8 @@ struct Context {
   Lengths<Scalar> lengths{};
   Noise<Scalar> noise{};
   Scalar first_value = not_a_number<Scalar>;
+  /// Whether a point breaks a constraint that is to be kept. f then counts as NaN, without a call.
+  std::function<bool(const Vector<Scalar>&)> is_barred{};
 
   void start_lengths(const Vector<Scalar>& x0) {
     lengths.start(x0, region.lower(), region.upper());

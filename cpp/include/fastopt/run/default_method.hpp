@@ -26,9 +26,31 @@ inline MethodChoice default_method(Index n, bool has_hessian, bool has_products)
   return {n <= max_size_for_bfgs ? "bfgs" : "l-bfgs"};
 }
 
-/// SQP needs fewer evaluations, but its work grows as n^3, and it uses no sparsity or Hessian.
-inline MethodChoice default_constrained_method(Index n, bool is_sparse, bool has_hessian) {
-  return {!has_hessian && n <= (is_sparse ? 200 : 1000) ? "slsqp" : "trust-constr"};
+/// What is known of a problem with constraints before any call.
+struct ConstrainedShape {
+  Index variables;
+  Index rows;
+  Index entries;  ///< Of the Jacobian, that may be nonzero.
+  bool has_hessian;
+  bool has_gradient;
+};
+
+/// The one with the lower estimate of its time. SQP takes fewer iterations, but factors a dense
+/// model in each, and uses no Hessian. The figures are nanoseconds, fitted to
+/// bench/portfolio_speed.py.
+inline MethodChoice default_constrained_method(ConstrainedShape shape) {
+  if (shape.has_hessian) return {"trust-constr"};
+  const auto n = static_cast<double>(shape.variables);
+  const auto m = static_cast<double>(shape.rows);
+  const auto entries = static_cast<double>(shape.entries);
+  // A call from Python that works on whole vectors.
+  const double calls = (shape.has_gradient ? 1 : n) * (3000 + 10 * n);
+  const double sqp = calls + n * n * (15 + 0.22 * n + 0.1 * m);
+  // Each variable joins the rows that it is in, and the rows' own block may then be dense.
+  const double joined = entries / n;
+  const double interior = calls + 4e4 + 1500 * (n + m) + entries * (100 + 0.7 * joined);
+  constexpr double iterations_of_interior = 2;  // for each of SQP
+  return {sqp <= iterations_of_interior * interior ? "slsqp" : "trust-constr"};
 }
 
 }  // namespace fastopt::detail

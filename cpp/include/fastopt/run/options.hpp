@@ -80,7 +80,7 @@ struct Options {
   std::vector<Constraint<Scalar>> constraints{};
 
   /// Adds the sum of l1 |x| to f, with a weight for each variable or one for all. For Lbfgs,
-  /// ProximalNewton, Nesterov and GradientDescent.
+  /// ProximalNewton, Nesterov, GradientDescent, Slsqp and TrustConstr.
   Vector<Scalar> l1{};
   /// Adds a convex penalty h, which the result's value leaves out. prox(v, step) moves v, in place,
   /// to the x that minimizes h(x) + |x - v|^2 / (2 step). For Nesterov and GradientDescent.

@@ -65,6 +65,10 @@ struct Run : Context<Scalar> {
   /// The one way to the objective. Returns what was evaluated, which may be more than was wanted.
   Need evaluate(Point<Scalar>& point, Need wanted, Purpose purpose) {
     if (!oracle->can.estimated_gradient && !oracle->can.separate_value) wanted = usual_need();
+    if (this->is_barred && wanted != Need::gradient && this->is_barred(point.x)) {
+      point.g.setConstant(point.f = not_a_number<Scalar>);
+      return wanted;
+    }
     count(wanted);
     orthant.without_penalty(point, wanted, [&] { oracle->evaluate(point, wanted, *this); });
     clean(point, wanted, purpose);

@@ -62,6 +62,12 @@ class Sizes {
     size_ = (width > 0).select(size_.array().min(width), size_);
   }
 
+  /// Forgets the way that led to x.
+  void recentre(const V& x, V sizes) {
+    origin_ = x;
+    size_ = std::move(sizes);
+  }
+
   /// Makes the sizes at x last, even if the run turns back. That costs a pass over x.
   void follow(const V& x) {
     size_ = at(x);
