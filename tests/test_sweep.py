@@ -55,6 +55,7 @@ SOLVED = {
     "portfolios": REGULAR_PORTFOLIOS,
     "sparse_portfolio": {},
     "kept_feasible": {},
+    "allocation": {},
     "constrained_saddle": {},
     "budget": {"rule": ["exact", "comparison"]},
     "bounded_fit": {},

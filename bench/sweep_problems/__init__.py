@@ -68,6 +68,7 @@ FAMILIES = {
     "sparse_portfolio": variants.sparse_portfolio,
     "kept_feasible": variants.kept_feasible,
     "constrained_saddle": variants.saddle,
+    "allocation": variants.allocation,
     "turnover": variants.turnover,
     "budget": rules.budget,
     "bounded_fit": rules.bounded_fit,

@@ -1,7 +1,7 @@
-"""Constrained problems that ask for more: an L1 penalty, rows to keep, or a way off a saddle."""
+"""Constrained problems that ask for more: an L1 penalty, rows to keep, roots, saddles or kinks."""
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from . import disguises
 from .draws import Excluded, signed, stretch
@@ -99,6 +99,32 @@ def kept_feasible(draws):
         return Answer.of(library.minimize(x0=start, constraints=kept, **call))
 
     return Trial(solve, lambda x: max(height(x), *-rule(x)) / 1e-6, meter, start, best, review)
+
+
+def allocation(draws):
+    """Shares of a whole, with returns whose slopes grow without limit as a share nears zero."""
+    rng, n = draws.stream("program"), draws.pick("n", {5: 2, 30: 2, 120: 1, 400: 1})
+    best = special.softmax(draws.size("spread", 0.3, 3) * rng.normal(size=n))
+    power, meter = draws.pick("power", [0.2, 0.5, 0.8, 1]), Meter(n)
+    # A root stands in for each return, or at a power of 1 its limit, the relative entropy.
+    weights = best ** (1 - power)
+
+    def value(x):
+        return special.rel_entr(x, best).sum() if power == 1 else 1 - weights @ x**power
+
+    def gradient(x):
+        return np.log(x / best) + 1 if power == 1 else -power * weights * x ** (power - 1)
+
+    call = {"method": draws.pick("method", METHODS if n < 400 else METHODS[1:])}
+    if n > 30 or draws.pick("derivatives", ["none", "gradient"]) == "gradient":
+        call["jac"] = meter(gradient)
+    call["constraints"] = {"type": "eq", "fun": lambda x: x.sum() - 1}
+    start = np.full(n, 1 / n)
+
+    def solve(library):
+        return Answer.of(library.minimize(meter(value), start, bounds=[(0, 1)] * n, **call))
+
+    return Trial(solve, lambda x: max(value(x), abs(x.sum() - 1)) / 1e-6, meter, start, best)
 
 
 def saddle(draws):

@@ -162,6 +162,7 @@ def covariance(
     hessian: _Array | None,
     x: _Array,
     box: tuple[_Array, _Array] | None,
+    constraints: list[Any],
 ) -> tuple[_Array, list[int], list[int], float, float]: ...
 def fit(
     function: object,
@@ -171,7 +172,6 @@ def fit(
     sparsity: tuple[Any, ...] | None,
     scatter: bool,
     watch: Callable[..., bool] | None,
-    constraints: list[Any],
     /,
 ) -> tuple[Any, ...]: ...
 def fit_batch(

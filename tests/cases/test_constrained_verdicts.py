@@ -214,3 +214,28 @@ def test_a_limit_on_turnover_is_named_as_the_cause_of_a_stall(method):
     result = long_only(lambda w: w @ risk @ w, 20, [BUDGET, turnover], method=method)
     assert result.reason == "stalled"
     assert "kink here in constraint 1" in result.message and "turnover" in result.message
+
+
+@pytest.mark.parametrize("n", [30, 350, 1000])
+def test_a_sum_of_roots_is_maximized_though_its_slopes_are_infinite_on_the_bounds(n):
+    a = np.exp(np.random.default_rng(3).normal(size=n))
+    result = long_only(
+        lambda p: -a @ np.sqrt(p),
+        n,
+        BUDGET,
+        jac=lambda p: -a / 2 / np.sqrt(p),
+        method="trust-constr",
+    )
+    assert result.success
+    assert_allclose(-result.fun, np.linalg.norm(a), rtol=1e-7)
+
+
+@each_method
+@pytest.mark.parametrize(
+    ("bounds", "rule"),
+    [([(0.2, 0.2)] * 3, BUDGET), (None, {"type": "ineq", "fun": lambda x: x[:0].sum() - 0.1})],
+    ids=["fixed variables", "empty sum"],
+)
+def test_a_violation_that_nothing_can_change_is_infeasible(method, bounds, rule):
+    result = fastopt.minimize(rosen, [0.2] * 3, bounds=bounds, constraints=rule, method=method)
+    assert result.reason == "infeasible"

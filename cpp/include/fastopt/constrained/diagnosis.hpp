@@ -33,10 +33,10 @@ LineReport inspect_objective(Run<Scalar>& run, Scalar enough) {
 
 /// The same for the constraints. Each row is in units of its own size.
 template <class Scalar>
-LineReport inspect_constraints(ConstrainedState<Scalar>& state, Scalar enough) {
+LineReport inspect_constraints(ConstrainedState<Scalar>& state, Scalar enough, Scalar stretch = 1) {
   using V = Vector<Scalar>;
   Run<Scalar>& run = state.run;
-  const V d = arbitrary_line(run, [&](Index j) { return state.scales.sizes[j]; });
+  const V d = arbitrary_line(run, [&](Index j) { return stretch * state.scales.sizes[j]; });
   ConstraintSet<Scalar>& constraints = state.constraints;
   const V& rows = state.scales.rows;
   V is_given = V::Zero(rows.size());
@@ -144,8 +144,10 @@ class ConstrainedDiagnosis {
     }
     const bool measures_rows =
         doubts.rows || constraints_.noise.measured.size() > 0 || constraints_.is_estimated();
-    const Scalar enough_for_rows = doubts.rows ? infinity<Scalar> : 0;
-    LineReport rows = inspect_constraints<Scalar>(at_.state, measures_rows ? enough_for_rows : -1);
+    LineReport rows = inspect_constraints<Scalar>(at_.state, measures_rows ? 0 : -1);
+    // Rounding can hide from one even spacing. A far wider one would take a kink for noise.
+    if (doubts.rows && !rows.is_news && !rows.blame)
+      rows = inspect_constraints<Scalar>(at_.state, 0, 3.7F);
     if (rows.blame) return rows;
     const bool measures_f =
         doubts.f || run_.noise.measured(run_.current.f) > 0 || run_.oracle->can.estimated_gradient;

@@ -118,7 +118,9 @@ class MeritSearch {
   /// is well spent if it may save an iteration, with all its derivatives.
   void correct(V& x) {
     const V& origin = state_.run.current.x;
-    constexpr int most_corrections = 8;  // Each at least halves the violation.
+    constexpr int most_corrections = 8;
+    // The Jacobian is the old one, so near a double root each gains less than half.
+    constexpr auto most_left = static_cast<Scalar>(0.8);
     Scalar negligible = state_.tolerance / 10;
     for (Index i = 0; i < c.size(); ++i) {
       if (violations_[i] > 0)
@@ -137,7 +139,8 @@ class MeritSearch {
       const Scalar before = rise_;
       const bool was_barred = !state_.kept.hold(c);
       assess(corrected_);
-      if (!((rise_ < before / 2 || (was_barred && state_.kept.hold(c))) && std::isfinite(change_)))
+      if (!((rise_ < most_left * before || (was_barred && state_.kept.hold(c))) &&
+            std::isfinite(change_)))
         return assess(x);
       x.swap(corrected_);
     }

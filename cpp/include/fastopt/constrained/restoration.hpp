@@ -70,6 +70,7 @@ Restored<Scalar> restore_feasibility(Run<Scalar>& run, ConstraintSet<Scalar>& co
   // The fit scales the variables by their slopes, which misleads it where those pass through zero,
   // so every other attempt has the run's sizes.
   bool has_sizes = true;
+  bool is_constant = true;
   for (const Scalar away : {0.F, 0.F, 0.3F, -1.F, 3.F, -10.F}) {
     Options<Scalar> options;
     options.threads = 1;
@@ -90,12 +91,15 @@ Restored<Scalar> restore_feasibility(Run<Scalar>& run, ConstraintSet<Scalar>& co
     const OutputScales<Scalar>& seen = fit.problem.scales;
     const bool is_least = status(reason) == 0 && (reason != Reason::precision_limit ||
                                                   seen.noise() <= 100 * seen.rounding());
+    is_constant = is_constant && std::abs(share - 1) <= 4 * epsilon<Scalar>;
     if (share < (best.is_least ? 0.9F : 1.001F) * best.share)
       best = {fit.driver.answer().x, share, is_least};
     if (best.share <= wanted || (!best.is_least && best.share < 0.5F)) break;
     // With linear constraints the violation is convex.
     if (std::ranges::all_of(run.given.constraints, &Constraint<Scalar>::linear)) break;
   }
+  // A fit gives no verdict on what nothing changes, such as a sum over no variables.
+  if (is_constant) return {run.current.x, 1, true};
   return best;
 }
 

@@ -57,8 +57,9 @@ class SecantModel {
   void build(const V& sizes, Scalar first_scale, Scalar least) {
     scale_ = std::max(count_ == 0 ? first_scale : scale_, least);
     diagonal_.setConstant(sizes.size(), scale_);
-    if (is_large() && measured_ == 0) fit_diagonal(sizes, least);
     built_ = 0;
+    if (measured_ == 0 && separates(sizes, least)) return;
+    if (is_large() && measured_ == 0) fit_diagonal(sizes, least);
     for (Index k = std::max<Index>(count_ - steps_.cols(), 0); k < count_; ++k) {
       step_ = steps_.col(k % steps_.cols()).cwiseQuotient(sizes);
       auto added = terms_.col(rank());
@@ -139,8 +140,27 @@ class SecantModel {
 
   [[nodiscard]] bool is_large() const { return steps_.rows() > few_variables; }
 
-  /// A large function is often a sum of terms in one variable each. If a diagonal matrix explains
-  /// nine tenths of what a multiple of the identity leaves of the last pairs, it is the first one.
+  /// A large function is often a sum of convex terms in one variable each, such as roots or
+  /// logarithms, whose curvature changes too fast for older pairs. Then every slope changes the
+  /// way that its variable does. If two pairs running show that, the last quotients are the model.
+  bool separates(const V& sizes, Scalar least) {
+    constexpr Index fewest_variables = 10;  // Among fewer, the signs often agree by chance.
+    if (count_ < 2 || sizes.size() < fewest_variables) return false;
+    for (const Index k : {count_ - 2, count_ - 1}) {
+      const auto bends =
+          steps_.col(k % steps_.cols()).cwiseProduct(changes_.col(k % steps_.cols()));
+      if (!(bends.minCoeff() > -std::sqrt(epsilon<Scalar>) * bends.mean())) return false;
+    }
+    const V s = steps_.col((count_ - 1) % steps_.cols()).cwiseQuotient(sizes);
+    const V y = changes_.col((count_ - 1) % steps_.cols()).cwiseProduct(sizes);
+    const Scalar mean = s.dot(y) / s.squaredNorm();
+    diagonal_ = (s.array() * y.array() > 0).select(y.cwiseQuotient(s), mean / 100).cwiseMax(least);
+    return true;
+  }
+
+  /// Where the terms are weakly coupled, older pairs average that out. If a diagonal matrix
+  /// explains nine tenths of what a multiple of the identity leaves of the last pairs, it is the
+  /// first one.
   void fit_diagonal(const V& sizes, Scalar least) {
     constexpr Index pairs = 4;  // One number for each variable would fit fewer by chance.
     if (count_ < pairs) return;
