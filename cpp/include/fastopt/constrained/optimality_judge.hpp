@@ -204,8 +204,11 @@ class OptimalityJudge final : public Judge<Scalar> {
     }
     // A kink passes for a steep bend, and so can hide any fall from the probes.
     if (Outcome kinked = measures_fall ? blame_kink() : Outcome{}) return kinked;
-    // So can the edge of a domain, where the slope of a root grows without limit.
-    if (measures_fall && accuracy_.is_steep_for(state_.scales.first_slopes())) return stalled();
+    // So can the edge of a domain, where the slope of a root grows without limit. Differences are
+    // worth less there than the probes, which then rest on values.
+    if (measures_fall && !run_.oracle->can.estimated_gradient &&
+        accuracy_.is_steep_for(state_.scales.first_slopes()))
+      return stalled();
     if ((face.escape.size() > 0 || run_.current.g.isZero(0)) && at_.has_climbed())
       return constrained_outcomes::plateau(run_.current.f);
     const bool is_precise = found_.is_feasible() && !measures_fall;
