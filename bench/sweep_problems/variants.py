@@ -109,11 +109,15 @@ def allocation(draws):
     # A root stands in for each return, or at a power of 1 its limit, the relative entropy.
     weights = best ** (1 - power)
 
+    risks = draws.pick("risk", [0, 0.3, 3]) * rng.normal(size=(5, n))
+
     def value(x):
-        return special.rel_entr(x, best).sum() if power == 1 else 1 - weights @ x**power
+        own = special.rel_entr(x, best).sum() if power == 1 else 1 - weights @ x**power
+        return own + np.sum((risks @ (x - best)) ** 2) / 2
 
     def gradient(x):
-        return np.log(x / best) + 1 if power == 1 else -power * weights * x ** (power - 1)
+        own = np.log(x / best) + 1 if power == 1 else -power * weights * x ** (power - 1)
+        return own + risks.T @ (risks @ (x - best))
 
     call = {"method": draws.pick("method", METHODS if n < 400 else METHODS[1:])}
     if n > 30 or draws.pick("derivatives", ["none", "gradient"]) == "gradient":

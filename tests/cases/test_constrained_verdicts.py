@@ -216,18 +216,21 @@ def test_a_limit_on_turnover_is_named_as_the_cause_of_a_stall(method):
     assert "kink here in constraint 1" in result.message and "turnover" in result.message
 
 
+@pytest.mark.parametrize("coupling", [0, 3])
 @pytest.mark.parametrize("n", [30, 350, 1000])
-def test_a_sum_of_roots_is_maximized_though_its_slopes_are_infinite_on_the_bounds(n):
-    a = np.exp(np.random.default_rng(3).normal(size=n))
+def test_a_sum_of_roots_is_maximized_though_its_slopes_are_infinite_on_the_bounds(n, coupling):
+    rng = np.random.default_rng(3)
+    a, risks = np.exp(rng.normal(size=n)), coupling * rng.normal(size=(5, n))
+    a /= np.linalg.norm(a)  # The best shares are its squares.
     result = long_only(
-        lambda p: -a @ np.sqrt(p),
+        lambda p: np.sum((risks @ (p - a**2)) ** 2) / 2 - a @ np.sqrt(p),
         n,
         BUDGET,
-        jac=lambda p: -a / 2 / np.sqrt(p),
+        jac=lambda p: risks.T @ (risks @ (p - a**2)) - a / 2 / np.sqrt(p),
         method="trust-constr",
     )
     assert result.success
-    assert_allclose(-result.fun, np.linalg.norm(a), rtol=1e-7)
+    assert_allclose(result.fun, -1, rtol=1e-7)
 
 
 @each_method

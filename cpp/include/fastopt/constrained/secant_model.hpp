@@ -59,7 +59,10 @@ class SecantModel {
     diagonal_.setConstant(sizes.size(), scale_);
     built_ = 0;
     if (measured_ == 0 && separates(sizes, least)) return;
-    if (is_large() && measured_ == 0) fit_diagonal(sizes, least);
+    if (is_large() && measured_ == 0) {
+      fit_diagonal(sizes, least);
+      isolate_stiff_variables(sizes, least);
+    }
     for (Index k = std::max<Index>(count_ - steps_.cols(), 0); k < count_; ++k) {
       step_ = steps_.col(k % steps_.cols()).cwiseQuotient(sizes);
       auto added = terms_.col(rank());
@@ -156,6 +159,19 @@ class SecantModel {
     const Scalar mean = s.dot(y) / s.squaredNorm();
     diagonal_ = (s.array() * y.array() > 0).select(y.cwiseQuotient(s), mean / 100).cwiseMax(least);
     return true;
+  }
+
+  /// A few variables may be far stiffer than the rest, as at the edge of a domain. They must not
+  /// set the scale for all, so once that is ten times the median, each gets its own quotient.
+  void isolate_stiff_variables(const V& sizes, Scalar least) {
+    if (count_ == 0) return;
+    const V s = steps_.col((count_ - 1) % steps_.cols()).cwiseQuotient(sizes);
+    const V y = changes_.col((count_ - 1) % steps_.cols()).cwiseProduct(sizes);
+    const V quotients = (s.array() != 0).select(y.cwiseQuotient(s), scale_);
+    V sorted = quotients.cwiseAbs();
+    const auto middle = sorted.begin() + sorted.size() / 2;
+    std::nth_element(sorted.begin(), middle, sorted.end());
+    if (*middle > least && *middle < scale_ / 10) diagonal_ = quotients.cwiseMax(*middle);
   }
 
   /// Where the terms are weakly coupled, older pairs average that out. If a diagonal matrix
