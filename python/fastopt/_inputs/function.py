@@ -78,9 +78,8 @@ class Function:
         self, options: dict[str, Any], start: Array, dtype: str | None, jac: Any = None
     ) -> None:
         """Take the options `eps` and `finite_diff_rel_step`, which came with this `jac`."""
-        if isinstance(
-            jac, str
-        ):  # As in SciPy, a scheme that is named takes only the relative step.
+        # As in SciPy, a scheme that is named takes only the relative step.
+        if isinstance(jac, str):
             options = options | {"eps": None}
         absolute, relative = (
             _per_variable(options.get(name), start.size) for name in ("eps", "finite_diff_rel_step")

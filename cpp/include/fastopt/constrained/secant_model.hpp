@@ -64,7 +64,7 @@ class SecantModel {
       isolate_stiff_variables(sizes, least);
     }
     for (Index k = std::max<Index>(count_ - steps_.cols(), 0); k < count_; ++k) {
-      step_ = steps_.col(k % steps_.cols()).cwiseQuotient(sizes);
+      step_ = scaled_step(k, sizes);
       auto added = terms_.col(rank());
       auto removed = terms_.col(rank() + 1);
       removed = diagonal_.cwiseProduct(step_);
@@ -75,7 +75,7 @@ class SecantModel {
       const Scalar modelled = step_.dot(removed);
       if (!(modelled > least_share * scale_ * step_.squaredNorm())) continue;
       ++built_;
-      added = changes_.col(k % steps_.cols()).cwiseProduct(sizes);
+      added = scaled_change(k, sizes);
       Scalar bend = step_.dot(added);
       const bool is_measured = k < measured_;
       // The symmetric rank-one update keeps the earlier pairs, and is safe where it only adds.
@@ -143,6 +143,14 @@ class SecantModel {
 
   [[nodiscard]] bool is_large() const { return steps_.rows() > few_variables; }
 
+  /// Pair k, in variables divided by their sizes.
+  [[nodiscard]] auto scaled_step(Index k, const V& sizes) const {
+    return steps_.col(k % steps_.cols()).cwiseQuotient(sizes);
+  }
+  [[nodiscard]] auto scaled_change(Index k, const V& sizes) const {
+    return changes_.col(k % steps_.cols()).cwiseProduct(sizes);
+  }
+
   /// A large function is often a sum of convex terms in one variable each, such as roots or
   /// logarithms, whose curvature changes too fast for older pairs. Then every slope changes the
   /// way that its variable does. If two pairs running show that, the last quotients are the model.
@@ -154,8 +162,8 @@ class SecantModel {
           steps_.col(k % steps_.cols()).cwiseProduct(changes_.col(k % steps_.cols()));
       if (!(bends.minCoeff() > -std::sqrt(epsilon<Scalar>) * bends.mean())) return false;
     }
-    const V s = steps_.col((count_ - 1) % steps_.cols()).cwiseQuotient(sizes);
-    const V y = changes_.col((count_ - 1) % steps_.cols()).cwiseProduct(sizes);
+    const V s = scaled_step(count_ - 1, sizes);
+    const V y = scaled_change(count_ - 1, sizes);
     const Scalar mean = s.dot(y) / s.squaredNorm();
     diagonal_ = (s.array() * y.array() > 0).select(y.cwiseQuotient(s), mean / 100).cwiseMax(least);
     return true;
@@ -165,8 +173,8 @@ class SecantModel {
   /// set the scale for all, so once that is ten times the median, each gets its own quotient.
   void isolate_stiff_variables(const V& sizes, Scalar least) {
     if (count_ == 0) return;
-    const V s = steps_.col((count_ - 1) % steps_.cols()).cwiseQuotient(sizes);
-    const V y = changes_.col((count_ - 1) % steps_.cols()).cwiseProduct(sizes);
+    const V s = scaled_step(count_ - 1, sizes);
+    const V y = scaled_change(count_ - 1, sizes);
     const V quotients = (s.array() != 0).select(y.cwiseQuotient(s), scale_);
     V sorted = quotients.cwiseAbs();
     const auto middle = sorted.begin() + sorted.size() / 2;
@@ -184,8 +192,8 @@ class SecantModel {
     V sy = ss;
     Scalar yy = 0;
     for (Index k = count_ - pairs; k < count_; ++k) {
-      const auto s = steps_.col(k % steps_.cols()).cwiseQuotient(sizes);
-      const auto y = changes_.col(k % steps_.cols()).cwiseProduct(sizes);
+      const auto s = scaled_step(k, sizes);
+      const auto y = scaled_change(k, sizes);
       const Scalar weight = 1 / s.squaredNorm();
       ss += weight * s.cwiseAbs2();
       sy += weight * s.cwiseProduct(y);
