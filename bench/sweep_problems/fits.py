@@ -43,6 +43,32 @@ def fit(draws, entries=ENTRIES, wrong=False):
     return Trial(lambda library: call(library, p0), model.distance, model.meter, p0, best, review)
 
 
+def fixed_parameter(draws):
+    """Equal bounds hold one parameter, and the errors of the rest are those of a smaller model."""
+    entry = draws.pick("entry", [name for name in ENTRIES if name != "leastsq"])
+    data = Data(draws, CURVES[draws.pick("problem", list(CURVES))])
+    far = _far_start(draws, data)
+    j = _bound(draws, data, far, active=True, touching=False)
+    # The reference cannot take equal bounds, so its box is only very thin.
+    data.lower[j], data.upper[j] = data.best[j], data.best[j] + 1e-12 * abs(data.best[j])
+    model = Model(draws, data)
+    call = _Call(draws, model, entry)
+    call.bounds[1][j] = call.bounds[0][j]
+    p0 = _start(draws, model, draws.pick("start", ["far", "near", "answer"]), far, call.bounds)
+
+    def review(answer, verdict):
+        if verdict.outcome != RIGHT:
+            return verdict
+        if answer.x[j] != call.bounds[0][j] or (answer.errors is not None and answer.errors[j]):
+            return Verdict(FALSE_SUCCESS, "the fixed parameter has moved, or has an error")
+        if answer.errors is None or model.bias:
+            return verdict
+        return model.judge_errors(answer.x, answer.errors, call.absolute, held=j)
+
+    best = model.user(data.best)
+    return Trial(lambda library: call(library, p0), model.distance, model.meter, p0, best, review)
+
+
 def undetermined(draws):
     """A fit that leaves a parameter undetermined must say so: fail, warn, or give a wide bar."""
     entry, name = draws.pick("entry", ENTRIES), draws.pick("problem", list(UNDETERMINED))
@@ -92,6 +118,7 @@ def _bound(draws, data, far, active, touching):
     ends = disguises.box(draws, data.best, far, active & (np.arange(n) == j), touching)
     kept = slice(j if data.curve.degree else 0, n)
     data.lower[kept], data.upper[kept] = ends[0][kept], ends[1][kept]
+    return j
 
 
 def _start(draws, model, kind, far, bounds):

@@ -102,26 +102,30 @@ class Model:
         by_parameters = abs(u - best).max() / PARAMETER_TOLERANCE
         return np.fmin((self.data.squares(u) - least) / allowance, by_parameters)
 
-    def judge_errors(self, p, found, absolute):
+    def judge_errors(self, p, found, absolute, held=None):
         """Compare error bars with those of the exact model at p, if differences can find them."""
         data, u, error = self.data, self.natural(p), self.data.weights * self.error()
-        jacobian = data.jacobian(u)
+        free = np.arange(u.size) != held
+        jacobian = data.jacobian(u)[:, free]
         if not np.diag(np.linalg.qr(jacobian, "r")).all():
             return Verdict(RIGHT)  # The model has no error bars at p either.
-        expected = self._errors(jacobian)
+        expected = self._errors(jacobian, free)
         # Central differences at their best step keep two thirds of the digits.
         spoilt = data.weights * self.error() ** (2 / 3)
         pattern = np.random.default_rng(0).choice([-1, 1], jacobian.shape)
-        doubt = abs(self._errors(jacobian + spoilt[:, None] * pattern) / expected - 1).max()
+        doubt = abs(self._errors(jacobian + spoilt[:, None] * pattern, free) / expected - 1).max()
         # An estimate of the scatter from the residuals takes in the function's error too.
         if doubt > 0.2 or (not absolute and error @ error > 0.2 * data.squares(u)):
             return Verdict(RIGHT)
-        scatter = data.scatter if absolute else np.sqrt(data.squares(u) / (data.t.size - u.size))
+        scatter = (
+            data.scatter if absolute else np.sqrt(data.squares(u) / (data.t.size - free.sum()))
+        )
         exact = self.error().max() < 1e-3 * scatter / data.weights.max()
-        return judge_errors(found, scatter * expected, 1.1 if exact and doubt < 1e-3 else 2)
+        return judge_errors(found[free], scatter * expected, 1.1 if exact and doubt < 1e-3 else 2)
 
-    def _errors(self, jacobian):
-        return np.linalg.norm(self.to_user @ np.linalg.inv(np.linalg.qr(jacobian, "r")), axis=1)
+    def _errors(self, jacobian, free):
+        inverse = np.linalg.inv(np.linalg.qr(jacobian, "r"))
+        return np.linalg.norm(self.to_user[np.ix_(free, free)] @ inverse, axis=1)
 
 
 def _shift(n, offset):

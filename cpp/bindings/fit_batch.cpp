@@ -38,31 +38,49 @@ class CurveRow final : public detail::Function<double> {
 
 class CurveFit final : public detail::Job<double> {
  public:
-  CurveRow curve;
-
   /// It writes to its row of `covariances`.
   CurveFit(CurveRow given, const VectorView<double>& x0, const FitOptions<double>& fit,
            Options<double> options, double* covariances, bool absolute_sigma)
-      : curve(std::move(given)),
-        fit_(curve, x0, fit, std::move(options)),
+      : curve_(std::move(given)),
+        fit_(curve_, x0, fit, std::move(options)),
         covariances_(covariances),
         absolute_sigma_(absolute_sigma) {
     oracle = &fit_.problem;
-    fit_.problem.scales.data_norm = curve.data.norm();
+    fit_.problem.scales.data_norm = curve_.data.norm();
   }
 
   detail::Driver<double>& driver() override { return fit_.driver; }
+
+  const Vec& expand(const Vec& z) override { return fit_.expand(z); }
+
+  /// Takes the model's values at `point()`, which have this precision, or its Jacobian by columns.
+  void supply(const double* numbers, double precision) {
+    detail::Evaluator<double>& evaluator = oracle->evaluator;
+    if (wanted != detail::Wanted::jacobian) {
+      double& known = fit_.reduced ? fit_.reduced->precision : curve_.precision;
+      known = std::max(known, precision);
+      return curve_.data.residuals(numbers, evaluator.inbox());
+    }
+    detail::Jacobian<double> all;
+    const Index m = curve_.data.points;
+    const Index n = point().size();
+    curve_.data.weigh((fit_.reduced ? all : evaluator.jacobian()).make_dense(m, n) =
+                          Matrix<double>::Map(numbers, m, n));
+    if (fit_.reduced) fit_.reduced->reduce(evaluator.point(), all, evaluator.jacobian());
+  }
 
   void record() override {
     if (status(fit_.driver.run().outcome.reason) != 0) return;
     Matrix<double> covariance;
     fit_.covariance(covariance);
     if (!absolute_sigma_)
-      detail::scale_by_scatter(covariance, fit_.driver.answer().f, curve.data.points);
+      detail::scale_by_scatter(covariance, fit_.driver.answer().f,
+                               curve_.data.points - fit_.free_count());
     std::ranges::copy(covariance.reshaped(), covariances_ + row * covariance.size());
   }
 
  private:
+  CurveRow curve_;
   detail::Fit<double> fit_;
   double* covariances_;
   bool absolute_sigma_;
@@ -72,16 +90,9 @@ class CurveFit final : public detail::Job<double> {
 /// array and its precision: of shape (fits, points), or (fits, parameters, points) for `jac`.
 Batch::Give supply_fits(py::handle function, const Batch::Jobs& jobs) {
   auto found = call_round<py::array::f_style>(function, jobs).cast<std::pair<Array, double>>();
-  return [found = std::move(found)](detail::Job<double>& job, Index k) {
-    CurveRow& curve = static_cast<CurveFit&>(job).curve;
-    detail::Evaluator<double>& evaluator = job.oracle->evaluator;
-    const Index m = curve.data.points;
-    const Index n = evaluator.point().size();
-    if (job.wanted == detail::Wanted::jacobian)
-      return curve.data.weigh(evaluator.jacobian().make_dense(m, n) =
-                                  Matrix<double>::Map(found.first.data() + k * m * n, m, n));
-    curve.precision = std::max(curve.precision, found.second);
-    curve.data.residuals(found.first.data() + k * m, evaluator.inbox());
+  const Index each = found.first.size() / std::ssize(jobs);
+  return [found = std::move(found), each](detail::Job<double>& job, Index k) {
+    static_cast<CurveFit&>(job).supply(found.first.data() + k * each, found.second);
   };
 }
 

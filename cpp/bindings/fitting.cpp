@@ -53,7 +53,9 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
   const Vec root_weights = run->root_weights();
   FitResult<double> result = run->result(settings.fit.covariance && signal.is_none());
   detail::release_threads();
-  if (scatter) detail::scale_by_scatter(result.covariance, result.value, result.residuals.size());
+  if (scatter)
+    detail::scale_by_scatter(result.covariance, result.value,
+                             result.residuals.size() - run->free_count());
   const bool is_determined = result.covariance.allFinite();
   return py::make_tuple(
       move_to_numpy(std::move(result.x)), static_cast<int>(result.reason), result.message,

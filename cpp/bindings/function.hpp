@@ -3,6 +3,7 @@
 
 #include <array>
 #include <complex>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -177,11 +178,13 @@ class PythonFunction final : public detail::Function<double> {
     return call_with(fun, model_stack_);
   }
 
-  /// It owns its function, so it must be made and dropped with the GIL.
+  /// It owns its function, and may be copied and dropped without the GIL.
   static Operator<double> product(py::object function, const char* name) {
-    return [function = std::move(function), name](const Vec& v, Vec& out) {
-      operator_hook(function, name)(v, out);
-    };
+    const std::shared_ptr<PyObject> owner(function.release().ptr(), [](PyObject* object) {
+      const WithGil gil;
+      Py_DECREF(object);
+    });
+    return [owner, name](const Vec& v, Vec& out) { operator_hook(owner.get(), name)(v, out); };
   }
 
   py::handle reader_;

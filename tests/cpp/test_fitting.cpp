@@ -26,6 +26,39 @@ struct SparseDecay : Decay {
   void jacobian(const Vector& p, Sparse& out) const { out = slopes(p).sparseView(); }
 };
 
+TEST(equal_bounds_fix_a_variable) {
+  const Vector lower{{0, 0.75}};
+  const Vector upper{{10, 0.75}};
+  const auto fit =
+      fastopt::least_squares(SparseDecay{}, Decay::points, Vector::Ones(2), {.covariance = true},
+                             {.keep_iterates = true, .bounds = {lower, upper}});
+  CHECK_SOLVED(fit, Decay{}.solution, 1e-9);
+  CHECK(fit.covariance(0, 0) > 0 && fit.covariance.col(1).isZero(0));
+  CHECK(fit.sparse_jacobian.cols() == 2 && (fit.iterates.row(1).array() == 0.75).all());
+}
+
+TEST(a_tie_carries_slopes_and_errors) {
+  const Decay decay;
+  // The rate is 0.03 times the square of the height, as it is at the solution.
+  const auto rate = [](const Vector& p, Vector* slopes) {
+    if (slopes != nullptr) (*slopes)[0] = 0.06 * p[0];
+    return 0.03 * p[0] * p[0];
+  };
+  const Vector along{{1, 0.3}};
+  const Matrix expected =
+      along * along.transpose() / (decay.slopes(decay.solution) * along).squaredNorm();
+  using Filler = std::function<void(const Vector&, Matrix&)>;
+  const Filler exact = [&](const Vector& p, Matrix& out) { out = decay.slopes(p); };
+  for (const Filler& jacobian : {exact, Filler{}}) {
+    fastopt::detail::Callables<double> residuals(decay, jacobian, {});
+    fastopt::detail::Fit<double> run(residuals, Vector{{4, 9}}, {}, {}, {{1, rate}});
+    run.driver.solve();
+    const auto fit = run.result(true);
+    CHECK_SOLVED(fit, decay.solution, 1e-9);
+    CHECK((fit.covariance - expected).norm() < 1e-6 * expected.norm());
+  }
+}
+
 TEST(least_squares_takes_every_kind_of_jacobian) {
   const Decay decay;
   const Vector x0{{1, 2}};

@@ -22,10 +22,10 @@ def as_box(bounds: Any, n: int) -> Box | None:
     lower, upper = (_as_side(side, n, hasattr(bounds, "lb")) for side in sides)
     # For the few parameters of most fits, lists are faster than NumPy.
     low, high = lower.tolist(), upper.tolist()
-    if not all(map(float.__lt__, low, high)):
+    if not all(map(float.__le__, low, high)):
         raise ValueError(
-            "Each lower bound must be strictly less than each upper bound, "
-            f"but is not at {np.argmin(lower < upper)}."
+            "Each lower bound must be strictly less than each upper bound, or equal to it to fix "
+            f"the parameter, but is not at {np.argmin(lower <= upper)}."
         )
     return None if max(low, default=0) == -np.inf and min(high) == np.inf else (lower, upper)
 
@@ -42,7 +42,8 @@ def _as_side(side: Any, n: int, broadcasts: bool) -> Array:
 def require_inside(x0: Array, box: Box | None) -> None:
     if box is None:
         return
-    outside = (x0 < box[0]) | (x0 > box[1])
+    # A fixed parameter has only one value, so its start is not read.
+    outside = ((x0 < box[0]) | (x0 > box[1])) & (box[0] < box[1])
     if np.count_nonzero(outside):
         raise ValueError(f"Initial guess is outside of provided bounds, at {outside.argmax()}")
 

@@ -56,6 +56,7 @@ def covariance(
     ndarray, shape (n, n)
         A variable at a bound has a row and a column of NaN, and the rest of the matrix takes it to
         be fixed. One that `fun` does not determine has infinities. A warning names both kinds.
+        A variable whose bounds are equal has zeros.
         There is also a warning if `x` is not quite the minimum, or if noise has spoilt the result.
 
     Raises

@@ -122,11 +122,11 @@ class FaceOracle final : public Oracle<Scalar> {
 /// `hessian` is empty, or that of f.
 template <class Scalar>
 Covariance<Scalar> constrained_covariance(Oracle<Scalar>& oracle, const Vector<Scalar>& x,
-                                          Bounds<Scalar> bounds,
+                                          const Bounds<Scalar>& bounds,
                                           const std::vector<Constraint<Scalar>>& constraints,
                                           const Matrix<Scalar>& hessian) {
   using M = Matrix<Scalar>;
-  FaceOracle<Scalar> face(oracle, x, std::move(bounds), constraints);
+  FaceOracle<Scalar> face(oracle, x, bounds, constraints);
   const M& z = face.basis;
   Covariance<Scalar> found;
   if (z.cols() > 0) {
@@ -145,8 +145,8 @@ Covariance<Scalar> constrained_covariance(Oracle<Scalar>& oracle, const Vector<S
     if (std::ranges::any_of(flat, moves)) found.undetermined.push_back(j);
   }
   for (const Index j : found.undetermined) out.col(j) = out.row(j).setConstant(infinity<Scalar>);
-  for (const Index j : found.held = face.held)
-    out.col(j) = out.row(j).setConstant(not_a_number<Scalar>);
+  found.held = face.held;
+  mark_held(found, bounds.lower, bounds.upper);
   return found;
 }
 

@@ -26,12 +26,14 @@ class Job : public Interface {
   virtual Driver<Scalar>& driver() = 0;
   /// Writes what only this kind of run has, once it has ended.
   virtual void record() = 0;
+  /// All of the user's variables, at a point of the driver's.
+  virtual const Vector<Scalar>& expand(const Vector<Scalar>& z) { return z; }
 
   // In rounds, the batch's owner supplies what is wanted at the point.
 
   Wanted wanted = Wanted::values;
   const Vector<Scalar>& point() {
-    return oracle != nullptr ? oracle->evaluator.point() : driver().trial().x;
+    return expand(oracle != nullptr ? oracle->evaluator.point() : driver().trial().x);
   }
 
   /// Takes in the supply, unless this is the start, and works until more is wanted or the run ends.
@@ -183,7 +185,7 @@ class Batch {
   void record(Job<Scalar>& job) {
     const Run<Scalar>& run = job.driver().run();
     const Point<Scalar>& answer = job.driver().answer();
-    Vector<Scalar>::Map(rows_.x + job.row * rows_.size, rows_.size) = answer.x;
+    Vector<Scalar>::Map(rows_.x + job.row * rows_.size, rows_.size) = job.expand(answer.x);
     rows_.values[job.row] = answer.f;
     rows_.iterations[job.row] = run.budget.iterations;
     rows_.evaluations[job.row] = job.oracle ? job.oracle->evaluator.calls() : run.budget.values;

@@ -14,7 +14,7 @@ namespace fastopt {
 template <class Scalar>
 struct Covariance {
   /// The inverse Hessian. The rows and columns of `held` variables are NaN, and those of
-  /// `undetermined` ones are infinite.
+  /// `undetermined` ones are infinite. Those of a variable whose bounds are equal are zero.
   Matrix<Scalar> matrix;
   /// Variables at a bound. The rest of the matrix takes them to be fixed.
   std::vector<Index> held;
@@ -27,6 +27,22 @@ struct Covariance {
 };
 
 namespace detail {
+
+/// A variable that equal bounds fix is known exactly, and so is not among those that are held.
+template <class Scalar>
+void mark_held(Covariance<Scalar>& found, const Vector<Scalar>& lower,
+               const Vector<Scalar>& upper) {
+  const auto is_fixed = [&](Index j) {
+    return j < lower.size() && j < upper.size() && lower[j] == upper[j];
+  };
+  Matrix<Scalar>& out = found.matrix;
+  std::erase_if(found.held, is_fixed);
+  std::erase_if(found.undetermined, is_fixed);
+  for (const Index j : found.held) out.col(j) = out.row(j).setConstant(not_a_number<Scalar>);
+  for (Index j = 0; j < out.cols(); ++j) {
+    if (is_fixed(j)) out.col(j) = out.row(j).setZero();
+  }
+}
 
 /// Inverting magnifies the errors of differences by the condition number. So where variables are
 /// strongly correlated, the Hessian is measured again along its own eigenvectors, each with a step
@@ -216,7 +232,7 @@ class HessianInverter final : Interface {
     std::ranges::sort(result_.undetermined);
     for (const Index i : result_.undetermined)
       out.col(i) = out.row(i).setConstant(infinity<Scalar>);
-    for (const Index i : result_.held) out.col(i) = out.row(i).setConstant(not_a_number<Scalar>);
+    mark_held(result_, region_.lower(), region_.upper());
     return std::move(result_);
   }
 

@@ -36,11 +36,21 @@ struct CurveData {
 };
 
 /// For errors that are known only up to a factor, which the scatter about the fit then gives.
+/// `freedom` is the number of points less that of the free parameters.
 template <class Scalar>
-void scale_by_scatter(Matrix<Scalar>& covariance, Scalar cost, Index points) {
-  const auto freedom = static_cast<Scalar>(points - covariance.cols());
-  for (Scalar& entry : covariance.reshaped()) {
-    if (std::isfinite(entry)) entry = freedom > 0 ? entry * (2 * cost / freedom) : infinity<Scalar>;
+void scale_by_scatter(Matrix<Scalar>& covariance, Scalar cost, Index freedom) {
+  if (freedom > 0) {
+    const Scalar variance = 2 * cost / static_cast<Scalar>(freedom);
+    covariance = covariance.array().isFinite().select(covariance * variance, covariance);
+    return;
+  }
+  // Only what is fixed is still known.
+  const Vector<Scalar> variances = covariance.diagonal();
+  for (Index j = 0; j < variances.size(); ++j) {
+    for (Index i = 0; i < variances.size(); ++i) {
+      if (variances[i] != 0 && variances[j] != 0 && !std::isnan(covariance(i, j)))
+        covariance(i, j) = infinity<Scalar>;
+    }
   }
 }
 

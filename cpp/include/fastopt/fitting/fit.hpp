@@ -3,8 +3,10 @@
 
 #include <memory>
 #include <utility>
+#include <vector>
 
 #include "fastopt/driver/driver.hpp"
+#include "fastopt/function/reduced.hpp"
 #include "fastopt/squares/fit_judge.hpp"
 
 namespace fastopt {
@@ -23,17 +25,32 @@ struct FitResult : Result<Scalar> {
 
 namespace detail {
 
+/// The problem and the driver see only the free variables. The callback and the result have all.
 template <class Scalar>
 class Fit {
+  using V = Vector<Scalar>;
+
  public:
+  /// Null if every variable is free.
+  std::unique_ptr<Reduced<Scalar>> reduced;
   SumOfSquares<Scalar> problem;
   Driver<Scalar> driver;
 
   Fit(Function<Scalar>& residuals, const VectorView<Scalar>& x0, const FitOptions<Scalar>& fit,
-      Options<Scalar> options)
-      : problem(residuals, fit, x0.size()),
-        driver(x0, Settings{problem, fit.tolerances}, with_defaults(std::move(options), x0.size()),
+      Options<Scalar> options, std::vector<Tie<Scalar>> ties = {})
+      : reduced(reduce(with_options(residuals, fit), x0, options.bounds, std::move(ties))),
+        problem(reduced ? *reduced : residuals, fit,
+                reduced ? reduced->map.reduced_size() : x0.size()),
+        driver(reduced ? VectorView<Scalar>(reduced->map.select(x0, "x0")) : x0,
+               Settings{problem, fit.tolerances}, for_driver(std::move(options), x0.size()),
                problem) {}
+
+  /// All the variables, at a point of the driver's.
+  const V& expand(const V& z) { return reduced ? reduced->map(z) : z; }
+
+  [[nodiscard]] Index free_count() {
+    return reduced ? std::ssize(reduced->map.free()) : driver.run().size();
+  }
 
   /// Of the rows, in the Hessian at the answer. Empty for the linear loss.
   Vector<Scalar> root_weights() {
@@ -49,8 +66,101 @@ class Fit {
                            : problem.trial;
   }
 
-  /// NaN if there is no Jacobian.
+  /// NaN if there is no Jacobian. A fixed variable has zeros.
   void covariance(Matrix<Scalar>& out) {
+    invert(out);
+    if (!reduced) return;
+    const SparseMatrix<Scalar> slopes = reduced->map.slopes(driver.answer().x);
+    out = Matrix<Scalar>(slopes * out) * slopes.transpose();
+  }
+
+  /// Call once.
+  FitResult<Scalar> result(bool with_covariance) {
+    FitResult<Scalar> result{driver.result(), {}, {}, {}, {}};
+    if (with_covariance) covariance(result.covariance);
+    auto& [residuals, jacobian] = linearization();
+    if (has_started()) {
+      result.jacobian.swap(jacobian.dense);
+      result.sparse_jacobian.swap(jacobian.sparse);
+    }
+    result.residuals = residuals.r;
+    if (reduced) expand(result);
+    return result;
+  }
+
+ private:
+  struct Settings {
+    SumOfSquares<Scalar>& problem;
+    FitTolerances tolerances;
+
+    Algorithm<Scalar> make(Run<Scalar>& run) const {
+      require_support(run, "Levenberg-Marquardt", {.bounds = true});
+      run.lengths.use_for(Scaling::sizes);
+      auto method = std::make_unique<LevenbergMarquardt<Scalar>>(run, problem);
+      auto judge = std::make_unique<FitJudge<Scalar>>(run, problem, *method, tolerances);
+      return {std::move(method), std::move(judge)};
+    }
+  };
+
+  static Function<Scalar>& with_options(Function<Scalar>& function,
+                                        const FitOptions<Scalar>& options) {
+    DifferenceOptions<Scalar>& differences = function.differences;
+    differences.central = differences.central || options.central;
+    differences.relative_steps = options.relative_steps;
+    if (options.foresee) differences.foresee = options.foresee;
+    function.sparsity = options.sparsity;
+    function.counts_differences = options.counts_differences;
+    return function;
+  }
+
+  static std::unique_ptr<Reduced<Scalar>> reduce(Function<Scalar>& residuals,
+                                                 const VectorView<Scalar>& x0,
+                                                 const Bounds<Scalar>& bounds,
+                                                 std::vector<Tie<Scalar>> ties) {
+    const Index n = x0.size();
+    bool is_needed = !ties.empty();
+    for (Index j = 0; j < n; ++j) is_needed = is_needed || VariableMap<Scalar>::fixes(bounds, n, j);
+    if (!is_needed) return nullptr;
+    return std::make_unique<Reduced<Scalar>>(residuals,
+                                             VariableMap<Scalar>(bounds, n, std::move(ties)), x0);
+  }
+
+  Options<Scalar> for_driver(Options<Scalar> options, Index n) {
+    require(!options.gtol && options.ftol == 0 && options.xtol == 0 && options.xrtol == 0 &&
+                !options.gap && !options.noise,
+            "a fit takes its tolerances and its precision from FitOptions");
+    // A fit that needs more is following a valley to infinity.
+    if (!options.max_iterations) options.max_iterations = 100 * (std::min<Index>(n, 100) + 10);
+    if (!reduced) return options;
+    VariableMap<Scalar>& map = reduced->map;
+    for (V* side : {&options.bounds.lower, &options.bounds.upper})
+      *side = map.select(*side, "a side of the bounds");
+    options.x_scale = map.select(options.x_scale, "x_scale");
+    if (!options.callback) return options;
+    options.callback = [&map, given = options.callback](const Iteration<Scalar>& at) {
+      const V gradient = map.spread().transpose() * at.gradient;
+      return given(
+          {at.number, map(at.x), at.value, gradient, at.gradient_norm, at.step, at.evaluations});
+    };
+    return options;
+  }
+
+  /// Derivatives are by the free variables, and the others get zeros.
+  void expand(FitResult<Scalar>& result) {
+    VariableMap<Scalar>& map = reduced->map;
+    const SparseMatrix<Scalar> spread = map.spread();
+    result.x = map(result.x);
+    result.gradient = V(spread.transpose() * result.gradient);
+    if (result.jacobian.size() > 0) result.jacobian = Matrix<Scalar>(result.jacobian * spread);
+    if (result.sparse_jacobian.size() > 0) result.sparse_jacobian = result.sparse_jacobian * spread;
+    if (result.iterates.size() == 0) return;
+    Matrix<Scalar> iterates(map.size(), result.iterates.cols());
+    for (Index k = 0; k < iterates.cols(); ++k) iterates.col(k) = map(result.iterates.col(k));
+    result.iterates.swap(iterates);
+  }
+
+  /// (J'J)^-1
+  void invert(Matrix<Scalar>& out) {
     const Index n = driver.run().size();
     const auto& [residuals, jacobian] = linearization();
     if (Jacobian<Scalar>::is_wide(residuals.r.size(), n))
@@ -69,42 +179,6 @@ class Fit {
     if (jacobian.form != Jacobian<Scalar>::Form::dense) copy = jacobian.densified(m, n);
     equations.load(copy ? *copy : jacobian, roots, problem.scales.rows, m);
     equations.invert(problem.idle, problem.cancelled, out);
-  }
-
-  /// Call once.
-  FitResult<Scalar> result(bool with_covariance) {
-    FitResult<Scalar> result{driver.result(), {}, {}, {}, {}};
-    if (with_covariance) covariance(result.covariance);
-    auto& [residuals, jacobian] = linearization();
-    if (has_started()) {
-      result.jacobian.swap(jacobian.dense);
-      result.sparse_jacobian.swap(jacobian.sparse);
-    }
-    result.residuals = residuals.r;
-    return result;
-  }
-
- private:
-  struct Settings {
-    SumOfSquares<Scalar>& problem;
-    FitTolerances tolerances;
-
-    Algorithm<Scalar> make(Run<Scalar>& run) const {
-      require_support(run, "Levenberg-Marquardt", {.bounds = true});
-      run.lengths.use_for(Scaling::sizes);
-      auto method = std::make_unique<LevenbergMarquardt<Scalar>>(run, problem);
-      auto judge = std::make_unique<FitJudge<Scalar>>(run, problem, *method, tolerances);
-      return {std::move(method), std::move(judge)};
-    }
-  };
-
-  static Options<Scalar> with_defaults(Options<Scalar> options, Index n) {
-    require(!options.gtol && options.ftol == 0 && options.xtol == 0 && options.xrtol == 0 &&
-                !options.gap && !options.noise,
-            "a fit takes its tolerances and its precision from FitOptions");
-    // A fit that needs more is following a valley to infinity.
-    if (!options.max_iterations) options.max_iterations = 100 * (std::min<Index>(n, 100) + 10);
-    return options;
   }
 
   [[nodiscard]] bool has_started() const { return problem.current.residuals.r.size() > 0; }

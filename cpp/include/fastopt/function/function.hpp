@@ -58,6 +58,8 @@ class Function {
   virtual void jacobian(const Vector<Scalar>& /*x*/, Index /*m*/, Jacobian<Scalar>& /*out*/) {}
   /// Of the values at z, for complex steps. `im` is already sized.
   virtual void imaginary_parts(const Vector<std::complex<Scalar>>& /*z*/, Vector<Scalar>& /*im*/) {}
+  /// The number by which the user knows a variable.
+  [[nodiscard]] virtual Index number_of(Index j) const { return j; }
 };
 
 /// One made of C++ callables. At most one of the last two is set, and fills a matrix that is sized.

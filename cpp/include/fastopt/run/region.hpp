@@ -46,6 +46,7 @@ class Region {
   [[nodiscard]] bool is_box() const { return box_.lower.size() > 0; }
   [[nodiscard]] bool has_projection() const { return static_cast<bool>(project_); }
   [[nodiscard]] bool is_everything() const { return !is_box() && !project_; }
+  [[nodiscard]] bool is_point() const { return is_box() && box_.lower == box_.upper; }
   [[nodiscard]] bool is_finite_box() const { return finite_; }
   [[nodiscard]] const Vector<Scalar>& lower() const { return box_.lower; }
   [[nodiscard]] const Vector<Scalar>& upper() const { return box_.upper; }

@@ -272,7 +272,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
     // A valley without end always has a little more to give.
     const Scalar enough = jumps_ < most_jumps / 4 ? test_.clear_fall() : 10 * test_.slight_fall();
     BlindSpots<Scalar> spots(run_, problem_.scales, model_, test_, probes_, enough, was_regular_);
-    const bool claims_minimum = !test_.is_callers() || is_flat();
+    const bool claims_minimum = (!test_.is_callers() || is_flat()) && !run_.region.is_point();
     const bool may_fall = claims_minimum && !test_.is_exact();
     if (may_fall && model_.is_singular() && problem_.by_differences()) {
       if (Vector<Scalar> sizes = spots.larger_sizes(); sizes.size() > 0) {

@@ -44,8 +44,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   std::unique_ptr<Ending> kept;
 
   SumOfSquares(Function<Scalar>& residuals, const FitOptions<Scalar>& options, Index n)
-      : FunctionOracle<Scalar>(with_options(residuals, options), n, spacing, trial.residuals.r,
-                               trial.jacobian),
+      : FunctionOracle<Scalar>(residuals, n, spacing, trial.residuals.r, trial.jacobian),
         loss(options.loss) {
     require_positive("f_scale", loss.scale);
     require_positive("the precision", options.precision);
@@ -55,9 +54,12 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
 
   [[nodiscard]] bool by_differences() const { return this->evaluator.by_differences(); }
 
+  /// By the user's numbers.
   [[nodiscard]] std::vector<Index> undetermined() const {
-    std::set<Index> both(idle.begin(), idle.end());
-    both.insert(cancelled.begin(), cancelled.end());
+    std::set<Index> both;
+    for (const auto* list : {&idle, &cancelled}) {
+      for (const Index j : *list) both.insert(this->evaluator.function().number_of(j));
+    }
     return {both.begin(), both.end()};
   }
 
@@ -83,17 +85,6 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   }
 
  private:
-  static Function<Scalar>& with_options(Function<Scalar>& function,
-                                        const FitOptions<Scalar>& options) {
-    DifferenceOptions<Scalar>& differences = function.differences;
-    differences.central = differences.central || options.central;
-    differences.relative_steps = options.relative_steps;
-    if (options.foresee) differences.foresee = options.foresee;
-    function.sparsity = options.sparsity;
-    function.counts_differences = options.counts_differences;
-    return function;
-  }
-
   Scalar objective() override {
     require(trial.residuals.r.size() > 0, "there are no residuals");
     scales.precision = std::max(scales.precision, this->evaluator.function().precision);
