@@ -32,7 +32,7 @@ def _system(draws):
     return kind, systems[kind], root, far
 
 
-def equations(draws, entry, wrong=False):
+def equations(draws, entry, wrong=False, methods=()):
     draws.note("entry", entry)
     kind, system, root, far = _system(draws)
     n, blur = root.size, Blur(draws, 1e-5)
@@ -57,6 +57,8 @@ def equations(draws, entry, wrong=False):
 
     given = draws.pick("derivatives", ["jacobian"] if wrong else ["none", "jacobian"])
     call = {"jac": meter(jac)} if given == "jacobian" else {}
+    if methods:
+        call["method"] = draws.pick("method", methods)
     column = entry == "root" and draws.pick("x0", {"vector": 19, "column": 1}) == "column"
 
     def solve(library):

@@ -6,15 +6,19 @@
 namespace fastopt::bindings {
 namespace {
 
-/// `callback` returns true to stop.
-py::tuple find_root(py::handle reader, const Array& x0, py::handle callback,
-                    const py::dict& given) {
+/// `callback` returns true to stop. `band` is None, or a pattern for the differences.
+py::tuple find_root(py::handle reader, const Array& x0, py::handle callback, const py::dict& given,
+                    bool is_hybrid, std::optional<double> xtol, py::handle band) {
   Settings settings = read_settings(given, "root");
   PythonFunction function(reader);
   if (reader.attr("is_paired").cast<bool>()) function.derivative = detail::Derivative::paired;
+  SparseMatrix<double> pattern;
+  if (!band.is_none()) {
+    read_sparse(band, pattern);
+    function.sparsity = &pattern;
+  }
   detail::Equations<double> equations(function, x0.size());
   Options<double>& options = settings.shared;
-  options.max_iterations = options.max_iterations.value_or(detail::default_root_iterations);
   options.interrupt = raise_signals;
   if (!callback.is_none()) {
     options.callback = [&](const Iteration<double>& at) {
@@ -30,8 +34,9 @@ py::tuple find_root(py::handle reader, const Array& x0, py::handle callback,
                     .cast<Array>());
   };
 
-  const detail::RootSettings<double> method{equations, settings.root_tolerance, settings.root_step,
-                                            solve_sparse};
+  detail::RootSettings<double> method{
+      equations, {settings.root_tolerance, xtol}, settings.root_step, solve_sparse, is_hybrid};
+  method.fill_in(options);
   detail::Driver<double> driver(view(x0), method, std::move(options), equations);
   const py::object signal = solve_until_interrupted(driver);
   Result<double> result = driver.result();
@@ -40,7 +45,7 @@ py::tuple find_root(py::handle reader, const Array& x0, py::handle callback,
       static_cast<int>(result.reason), result.message, result.iterations, result.evaluations,
       result.gradient_evaluations,
       result.iterates.size() > 0 ? py::list(move_to_numpy(std::move(result.iterates))) : py::list(),
-      signal);
+      move_to_numpy(std::move(equations.jacobian.dense)).attr(key<"T">()), signal);
 }
 
 }  // namespace

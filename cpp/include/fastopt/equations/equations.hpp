@@ -20,8 +20,11 @@ class Equations final : public FunctionOracle<Scalar> {
   /// F at the last point evaluated, and at the iterate.
   V trial;
   V current;
-  /// At the last iterate that a step began from.
+  /// At the last iterate where it was taken.
   Jacobian<Scalar> jacobian;
+  /// Whether secants have changed it since, and whether it has then been found to mislead.
+  bool is_updated = false;
+  bool is_outdated = false;
   OutputScales<Scalar> scales;
   ColumnSpacing<Scalar> spacing{scales};
   RowNoise<Scalar> noise;
@@ -51,7 +54,10 @@ class Equations final : public FunctionOracle<Scalar> {
     probe_ = run.current;
     trial = current;
     run.probe(probe_, Need::gradient);
-    if (jacobian.form == Jacobian<Scalar>::Form::products)
+    is_updated = is_outdated = false;
+    // Secants fill in a band.
+    if (jacobian.form == Jacobian<Scalar>::Form::products ||
+        (jacobian.form == Jacobian<Scalar>::Form::sparse && this->evaluator.is_estimated()))
       jacobian = jacobian.densified(run.size(), run.size());
     update_rounding(run);
     return noise.rounding.allFinite();
@@ -60,6 +66,17 @@ class Equations final : public FunctionOracle<Scalar> {
   /// A change in each variable that is small, yet far above rounding.
   [[nodiscard]] static V radius(const Run<Scalar>& run, Scalar looseness = 1) {
     return std::sqrt(eps) * run.current.x.array().abs() + looseness * std::cbrt(eps) * unit(run);
+  }
+
+  [[nodiscard]] static bool is_tiny(const Run<Scalar>& run, const V& step) {
+    return (step.array().abs() <= radius(run).array()).all();
+  }
+
+  /// Whether F is zero at the trial and further along d too, as it is where a tail underflows.
+  bool is_on_plateau(Run<Scalar>& run, const V& d) {
+    if (run.trial.f != 0) return false;
+    const Scalar distance = (run.lengths.extent() + max_norm(run.trial.x)) / 100;
+    return at(run, run.trial.x + d / max_norm(d) * distance).isZero(0);
   }
 
   /// The least change that matters in each variable.

@@ -1,4 +1,4 @@
-// Roots of a square system of equations, by Newton's method.
+// Roots of a square system of equations.
 #pragma once
 
 #include <Eigen/SparseLU>
@@ -17,7 +17,7 @@ struct RootOptions {
   std::optional<double> tol{};
   /// The share of each Newton step to take: 1 is the pure method. Unset, steps are damped.
   std::optional<double> step{};
-  /// Unset: 500.
+  /// Unset: 1000.
   std::optional<Index> max_iterations{};
   std::optional<Index> max_evaluations{};
   std::optional<double> max_seconds{};
@@ -73,17 +73,16 @@ RootResult<Scalar> root(Residual residual, [[maybe_unused]] Derivative jacobian,
       [&](const V& x, V& f) { residual(x, f.setConstant(detail::not_a_number<Scalar>)); }, dense,
       sparse);
   detail::Equations<Scalar> equations(function, x0.size());
-  Options<Scalar> shared{
-      .max_iterations = options.max_iterations.value_or(detail::default_root_iterations),
-      .max_evaluations = options.max_evaluations,
-      .max_seconds = options.max_seconds,
-      .keep_iterates = options.keep_iterates,
-      .interrupt = options.interrupt};
+  Options<Scalar> shared{.max_iterations = options.max_iterations,
+                         .max_evaluations = options.max_evaluations,
+                         .max_seconds = options.max_seconds,
+                         .keep_iterates = options.keep_iterates,
+                         .interrupt = options.interrupt};
   if (options.callback)
     shared.callback = [&](const auto& at) { return options.callback(at.x, equations.current); };
-  detail::Driver<Scalar> driver(
-      x0, detail::RootSettings<Scalar>{equations, options.tol, options.step, solve}, shared,
-      equations);
+  detail::RootSettings<Scalar> settings{equations, {options.tol}, options.step, solve};
+  settings.fill_in(shared);
+  detail::Driver<Scalar> driver(x0, settings, shared, equations);
   driver.solve();
   const Result<Scalar> run = driver.result();
   RootResult<Scalar> found{

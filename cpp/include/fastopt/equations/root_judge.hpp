@@ -6,29 +6,40 @@
 #include <string>
 #include <utility>
 
-#include "fastopt/equations/newton_step.hpp"
+#include "fastopt/equations/root_search.hpp"
 #include "fastopt/equations/root_test.hpp"
 
 namespace fastopt::detail {
 
+struct RootTolerances {
+  std::optional<double> residual{};  ///< For each entry of F.
+  std::optional<double> step{};      ///< For each variable, as a share of it.
+};
+
 template <class Scalar>
 class RootJudge final : public Judge<Scalar> {
   using Test = RootTest<Scalar>;
-  using Trouble = typename NewtonStep<Scalar>::Trouble;
 
  public:
-  RootJudge(Run<Scalar>& run, Equations<Scalar>& equations, const NewtonStep<Scalar>& method,
-            std::optional<double> tol)
-      : equations_(equations), method_(method), test_(run, equations), tol_(tol), best_(0) {}
+  RootJudge(Run<Scalar>& run, Equations<Scalar>& equations, RootSearch<Scalar>& search,
+            RootTolerances tolerances)
+      : equations_(equations),
+        search_(search),
+        test_(run, equations),
+        tol_(tolerances.residual),
+        xtol_(tolerances.step),
+        best_(0) {}
 
   Next start(Run<Scalar>& run) override {
     equations_.current = equations_.trial;
+    start_ = run.trial.x;
     if (std::isfinite(run.trial.f)) return Next::iterate;
     return this->conclude(run, outcome(Reason::non_finite, "F is not finite at x0"));
   }
 
   Stationarity<Scalar> measure(Run<Scalar>& run) override {
     run.lengths.follow(run.current.x);
+    last_step_ = run.current.x - run.trial.x;
     if (!(run.current.f >= best_.f)) {
       best_ = run.current;
       best_values_ = equations_.current;
@@ -37,7 +48,7 @@ class RootJudge final : public Judge<Scalar> {
   }
 
   Next decide(Run<Scalar>& run) override {
-    return this->conclude(run, method_.trouble() == Trouble::none ? test(run) : recover(run));
+    return search_.stuck_for() == RootTrouble::none ? this->conclude(run, test(run)) : recover(run);
   }
 
   [[nodiscard]] std::string standing(const Run<Scalar>& run) const override {
@@ -60,6 +71,8 @@ class RootJudge final : public Judge<Scalar> {
     return is_last_best(reason) ? equations_.current : best_values_;
   }
 
+  /// Secants gain the last bits slowly, so their iterate is tested within so many roundings.
+  static constexpr Scalar near_enough = 4;
   /// Newton's step is seldom cut further by bending alone.
   static constexpr auto short_step = static_cast<Scalar>(0.1);
 
@@ -74,9 +87,11 @@ class RootJudge final : public Judge<Scalar> {
     if (is_within_tol && test_.is_small(equations_.radius(run, 100), Scalar{1} / 10))
       return found(true);
     if (run.budget.at_first_iterate()) return {};
+    if (xtol_ && meets_xtol(run)) return outcome(Reason::xtol, "Found a root, to within xtol");
     equations_.update_rounding(run);
     // Noise spoils steps long before it stops all progress.
     if (run.step < short_step && measured_at_ < 0) measure_noise(run, 0);
+    if (equations_.is_updated) return test_after_secants(run);
     if (!equations_.beyond_noise(equations_.current).isZero(0)) return {};
     // Noise that was measured elsewhere proves nothing here.
     equations_.noise.measured.resize(0);
@@ -87,19 +102,50 @@ class RootJudge final : public Judge<Scalar> {
     return {};
   }
 
+  /// In directions that the secants have not tried, J may be far too large, and then so is the
+  /// rounding error that it suggests. That also happens near a multiple root.
+  Outcome test_after_secants(Run<Scalar>& run) {
+    if (!equations_.beyond_noise(equations_.current, near_enough).isZero(0)) return {};
+    if (equations_.is_tiny(run, last_step_) && test_.is_root(Test::few_roundings))
+      return found(!tol_ || max_norm(equations_.current) <= *tol_);
+    equations_.is_outdated = true;
+    equations_.spacing.keep_within(last_step_ / 100);
+    return {};
+  }
+
+  /// Whether the last step was within xtol, and values show that the rest of the way is too.
+  bool meets_xtol(const Run<Scalar>& run) {
+    const Vector<Scalar> radius = static_cast<Scalar>(*xtol_) * run.current.x.cwiseAbs();
+    return (last_step_.array().abs() <= radius.array()).all() &&
+           test_.is_small(radius.cwiseMin(equations_.radius(run, 100)), Scalar{1} / 10);
+  }
+
   /// Rules out, one at a time, what may keep steps from lowering |F|.
-  Outcome recover(Run<Scalar>& run) {
+  Next recover(Run<Scalar>& run) {
+    const RootTrouble trouble = search_.stuck_for();
     equations_.update_rounding(run);
     const bool is_noisier = measure_noise(run, run.current.f);
-    if (test_.is_root(many_roundings)) return found(false);
-    if (method_.trouble() == Trouble::tiny_step_failed || is_noisier) return {};
-    if (equations_.evaluator.refine() || equations_.spacing.let_go()) return {};
-    if (method_.trouble() == Trouble::jacobian_not_finite)
-      return outcome(Reason::non_finite, "The Jacobian is not finite");
-    if (equations_.zoom_in(run)) return {};
-    return outcome(Reason::stalled,
-                   "No step lowers |F|, yet this is not a root; there may be none nearby, or the "
-                   "Jacobian may be wrong");
+    if (test_.is_root(many_roundings)) return this->conclude(run, found(false));
+    const bool may_be_noise = trouble == RootTrouble::tiny_step_failed || is_noisier;
+    if (!search_.is_by_dogleg()) {
+      if (may_be_noise || equations_.evaluator.refine() || equations_.spacing.let_go())
+        return Next::iterate;
+      if (trouble == RootTrouble::jacobian_not_finite)
+        return this->conclude(run, outcome(Reason::non_finite, "The Jacobian is not finite"));
+      if (trouble == RootTrouble::no_step && equations_.zoom_in(run)) return Next::iterate;
+    }
+    // Newton's steps allow for noise, so they go on from here. Other trouble lies in the place.
+    const bool has_changed = search_.hand_over();
+    if (has_changed) owes_restart_ = !run.budget.at_first_iterate();
+    if (has_changed && (may_be_noise || !owes_restart_)) return Next::iterate;
+    if (std::exchange(owes_restart_, false)) {
+      run.trial.x = start_;
+      return Next::jump;
+    }
+    return this->conclude(
+        run, outcome(Reason::stalled,
+                     "No step lowers |F|, yet this is not a root; there may be none nearby, or the "
+                     "Jacobian may be wrong"));
   }
 
   /// Once for each iterate. True if it has found more.
@@ -127,10 +173,14 @@ class RootJudge final : public Judge<Scalar> {
   }
 
   Equations<Scalar>& equations_;
-  const NewtonStep<Scalar>& method_;
+  RootSearch<Scalar>& search_;
   Test test_;
   std::optional<double> tol_;
+  std::optional<double> xtol_;
+  Vector<Scalar> start_;
+  Vector<Scalar> last_step_;
   Index measured_at_ = -1;
+  bool owes_restart_ = false;
   Point<Scalar> best_;
   Vector<Scalar> best_values_;
 };
@@ -138,21 +188,30 @@ class RootJudge final : public Judge<Scalar> {
 template <class Scalar>
 struct RootSettings {
   Equations<Scalar>& equations;
-  std::optional<double> tol;
+  RootTolerances tolerances;
   std::optional<double> step;
   SparseSolver<Scalar> sparse;
+  /// Whether the caller has asked for Powell's method by name.
+  bool is_hybrid = false;
 
   Algorithm<Scalar> make(Run<Scalar>& run) const {
     require_positive("step", step);
-    require_not_negative("tol", tol);
+    require_not_negative("tol", tolerances.residual);
+    require_not_negative("xtol", tolerances.step);
     run.sight = Sight::values;
     run.lengths.use_only_sizes();
-    auto method = std::make_unique<NewtonStep<Scalar>>(equations, step, sparse);
-    auto judge = std::make_unique<RootJudge<Scalar>>(run, equations, *method, tol);
-    return {std::move(method), std::move(judge), false};
+    auto search = std::make_unique<RootSearch<Scalar>>(equations, is_hybrid && !step, step, sparse);
+    auto judge = std::make_unique<RootJudge<Scalar>>(run, equations, *search, tolerances);
+    return {std::move(search), std::move(judge), false};
+  }
+
+  /// Completes the options. Secants take fewer calls than differences, in more iterations. So they
+  /// are the default, unless it is the iterations that the caller has limited.
+  void fill_in(Options<Scalar>& options) {
+    is_hybrid = is_hybrid || (equations.evaluator.is_estimated() && !options.max_iterations);
+    // Enough for both searches to creep up on a root of high multiplicity.
+    options.max_iterations = options.max_iterations.value_or(1000);
   }
 };
-
-inline constexpr Index default_root_iterations = 500;
 
 }  // namespace fastopt::detail

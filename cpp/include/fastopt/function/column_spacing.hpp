@@ -38,10 +38,10 @@ class ColumnSpacing final : public Spacing<Scalar> {
   /// For a run that crawls to a root. A difference over more than the `step` that it yields misses
   /// how the slope vanishes at a multiple root, so the differences then shorten.
   void keep_within(const Vector<Scalar>& step) {
-    for (Index j = 0; j < step.size(); ++j) {
-      if (std::abs(step[j]) > known_[j].step) return;
-    }
-    shortening_ /= 10;
+    Scalar share = 0;
+    for (Index j = 0; j < step.size(); ++j)
+      share = std::max(share, std::abs(step[j]) / known_[j].step);
+    if (share <= 1) shortening_ *= std::clamp<Scalar>(share, epsilon<Scalar>, 0.1F);
   }
 
   /// Undoes that, as noise may have spoilt the short differences. False if they were not short.

@@ -35,6 +35,8 @@ class Evaluator final : Interface {
   [[nodiscard]] bool by_differences() const {
     return function_.derivative == Derivative::differences;
   }
+  /// Whether a Jacobian costs a call for each variable, or for each group of them.
+  [[nodiscard]] bool is_estimated() const { return function_.derivative < Derivative::given; }
   [[nodiscard]] bool has_given_steps() const { return by_differences() && !site_.adapts(); }
   [[nodiscard]] bool can_refine() const { return by_differences() && !engine_.is_central; }
   /// Moves on to central differences. False if there is nothing more accurate.
@@ -57,7 +59,7 @@ class Evaluator final : Interface {
     point_ = site.x;
     wanted_ = Wanted::jacobian;
     is_differencing_ = by_differences();
-    if (function_.derivative >= Derivative::given) return;
+    if (!is_estimated()) return;
     const InterruptScope watched = site.context->budget.watch();
     colouring_.shape(*site.out, site.values->size(), site.x->size());
     if (!is_differencing_) return;
