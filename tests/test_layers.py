@@ -31,7 +31,7 @@ PYTHON_LAYERS = [
     ["_runs"],
     ["_fitting"],
     ["_scipy"],
-    ["dask", "online", "plot", "sklearn"],
+    ["dask", "online", "optimize", "plot", "sklearn"],
     ["__init__"],
 ]
 

@@ -140,7 +140,7 @@ def bratu(u):
 
 @pytest.mark.parametrize("n", [40, 200])
 def test_differences_keep_their_digits_when_the_terms_grow(n):
-    result = root(bratu, np.zeros(n))
+    result = root(bratu, np.zeros(n), options={"maxiter": 10})  # which asks for Newton's steps
     assert result.reason == "converged" and result.nit <= 4
     assert result.nfev < result.nit * (n + 1) + 10
 
@@ -260,7 +260,7 @@ def test_values_that_are_not_finite():
         ({"jac": True}, TypeError, "residuals, jacobian"),
         ({"jac": "5-point"}, ValueError, "`jac` must be"),
         ({"jac": 0.5}, TypeError, "`jac` must be"),
-        ({"method": "hybr"}, ValueError, "newton"),
+        ({"method": "hybrid"}, ValueError, "newton, hybr"),
         ({"tol": -1}, ValueError, "tol"),
         ({"options": {"step": 0}}, ValueError, "step"),
     ],

@@ -20,8 +20,10 @@ from ._scipy.cg import cg
 from ._scipy.curve_fit import curve_fit
 from ._scipy.custom_method import scipy_method
 from ._scipy.fmin import fmin, fmin_bfgs, fmin_cg, fmin_l_bfgs_b, fmin_ncg, fmin_slsqp
+from ._scipy.fsolve import fsolve
 from ._scipy.least_squares import least_squares
 from ._scipy.leastsq import leastsq
+from ._scipy.limits import Bounds, LinearConstraint, NonlinearConstraint
 from ._scipy.minimize import minimize
 from ._scipy.patch.switch import patch_scipy, unpatch_scipy
 from ._scipy.root import root
@@ -29,11 +31,14 @@ from ._scipy.scalar import minimize_scalar
 
 __all__ = [
     "Ball",
+    "Bounds",
     "Compiled",
     "Huber",
     "LeastSquares",
+    "LinearConstraint",
     "Logistic",
     "Multinomial",
+    "NonlinearConstraint",
     "Optimizer",
     "Poisson",
     "Quadratic",
@@ -51,6 +56,7 @@ __all__ = [
     "fmin_l_bfgs_b",
     "fmin_ncg",
     "fmin_slsqp",
+    "fsolve",
     "get_cmake_dir",
     "get_include",
     "least_squares",
@@ -71,6 +77,7 @@ _keep_paths([globals()[_name] for _name in __all__])
 if _TYPE_CHECKING:
     from . import dask as dask
     from . import online as online
+    from . import optimize as optimize
     from . import plot as plot
     from . import sklearn as sklearn
     from . import theory as theory
@@ -78,6 +85,6 @@ else:
 
     def __getattr__(name: str) -> object:
         # These load on first use, as some need packages that are slow to import or not installed.
-        if name in ("dask", "online", "plot", "sklearn", "theory"):
+        if name in ("dask", "online", "optimize", "plot", "sklearn", "theory"):
             return _import_module(f".{name}", __name__)
         raise AttributeError(f"module 'fastopt' has no attribute {name!r}")

@@ -190,8 +190,11 @@ def root(
     x0: _Array,
     callback: Callable[[_Array, _Array], bool] | None,
     options: dict[str, Any],
+    is_hybrid: bool,
+    xtol: float | None,
+    band: Any,
     /,
-) -> tuple[_Array, _Array, int, str, int, int, int, list[_Array], BaseException | None]: ...
+) -> tuple[_Array, _Array, int, str, int, int, int, list[_Array], _Array, BaseException | None]: ...
 
 class Learner:
     @staticmethod

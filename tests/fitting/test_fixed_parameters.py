@@ -137,5 +137,5 @@ def test_the_covariance_of_a_likelihood(constraints):
 
 @pytest.mark.parametrize("sides", [(2, 1), (np.inf, np.inf), (np.nan, np.nan)])
 def test_bounds_that_admit_no_value_are_refused(sides):
-    with pytest.raises(ValueError, match="bound|finite"):
+    with pytest.raises(ValueError, match=r"bound|finite"):
         fastopt.curve_fit(decay, T, Y, [1, 1, 1], bounds=sides)

@@ -1,17 +1,15 @@
 """Roots of equations, with the interface of ``scipy.optimize.root``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.arrays import Array, as_floats
-from .._inputs.function import Function
-from .._inputs.options import as_args, as_function, read_options
-from .._native import core
-from .._runs.progress import stops
+from .._inputs.options import as_args
 from .._runs.result import Result
+from .equations import Equations, find_root
+from .root_methods import WITHOUT_JACOBIAN, by_hybr, by_lm, by_stand_in
 
 
 def root(
@@ -19,12 +17,12 @@ def root(
     x0: ArrayLike | Result,
     args: Any = (),
     method: str = "newton",
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Callable[..., Any] | bool | str | None = None,
     tol: float | None = None,
     callback: Callable[[Array, Array], object] | None = None,
     options: dict[str, Any] | None = None,
 ) -> Result:
-    """Solve n equations ``fun(x) = 0`` in n unknowns by Newton's method, damped on ``|fun(x)|``.
+    """Solve n equations ``fun(x) = 0`` in n unknowns .
 
     Success means that each residual is zero, or is no more than the rounding error or the measured
     noise in `fun`, at a point where values nearby confirm a root. So the units of x and of the
@@ -38,20 +36,28 @@ def root(
         The start, which is flattened. A result stands for its `x`.
     args : tuple
         Further arguments of `fun` and `jac`.
-    method : {"newton"}
-        The only method.
+    method : str
+        "newton" begins with damped Newton steps if `jac` or `maxiter` is given, and otherwise with
+        Powell's hybrid method, which needs fewer calls. If one is stuck, the other takes over.
+        SciPy's names bring its options, fields and numbers for `status`. "lm" begins with least
+        squares, and allows more equations than unknowns. "hybr" and all the others begin with the
+        hybrid method.
     jac : callable, bool or str, optional
         ``jac(x, *args)`` returns the Jacobian, dense or SciPy sparse, with a row for each equation.
         True means that `fun` returns ``(residuals, jacobian)``. If `fun` is written with JAX or
         PyTorch, ``"jax"`` or ``"torch"`` gives exact derivatives. The default is the
         differences ``"2-point"``, and ``"3-point"`` and ``"cs"`` mean what they do in `minimize`.
     tol : float, optional
-        Stop near a root once no residual exceeds this. By default, go on to rounding error.
+        Stop near a root once no residual exceeds this. By default, go on to rounding error. With
+        SciPy's names for `method`, it sets `xtol`.
     callback : callable, optional
         ``callback(x, f)`` follows each iteration. Raising StopIteration ends the run.
     options : dict, optional
-        `maxiter` (500), `maxfun` and `maxtime` (seconds) are limits. `step` is a fixed share of
+        `maxiter` (1000), `maxfun` and `maxtime` (seconds) are limits. `step` is a fixed share of
         each Newton step, 1 for the pure method. `return_all` keeps the iterates in `allvecs`.
+        SciPy's are `maxfev`, which is `maxfun`; `xtol`, to stop once x is within this share of a
+        root; `col_deriv`, if `jac` gives a column for each equation; and `band`, the numbers of the
+        Jacobian's diagonals below and above the main one. Its other options are ignored.
 
     Returns
     -------
@@ -67,55 +73,17 @@ def root(
     >>> result.success, result.x.round(6).tolist()
     (True, [4.0, 3.0])
     """
-    if not isinstance(method, str) or method.lower() != "newton":
-        raise ValueError(f"Unknown solver {method!r}: fastopt finds roots by 'newton'")
-    callback = None if callback is None else as_function(callback, "callback")
-    given = read_options({"tol": tol} | (options or {}), "root")
-
-    equations = _Equations(fun, as_args(args), jac)
-    x, residual, code, message, nit, nfev, njev, iterates, interruption = core.root(
-        equations,
-        as_floats(x0["x"] if isinstance(x0, Result) else x0, "x0", given=True).reshape(-1),
-        None if callback is None else lambda x, f: stops(callback, x, f),
-        given,
-    )
-    reason, status = core.reasons[code]
-    allvecs = iterates if given.get("return_all") else None
-    result = Result(
-        x=x, fun=residual, success=status == 0, status=status, reason=reason, message=message,
-        method="newton", nit=nit, nfev=nfev, njev=njev, allvecs=allvecs,
-    )  # fmt: skip
-    if interruption is not None:
-        vars(interruption)["result"] = result
-        raise interruption
-    return result
-
-
-class _Equations(Function):
-    takes_pairs = True
-
-    def __init__(self, fun: Callable[..., Any], args: tuple[Any, ...], jac: Any) -> None:
-        super().__init__(fun, args, jac)
-        self.is_paired = self.jac is True
-        if self.is_paired:
-            kept: list[Any] = [None]
-
-            def first_of_pair(x: Array, *args: Any) -> Any:
-                returned = fun(x, *args)
-                if not isinstance(returned, tuple | list) or len(returned) < 2:
-                    raise TypeError("with jac=True, fun must return (residuals, jacobian)")
-                kept[0] = returned[1]
-                return returned[0]
-
-            self.fun, self.jac = first_of_pair, lambda *_: kept[0]
-
-    @staticmethod
-    def solve(J: tuple[Any, Any, Any], v: Array) -> Any:
-        """Return the solution for the parts of a sparse matrix, or zeros if that is singular."""
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
-
-        try:
-            return splu(csc_array(J, shape=(v.size, v.size))).solve(v)
-        except RuntimeError:
-            return np.zeros_like(v)
+    name = method.lower() if isinstance(method, str) else ""
+    if name not in (known := ("newton", "hybr", "lm", *WITHOUT_JACOBIAN)):
+        raise ValueError(f"Unknown solver {method!r}: the methods are {', '.join(known)}")
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, not a {type(options).__name__}")
+    given = {"tol" if name == "newton" else "xtol": tol} if tol is not None else {}
+    given.update(options or {})
+    start = as_floats(x0["x"] if isinstance(x0, Result) else x0, "x0", given=True)
+    if name in WITHOUT_JACOBIAN:
+        return by_stand_in(name, fun, start, as_args(args), jac, callback, given)
+    equations = Equations(fun, as_args(args), jac)
+    if name == "newton":
+        return find_root(equations, start.reshape(-1), callback, given, is_hybrid=False)[0]
+    return (by_hybr if name == "hybr" else by_lm)(equations, start, callback, given)
