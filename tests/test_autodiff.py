@@ -234,6 +234,112 @@ def test_jax_functions_with_only_one_mode(jax):
     assert_allclose(f.jacobian(START), np.diag(2 * START))
 
 
+@pytest.mark.parametrize("form", ["plain", "jitted", "branching"])
+@pytest.mark.parametrize("draw", ["normal", "bernoulli", "long seed"])
+def test_jax_draws_the_numbers_that_the_user_does(jax, draw, form):
+    def draws():
+        if draw == "long seed":
+            return jax.random.normal(jax.random.key(2**40), (20,), np.float32)
+        return 1.0 * getattr(jax.random, draw)(jax.random.key(1), shape=(20,))
+
+    def misfit(x):
+        if form == "branching" and x[0] < -99:
+            return math.inf
+        return ((x[0] * draws() - 1) ** 2).sum()
+
+    z = np.asarray(draws(), float)
+    result = fastopt.minimize(jax.jit(misfit) if form == "jitted" else misfit, [0], jac="jax")
+    assert result.success
+    assert_allclose(result.x, z.sum() / (z @ z), rtol=1e-4)
+
+
+def test_jax_draws_of_a_named_type_keep_double_precision(jax):
+    def draws():
+        return jax.random.normal(jax.random.key(1), (20,), np.float32)
+
+    result = fastopt.minimize(lambda x: ((x - draws()) ** 2).sum(), [1], jac="jax", tol=1e-13)
+    assert_allclose(result.x, np.asarray(draws(), float).mean(), rtol=1e-12)
+
+
+@pytest.mark.parametrize("operation", ["scan", "conv", "cast"])
+def test_jax_arrays_in_single_precision(jax, operation):
+    data = jax.numpy.array(Y)
+    model = {
+        "scan": lambda p: jax.lax.scan(lambda s, v: (p[0] * s + p[1] * v,) * 2, data[0], data)[1],
+        "conv": lambda p: jax.lax.conv(data[None, None], p[None, None], (1,), "SAME").ravel(),
+        "cast": lambda p: (p[0] * data + p[1]).astype(np.float32),
+    }[operation]
+    truth = jax.numpy.array([0.6, 0.3])
+    target = model(truth)
+    fit = fastopt.least_squares(lambda p: model(p) - target, [0.5, 0.5], "jax")
+    least = fastopt.minimize(lambda p: ((model(p) - target) ** 2).sum(), [0.5, 0.5], hess="jax")
+    assert fit.success and least.success
+    assert_allclose([fit.x, least.x], [truth, truth], rtol=1e-4)
+
+
+def test_jax_shows_the_error_that_single_precision_does_not_cure(jax):
+    data = jax.numpy.ones(3)
+
+    def fun(x):
+        jax.lax.scan(lambda s, v: (s + x[0], v), data[0], data)
+        raise KeyError("mine")
+
+    with pytest.raises(KeyError, match="mine"):
+        fastopt.minimize(fun, [1.0], jac="jax")
+
+
+def test_jax_second_derivatives_by_reverse_mode_alone(jax):
+    # As in odeint, the rule calls the function itself.
+    grow = jax.custom_vjp(jax.numpy.exp)
+    grow.defvjp(lambda x: (grow(x), x), lambda x, g: (g * grow(x),))
+    f = differentiable("jax", lambda x: grow(x).sum() + x[0] * x[1], (), "fun")
+    H = np.diag(np.exp(START)) + np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    assert_allclose(f.hessian(START), H, rtol=1e-13)
+    assert_allclose(f.hessian_product(START, T[1:4]), H @ T[1:4], rtol=1e-13)
+
+
+@pytest.mark.parametrize("draw", ["in place", "like", "distribution", "double"])
+def test_torch_draws_the_numbers_that_the_user_does(torch, draw):
+    def draws():
+        torch.manual_seed(0)
+        return {
+            "in place": lambda: torch.empty(20).normal_(),
+            "like": lambda: torch.rand_like(torch.zeros(20)),
+            "distribution": lambda: torch.distributions.Normal(torch.zeros(20), 1.0).rsample(),
+            "double": lambda: torch.zeros(20).double().normal_(),
+        }[draw]()
+
+    with torch.random.fork_rng():
+        result = fastopt.minimize(lambda x: ((x - draws()) ** 2).sum(), [1], jac="torch")
+        assert_allclose(result.x, draws().double().mean().item(), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("backward", ["followed", "once", "numpy"])
+def test_torch_warns_of_second_derivatives_that_it_drops(torch, backward):
+    def slopes(context, g):
+        product = 2 * context.saved_tensors[0] * g
+        return torch.from_numpy(product.detach().numpy()) if backward == "numpy" else product
+
+    once = torch.autograd.function.once_differentiable
+    rule = once(slopes) if backward == "once" else slopes
+
+    class Square(torch.autograd.Function):
+        backward = staticmethod(rule)
+
+        @staticmethod
+        def forward(context, x):
+            context.save_for_backward(x)
+            return x**2
+
+    f = differentiable("torch", lambda x: (Square.apply(x) + x**2).sum(), (), "fun")
+    if backward == "followed":
+        assert f.hessian(np.zeros(1)) == 4
+    else:
+        with pytest.warns(UserWarning, match="cannot differentiate SquareBackward"):
+            f.hessian(np.zeros(1))
+
+
 @pytest.mark.parametrize("context", ["no_grad", "inference_mode"])
 def test_torch_is_left_as_it_was(torch, context):
     weight = torch.tensor(3.0, dtype=torch.float64, requires_grad=True)

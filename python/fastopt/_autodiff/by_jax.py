@@ -1,6 +1,7 @@
 """Derivatives by JAX."""
 
 import gc
+import re
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
@@ -9,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from .function import Differentiable, Numbers, load, with_data
-from .jax_compiling import compiled, compiled_apart
+from .jax_compiling import OtherDraws, compiled, compiled_apart
 
 
 class JaxFunction(Differentiable):
-    """Each kind of derivative is compiled when it is first asked for."""
+    """Each kind of derivative is compiled when it is first asked for.
+
+    A function that fails in double precision, or becomes another function, runs in single.
+    """
 
     def __init__(
         self, fun: Callable[..., Any], args: tuple[Any, ...], name: str, dtype: str
@@ -52,28 +56,57 @@ class JaxFunction(Differentiable):
         return np.asarray(self._run(_hessian_product, x, v))
 
     def _run(self, derivative: Callable[..., Any], *given: Numbers) -> Any:
-        operands = tuple(each.astype(self.dtype, copy=False) for each in given)
         errors = self._jax.errors
         try:
-            with self._precision():
-                if (ready := self._ready.get(derivative.__name__)) is not None:
-                    return ready(*operands)
-                return self._first_run(derivative, operands)
+            return self._run_in_type(derivative, given)
         except (errors.TracerArrayConversionError, errors.ConcretizationTypeError) as error:
             raise self._left("passes x to NumPy, math or float()") from error
-
-    def _first_run(self, derivative: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
-        """A while_loop has only forward derivatives, and a custom_vjp only reverse ones."""
-        # Forward mode costs a pass for each variable, and reverse mode one for each value.
-        forward = derivative is _jacobian and operands[0].size <= self._size
-        try:
-            ready = self._prepared(partial(derivative, self, forward), operands)
-            result = ready(*operands)
-        except (ValueError, TypeError) as error:
-            if "-mode" not in str(error):
+        except (TypeError, ValueError, OtherDraws) as error:
+            # Loops, branches and convolutions refuse to mix the user's 32-bit arrays with ours.
+            is_mixed = re.search("(float|int|complex)64", str(error))
+            if self.dtype != "float64" or not (is_mixed or isinstance(error, OtherDraws)):
                 raise
-            ready = self._prepared(partial(derivative, self, not forward), operands)
-            result = ready(*operands)
+        self.dtype, self._switches_x64, self._precision = "float32", False, nullcontext
+        self._ready.clear()
+        gc.collect()  # for the failed trace
+        return self._run(derivative, *given)
+
+    def _run_in_type(self, derivative: Callable[..., Any], given: tuple[Numbers, ...]) -> Any:
+        operands = tuple(each.astype(self.dtype, copy=False) for each in given)
+        with self._precision():
+            if (ready := self._ready.get(derivative.__name__)) is not None:
+                return ready(*operands)
+            *earlier, last = self._modes(derivative, operands[0].size)
+            for modes in earlier:
+                try:
+                    return self._first_run(derivative, modes, operands)
+                except (ValueError, TypeError) as error:
+                    if "-mode" not in str(error):
+                        raise
+            return self._first_run(derivative, last, operands)
+
+    def _modes(self, derivative: Callable[..., Any], n: int) -> list[tuple[bool, ...]]:
+        """Return whether each differentiation is forward, innermost first, in the order to try.
+
+        A while_loop has only forward derivatives, and a custom_vjp only reverse ones.
+        """
+        if derivative in (_hessian, _hessian_product):
+            return [(False, True), (True, True), (False, False)]
+        # Forward mode costs a pass for each variable, and reverse mode one for each value.
+        forward = derivative is _jacobian and n <= self._size
+        return [(forward,), (not forward,)]
+
+    def _first_run(
+        self, derivative: Callable[..., Any], modes: tuple[bool, ...], operands: tuple[Any, ...]
+    ) -> Any:
+        ready = self._prepared(partial(derivative, self, *modes), operands)
+        result = ready(*operands)
+        jax = self._jax
+        if self._switches_x64 and not self._compiles and hasattr(jax, "threefry_partitionable"):
+            # With no trace to read, draws show when JAX makes other bits from the same keys.
+            with jax.threefry_partitionable(not jax.config.jax_threefry_partitionable):
+                if not np.array_equal(ready(*operands), result, equal_nan=True):
+                    raise OtherDraws
         self._ready[derivative.__name__] = ready
         return result
 
@@ -157,10 +190,13 @@ def _jacobian(f: JaxFunction, forward: bool, x: Any) -> Any:
     return f.slopes(lambda z: f.result(z).reshape(-1), forward)(x)
 
 
-def _hessian(f: JaxFunction, forward: bool, x: Any, weights: Any) -> Any:
+def _hessian(f: JaxFunction, forward: bool, then_forward: bool, x: Any, weights: Any) -> Any:
     gradient = f.slopes(lambda z: (weights * f.result(z).reshape(-1)).sum(), forward)
-    return f.slopes(gradient, True)(x)
+    return f.slopes(gradient, then_forward)(x)
 
 
-def _hessian_product(f: JaxFunction, forward: bool, x: Any, v: Any) -> Any:
-    return f._jax.jvp(f.slopes(f.scalar, forward), (x,), (v,))[1]
+def _hessian_product(f: JaxFunction, forward: bool, then_forward: bool, x: Any, v: Any) -> Any:
+    gradient = f.slopes(f.scalar, forward)
+    if then_forward:
+        return f._jax.jvp(gradient, (x,), (v,))[1]
+    return f._jax.vjp(gradient, x)[1](v)[0]

@@ -1,12 +1,14 @@
 """Derivatives by PyTorch's autograd."""
 
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
 
 from .function import Differentiable, Numbers, load, with_data
+from .torch_graph import opaque_backward
 from .torch_precision import double_precision_mode
 
 
@@ -23,7 +25,7 @@ class TorchFunction(Differentiable):
             self._fun = with_data(fun, args, self._as_data)
         # The mode slows each operation, so it stays only if the first call shows a need for it.
         self._needs_mode = dtype == "float64"
-        self._is_checked = False
+        self._is_checked = self._is_graph_checked = False
         self._batches = self._transposes = True  # until they fail
         self._point: Numbers | None = None
         self._x: Any = None
@@ -56,14 +58,14 @@ class TorchFunction(Differentiable):
         with self._recording():
             self._move_to(x)
             seed = None if weights is None else self._torch.tensor(weights).reshape(self._y.shape)
-            gradient = self._slopes(None if seed is None else seed.to(self._y), create_graph=True)
+            gradient = self._slopes_with_graph(None if seed is None else seed.to(self._y))
             return _as_numpy(self._rows(gradient, self._x))
 
     def hessian_product(self, x: Numbers, v: Numbers) -> Numbers:
         with self._recording():
             self._move_to(x)
             if self._gradient is None:
-                self._gradient = self._slopes(None, create_graph=True)
+                self._gradient = self._slopes_with_graph(None)
             product = self._pull_back(self._gradient, self._x, self._as_data(v))
             return np.zeros(x.size) if product is None else _as_numpy(product)
 
@@ -95,6 +97,12 @@ class TorchFunction(Differentiable):
                 raise
             raise explained from error
         if mode is not None:
+            if mode.has_widened and mode.wide_draws and not self._is_checked:
+                # If widening has changed the draws, this is no longer the user's function.
+                with suppress(RuntimeError, TypeError), type(mode)(widens=False) as plain:
+                    as_written = self._fun(self._x)
+                    if plain.wide_draws != mode.wide_draws:
+                        mode, returned = plain, as_written
             if mode.rounding is not None:
                 raise self._mixed("gets {1} from {0}".format(*mode.rounding))
             self._needs_mode = mode.has_widened
@@ -148,6 +156,17 @@ class TorchFunction(Differentiable):
     def _slopes(self, seed: Any, create_graph: bool = False) -> Any:
         slopes = self._pull_back(self._y, self._x, seed, create_graph=create_graph)
         return self._torch.zeros_like(self._x) if slopes is None else slopes
+
+    def _slopes_with_graph(self, seed: Any) -> Any:
+        if not self._is_graph_checked:
+            self._is_graph_checked = True
+            if (name := opaque_backward(self._torch, self._y, self._x)) is not None:
+                warnings.warn(
+                    f"PyTorch cannot differentiate {name}, so the second derivatives of "
+                    f"{self.name} leave it out. Name 'torch' only for jac",
+                    stacklevel=2,
+                )
+        return self._slopes(seed, create_graph=True)
 
     def _rows(self, y: Any, x: Any) -> Any:
         """Return dy/dx, by a backward pass for each entry of y, all at once if PyTorch can."""

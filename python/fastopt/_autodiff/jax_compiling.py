@@ -11,6 +11,10 @@ import numpy as np
 Function = Callable[..., Any]
 
 
+class OtherDraws(Exception):
+    """With 64-bit types on, the function draws other random numbers from its keys."""
+
+
 def compiled(jax: Any, function: Function, operands: tuple[Any, ...]) -> Function:
     """Return `function`, which has one result, compiled for operands like these."""
     return _from_trace(jax, _trace(jax, function, operands), operands)
@@ -38,6 +42,9 @@ def _leaving_nothing(
     may_have_left = True
     try:
         trace = _trace(jax, function, operands)
+        if any(_draws_by_width(each) for part in _parts(trace) for each in part.eqns):
+            del trace  # which the error's traceback would keep
+            raise OtherDraws
         if not trusts_float32 and any(each.dtype == np.float32 for each in _numpy_data(trace)):
             raise TypeError("the data may have been rounded for an earlier trace")
         run = _from_trace(jax, trace, operands)
@@ -76,11 +83,25 @@ def _from_trace(jax: Any, trace: Any, operands: tuple[Any, ...]) -> Function:
     return lambda *given: run(data, *given)[0]
 
 
+def _draws_by_width(equation: Any) -> bool:
+    name = equation.primitive.name
+    if name == "random_seed":  # Without 64-bit types, only 32 bits of a seed count.
+        return not 0 <= getattr(equation.invars[0], "val", 0) < 2**32
+    return name.startswith("random_") and any(
+        str(each.aval.dtype).endswith("64") for each in equation.outvars
+    )
+
+
 def _numpy_data(trace: Any) -> Iterator[Any]:
-    """Yield the NumPy arrays in a trace, and in the traces of the functions that it calls."""
-    yield from (each for each in getattr(trace, "consts", ()) if isinstance(each, np.ndarray))
+    for part in _parts(trace):
+        yield from (each for each in getattr(part, "consts", ()) if isinstance(each, np.ndarray))
+
+
+def _parts(trace: Any) -> Iterator[Any]:
+    """Yield a trace, and the traces of the functions that it calls."""
+    yield trace
     for equation in trace.eqns:
         for parameter in equation.params.values():
             for inner in parameter if isinstance(parameter, tuple) else (parameter,):
                 if hasattr(inner, "eqns"):
-                    yield from _numpy_data(inner)
+                    yield from _parts(inner)

@@ -12,6 +12,11 @@ _FACTORIES = (
     "arange", "as_tensor", "asarray", "empty", "eye", "full", "linspace", "logspace", "ones",
     "scalar_tensor", "tensor", "zeros",
 )  # fmt: skip
+# Those that take the type of a tensor, and draw other numbers from one seed in each type.
+_DRAWS = (
+    "bernoulli", "bernoulli_", "cauchy_", "exponential_", "geometric_", "log_normal_", "normal",
+    "normal_", "rand", "rand_like", "randint_like", "randn", "randn_like", "random_", "uniform_",
+)  # fmt: skip
 
 
 @cache
@@ -26,6 +31,12 @@ def double_precision_mode(torch: Any) -> Any:
         #: The first operation that rounded something that depends on x, and the type it gave.
         rounding: tuple[str, Any] | None = None
 
+        def __init__(self, widens: bool = True) -> None:
+            super().__init__()
+            self._widens = widens
+            #: How many random tensors were drawn in double precision.
+            self.wide_draws = 0
+
         def __torch_function__(
             self, operation: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
         ) -> Any:
@@ -33,9 +44,12 @@ def double_precision_mode(torch: Any) -> Any:
             result = operation(*args, **kwargs)
             # An assignment to entries returns nothing.
             made = args[0] if result is None and args else result
-            if not isinstance(made, torch.Tensor) or made.dtype not in narrow:
+            if not isinstance(made, torch.Tensor):
                 return result
-            if operation in factories:
+            if made.dtype not in narrow:
+                is_draw = getattr(operation, "__name__", None) in _DRAWS
+                self.wide_draws += is_draw and made.dtype == torch.float64
+            elif operation in factories and self._widens:
                 if kwargs.get("dtype") is None and not (args and hasattr(args[0], "__array__")):
                     self.has_widened = True
                     return operation(*args, **kwargs | {"dtype": torch.float64})
