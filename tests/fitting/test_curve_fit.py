@@ -109,7 +109,7 @@ def test_ctrl_c_keeps_the_fits_that_are_done():
     rows = []
 
     def interrupted(t, *p):
-        rows.append(len(p[0]))
+        rows.append(np.size(p[0]))
         if sum(rows) > 30_000:
             raise KeyboardInterrupt
         return peak(t, *p)
@@ -130,8 +130,3 @@ def test_limits_and_the_progress_bar(capsys):
 
 def test_an_empty_batch():
     assert fastopt.curve_fit_batch(peak, T, np.empty((0, T.size)), START).x.shape == (0, 4)
-
-
-def test_a_model_that_is_not_vectorized_is_told_so():
-    with pytest.raises(ValueError, match="each parameter is a column"):
-        fastopt.curve_fit_batch(lambda t, *p: peak(t, *p).T, T, observed(3), START)

@@ -2,20 +2,24 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._inputs.arrays import Array, as_floats, as_numbers
+from .._inputs.arrays import Array, as_floats
+from .._inputs.bounds import Box
 from .._inputs.function import precision_of
 from .._inputs.options import as_function, read_options
 from .._native import core
 from .._objectives.compiled import is_compiled, model_address
-from .._runs.batch import empty_rows, require_room, run_batch
+from .._runs.batch import Compared, Indices, empty_rows, require_room, run_batch, solve_unmixed
 from .._runs.progress import make_bar
 from .._runs.result import Result
 from .arguments import UNBOUNDED, as_box
+from .batch_model import BatchModel, Predictors
+from .data import as_data, as_xdata, errors_in_parts, in_parts, without_idle_part
 
 
 def curve_fit_batch(
@@ -36,12 +40,15 @@ def curve_fit_batch(
     f : callable or compiled function
         `curve_fit`'s model, ``f(xdata, *parameters)``. It is given each parameter as a column, with
         a row for each fit that is under way, and returns an array of shape (those fits, points).
+        If it cannot take columns, or mixes their rows, it is called for one fit at a time.
         Or a Numba cfunc, or a ctypes or cffi function, that all threads call for one fit at a time:
         ``void f(int64_t points, const double *x, const double *parameters, double *y)``.
     xdata : array_like or object
-        Passed to `f` as it is. If it has the shape of `ydata`, each fit has its own row.
+        As for `curve_fit`. If it has the shape of `ydata`, each fit has its own row, unless `f`
+        makes the values of one fit from the whole of it, as from several predictors.
     ydata : array_like, shape (fits, points)
         A row that holds NaN or a masked entry fails alone, with the reason ``non_finite``.
+        Complex data are fitted in both parts.
     p0 : array_like, shape (parameters,) or (fits, parameters)
         A start outside the bounds is moved onto them.
     sigma : array_like, optional
@@ -49,7 +56,7 @@ def curve_fit_batch(
     absolute_sigma, bounds
         As for `curve_fit`, and the same for every fit.
     jac : callable, optional
-        Called like `f`. It returns an array of shape (those fits, points, parameters).
+        Called like `f`. It returns an array of shape (points, parameters) for each fit.
     options : dict, optional
         `maxiter` and `maxfun` are limits for each fit, and `maxtime` for the whole batch.
         ``disp="bar"`` shows a progress bar. Also `threads`, `x_scale`, `ftol`, `xtol`, `gtol`,
@@ -81,7 +88,7 @@ def curve_fit_batch(
     if len(shape := getattr(ydata, "shape", [])) == 2:
         # The covariance, x, and six other fields of eight bytes.
         require_room(ydata, n * (n + 1) + 6, f"a batch of {shape[0]} fits")
-    y = as_floats(ydata, "ydata")
+    y = as_data(ydata, "ydata")
     if y.ndim != 2 or y.shape[1] == 0:
         raise ValueError(f"ydata must have shape (fits, points), not {y.shape}")
     count = len(y)
@@ -89,60 +96,66 @@ def curve_fit_batch(
         raise ValueError(f"p0 must have shape (n,) or ({count}, n), not {start.shape}")
     native = read_options(options, "fit")
     native["bounds"] = as_box(bounds, n)
-    if isinstance(xdata, list | tuple | np.ndarray):
-        xdata = as_floats(xdata, "xdata")
-    model, slopes = _compiled(f, jac, xdata, y) if is_compiled(f) else _vectorized(f, jac, xdata, y)
-    errors = None if sigma is None else _as_errors(sigma, y.shape)
+    starts = np.broadcast_to(start, (count, n))
+    compared: list[Compared] = []
+    if is_compiled(f):
+        model, slopes = _compiled(f, jac, xdata, y), None
+    else:
+        f = as_function(f, "f")
+        if not (jac is None or callable(jac)):
+            raise TypeError(f"jac must be a function or None, not {jac!r}")
+        first = _first_start(starts, native["bounds"])
+        x = Predictors(as_xdata(xdata, f, first), f, first, y.shape, isinstance(xdata, tuple))
+        if y.dtype.kind == "c" and count:
+            y = without_idle_part(y, f, x.alone[0] if x.has_rows else x.alone, first)
+        is_complex, m = y.dtype.kind == "c", y.shape[1]
+        compared = [BatchModel(f, "f", x, (m,), is_complex).compared(count, n)]
+        if jac is not None:
+            compared.append(BatchModel(jac, "jac", x, (m, n), is_complex).compared(count, n))
+        model = partial(_supply, compared[0], is_complex)
+        slopes = None if jac is None else partial(_supply, compared[1], is_complex)
+    errors = None if sigma is None else _as_errors(sigma, y)
+    if y.dtype.kind == "c":
+        y = np.ascontiguousarray(in_parts(y, 1))
 
-    rows = empty_rows(np.full((count, n), start), covariance=(n, n), cost=())
+    rows = empty_rows(starts, covariance=(n, n), cost=())
     with make_bar(count) if native.get("disp") else nullcontext() as bar:
         progress = None if bar is None else lambda finished: bar.update(finished - bar.n)
         arguments = model, slopes, y, errors, bool(absolute_sigma), native, rows, progress
-        return run_batch(lambda: core.fit_batch(*arguments), rows)
+        solve = partial(core.fit_batch, *arguments)
+        return run_batch(lambda: solve_unmixed(solve, compared, starts, rows, "cost", native), rows)
 
 
-def _as_errors(sigma: ArrayLike, shape: tuple[int, ...]) -> Array:
-    errors = as_floats(sigma, "sigma")
+def _first_start(starts: Array, box: Box | None) -> Array:
+    """Return parameters with which to try the model."""
+    first = next((row for row in starts if np.isfinite(row).all()), np.ones(starts.shape[1]))
+    return first if box is None else first.clip(*box)
+
+
+def _as_errors(sigma: ArrayLike, y: Array) -> Array:
+    is_complex = y.dtype.kind == "c"
+    errors = (as_data if is_complex else as_floats)(sigma, "sigma")
     try:
-        is_shared = np.broadcast_to(errors, shape).strides[0] == 0
+        is_shared = np.broadcast_to(errors, y.shape).strides[0] == 0
     except ValueError:
-        raise ValueError(f"sigma has shape {errors.shape}, but ydata has {shape}") from None
-    return np.ascontiguousarray(np.broadcast_to(errors, (1, shape[1]) if is_shared else shape))
+        raise ValueError(f"sigma has shape {errors.shape}, but ydata has {y.shape}") from None
+    errors = np.broadcast_to(errors, y.shape)[: 1 if is_shared else None]
+    return np.ascontiguousarray(errors_in_parts(errors, 1) if is_complex else errors)
 
 
-def _compiled(f: Any, jac: Any, xdata: Any, y: Array) -> tuple[Any, None]:
+def _compiled(f: Any, jac: Any, xdata: Any, y: Array) -> Any:
     if jac is not None:
         raise ValueError("a compiled model takes no jac")
-    x = as_floats(xdata, "xdata")
+    x = as_floats(as_data(xdata, "xdata"), "xdata")
+    if y.dtype.kind == "c":
+        raise TypeError("ydata is complex, but a compiled model is real")
     if x.shape[-1:] != y.shape[1:]:
         raise ValueError(f"xdata has shape {x.shape}, but each fit has {y.shape[1]} points")
-    return (model_address(f), x, y.shape[1] if x.shape == y.shape else 0), None
+    return model_address(f), x, y.shape[1] if x.shape == y.shape else 0
 
 
-def _vectorized(f: Any, jac: Any, xdata: Any, y: Array) -> tuple[Any, Any]:
-    f = as_function(f, "f")
-    if not (jac is None or callable(jac)):
-        raise TypeError(f"jac must be a function or None, not {jac!r}")
-    has_rows = isinstance(xdata, np.ndarray) and xdata.shape == y.shape
-
-    def call(function: Any, P: Array, rows: NDArray[np.intp], shape: tuple[int, ...]) -> Any:
-        name = "the result of f" if function is f else "the result of jac"
-        values = as_numbers(function(xdata[rows] if has_rows else xdata, *P.T[:, :, None]), name)
-        if values.shape == shape:
-            return values
-        try:
-            return np.broadcast_to(values, shape)
-        except ValueError:
-            raise ValueError(
-                f"{name} has shape {values.shape}, not {shape}; each parameter is a column, "
-                f"with a row for each of the {shape[0]} fits under way"
-            ) from None
-
-    def model(P: Array, rows: NDArray[np.intp]) -> tuple[Any, float]:
-        values = call(f, P, rows, (len(rows), y.shape[1]))
-        return values, precision_of(values)
-
-    def slopes(P: Array, rows: NDArray[np.intp]) -> Any:
-        return call(jac, P, rows, (len(rows), y.shape[1], P.shape[1])).transpose(0, 2, 1), 0.0
-
-    return model, None if jac is None else slopes
+def _supply(function: Compared, is_complex: bool, P: Array, rows: Indices) -> tuple[Any, float]:
+    """Return real numbers, with the points along the last axis, and their precision."""
+    (values,) = function(P, rows)
+    values = in_parts(values, 1) if is_complex else values
+    return values.swapaxes(1, -1), precision_of(values)

@@ -10,6 +10,7 @@ from .._autodiff.function import Differentiable
 from .._inputs.arrays import Array, as_floats, as_numbers
 from .._inputs.function import Function
 from .._inputs.matrices import from_pydata, is_operator, is_sparse
+from .data import in_shape
 
 
 def _unpacked(f: Callable[..., Any], x: Any, xdata: Any) -> Any:
@@ -70,15 +71,7 @@ class Curve(Function):
             raise ValueError(f"`sigma` has incorrect shape: {sigma.shape}, for {y.size} points.")
 
     def _outputs(self, values: Any) -> Any:
-        y = self._ydata
-        # A column against a row would broadcast to a square, and fit the wrong thing.
-        if values.shape != y.shape and values.size == y.size:
-            values = values.reshape(y.shape)
-        if values.shape != y.shape and 1 not in (values.size, y.size):
-            raise ValueError(
-                f"the model's values have shape {values.shape}, but ydata has {y.shape}"
-            )
-        residuals = values - y
+        residuals = in_shape(values, self._ydata.shape) - self._ydata
         if self._whitening is not None:
             return self._whitening @ residuals.reshape(-1)
         return residuals if self._sigma is None else residuals / self._sigma

@@ -65,8 +65,9 @@ def find_missing(objects: NDArray[Any]) -> NDArray[np.bool_]:
 
 def missing_values(name: str, kind: str, where: NDArray[np.bool_]) -> ValueError:
     first = np.argwhere(np.atleast_1d(where))[0].tolist()
+    how = " with nan_policy='omit'," if name in ("xdata", "ydata") else ""  # of curve_fit
     return ValueError(
-        f"{name} has missing values ({kind}), the first at {first}; drop them or fill them in"
+        f"{name} has missing values ({kind}), the first at {first}; drop them{how} or fill them in"
     )
 
 

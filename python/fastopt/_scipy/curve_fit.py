@@ -1,15 +1,17 @@
 """Fitting a model to data, with the interface of ``scipy.optimize.curve_fit``."""
 
+from cmath import isfinite
 from collections.abc import Callable
 from inspect import signature
-from math import isfinite
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._fitting.arguments import UNBOUNDED, as_box, default_start, parameter_names, require_inside
+from .._fitting.complex_curve import as_real_fit
 from .._fitting.curve import Curve
+from .._fitting.data import as_data, as_xdata, without_idle_part
 from .._fitting.fit import Fit, require_finite_start, run_fit
 from .._inputs.arrays import Array, as_floats
 from .._inputs.options import warn
@@ -44,13 +46,15 @@ def curve_fit(
     f : callable
         The model. It takes `xdata` and then each parameter, and returns a value for each point.
     xdata : array_like or object
-        Where the data were measured. With several predictors, it usually has a row for each.
+        Where the data were measured. With several predictors, it usually has a row for each. Dates
+        and durations become counts of their own unit.
     ydata : array_like
-        The measured values.
+        The measured values. If they are complex, their real and imaginary parts are both fitted.
     p0 : array_like, optional
         The start. By default each parameter starts at 1, or inside its bounds.
     sigma : float or array_like, optional
-        The standard deviations of the errors in `ydata`, or their covariance matrix.
+        The standard deviations of the errors in `ydata`, or their covariance matrix. For complex
+        data these are the errors of each part, and a complex `sigma` holds those of the two parts.
     absolute_sigma : bool
         If False, `sigma` gives only relative errors, and the scatter about the fit sets their size.
     check_finite : bool, optional
@@ -67,7 +71,7 @@ def curve_fit(
     full_output : bool
         Whether to return `infodict`, `mesg` and `ier` too.
     nan_policy : {"raise", "omit"}, optional
-        Whether points that hold NaN raise an error or are left out.
+        Whether points that hold NaN or are masked raise an error or are left out.
     **kwargs
         Further arguments of `leastsq` for "lm", and otherwise of `least_squares`, such as `loss`.
 
@@ -108,7 +112,11 @@ def curve_fit(
     box = as_box(bounds, n)
     start = default_start(n, box) if start is None else start
     require_inside(start, box)
+    xdata = as_xdata(xdata, f, start, given=nan_policy != "omit")
     xdata, y, sigma = _read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    model = f
+    if y.dtype.kind == "c" and (y := without_idle_part(y, f, xdata, start)).dtype.kind == "c":
+        model, y, sigma, jac = as_real_fit(f, y, sigma, jac, kwargs.get("col_deriv", False))
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
     if kwargs:
@@ -121,7 +129,7 @@ def curve_fit(
                 f"The number of func parameters={n} must not exceed the number of data "
                 f"points={y.size}"
             )
-        curve = Curve(f, xdata, y, sigma, by_rows(jac, kwargs.pop("col_deriv", False)))
+        curve = Curve(model, xdata, y, sigma, by_rows(jac, kwargs.pop("col_deriv", False)))
         options = minpack_options(**kwargs) if kwargs else {}
         options["covariance"] = True
         fit = run_fit(curve, start, options, None, not absolute_sigma)
@@ -130,7 +138,7 @@ def curve_fit(
         if kwargs:
             settings.read(**{"max_nfev": kwargs.pop("maxfev", None)} | kwargs)
         options = settings.options | {"covariance": True}
-        curve = Curve(f, xdata, y, sigma, jac, kwargs.get("workers"))
+        curve = Curve(model, xdata, y, sigma, jac, kwargs.get("workers"))
         fit = run_fit(curve, start, options, settings.sparsity, not absolute_sigma, settings.watch)
         settings.report(fit)
 
@@ -165,10 +173,7 @@ def _method_for(keywords: dict[str, Any], method: str | None, is_bounded: bool) 
 def _read_data(
     xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
 ) -> tuple[Any, Array, Any]:
-    omits = nan_policy == "omit"
-    y = as_floats(ydata, "ydata", given=not omits)
-    if isinstance(xdata, (np.ndarray, list, tuple)):
-        xdata = as_floats(xdata, "xdata", given=not omits)
+    y = as_data(ydata, "ydata", given=nan_policy != "omit")
     if y.size == 0:
         raise ValueError("`ydata` must not be empty!")
     if check_finite or (check_finite is None and nan_policy is None):
@@ -194,7 +199,7 @@ def _apply_nan_policy(xdata: Any, y: Array, sigma: Any, policy: str) -> tuple[An
         raise ValueError("`nan_policy='propagate'` is not supported by this function.")
     if policy not in ("raise", "omit"):
         raise ValueError("nan_policy must be one of {None, 'raise', 'omit'}")
-    x = as_floats(xdata, "xdata")
+    x = as_data(xdata, "xdata")
     if not np.isnan(x).any() and not np.isnan(y).any():
         return xdata, y, sigma
     if policy == "raise":
@@ -204,7 +209,7 @@ def _apply_nan_policy(xdata: Any, y: Array, sigma: Any, policy: str) -> tuple[An
     kept = ~(np.isnan(x).reshape(-1, y.size).any(axis=0) | np.isnan(y))
     if not kept.any():
         raise ValueError("every point holds NaN")
-    if sigma is not None and (sigma := as_floats(sigma, "sigma")).shape in (y.shape, 2 * y.shape):
+    if sigma is not None and (sigma := as_data(sigma, "sigma")).shape in (y.shape, 2 * y.shape):
         sigma = sigma[kept] if sigma.ndim == 1 else sigma[np.ix_(kept, kept)]
     return x[..., kept], y[kept], sigma
 
