@@ -4,6 +4,7 @@ import importlib
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -144,3 +145,71 @@ def test_the_band_of_a_mean_is_students_interval(points, level):
     edge = top.collections[-1].get_paths()[0].vertices[:, 1]
     width = stats.t.ppf((1 + level) / 2, points - 1) * stats.sem(y)
     np.testing.assert_allclose(np.abs(edge - y.mean()), width, rtol=1e-4)
+
+
+T = np.linspace(0, 12, 64)
+RESPONSE = np.exp(-((T - 1) ** 2) / 0.1)
+
+
+def drawn(*arguments):
+    """Return the curve's points, the outline of its band, and the residuals."""
+    top, bottom = plot.fit(*arguments, axes=Figure().subplots(2))
+    (line,) = [line for line in top.lines if line.get_label() == "fit"]
+    outline = top.collections[-1].get_paths()[0].vertices
+    return line.get_xydata(), outline, bottom.lines[-1].get_ydata()
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)], ids=["up", "down"])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda t: np.convolve(np.exp(-t), RESPONSE)[: len(t)],
+        lambda t: np.exp(-t) / np.exp(-t).sum(),
+        lambda t: np.cumsum(np.exp(-t)),
+        lambda t: np.exp(-t) + RESPONSE,
+        lambda t: RESPONSE,
+    ],
+    ids=["convolved", "normalized", "summed", "background", "ignoring x"],
+)
+@pytest.mark.parametrize("height", [3, 0])
+def test_a_model_that_depends_on_its_grid_is_drawn_as_it_was_fitted(shape, order, height):
+    t = T[order]
+    curve, outline, residuals = drawn(
+        lambda t, a: a * shape(t), t, height * shape(t), [height], [[0.04]]
+    )
+    fitted = shape(t)[order]
+    assert_allclose(curve, np.column_stack([T, height * fitted]))
+    edges = np.abs(outline[:, 1] - height * np.interp(outline[:, 0], T, fitted))
+    width = stats.t.ppf(0.975, 63) * 0.2 * np.interp(outline[:, 0], T, fitted)
+    assert_allclose(edges, width, rtol=1e-4, atol=1e-12)
+    assert not residuals.any()
+
+
+def test_points_that_the_fit_omitted_are_not_given_to_the_model():
+    def share(t, total):
+        return total * t / t.sum()
+
+    y = np.where(T < 3, np.nan, T)
+    popt, pcov = fastopt.curve_fit(share, T, y, nan_policy="omit")
+    curve, _, residuals = drawn(share, T, y, popt, pcov)
+    assert_allclose(curve[:, 1], curve[:, 0])
+    assert_allclose(residuals, 0 * y, atol=1e-8)
+
+
+def test_an_ordinary_model_is_drawn_between_the_points_with_a_parameter_held():
+    t = np.arange(4.0)
+    curve, outline, _ = drawn(
+        lambda t, a, k: a * np.exp(-k * t), t, np.exp(-t), [1, 1], [[0.01, 0], [0, 0]]
+    )
+    assert len(curve) >= 400
+    assert_allclose(curve[:, 1], np.exp(-curve[:, 0]))
+    width = stats.t.ppf(0.975, 3) * 0.1 * np.exp(-outline[:, 0])
+    assert_allclose(np.abs(outline[:, 1] - np.exp(-outline[:, 0])), width, rtol=1e-4)
+
+
+def test_the_model_gets_x_as_in_the_fit():
+    days = np.datetime64("1970-01-11") + np.arange(5)
+    curve = drawn(lambda t, a: a * t, days, np.arange(10, 15), [1], [[1]])[0]
+    assert_allclose(curve[[0, -1]], [[10, 10], [14, 14]])
+    curve = drawn(lambda t, a: a * t.to_numpy(), pd.Series(T), T, [1], [[1]])[0]
+    assert_allclose(curve, np.column_stack([T, T]))

@@ -7,33 +7,45 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import Array
+from .._inputs.arrays import Array, as_floats
 
 # Of a standard error: the model is linear over it, and single precision still resolves it.
 _STEP = 0.01
 
 
-def band(
-    f: Callable[..., Any], x: Array, popt: Array, pcov: Array, level: float, freedom: int | None
-) -> Array | None:
-    """Return the half-width of the confidence band at each x, or None if it has no limit.
+def curve_and_band(
+    f: Callable[..., Any],
+    x: Any,
+    popt: Array,
+    pcov: Array | None,
+    level: float,
+    freedom: int | None,
+) -> Array:
+    """Return a row for the curve at each x, and two for the edges of its band if that has limits.
 
     `freedom` counts the degrees of freedom from which the size of the errors was estimated. It is
     None if that size is known.
     """
-    if pcov.shape != (popt.size, popt.size):
+
+    def model(parameters: Array) -> Array:
+        values = as_floats(f(x, *parameters), "the result of the model")
+        return np.broadcast_to(values.reshape(-1), np.size(x)).copy()
+
+    if pcov is not None and pcov.shape != (popt.size, popt.size):
         raise ValueError(f"pcov has shape {pcov.shape}, but there are {popt.size} parameters")
-    if not np.isfinite(pcov).all() or (freedom is not None and freedom < 1):
-        return None
+    curve = model(popt)
+    if pcov is None or not np.isfinite(pcov).all() or (freedom is not None and freedom < 1):
+        return curve[None]
     # Along the principal axes the errors are independent, so no terms have to cancel.
     errors = np.sqrt(pcov.diagonal())
     units = np.where(errors > 0, errors, 1)
     variances, axes = np.linalg.eigh(pcov / np.outer(units, units))
     steps = _STEP * (axes * np.sqrt(variances.clip(0))).T * errors
-    variance = np.zeros(x.shape)
+    variance = np.zeros(curve.size)
     for step in steps:
-        variance += ((f(x, *(popt + step)) - f(x, *(popt - step))) / (2 * _STEP)) ** 2
-    return quantile(level, freedom) * np.sqrt(variance)
+        variance += ((model(popt + step) - model(popt - step)) / (2 * _STEP)) ** 2
+    width = quantile(level, freedom) * np.sqrt(variance)
+    return np.array([curve, curve - width, curve + width])
 
 
 def quantile(level: float, freedom: int | None) -> float:
