@@ -47,6 +47,7 @@ SOLVED = {
     "covariance": PLAIN,
     "least_squares": PLAIN_FITS,
     "curve_fit": PLAIN_FITS,
+    "batches": {},
     "root": SIMPLE_ROOTS,
     "square_systems": SIMPLE_ROOTS,
     "linear_models": {},

@@ -5,6 +5,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     draws, disguises, trial         the random choices, the shared disguises, and the verdict
     bowls, objective, minima        functions to minimize: the problem, its disguise, the calls
     curves, data, model, fits       the same for curve fits
+    batches                         many fits at once, of models that may mix their rows
     programs, constrained           the same under constraints
     equations, linear_models        each in one file
     shapes                          outliers, valleys, and wide or sparse matrices
@@ -20,6 +21,7 @@ from functools import partial
 import numpy as np
 
 from . import fits, kinks, minima, programs, rules, shapes, variants
+from .batches import batch
 from .constrained import constrained
 from .draws import Draws, Excluded, Subset
 from .equations import equations
@@ -53,6 +55,7 @@ FAMILIES = {
     "covariance": minima.covariance,
     "least_squares": partial(fits.fit, entries={"least_squares": 2, "leastsq": 1}),
     "curve_fit": partial(fits.fit, entries={"curve_fit": 2, "curve_fit_batch": 1}),
+    "batches": batch,
     "undetermined": fits.undetermined,
     "root": partial(equations, entry="root"),
     "square_systems": partial(equations, entry="least_squares"),
