@@ -97,8 +97,6 @@ def test_a_python_function_gets_one_call_a_round_for_the_problems_still_running(
         return valleys(X, rows, parameters)
 
     batch = fastopt.minimize_batch(fun, x0)
-    # A row alone comes before the second round and the sixteenth, and two answers are compared.
-    assert [len(rounds.pop(k)) for k in (-1, -1, -1, 1, 15)] == [2, 1, 1, 1, 1]
     assert len(rounds) == batch.nfev.max() > batch.nfev.min()
     for number, rows in enumerate(rounds):
         assert_array_equal(np.sort(rows), np.flatnonzero(batch.nfev > number))
@@ -116,9 +114,7 @@ def test_values_alone_give_the_single_runs_by_differences(method, options, count
         return valleys(X.astype(float), rows, parameters)[0]
 
     batch = fastopt.minimize_batch(values, x0, method=method, options=options)
-    # Some rounds have a row compared, and two answers are found together and alone.
-    compared = sum(batch.nfev.max() >= due for due in (2, 16, 128, 1024)) + 4
-    assert (calls >= batch.nfev).all() and (calls - batch.nfev).sum() == (count > 1) * compared
+    assert calls.tolist() == batch.nfev.tolist()
     for row in range(count):
         alone = fastopt.minimize(
             lambda x, row=row: values(x[None], [row])[0], x0[row], method=method, options=options
@@ -151,56 +147,6 @@ def test_a_python_function_may_overwrite_its_arguments():
 
     batch = fastopt.minimize_batch(careless, x0, method="bfgs")
     assert_rows_run_as_if_alone(batch, x0, parameters, method="bfgs")
-
-
-def assert_agrees_with_single_runs(values, x0):
-    batch = fastopt.minimize_batch(values, x0)
-    for row, start in enumerate(x0):
-        alone = fastopt.minimize(lambda x, row=row: values(x[None], np.array([row]))[0], start)
-        assert_array_equal(batch.x[row], alone.x)
-        assert (batch.reason[row], batch.nfev[row]) == (alone.reason, alone.nfev)
-
-
-@pytest.mark.parametrize("count", [2, 3, 30])
-@pytest.mark.parametrize(
-    "penalty",
-    [np.linalg.norm, np.max, lambda X: np.mean(X**2), lambda X: max(X.max() - 2.5, 0) ** 2],
-    ids=["norm", "max", "mean", "only late"],
-)
-def test_a_function_that_mixes_its_rows_is_called_for_one_at_a_time(penalty, count):
-    targets = np.linspace([1, -1], [3, 0], count)
-    assert_agrees_with_single_runs(
-        lambda X, rows: ((X - targets[rows]) ** 2).sum(axis=1) + penalty(X), np.ones((count, 2))
-    )
-
-
-def test_gradients_that_mix_their_rows_are_found():
-    targets = np.linspace([1, -1], [3, 4], 5)
-
-    def cones(X, rows):
-        offsets = X - targets[rows]
-        values = (offsets**2).sum(axis=1) + np.linalg.norm(X, axis=1)
-        return values, 2 * offsets + X / np.linalg.norm(X)
-
-    lengths = np.linalg.norm(targets, axis=1, keepdims=True)
-    batch = fastopt.minimize_batch(cones, np.ones((5, 2)))
-    assert_allclose(batch.x, targets * (1 - 0.5 / lengths), atol=1e-5)
-
-
-@pytest.mark.filterwarnings("ignore:overflow")
-@pytest.mark.parametrize(("noise", "dtype"), [(0, float), (0, np.float32), (1e-6, float)])
-def test_rounding_and_noise_are_not_taken_for_mixing(noise, dtype):
-    rng = np.random.default_rng(0)
-    A = rng.normal(size=(30, 20)).astype(dtype)
-    b = rng.normal(size=(200, 20)).astype(dtype) @ A.T
-
-    def misfits(X, rows):
-        misses = X.astype(dtype) @ A.T - b[rows]
-        return (misses**2).sum(axis=1) + noise * rng.normal(size=len(X)), 2 * misses @ A
-
-    fun = Spy(misfits)
-    batch = fastopt.minimize_batch(fun, np.zeros((200, 20)), options={"maxiter": 200})
-    assert fun.calls < batch.nfev.sum() / 10
 
 
 def test_an_exception_propagates():

@@ -14,11 +14,12 @@ from .._inputs.function import precision_of
 from .._inputs.options import as_function, read_options
 from .._native import core
 from .._objectives.compiled import is_compiled, model_address
-from .._runs.batch import Compared, Indices, empty_rows, require_room, run_batch, solve_unmixed
+from .._runs.batch import empty_rows, require_room, run_batch
 from .._runs.progress import make_bar
 from .._runs.result import Result
 from .arguments import UNBOUNDED, as_box
 from .batch_model import BatchModel, Predictors
+from .comparison import Compared, Indices, solve_unmixed
 from .data import as_data, as_xdata, errors_in_parts, in_parts, without_idle_part
 
 
@@ -123,7 +124,7 @@ def curve_fit_batch(
         progress = None if bar is None else lambda finished: bar.update(finished - bar.n)
         arguments = model, slopes, y, errors, bool(absolute_sigma), native, rows, progress
         solve = partial(core.fit_batch, *arguments)
-        return run_batch(lambda: solve_unmixed(solve, compared, starts, rows, "cost", native), rows)
+        return run_batch(lambda: solve_unmixed(solve, compared, starts, rows, native), rows)
 
 
 def _first_start(starts: Array, box: Box | None) -> Array:
@@ -156,6 +157,6 @@ def _compiled(f: Any, jac: Any, xdata: Any, y: Array) -> Any:
 
 def _supply(function: Compared, is_complex: bool, P: Array, rows: Indices) -> tuple[Any, float]:
     """Return real numbers, with the points along the last axis, and their precision."""
-    (values,) = function(P, rows)
+    values = function(P, rows)
     values = in_parts(values, 1) if is_complex else values
     return values.swapaxes(1, -1), precision_of(values)

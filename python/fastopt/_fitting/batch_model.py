@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Array, as_numbers
-from .._runs.batch import Compared, Indices, Mixes
+from .comparison import Compared, Indices, Mixes
 from .data import as_data, as_values, in_shape, try_model
 from .entrywise import keeps_rows_apart
 
@@ -65,7 +65,7 @@ class BatchModel:
         compared.is_apart = count == 1
         return compared
 
-    def _together(self, P: Array, rows: Indices) -> tuple[NDArray[Any]]:
+    def _together(self, P: Array, rows: Indices) -> NDArray[Any]:
         try:
             values = self._by_columns(P, rows)
         except Exception as error:
@@ -75,11 +75,11 @@ class BatchModel:
                 raise Mixes from None
             raise
         self._has_taken_many = True
-        return (values,)
+        return values
 
-    def _apart(self, P: Array, rows: Indices) -> tuple[NDArray[Any]]:
+    def _apart(self, P: Array, rows: Indices) -> NDArray[Any]:
         # Each is copied, as the model may return the same array again.
-        return (np.array([self._alone(p, row).copy() for p, row in zip(P, rows, strict=True)]),)
+        return np.array([self._alone(p, row).copy() for p, row in zip(P, rows, strict=True)])
 
     def _alone(self, p: Array, row: Any) -> NDArray[Any]:
         if self._one is None:

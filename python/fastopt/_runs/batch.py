@@ -1,8 +1,6 @@
 """Many independent problems at once."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
-from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -19,10 +17,6 @@ from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
 from .._objectives.problem import native_problem
 from .result import Result
-
-Indices = NDArray[np.intp]
-# Takes a point for each of some problems, and their indices. Returns arrays with a row for each.
-ByRows = Callable[[Array, Indices], tuple[NDArray[Any], ...]]
 
 
 def minimize_batch(
@@ -42,8 +36,7 @@ def minimize_batch(
         Python function is called once a round as ``fun(X, rows, *args)``, with the trial points
         and indices of the problems still running, and returns ``(values, gradients)``, or the
         values alone if the gradients are to be found by differences. A large batch runs in waves of
-        about 256 MB: as problems finish, the next ones take their places. A few more calls compare
-        rows with their values alone. If they differ, each call is then for one problem.
+        about 256 MB: as problems finish, the next ones take their places.
     x0 : array_like, shape (problems, n)
         A start for each problem.
     args : tuple
@@ -101,19 +94,12 @@ def minimize_batch(
         if isinstance(fun, Compiled):
             return core.solve_batch(_compiled(fun, args, count, dtype), None, method, native, rows)
         rounds = _Rounds(fun, args, dtype, box, methods.TRAITS[method].gradients)
-
-        def solve_by(differences: ScalarFunction | None) -> None:
-            compared = Compared(rounds, rounds.apart, count, is_doubted=False, starts=starts)
-            function: Any = compared if count > 1 else rounds
-            run = partial(core.solve_batch, function, differences, method, native, rows)
-            solve_unmixed(run, [compared], starts, rows, "fun", native)
-
         try:
-            solve_by(None)
+            core.solve_batch(rounds, None, method, native, rows)
         except _ValuesAlone:
             differences = ScalarFunction(fun, args, None)
             differences.set_steps(native, np.abs(starts).max(axis=0), dtype)
-            solve_by(differences)
+            core.solve_batch(rounds, differences, method, native, rows)
 
     return run_batch(solve, rows, method=method)
 
@@ -127,11 +113,11 @@ def empty_rows(starts: Array, **shapes: tuple[int, ...]) -> dict[str, Any]:
         **{name: np.empty((count, *shape)) for name, shape in shapes.items()},
         **{name: np.empty(count, np.int64) for name in ("nit", "nfev")},
     }
-    _clear(rows, starts)
+    clear_rows(rows, starts)
     return rows
 
 
-def _clear(rows: dict[str, Any], starts: Array) -> None:
+def clear_rows(rows: dict[str, Any], starts: Array) -> None:
     first = {"x": starts, "reason": core.reasons.index(("interrupted", 99))}
     for name, column in rows.items():
         column[:] = first.get(name, np.nan if column.dtype == float else 0)
@@ -196,7 +182,7 @@ class _Rounds:
         self._has_gradients = None if needs_gradients else False
         self._first: Array | None = None  # the values of the first round, until they are used
 
-    def __call__(self, X: Array, rows: Indices) -> tuple[Array, Array]:
+    def __call__(self, X: Array, rows: NDArray[np.intp]) -> tuple[Array, Array]:
         shape, first, self._first = X.shape, self._first, None
         # A wave of runs that take differences is no larger.
         returned: Any = self._fun(X, rows, *self._args) if first is None else first[: len(X)]
@@ -214,136 +200,3 @@ class _Rounds:
         if gradients.shape != shape and not (shape[1] == 1 and gradients.shape == shape[:1]):
             raise ValueError(f"the gradients have shape {gradients.shape}, but X has {shape}")
         return as_vector(values, "the vector of values", shape[0], of="rows"), gradients
-
-    def apart(self, X: Array, rows: Indices) -> tuple[Array, Array]:
-        values, gradients = np.empty(len(X)), np.empty(X.shape)
-        for k in range(len(X)):
-            one = slice(k, k + 1)
-            values[one], gradients[one] = self(X[one].copy(), rows[one].copy())
-        return values, gradients
-
-
-class Mixes(Exception):
-    """A function's rows depend on their company, or it cannot take several."""
-
-
-class Compared:
-    """A function of many rows, which is checked against the same function of one row at a time.
-
-    If it `is_doubted`, a row of every call is checked, and then every answer. Otherwise a few are.
-    Outputs that vanish at the answer have their rounding judged by their size at the `starts`.
-    """
-
-    def __init__(
-        self,
-        together: ByRows,
-        apart: ByRows,
-        count: int,
-        is_doubted: bool,
-        starts: Array | None = None,
-    ) -> None:
-        self._together, self._apart = together, apart
-        self._is_doubted, self._starts = is_doubted, starts
-        #: Whether it is called for one row at a time.
-        self.is_apart = False
-        self._is_seen = np.zeros(count, bool)
-        # The first call shows what the function returns, and equal starts would hide much in it.
-        self._calls, self._due, self._wave = 0, 2, 1
-
-    def __call__(self, X: Array, rows: Indices) -> tuple[NDArray[Any], ...]:
-        if self.is_apart:
-            return self._apart(X, rows)
-        self._is_seen[rows] = True
-        self._wave = max(self._wave, len(rows))
-        self._calls += 1
-        if self._calls < self._due:
-            return self._checked(X, rows, None)
-        # Eightfold gaps cost nothing that shows, and soon end a run that has gone astray.
-        self._due = self._due + 1 if self._is_doubted else 8 * self._due
-        k = self._calls % len(rows)
-        return self._checked(X, rows, slice(k, k + 1))
-
-    def review(self, answers: Array, values: Array) -> None:
-        """Check the answers, of which `values` are the costs."""
-        if self.is_apart or not (rows := self._is_seen.nonzero()[0]).size:
-            return
-        if not self._is_doubted:
-            # The best, the worst, and one in 200 between: a row alone may cost as much as its run.
-            ranked = rows[values[rows].argsort()]
-            rows = np.sort(np.concatenate([ranked[:-1:200], ranked[-1:]]))
-        # No call is larger than those of the run, and each has rows from all over the batch.
-        calls = -(-rows.size // self._wave)
-        for first in range(calls):
-            self._checked(answers[rows[first::calls]], rows[first::calls].copy(), slice(None))
-
-    def _checked(self, X: Array, rows: Indices, chosen: slice | None) -> tuple[NDArray[Any], ...]:
-        try:
-            if chosen is None:
-                return self._together(X, rows)
-            # The function may write to its arguments, and return the same arrays again.
-            points, some = X[chosen].copy(), rows[chosen].copy()
-            apart, outputs = self._apart(points, some), self._together(X, rows)
-            if all(a.tobytes() == b[chosen].tobytes() for a, b in zip(apart, outputs, strict=True)):
-                return outputs
-            outputs = tuple(each.copy() for each in outputs)
-            for which, alone in enumerate(apart):
-                together = outputs[which][chosen].reshape(alone.shape)
-                for k in np.flatnonzero(_differ(together, alone, 0)):
-                    one = slice(k, k + 1)
-                    if not self._is_excused(together[one], points[one], some[one], which):
-                        raise Mixes
-            return outputs
-        except Mixes:
-            self.is_apart = True
-            raise
-
-    def _is_excused(self, together: NDArray[Any], X: Array, row: Indices, which: int) -> bool:
-        """Whether a row differs from itself alone only by the function's rounding or noise."""
-        # Eight draws give the noise to within a quarter.
-        again = np.concatenate([self._apart(X, row)[which] for _ in range(8)])
-        if self._starts is not None:
-            size = np.abs(self._apart(self._starts[row], row)[which]).max()
-            if not _differ(together, again[:1], size).any():
-                return True
-        with np.errstate(all="ignore"):
-            noise = np.linalg.norm(again - again.mean(axis=0)) / np.sqrt(len(again) - 1)
-            distance = np.linalg.norm(together - again.mean(axis=0))
-        # Normal noise passes this limit once in 100,000 checks of one number, and less with more.
-        return bool(distance < (1 + 10 / np.sqrt(together.size)) * noise < np.inf)
-
-
-def _differ(first: NDArray[Any], second: NDArray[Any], size: float) -> NDArray[np.bool_]:
-    """Mark the rows that differ by more than the order of a sum would explain."""
-    first, second = first.reshape(len(first), -1), second.reshape(len(first), -1)
-    with np.errstate(all="ignore"):
-        is_finite = np.isfinite(second)
-        # Single precision may have been widened since.
-        is_single = ((second.astype(np.complex64) == second) | ~is_finite).all(axis=1)
-        # A quarter of the digits may be lost.
-        share = np.where(is_single, np.finfo(np.float32).eps, np.finfo(float).eps) ** 0.75
-        sizes = np.abs(second).max(axis=1, where=is_finite, initial=size if size < np.inf else 0)
-        is_near = np.abs(first - second) <= (share * sizes)[:, None]
-    differ: NDArray[np.bool_] = ~(is_near | ~(is_finite | np.isfinite(first))).all(axis=1)
-    return differ
-
-
-def solve_unmixed(
-    solve: Callable[[], None],
-    functions: list[Compared],
-    starts: Array,
-    rows: dict[str, Any],
-    values: str,
-    options: dict[str, Any],
-) -> None:
-    """Fill the rows, and start again whenever one of the functions turns out to mix them."""
-    while True:
-        began = monotonic()
-        try:
-            solve()
-            for function in functions:
-                function.review(rows["x"], rows[values])
-            return
-        except Mixes:
-            _clear(rows, starts)
-        if options.get("maxtime") is not None:
-            options["maxtime"] = max(0.0, options["maxtime"] - (monotonic() - began))

@@ -58,7 +58,7 @@ class Function {
   virtual void jacobian(const Vector<Scalar>& /*x*/, Index /*m*/, Jacobian<Scalar>& /*out*/) {}
   /// Of the values at z, for complex steps. `im` is already sized.
   virtual void imaginary_parts(const Vector<std::complex<Scalar>>& /*z*/, Vector<Scalar>& /*im*/) {}
-  /// The number by which the user knows a variable.
+  /// The number by which the user knows a variable. Negative if it is none of theirs.
   [[nodiscard]] virtual Index number_of(Index j) const { return j; }
 };
 

@@ -67,7 +67,7 @@ class Reduced final : public Function<Scalar> {
   }
 
   [[nodiscard]] Index number_of(Index k) const override {
-    return map.free().empty() ? 0 : map.free()[k];
+    return map.free().empty() ? -1 : map.free()[k];
   }
 
  private:

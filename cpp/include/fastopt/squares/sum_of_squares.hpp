@@ -60,7 +60,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
     for (const auto* list : {&idle, &cancelled}) {
       for (const Index j : *list) both.insert(this->evaluator.function().number_of(j));
     }
-    return {both.begin(), both.end()};
+    return {both.lower_bound(0), both.end()};
   }
 
   [[nodiscard]] bool has_claimed_precision() const {
