@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.special
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
@@ -242,3 +243,29 @@ def test_a_sum_of_roots_is_maximized_though_its_slopes_are_infinite_on_the_bound
 def test_a_violation_that_nothing_can_change_is_infeasible(method, bounds, rule):
     result = fastopt.minimize(rosen, [0.2] * 3, bounds=bounds, constraints=rule, method=method)
     assert result.reason == "infeasible"
+
+
+@each_method
+@pytest.mark.parametrize("mean", [1.3, 1.5, 1.8, 2])
+def test_an_entropy_with_tiny_shares_and_no_gradient(method, mean):
+    levels = np.arange(1.0, 31)
+    rate = scipy.optimize.brentq(lambda rate: np.exp(-rate * levels) @ (levels - mean), 0, 10)
+    best = scipy.special.softmax(-rate * levels)
+    moments = LinearConstraint([np.ones(30), levels], [1, mean], [1, mean])
+    result = long_only(lambda p: scipy.special.xlogy(p, p).sum(), 30, moments, method=method)
+    assert result.success and result.fun == pytest.approx(best @ np.log(best), abs=1e-7)
+
+
+@each_method
+@pytest.mark.parametrize("jac", [None, lambda x: -1 / x])
+def test_a_logarithm_falls_without_limit(method, jac):
+    ray = LinearConstraint([1, -2], 0, 0)
+    result = fastopt.minimize(
+        lambda x: -np.log(x).sum(),
+        [1, 1],
+        method=method,
+        jac=jac,
+        bounds=[(1e-9, None)] * 2,
+        constraints=ray,
+    )
+    assert result.reason == "unbounded"

@@ -191,7 +191,23 @@ class FaceProbes {
     const Scalar rate = probes_.change(pair.s);
     pair.bend = 2 * (rate - probes_.change(t * pair.s) / t) / (1 - t);
     pair.slope = rate - pair.bend / 2;
-    return std::isfinite(pair.slope);
+    if (!std::isfinite(pair.slope)) return false;
+    if (is_refuted(pair)) {
+      pair.slope = at_.found.gradient.dot(pair.s);
+      pair.bend = 2 * (rate - pair.slope);
+    }
+    return true;
+  }
+
+  /// Near the edge of a domain, either the differences or the parabola may be far off. Where their
+  /// slopes differ by ten times their errors, a value at the parabola's minimum decides.
+  bool is_refuted(const Pair& pair) {
+    const Scalar noise = at_.accuracy.noise();
+    const Scalar error = at_.accuracy.errors.cwiseProduct(pair.s).norm() + noise;
+    if (std::abs(pair.slope - at_.found.gradient.dot(pair.s)) <= 10 * error) return false;
+    const Scalar t = -pair.slope / std::max(pair.bend, std::abs(pair.slope));
+    const Scalar promised = -t * (pair.slope + t * pair.bend / 2);
+    return promised > 10 * noise && !(probes_.change(t * pair.s) < -promised / 4);
   }
 
   /// False if the pair adds no direction, or leads to an escape.

@@ -106,9 +106,11 @@ class ConstrainedIterate {
   [[nodiscard]] bool has_fallen_without_limit() const {
     const Scalar scale = std::max(state.scales.first_slopes(), std::abs(run_.first_value));
     const Scalar f = run_.current.f;
-    if (!(scale > 0 && run_.first_value - f > scale / epsilon<Scalar>) || found.is_far_off())
-      return false;
+    if (!(scale > 0 && f < run_.first_value) || found.is_far_off()) return false;
     const Scalar first_size = std::max<Scalar>(max_norm(run_.lengths.origin()), 1);
+    // A logarithm never falls far, but no choice of units puts a minimum so far from the start.
+    if (max_norm(run_.current.x) * epsilon<Scalar> * epsilon<Scalar> > first_size) return true;
+    if (!(run_.first_value - f > scale / epsilon<Scalar>)) return false;
     return max_norm(run_.current.x) > first_size / std::sqrt(epsilon<Scalar>) ||
            f < -std::sqrt(std::numeric_limits<Scalar>::max());
   }
