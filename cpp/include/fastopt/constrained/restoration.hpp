@@ -95,8 +95,8 @@ Restored<Scalar> restore_feasibility(Run<Scalar>& run, ConstraintSet<Scalar>& co
     if (share < (best.is_least ? 0.9F : 1.001F) * best.share)
       best = {fit.driver.answer().x, share, is_least};
     if (best.share <= wanted || (!best.is_least && best.share < 0.5F)) break;
-    // With linear constraints the violation is convex.
-    if (std::ranges::all_of(run.given.constraints, &Constraint<Scalar>::linear)) break;
+    // With linear constraints the violation is convex, so only the two scalings are worth a try.
+    if (has_sizes && std::ranges::all_of(run.given.constraints, &Constraint<Scalar>::linear)) break;
   }
   // A fit gives no verdict on what nothing changes, such as a sum over no variables.
   if (is_constant) return {run.current.x, 1, true};
