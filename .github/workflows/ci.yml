@@ -21,8 +21,10 @@ jobs:
         run: |
           apt-get update -qq
           apt-get install -qq --no-install-recommends ca-certificates g++ git make python3-dev python3-venv
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: .ci/run
+        env:
+          TORCH_INDEX: https://download.pytorch.org/whl/cpu
 
   # pyproject.toml says which wheels to build, and how to test them.
   wheels:
@@ -33,13 +35,13 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - run: python -m pip install "cibuildwheel>=3.1,<4"
       - run: python -m cibuildwheel --output-dir wheelhouse
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: wheels-${{ matrix.os }}
           path: wheelhouse/*.whl
