@@ -165,6 +165,20 @@ def test_a_hermitian_system(storage):
     assert relative_residual(hermitian, x, b) <= 1e-10
 
 
+@pytest.mark.parametrize("M", ["jacobi", "ic"])
+@pytest.mark.parametrize("twist", [1, 1j], ids=["real", "hermitian"])
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array, sparse.lil_matrix])
+def test_a_complex_system_takes_a_named_preconditioner(storage, twist, M):
+    units = np.geomspace(1, 1e3, 30)
+    band = twist * np.eye(30, k=1)
+    matrix = units[:, None] * (4 * np.eye(30) + band + band.conj().T) * units
+    expected = np.exp(1j * np.arange(30)) / units
+    result = fastopt.cg(storage(matrix), matrix @ expected, rtol=1e-12, M=M, full_output=True)
+    assert_allclose(result.x, expected, rtol=1e-7)
+    # The factor of a band loses nothing. With no preconditioner it takes about 100.
+    assert result.nit <= (2 if M == "ic" else 30)
+
+
 def test_the_inputs_are_safe_from_the_solver_and_the_solver_from_the_user():
     buffer = np.empty(N)
 

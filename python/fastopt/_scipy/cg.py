@@ -107,7 +107,7 @@ def cg(
         raise ValueError(f"atol must be a number that is not negative, not {atol!r}")
     maxiter = 10 * len(b) if maxiter is None else as_count(maxiter, "maxiter")
     rtol, atol = as_number(rtol, "rtol"), as_number(atol, "atol")
-    settings = rtol, atol, maxiter, _preconditioner(M, system, space, len(b))
+    settings = rtol, atol, maxiter, _preconditioner(M, A, system, space)
     watch = None if callback is None else lambda x: stops(callback, space.leave(x))
 
     runs = []
@@ -158,6 +158,15 @@ class _Space:
         return lambda v: self.enter(multiply(self.leave(v)), name)
 
 
+def _interleaved(A: Any) -> Any:
+    """Return the real matrix that acts on interleaved parts as A does on complex numbers."""
+    kron: Any = np.kron
+    if is_sparse(A):
+        from scipy.sparse import kron
+    real = kron(A.real, np.eye(2))
+    return real + kron(A.imag, np.array([[0, -1], [1, 0]])) if A.dtype.kind == "c" else real
+
+
 def _starts(x0: Any, M: Any, columns: NDArray[Any]) -> NDArray[Any] | None:
     """Return a start for each column of b, as rows."""
     if x0 is None:
@@ -173,17 +182,21 @@ def _starts(x0: Any, M: Any, columns: NDArray[Any]) -> NDArray[Any] | None:
     return np.broadcast_to(start.reshape(len(start), -1).T, columns.shape)
 
 
-def _preconditioner(M: Any, system: Any, space: _Space, n: int) -> Any:
+def _preconditioner(M: Any, A: Any, system: Any, space: _Space) -> Any:
     if M is None:
         return None
     if isinstance(M, str):
         if M not in ("jacobi", "ic"):
             raise ValueError(f"M cannot be {M!r}; the named preconditioners are jacobi and ic")
-        if not isinstance(system, core.Matrix):
-            raise ValueError(f"M={M!r} needs the entries of a real matrix A, not an operator")
-        if M == "jacobi":
-            return core.Preconditioner.jacobi(system)
-        return core.Preconditioner.incomplete_cholesky(system)
+        if is_operator(A):
+            raise ValueError(f"M={M!r} needs the entries of a matrix A, not an operator")
+        if M == "ic":
+            matrix = as_matrix(_interleaved(A), "A") if space.is_complex else system
+            return core.Preconditioner.incomplete_cholesky(matrix)
+        if space.is_complex:
+            return core.Preconditioner.diagonal(as_floats(A.diagonal().real.repeat(2), "A"))
+        return core.Preconditioner.jacobi(system)
+    n = A.shape[0]
     if tuple(getattr(M, "shape", (n, n))) != (n, n):
         raise ValueError(f"the preconditioner M has shape {M.shape}, but A has shape {(n, n)}")
     operator = space.operator(M, "M")
