@@ -9,6 +9,9 @@ from .draws import Excluded, decades, stretch
 from .objective import TOLERANCE
 from .trial import Answer, Meter, Trial
 
+# The most that a constant column may add to a prediction, of which the others are about 1.
+CONSTANT_SHARE = 1e-4
+
 
 def _softmax(z, y):
     return special.logsumexp(z, axis=1, keepdims=True) * y - z * y, special.softmax(z, axis=1) - y
@@ -60,6 +63,13 @@ def linear_model(draws):
     table = (unit * (columns + offset)).astype(np.float32 if storage == "float32" else float)
     design = np.c_[table / unit - offset, np.ones(m)]  # From the table as it was rounded.
 
+    # A last column that is the same in every row should get no weight.
+    constant = draws.pick("constant", {"none": 4, "ones": 1, "large": 1})
+    level = [1.0] if constant == "ones" else []
+    if constant == "large":
+        level = [draws.size("constant_size", 1e3, 1e18)]
+    table = np.c_[table, np.tile(np.array(level, table.dtype), (m, 1))]
+
     def loss(u):
         values, slopes = LOSSES[name](design @ u, y)
         gradient = design.T @ (weights[:, None] * slopes) / total
@@ -70,18 +80,25 @@ def linear_model(draws):
         return loss(u)[0] + l1 * abs(u[:-1]).sum()
 
     def user(u):
-        return np.vstack([u[:-1] / unit[:, None], u[-1] - offset @ u[:-1]]).ravel()
+        idle = np.zeros((len(level), classes))
+        return np.vstack([u[:-1] / unit[:, None], idle, u[-1] - offset @ u[:-1]]).ravel()
 
     best = _peer(loss, truth.shape, l1, positive)
     # Each prediction is rounded in proportion to its terms.
     blur = np.finfo(float).eps * (1 + offset @ abs(best[:-1]).sum(axis=1))
     allowance = (TOLERANCE / 10 + NOISE_MARGIN * blur) * weights.sum() / total
-    start = draws.pick("start", {"default": 4, "near": 1, "answer": 1, "zeros": 1})
-    x0 = user(disguises.natural_start(draws, start, best, np.zeros_like(best)))
+    start = draws.pick("start", {"default": 4, "near": 1, "answer": 1, "zeros": 1, "warm": 1})
+    far = np.zeros_like(best)
+    if start == "warm":  # The fit under a stronger penalty, as on a path.
+        far = _peer(loss, truth.shape, 10 * (l1 or 0.01 * weights.sum() / total), positive)
+    x0 = user(disguises.natural_start(draws, start, best, far))
     meter = Meter(best.size)
 
     def distance(x):
-        u = x.reshape(best.shape) * np.append(unit, 1)[:, None]
+        rows = x.reshape(-1, classes)
+        if np.abs(np.dot(level, rows[n:-1])).max() > CONSTANT_SHARE:
+            return np.inf
+        u = np.vstack([rows[:n] * unit[:, None], rows[-1] + np.dot(level, rows[n:-1])])
         u[-1] += offset @ u[:-1]
         return np.inf if positive and u[:-1].min() < 0 else (value(u) - value(best)) / allowance
 
@@ -96,7 +113,11 @@ def linear_model(draws):
             weights=weights if unequal else None,
             intercept=True,
         )
-        bounds = [(0, None)] * (n * classes) + [(None, None)] * classes if positive else None
+        bounds = (
+            [(0, None)] * (table.shape[1] * classes) + [(None, None)] * classes
+            if positive
+            else None
+        )
         result = library.minimize(
             model,
             None if start == "default" else x0,

@@ -9,6 +9,22 @@ Matrix two_groups() { return Vector{{0, 0, 0, 1, 1, 1}}; }
 
 }  // namespace
 
+TEST(a_constant_column_gets_no_weight) {
+  Matrix a(6, 2);
+  a << two_groups(), Vector::Constant(6, 1e6);
+  const Vector y{{1, 2, 3, 4, 6, 8}};
+  for (const Scalar origin : {Scalar{0}, Scalar{1e3}}) {
+    const Matrix moved = a.array() + origin;
+    fastopt::LeastSquares line(moved, y, {.intercept = true});
+    fastopt::Poisson counts(moved, y, {.intercept = true});
+    const auto by_qr = fastopt::minimize(line, Vector::Zero(3), fastopt::ProximalNewton{});
+    const auto by_steps = fastopt::minimize(counts, Vector::Zero(3), fastopt::ProximalNewton{});
+    CHECK(by_qr.success() && by_qr.x[1] == 0 && std::abs(by_qr.x[0] - 4) < 0.01);
+    CHECK(by_steps.success() && by_steps.x[1] == 0 &&
+          std::abs(by_steps.x[0] - std::log(3.0)) < 0.05);
+  }
+}
+
 TEST(each_loss_fits_two_groups) {
   const Matrix a = two_groups();
   const Vector y{{1, 2, 3, 4, 6, 8}};

@@ -1,6 +1,7 @@
 // The forms of a Hessian H: whole, or among some variables as coordinate descent needs it.
 #pragma once
 
+#include <functional>
 #include <numeric>
 #include <span>
 #include <utility>
@@ -21,6 +22,15 @@ struct Hessian {
 /// A factorization of this size takes under a millisecond.
 inline constexpr Index small_hessian = 300;
 
+/// Centring keeps the digits of columns that lie far from zero.
+template <class Scalar>
+struct Centring {
+  /// The intercepts move by -shifts d along with any step d. Empty: they do not.
+  Matrix<Scalar> shifts;
+  /// The variables whose columns are then zero, so that only the penalty acts on them.
+  std::vector<Index> constants{};
+};
+
 /// It follows a step d, which starts at zero and changes one entry at a time.
 template <class Scalar>
 class PartialHessian : public Interface {
@@ -35,9 +45,8 @@ class PartialHessian : public Interface {
                         const Vector<Scalar>& v, Vector<Scalar>& out) = 0;
   /// The numbers that one `move` reads, on average.
   [[nodiscard]] virtual Index cost_of_move() const = 0;
-  /// For free intercepts, before any move. If it returns a matrix C, then from here on they move by
-  /// -C d along with any step d, which keeps the digits of columns that are far from centred.
-  virtual Matrix<Scalar> centre() { return {}; }
+  /// For free intercepts, before any move. From here on H is that of the centred columns.
+  virtual Centring<Scalar> centre() = 0;
   /// Null unless H is held as a matrix.
   [[nodiscard]] virtual const Matrix<Scalar>* matrix() const { return nullptr; }
 };
@@ -45,8 +54,11 @@ class PartialHessian : public Interface {
 template <class Scalar>
 class MatrixHessian final : public PartialHessian<Scalar> {
  public:
-  explicit MatrixHessian(Matrix<Scalar> h)
-      : h_(std::move(h)), image_(Vector<Scalar>::Zero(h_.rows())) {}
+  /// Rewrites the matrix for centred columns.
+  using Centrer = std::function<Centring<Scalar>(Matrix<Scalar>&)>;
+
+  explicit MatrixHessian(Matrix<Scalar> h, Centrer centrer = {})
+      : h_(std::move(h)), image_(Vector<Scalar>::Zero(h_.rows())), centrer_(std::move(centrer)) {}
 
   /// Takes the columns of another form, one at a time.
   explicit MatrixHessian(PartialHessian<Scalar>& other, Index n)
@@ -73,6 +85,7 @@ class MatrixHessian final : public PartialHessian<Scalar> {
   }
 
   [[nodiscard]] Index cost_of_move() const override { return h_.rows(); }
+  Centring<Scalar> centre() override { return centrer_ ? centrer_(h_) : Centring<Scalar>(); }
   [[nodiscard]] const Matrix<Scalar>* matrix() const override { return &h_; }
 
  private:
@@ -82,6 +95,7 @@ class MatrixHessian final : public PartialHessian<Scalar> {
 
   Matrix<Scalar> h_;
   Vector<Scalar> image_;
+  Centrer centrer_;
 };
 
 }  // namespace fastopt::detail

@@ -22,21 +22,30 @@ class ProximalNewtonMethod final : public Method<Scalar> {
 
   bool begin(Run<Scalar>& run) override {
     const InterruptScope watched = run.budget.watch();
+    if (is_direct(run)) {
+      // From zero, the residuals have none of the rounding of a distant start.
+      dependent_ = run.oracle->model->solve_directly(target_.setZero());
+      return true;
+    }
     const V& x = run.current.x;
     if (curvature_.size() == 0) curvature_ = run.oracle->model->typical_curvature();
     run.orthant.smooth_gradient(run.current, gradient_);
     const WorkingVariables working = choose_working_set(run, curvature_);
-    const Scalar fall = working.indices.empty() ? 0 : minimize_model(run, working);
-    if (working.indices.empty()) target_ = x;
+    Scalar fall = minimize_model(run, working);
+    if (caution_ > 0 && fall <= negligible(run)) {
+      caution_ = 0;
+      fall = minimize_model(run, working);
+    }
+    // Along a direction with no curvature, the model may have no minimum.
+    while (!std::isfinite(fall) && caution_ < 1) {
+      caution_ = more_caution();
+      fall = minimize_model(run, working);
+    }
 
     fall_ = fall;
     is_settled_ = working.is_complete && caution_ == 0 && fall <= negligible(run);
     slope_ = gradient_.dot(target_ - x) + penalty_change(run, target_);
     step_ = 1;
-    if (caution_ > 0 && fall <= negligible(run)) {
-      caution_ = 0;
-      return begin(run);
-    }
     is_stuck_ = !(fall > 0 && std::isfinite(fall));
     return !is_stuck_;
   }
@@ -48,6 +57,12 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   }
 
   Verdict observe(Run<Scalar>& run) override {
+    if (is_direct(run)) {
+      is_stuck_ = true;  // No other step is needed, or would help.
+      is_settled_ = run.trial.finite();
+      fall_ = is_settled_ ? 0 : infinity<Scalar>;
+      return is_settled_ ? Verdict::accept : Verdict::stuck;
+    }
     Scalar change = run.trial.finite() ? run.trial.f - run.current.f : infinity<Scalar>;
     // Near the end the values cancel, while the slopes are still accurate.
     if (std::abs(change) <= std::sqrt(epsilon<Scalar>) * std::abs(run.current.f)) {
@@ -72,10 +87,7 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     run.step = step_;
     settled_steps_ = is_settled_ ? settled_steps_ + 1 : 0;
     gap_ = infinity<double>;
-    // A row that is fitted well has next to no curvature, and so does not hold back a step that
-    // would ruin it. After such a step every row is given some, for as long as that is needed.
-    constexpr auto first_caution = static_cast<Scalar>(1e-3);
-    caution_ = step_ < 1 ? std::clamp<Scalar>(10 * caution_, first_caution, 1) : caution_ / 4;
+    caution_ = step_ < 1 ? more_caution() : caution_ / 4;
     if (caution_ < first_caution * first_caution) caution_ = 0;
   }
 
@@ -99,11 +111,14 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     const bool is_hopeless = is_settled_ && !is_callers && !(gap.value < size / 10'000);
     if (!is_last && !is_hopeless) return {};
     const std::string left =
-        text("Newton's model says that f could fall by about ", fall_, " more.");
+        is_direct(run) ? text("a QR factorization of the data has found ",
+                              dependent_ > 0 ? "one of many minima." : "the minimum.")
+                       : text("Newton's model says that f could fall by about ", fall_, " more.");
     if (is_settled_ && !is_callers) return converged(Reason::converged, left);
     if (is_settled_ || fall_ <= gap_share * size) return converged(Reason::precision_limit, left);
-    return {Reason::stalled,
-            "No step lowers f, though " + left + " Centre and scale the columns of A."};
+    const std::string cause = std::isfinite(fall_) ? "No step lowers f, though " + left
+                                                   : "Newton's model of f overflows.";
+    return {Reason::stalled, cause + " Centre and scale the columns of A."};
   }
 
   void report(Result<Scalar>& result) const override {
@@ -127,6 +142,21 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   /// The share of f that the default test leaves, as for the other methods.
   static constexpr double gap_share = sizeof(Scalar) > 4 ? 1e-9 : 1e-5;
 
+  /// Small enough to leave the other rows' model as it is. It grows tenfold if it is too small.
+  static constexpr auto first_caution = static_cast<Scalar>(1e-3);
+
+  /// A row that is fitted well has next to no curvature, and so does not hold back a step that
+  /// would ruin it. After such a step every row is given some, for as long as that is needed.
+  [[nodiscard]] Scalar more_caution() const {
+    return std::clamp<Scalar>(10 * caution_, first_caution, 1);
+  }
+
+  /// Whether the objective finds its own minimum, with twice the digits that a Hessian keeps.
+  static bool is_direct(const Run<Scalar>& run) {
+    return run.region.is_everything() && !run.orthant.is_used() &&
+           run.oracle->model->direct_cost().has_value();
+  }
+
   /// A fall far under that share, or one that the rounding of x would undo.
   [[nodiscard]] Scalar negligible(const Run<Scalar>& run) const {
     return std::max(static_cast<Scalar>(gap_share / 1000) * std::abs(run.current.f), rounding(run));
@@ -147,6 +177,8 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   /// Sets the target, and returns the model's fall on the way there.
   Scalar minimize_model(Run<Scalar>& run, const WorkingVariables& working) {
     const std::vector<Index>& variables = working.indices;
+    target_ = run.current.x;
+    if (variables.empty()) return 0;
     const SeparablePenalty<Scalar> penalty = run.penalty();
     V x = run.current.x(variables);
     Index eliminated = 0;
@@ -155,12 +187,16 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     ++run.budget.hessians;
     auto hessian = run.oracle->model->partial_hessian(run.current.x, variables, caution_, false);
     const bool may_centre = eliminated > 0 && eliminated == run.oracle->intercepts;
-    const Matrix<Scalar> means = may_centre ? hessian->centre() : Matrix<Scalar>();
+    const Centring<Scalar> centring = may_centre ? hessian->centre() : Centring<Scalar>();
+    const auto& [means, constants] = centring;
     V slopes = gradient_(variables);
     if (means.size() > 0) slopes -= means.transpose() * gradient_.tail(eliminated);
-    if (means.size() > 0 && x.size() <= small_hessian)
+    // Apart from the L2 penalty, the slope of a constant column is all rounding.
+    if (!constants.empty())
+      slopes(constants) = hessian->diagonal()(constants).cwiseProduct(x(constants));
+    if (means.size() > 0 && x.size() <= small_hessian && hessian->matrix() == nullptr)
       hessian = std::make_unique<MatrixHessian<Scalar>>(*hessian, x.size());
-    ReducedModel<Scalar> model(*hessian, slopes, eliminated);
+    ReducedModel<Scalar> model(*hessian, slopes, eliminated, centring);
 
     // Solving a model closely pays if that is cheap beside forming it, or if the model is right.
     const auto enough = [&, floor = rounding(run)](Scalar fall) {
@@ -174,7 +210,6 @@ class ProximalNewtonMethod final : public Method<Scalar> {
         CoordinateDescent<Scalar>(model, penalty, variables, x).solve(enough, negligible(run));
     x.tail(eliminated) += model.intercept_step();
     if (means.size() > 0) x.tail(eliminated) -= means * (x - run.current.x(variables));
-    target_ = run.current.x;
     target_(variables) = x;
     return fall;
   }
@@ -190,6 +225,7 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   bool is_settled_ = false;  // whether the model's fall was negligible
   bool is_stuck_ = false;
   Index settled_steps_ = 0;
+  Index dependent_ = 0;  // columns, as a direct solution found
 };
 
 }  // namespace detail

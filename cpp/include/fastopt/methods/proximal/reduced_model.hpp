@@ -4,9 +4,11 @@
 // would crawl between the two. Eliminating the intercepts centres each column implicitly.
 #pragma once
 
+#include <algorithm>
 #include <numeric>
 #include <vector>
 
+#include "fastopt/base/checks.hpp"
 #include "fastopt/linalg/cholesky.hpp"
 #include "fastopt/linalg/hessian.hpp"
 
@@ -22,10 +24,15 @@ class ReducedModel {
   using V = Vector<Scalar>;
 
  public:
-  /// The last `eliminated` variables are the intercepts.
-  ReducedModel(PartialHessian<Scalar>& h, const V& g, Index eliminated)
+  /// The last `eliminated` variables are the intercepts. H has been centred by `centring`.
+  ReducedModel(PartialHessian<Scalar>& h, const V& g, Index eliminated,
+               const Centring<Scalar>& centring)
       : h_(h), size_(g.size() - eliminated), g_(g.head(size_)), d_(V::Zero(size_)) {
+    // Many classes make the intercepts' rows of H large, and they are held twice.
+    require_memory(vector_bytes<Scalar>(g.size(), 2 * static_cast<double>(eliminated)),
+                   "proximal-newton", g.size(), "use l-bfgs, or fewer classes");
     const V diagonal = h.diagonal();
+    const Scalar share = damping<Scalar> + centring_error(centring, diagonal);
     std::vector<Index> all(g.size());
     std::iota(all.begin(), all.end(), 0);
     Matrix<Scalar> border(eliminated, g.size());
@@ -36,14 +43,14 @@ class ReducedModel {
     }
     factor_ = border.rightCols(eliminated);
     // The intercepts of several classes can all shift together, so this block is often singular.
-    factor_.diagonal().array() += damping<Scalar> * factor_.trace() + tiny;
+    factor_.diagonal().array() += share * factor_.trace() + tiny;
     factor_cholesky(factor_);
     coupling_ = border.leftCols(size_);
     for (Index j = 0; j < size_; ++j) solve_lower(factor_, coupling_.col(j).data());
     shift_ = g.tail(eliminated);
     solve_lower(factor_, shift_.data());
     first_fall_ = shift_.squaredNorm() / 2;
-    added_ = (damping<Scalar> * diagonal.head(size_)).array() + tiny;
+    added_ = (share * diagonal.head(size_)).array() + tiny;
     diagonal_ =
         (diagonal.head(size_) - coupling_.colwise().squaredNorm().transpose()).cwiseMax(Scalar{0}) +
         added_;
@@ -98,6 +105,18 @@ class ReducedModel {
  private:
   /// The curvature of a column of zeros. Dividing a slope by it does not overflow.
   static constexpr auto tiny = static_cast<Scalar>(sizeof(Scalar) > 4 ? 1e-250 : 1e-30);
+
+  /// Slopes and products are rounded to a few units in the last place of a column as it was. This
+  /// is their share of what is left after centring, at most.
+  static Scalar centring_error(const Centring<Scalar>& centring, const V& diagonal) {
+    const Matrix<Scalar>& shifts = centring.shifts;
+    if (shifts.size() == 0) return 0;
+    V ratios = shifts.cwiseAbs2().transpose() * diagonal.tail(shifts.rows());
+    ratios.array() /= diagonal.array() + tiny;
+    ratios(centring.constants).setZero();
+    constexpr auto most = static_cast<Scalar>(0.01);  // More would slow the other variables.
+    return std::min(most, 30 * epsilon<Scalar> * std::sqrt(ratios.maxCoeff()));
+  }
 
   PartialHessian<Scalar>& h_;
   Index size_;

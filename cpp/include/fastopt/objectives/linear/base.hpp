@@ -119,7 +119,17 @@ class LinearModelBase : public Insight<Number> {
     for (Index j = 0; j < part.cols(); ++j) {
       if (variables[j] < ridge_.size) part(j, j) += ridge_.l2;
     }
-    return std::make_unique<MatrixHessian<Scalar>>(std::move(part));
+    // A matrix is not preferred if any column but a constant needs centring.
+    auto clear_constants = [centring = terms_->data.centres.among(variables, outputs()),
+                            l2 = ridge_.l2](Matrix<Scalar>& h) {
+      for (const Index j : centring.constants) {
+        h.row(j).setZero();
+        h.col(j).setZero();
+        h(j, j) = l2;
+      }
+      return centring;
+    };
+    return std::make_unique<MatrixHessian<Scalar>>(std::move(part), std::move(clear_constants));
   }
 
   std::unique_ptr<PartialHessian<Scalar>> by_columns(RowCurvatures<Scalar> rows,
@@ -131,7 +141,7 @@ class LinearModelBase : public Insight<Number> {
   }
 
   [[nodiscard]] bool prefers_matrix(Index columns, Index variables) const {
-    return terms_->data.centres.size() == 0 &&
+    return !terms_->data.centres.some_vary &&
            prefers_gram(A(), columns, variables, outputs(), sweeps_);
   }
 

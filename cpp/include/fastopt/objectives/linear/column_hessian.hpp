@@ -31,7 +31,7 @@ class ColumnHessian final : public PartialHessian<Scalar> {
       : columns_(columns),
         sweeps_(sweeps),
         rows_(std::move(rows)),
-        means_(data.centres),
+        centring_(data.centres.among(variables, rows_.diagonal.cols())),
         has_ridge_(l2 > 0) {
     const Index outputs = rows_.diagonal.cols();
     const Index cols = data.A->cols();
@@ -55,32 +55,19 @@ class ColumnHessian final : public PartialHessian<Scalar> {
     V out(step_.size());
     for_variables(out.size(), [&](Index j) {
       const auto [column, k, ridge, mean] = places_[j];
-      out[j] = ridge + (column == intercept ? weights.col(k).sum()
-                        : mean != 0         ? squares_about(mean, column, weights.col(k))
-                                            : columns_.squares(column, &weights(0, k)));
+      out[j] = ridge + (column == nothing     ? 0
+                        : column == intercept ? weights.col(k).sum()
+                        : mean != 0           ? squares_about(mean, column, weights.col(k))
+                                              : columns_.squares(column, &weights(0, k)));
     });
     return out;
   }
 
-  Matrix<Scalar> centre() override {
-    if (means_.size() == 0) return {};
-    Matrix<Scalar> shifts = Matrix<Scalar>::Zero(rows_.diagonal.cols(), step_.size());
-    Scalar error = 0;
-    for (Index j = 0; j < step_.size(); ++j) {
-      auto& [column, k, ridge, mean] = places_[j];
-      if (column == intercept || means_[column] == 0) continue;
-      const Scalar size = std::abs(means_[column]) * std::sqrt(rows_.diagonal.col(k).sum());
-      const Scalar spread = std::sqrt(squares_about(means_[column], column, rows_.diagonal.col(k)));
-      if (spread <= long_sum_error<Scalar> * size) continue;  // It is constant.
-      mean = shifts(k, j) = means_[column];
-      error = std::max(error, 30 * epsilon<Scalar> * size / spread);
-    }
-    // H may be singular, so it is kept clear of the rounding in these products, which is a few
-    // units in the last place of a column.
-    const V own = diagonal();
-    for (Index j = 0; j < own.size(); ++j) places_[j].ridge += error * own[j];
-    has_ridge_ = true;
-    return shifts;
+  Centring<Scalar> centre() override {
+    for (Index j = 0; j < centring_.shifts.cols(); ++j)
+      places_[j].mean = centring_.shifts(places_[j].output, j);
+    for (const Index j : centring_.constants) places_[j].column = nothing;
+    return centring_;
   }
 
   [[nodiscard]] Scalar product(Index j) const override {
@@ -115,6 +102,7 @@ class ColumnHessian final : public PartialHessian<Scalar> {
 
  private:
   static constexpr Index intercept = -1;
+  static constexpr Index nothing = -2;  // what centring leaves of a constant column
 
   struct Place {
     Index column;
@@ -144,6 +132,7 @@ class ColumnHessian final : public PartialHessian<Scalar> {
 
   Scalar read(Index j, const Scalar* image) const {
     const auto [column, k, ridge, mean] = places_[j];
+    if (column == nothing) return 0;
     return read(column, k, image) - (mean != 0 ? mean * read(intercept, k, image) : 0);
   }
 
@@ -160,6 +149,7 @@ class ColumnHessian final : public PartialHessian<Scalar> {
 
   void write(Index j, Scalar amount, Scalar* image) const {
     const Place place = places_[j];
+    if (place.column == nothing) return;
     const auto add = [&](const Matrix<Scalar>& weights, Scalar* to) {
       if (place.column != intercept)
         columns_.add(place.column, amount, &weights(0, place.output), to);
@@ -173,7 +163,7 @@ class ColumnHessian final : public PartialHessian<Scalar> {
   const Columns<Scalar>& columns_;
   double& sweeps_;
   RowCurvatures<Scalar> rows_;
-  const V& means_;
+  Centring<Scalar> centring_;
   bool has_ridge_;
   std::vector<Place> places_;
   Index entries_ = 0;

@@ -69,11 +69,10 @@ bool prefers_gram(const DataMatrix<Scalar>& A, Index columns, Index variables, I
          sweeps * entries * static_cast<double>(outputs) + 2 * a_millisecond;
 }
 
-/// Of the methods that factor a Hessian, only proximal Newton centres the columns first. Least
-/// squares has QR for that, and larger models have a preconditioner.
-template <class Scalar>
-bool needs_centring(const ModelData<Scalar>& data, Index outputs) {
-  return data.centres.size() > 0 && data.size() * outputs <= small_hessian;
+/// Only proximal Newton centres the columns first.
+template <class Scalar, class Loss>
+bool needs_centring(const ModelTerms<Scalar, Loss>& terms) {
+  return terms.data.centres.are_needed(terms.typical_weight(), terms.penalty.l2);
 }
 
 /// Such data are nearly separable, and their curvature changes too fast for Newton's model. Most
@@ -89,7 +88,7 @@ bool is_wide_and_in_scale(const ModelTerms<Scalar, Loss>& terms) {
 template <class Scalar, class Loss>
 MethodChoice cheapest_method(const ModelTerms<Scalar, Loss>& terms) {
   const DataMatrix<Scalar>& A = terms.A();
-  if (!Loss::quadratic && needs_centring(terms.data, 1)) return {"proximal-newton"};
+  if (needs_centring(terms)) return {"proximal-newton"};
   const Index n = terms.data.size();
   MethodChoice choice{A.is_sparse() ? "newton-cg" : "l-bfgs"};
   if (is_wide_and_in_scale(terms)) {

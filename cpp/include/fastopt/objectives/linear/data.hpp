@@ -5,6 +5,7 @@
 
 #include "fastopt/base/vector_ops.hpp"
 #include "fastopt/linalg/matrix_view.hpp"
+#include "fastopt/objectives/linear/centres.hpp"
 #include "fastopt/objectives/losses/loss.hpp"
 
 namespace fastopt {
@@ -32,36 +33,6 @@ inline constexpr const char* separable_data =
 
 inline constexpr const char* runaway_intercept =
     "y is never positive, so the loss has no minimum: it falls for ever as the intercept does.";
-
-/// A generous share for the rounding error in a sum over the rows.
-template <class Scalar>
-inline constexpr Scalar long_sum_error = 4096 * epsilon<Scalar>;
-
-/// Weighted sums over the rows.
-template <class Scalar>
-struct ColumnMoments {
-  Matrix<Scalar> sums;  ///< Of each column, and of its squares.
-  Scalar total = 0;     ///< Of the weights.
-
-  /// The weighted sums of squares about the means, kept above their own rounding error.
-  [[nodiscard]] auto variances() const {
-    const auto squares = sums.col(1).array();
-    return (squares - sums.col(0).array().square() / total).max(long_sum_error<Scalar> * squares);
-  }
-
-  /// Empty weights are all 1.
-  static ColumnMoments of(const DataMatrix<Scalar>& A, const Vector<Scalar>& weights) {
-    const auto weigh = [&](Range rows, RowBlock<Scalar>& block) {
-      block.setOnes();
-      if (weights.size() > 0) block = rows.of(weights);
-      return RowSums<Scalar>{.total = block.sum()};
-    };
-    ColumnMoments moments;
-    MatrixWorkspace<Scalar> workspace;
-    moments.total = A.moments(weigh, moments.sums, workspace).total;
-    return moments;
-  }
-};
 
 /// The Hessian's diagonal when a row of weight 1 weighs `curvature`. With an intercept, that of the
 /// centred columns.
@@ -93,8 +64,7 @@ struct ModelData {
   Vector<Scalar> logs;  ///< Of y, for a loss that wants them.
   bool intercept;
   ColumnMoments<Scalar> moments;
-  /// Empty unless a column is distant. Then each mean that exceeds its deviation, or else zero.
-  Vector<Scalar> centres;
+  ColumnCentres<Scalar> centres;  ///< Only with an intercept.
 
   ModelData(SharedMatrix<Scalar> matrix, Vector<Scalar> targets, ModelOptions<Scalar> options,
             Index outputs, bool takes_logs)
@@ -126,28 +96,11 @@ struct ModelData {
     // One pass over A serves both the preconditioner and the check of its values.
     moments = ColumnMoments<Scalar>::of(*A, weights);
     if (moments.sums.allFinite()) {
-      if (intercept) find_distant_columns();
+      if (intercept) centres = ColumnCentres<Scalar>::of(*A, weights, moments);
       return;
     }
     require_finite(*A, "A");
     require(false, "A has entries so large that their squares overflow; scale it down");
-  }
-
-  /// A Gram matrix keeps few digits of what sets a column apart from the intercept's, if it varies
-  /// by under 1e-5 of its size, as a time stamp may. Constant columns have nothing to lose.
-  void find_distant_columns() {
-    const auto squares = moments.sums.col(1).array();
-    const auto is_distant = moments.variances() < 100 * long_sum_error<Scalar> * squares;
-    if (!is_distant.any()) return;
-    const Vector<Scalar> means = moments.sums.col(0) / moments.total;
-    Vector<Scalar> mixture(A->cols());
-    fill_with_jitter(mixture);
-    mixture = is_distant.select((2 + mixture.array()) / means.array(), 0);
-    Vector<Scalar> rows(A->rows());
-    MatrixWorkspace<Scalar> workspace;
-    A->multiply(mixture.data(), rows.data(), workspace);
-    if (rows.maxCoeff() - rows.minCoeff() > long_sum_error<Scalar> * rows.maxCoeff())
-      centres = (moments.variances() < squares / 2).select(means, 0);
   }
 
   [[nodiscard]] Index size() const { return A->cols() + Index{intercept}; }

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <optional>
+#include <utility>
+#include <vector>
 
 #include "fastopt/linalg/triangular_factor.hpp"
 #include "fastopt/objectives/linear/terms.hpp"
@@ -33,6 +35,9 @@ Index solve_by_qr(const ModelTerms<Scalar, Loss>& terms, const Vector<Scalar>& p
   const Index n = data.size();
   const Index cols = terms.A().cols();
   require_memory(square_bytes<Scalar>(n + 1), "a QR factorization", n, "use newton-cg");
+  // The intercept does the work of a constant column, and pays no penalty for it.
+  const std::vector<Index>& constants = data.centres.constants;
+  for (const Index j : constants) x[cols] += data.centres.means[j] * std::exchange(x[j], 0);
   TriangularFactor<Scalar> qr;
   qr.start_rows(n + 1);
   // The penalty's rows are triangular already.
@@ -45,6 +50,7 @@ Index solve_by_qr(const ModelTerms<Scalar, Loss>& terms, const Vector<Scalar>& p
   for_blocks({0, terms.A().rows()}, block_rows, [&](Range block) {
     rows.resize(block.size, n + 1);
     terms.A().copy_rows(block, rows);
+    for (const Index j : constants) rows.col(j).setZero();
     if (data.intercept) rows.col(cols).setOnes();
     rows.col(n) = block.of(predictions) - block.of(data.y);
     if (data.weights.size() > 0) rows.array().colwise() *= block.of(data.weights).array().sqrt();

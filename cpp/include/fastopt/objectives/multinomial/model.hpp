@@ -26,6 +26,8 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
 
   /// All but the L1 penalty.
   Scalar smooth_part(const V& x, V& gradient) {
+    // Beside its own four, a method and the search for separation may each take one.
+    if (predictions_.size() == 0) require_tables(6);
     at_.resize(0);
     trimmed_.resize(0);
     predictions_.resize(outputs(), A().rows());
@@ -65,7 +67,11 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     const std::vector<Index> columns = this->columns_of(variables);
     if (as_matrix || this->prefers_matrix(std::ssize(columns), std::ssize(variables)))
       return this->part_of(gram(p, Chosen(columns)), columns, variables);
-    RowCurvatures<Scalar> rows{p, std::move(p)};
+    require_tables(4);  // the curvatures, and the images of two steps
+    // The two parts cancel in a row that is sure of its class. This keeps their difference clear
+    // of its rounding, which would make the Hessian indefinite.
+    constexpr Scalar margin = 100 * epsilon<Scalar>;
+    RowCurvatures<Scalar> rows{(1 + margin) * p, std::move(p)};
     V weights = V::Constant(A().rows(), terms_->scale);
     if (data().weights.size() > 0) weights.array() *= data().weights.array();
     rows.diagonal.array().colwise() *= weights.array();
@@ -144,7 +150,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   }
 
   [[nodiscard]] MethodChoice default_method() const {
-    if (needs_centring(data(), outputs())) return {"proximal-newton"};
+    if (needs_centring(*terms_)) return {"proximal-newton"};
     const auto entries = static_cast<double>(A().entries());
     const auto pairs = static_cast<double>(outputs() * (outputs() - 1)) / 2;
     const double work = pairs * entries * A().gram_cost() + factorization_work(this->size());
@@ -162,6 +168,13 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
 
  private:
   [[nodiscard]] const ModelData<Scalar>& data() const { return terms_->data; }
+
+  /// Room for so many numbers for each row and class.
+  void require_tables(double count) const {
+    require_room(vector_bytes<Scalar>(A().rows(), count * static_cast<double>(outputs())),
+                 "check that y holds classes, and not identifiers or measurements", "a model of ",
+                 outputs(), " classes on ", A().rows(), " rows");
+  }
 
   /// Replaces predictions by probabilities.
   Sums losses(Range rows, Wide& z) const {
