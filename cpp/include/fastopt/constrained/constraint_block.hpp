@@ -25,7 +25,9 @@ class ConstraintBlock {
         function_(as_function(constraint, number)),
         evaluator_(*function_, spacing_, n) {
     jacobian.squares = 0;
-    jacobian.advice = "give the constraint a sparse jac, or a finite_diff_jac_sparsity";
+    jacobian.advice =
+        "give the constraint a jac that returns a sparse matrix, or write it as a "
+        "NonlinearConstraint with a finite_diff_jac_sparsity";
     spacing_.trusts_flat_columns = scales.has_unlike_rows = true;
   }
 

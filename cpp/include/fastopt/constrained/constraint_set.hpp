@@ -27,6 +27,7 @@ class ConstraintSet {
 
   ConstraintSet(const std::vector<Constraint<Scalar>>& given, Index n, bool is_sparse) : n_(n) {
     jacobian.form = is_sparse ? Form::sparse : Form::dense;
+    jacobian.advice = "use trust-constr, and give the constraints sparse matrices";
     for (const auto& constraint : given) blocks_.emplace_back(constraint, std::ssize(blocks_), n);
   }
 

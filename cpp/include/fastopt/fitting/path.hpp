@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <limits>
 #include <utility>
 #include <vector>
 
@@ -30,9 +31,23 @@ class PathFollower {
     oracle.model->null_model(x_);
   }
 
+  /// Fills in `l1` if it is empty, and adds the fits. Those that are done outlive an exception.
+  void follow(Path<Scalar>& path) {
+    const Index count = path.l1.size() > 0 ? path.l1.size() : default_count;
+    // A fit keeps x and the gradient, and the one in progress takes about 20 vectors more.
+    require_room(vector_bytes<Scalar>(x_.size(), 2 * static_cast<double>(count) + 20),
+                 "give fewer values of l1, or drop columns", "a path of ", count,
+                 " fits for n = ", x_.size(), " variables");
+    if (path.l1.size() == 0) path.l1 = default_sequence();
+    for (const Scalar each : path.l1) {
+      // A quick fit ends before its first check for Ctrl-C, so one is forced here.
+      WorkMeter().add(std::numeric_limits<Index>::max());
+      path.fits.push_back(fit(each));
+    }
+  }
+
   /// From the least l1 that keeps every coefficient at zero, as glmnet's and scikit-learn's do.
   Vector<Scalar> default_sequence() {
-    constexpr Index count = 100;
     constexpr auto decades = static_cast<Scalar>(3);
     Options<Scalar> intercepts_only = options_;
     const Region<Scalar> given(x_.size(), options_.bounds);
@@ -49,9 +64,10 @@ class PathFollower {
     }
     // The margin keeps rounding from letting a coefficient in.
     largest *= 1 + std::sqrt(epsilon<Scalar>);
-    Vector<Scalar> l1(count);
-    for (Index k = 0; k < count; ++k)
-      l1[k] = largest * std::pow(Scalar{10}, -decades * static_cast<Scalar>(k) / (count - 1));
+    Vector<Scalar> l1(default_count);
+    for (Index k = 0; k < default_count; ++k)
+      l1[k] =
+          largest * std::pow(Scalar{10}, -decades * static_cast<Scalar>(k) / (default_count - 1));
     return l1;
   }
 
@@ -61,6 +77,8 @@ class PathFollower {
   }
 
  private:
+  static constexpr Index default_count = 100;
+
   Result<Scalar> solve(Scalar l1, Options<Scalar> options) {
     oracle_.l1.setZero(x_.size());
     oracle_.l1.head(coefficients_).setConstant(l1);
@@ -86,8 +104,8 @@ Path<Scalar> path(Model& model, std::type_identity_t<Vector<Scalar>> l1 = {},
                   std::type_identity_t<Options<Scalar>> options = {}) {
   detail::ObjectiveOracle<Model&, Scalar> oracle(model, model.size());
   detail::PathFollower<Scalar> follower(oracle, model.size(), std::move(options));
-  Path<Scalar> out{l1.size() > 0 ? std::move(l1) : follower.default_sequence(), {}};
-  for (const Scalar each : out.l1) out.fits.push_back(follower.fit(each));
+  Path<Scalar> out{std::move(l1), {}};
+  follower.follow(out);
   return out;
 }
 
