@@ -511,3 +511,96 @@ def test_a_parallel_search_over_a_pipeline_pickles():
     assert search.best_params_ == {"logisticregression__C": 1}
     assert search.best_score_ > 0.95
     assert_array_equal(pickle.loads(pickle.dumps(search)).predict_proba(X), search.predict_proba(X))
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(
+    "model",
+    [
+        Ridge(),
+        Ridge(0),
+        Ridge(positive=True),
+        Lasso(0.01),
+        ElasticNet(0.01),
+        PoissonRegressor(alpha=0.01),
+        GammaRegressor(alpha=0),
+        TweedieRegressor(power=1, link="identity", alpha=0.01),
+        TweedieRegressor(power=0.5, alpha=0),
+        LogisticRegression(),
+    ],
+    ids=repr,
+)
+def test_time_stamps_and_constants_change_only_the_intercept(model, layout):
+    rng = np.random.default_rng(0)
+    X = np.round(64 * rng.normal(size=(200, 3))) / 64
+    y = 50 + X @ [1, 2, -1] + rng.normal(size=200)
+    y = np.digitize(y, [49, 51]) if isinstance(model, LogisticRegression) else y
+    expected = clone(model).fit(X, y)
+    for origin in ([0, 0, 0], [1.7e9, 0, 0]):
+        ours = clone(model).fit(layout(np.c_[X + origin, np.full(200, 1.7e9)]), y)
+        assert not ours.coef_[..., -1].any()
+        assert_allclose(ours.coef_[..., :-1], expected.coef_, rtol=1e-4, atol=1e-7)
+        assert_allclose(ours.predict(np.c_[X + origin, y]), expected.predict(X), rtol=1e-5)
+
+
+def test_a_warm_start_among_confident_rows_ends_where_a_cold_one_does():
+    X, y = datasets.load_digits(return_X_y=True)
+    X, y = X[:1200] / 16, y[:1200]
+
+    def loss(model):
+        own = model.predict_proba(X)[np.arange(len(y)), y]
+        return abs(model.coef_).sum() - 1e4 * np.log(own).sum()
+
+    warm = LogisticRegression(C=1e3, l1_ratio=1, warm_start=True, **MIXED).fit(X, y)
+    cold = clone(warm.set_params(C=1e4)).fit(X, y)
+    assert loss(warm.fit(X, y)) == pytest.approx(loss(cold), rel=1e-7)
+
+
+def test_probabilities_are_those_of_the_fitted_model_under_any_solver():
+    X, y = datasets.load_iris(return_X_y=True)
+    model = LogisticRegression(solver="liblinear").fit(X, y)
+    expected = softmax(X @ model.coef_.T + model.intercept_, axis=1)
+    assert_allclose(model.predict_proba(X), expected)
+    assert_allclose(model.predict_log_proba(X), np.log(expected), atol=1e-12)
+
+
+class Listener:
+    """A callback that is handed down to inner estimators, as a progress bar is."""
+
+    max_propagation_depth = None
+
+    def __init__(self):
+        self.heard = []
+
+    def setup(self, estimator, context):
+        self.heard.append(("setup", type(estimator)))
+
+    def teardown(self, estimator, context):
+        self.heard.append(("teardown", type(estimator)))
+
+    def on_fit_task_begin(self, estimator, context):
+        self.heard.append(("begin", type(estimator)))
+
+    def on_fit_task_end(self, estimator, context):
+        self.heard.append(("end", type(estimator)))
+
+
+def test_a_callback_hears_a_fit_begin_and_end():
+    pytest.importorskip("sklearn.callback")
+    listener = Listener()
+    LogisticRegression().set_callbacks(listener).fit(*datasets.load_iris(return_X_y=True))
+    assert [event for event, _ in listener.heard] == ["setup", "begin", "end", "teardown"]
+
+
+@each_class
+@pytest.mark.filterwarnings("ignore:.*does not support callbacks")
+def test_a_pipeline_or_a_search_may_have_a_callback(kind):
+    pytest.importorskip("sklearn.callback")
+    X, y = datasets.load_iris(return_X_y=True)
+    for outer, fits in [
+        (make_pipeline(StandardScaler(), kind()), 1),
+        (GridSearchCV(kind(), {"tol": [1e-4]}, cv=2, error_score="raise"), 3),
+    ]:
+        listener = Listener()
+        outer.set_callbacks(listener).fit(X, y + 1)
+        assert listener.heard.count(("end", kind)) == (fits if kind is LogisticRegression else 0)

@@ -8,6 +8,11 @@ from scipy.special import xlogy
 from .._inputs.arrays import Array
 from .._inputs.matrices import is_sparse
 
+# As for the built-in models: the variance of a distant column, as a share of its mean square, and
+# the range of a constant one, as a share of its size.
+_DISTANT = 1e-10
+_ROUNDING = 16 * np.finfo(float).eps
+
 
 def check_targets(y: Array, power: float) -> None:
     if power <= 0:
@@ -33,11 +38,21 @@ def half_deviance(y: Array, mean: Array, power: float) -> Any:
     return np.maximum(y, 0) ** b / (a * b) - y * mean**a / a + mean**b / b
 
 
+def _from_first_row(X: Any, columns: Any) -> tuple[Any, Array]:
+    """Return a copy of X with these columns measured from their first entries, and those."""
+    part = X[:, columns].toarray() if is_sparse(X) else X[:, columns]
+    varies = np.ptp(part, axis=0) > _ROUNDING * np.abs(part[0])
+    X = X.copy()
+    X[:, columns] = (part - part[0]) * varies
+    return X, part[0]
+
+
 class Deviance:
     """The mean half deviance plus ``l2 |coef|^2/2``, with its gradient, for either link.
 
     Its variables are the coefficients of standardized columns, since `minimize` cannot
-    precondition a plain function from the data. X itself stays as it is.
+    precondition a plain function from the data. X is copied only to move columns that lie far from
+    zero, and the caller's stays as it is.
     """
 
     def __init__(
@@ -57,38 +72,50 @@ class Deviance:
             # A row without weight must not restrict the coefficients to its own domain.
             kept = np.flatnonzero(weights)
             X, y, weights = X[kept], y[kept], weights[kept]
-        self._X = X = X.astype(np.float64, copy=False)
+        X = X.astype(np.float64, copy=False)
         self._y, self._shares = y, weights / weights.sum()
         self._power, self._log_link, self._l2, self._intercept = power, log_link, l2, intercept
 
-        features = X.shape[1]
-        self._centres = self._shares @ X if intercept else np.zeros(features)
-        if is_sparse(X):
-            squares = self._shares @ X.multiply(X)
-        else:
-            squares = np.einsum("i,ij,ij->j", self._shares, X, X)
-        variances = np.maximum(squares - self._centres**2, np.finfo(float).eps * squares)
+        self._origin = np.zeros(X.shape[1])
+        centres, squares = self._moments(X)
+        # The sums keep few digits of what sets a time stamp apart from the intercept.
+        distant = np.flatnonzero(squares - centres**2 < _DISTANT * squares)
+        if distant.size:
+            X, self._origin[distant] = _from_first_row(X, distant)
+            centres, squares = self._moments(X)
+        self._X, self._centres = X, centres
+        variances = squares - centres**2
         # The curvature in the linear prediction, where that gives the mean of y.
         typical = float(self._shares @ np.abs(y)) or 1.0
         curvature = typical ** (2 - power if log_link else -power)
         diagonal = np.append(curvature * variances + l2, [curvature] * intercept)
         self._scales = np.sqrt(np.where(diagonal > 0, diagonal, 1))
 
+    def _moments(self, X: Any) -> tuple[Array, Array]:
+        """Return what an intercept takes off each column, and the mean square of each."""
+        centres = self._shares @ X if self._intercept else np.zeros(X.shape[1])
+        if is_sparse(X):
+            return centres, self._shares @ X.multiply(X)
+        return centres, np.einsum("i,ij,ij->j", self._shares, X, X)
+
     def to_variables(self, model: Array) -> Array:
         """Convert the coefficients, followed by any intercept, to this function's variables."""
         centred = model.copy()
         if self._intercept:
-            centred[-1] += self._centres @ model[:-1]
+            centred[-1] += (self._origin + self._centres) @ model[:-1]
         return centred * self._scales
 
     def to_model(self, variables: Array) -> Array:
+        return self._uncentred(variables, self._origin + self._centres)
+
+    def _uncentred(self, variables: Array, centres: Array) -> Array:
         model = variables / self._scales
         if self._intercept:
-            model[-1] -= self._centres @ model[:-1]
+            model[-1] -= centres @ model[:-1]
         return model
 
     def __call__(self, variables: Array) -> tuple[float, Array]:
-        model = self.to_model(variables)
+        model = self._uncentred(variables, self._centres)
         coef = model[: len(self._centres)]
         linear = self._X @ coef + (model[-1] if self._intercept else 0)
         with np.errstate(all="ignore"):

@@ -195,8 +195,8 @@ class TweedieRegressor(_Generalized, linear_model.TweedieRegressor):
     Notes
     -----
     The identity link at a power other than 0, and the log link at a power between 0 and 1, are
-    evaluated in NumPy. They are slower than the rest, and copy X if it is float32 or if a weight
-    is zero.
+    evaluated in NumPy. They are slower than the rest, and copy X if it is float32, if a weight is
+    zero, or if a column is nearly constant.
 
     Examples
     --------

@@ -1,11 +1,13 @@
 """Logistic regression, for two classes or more."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
+from scipy import sparse, special
 from sklearn import linear_model
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
@@ -103,28 +105,54 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
             weights=weights,
             intercept=self.fit_intercept and not penalize_intercept,
         )
-        result = solve(self, objective, start)
+        with self._telling_callbacks(X, y, sample_weight):
+            result = solve(self, objective, start)
 
-        fitted = result.x.reshape(-1, rows).T
-        coef = fitted[:, :features]
-        intercept = unit * fitted[:, -1] if self.fit_intercept else np.zeros(rows)
-        if not binary:
-            # A shift that all classes share changes no probability. Only an L1 penalty can
-            # prefer another shift to the one that makes them sum to zero.
-            intercept = intercept - intercept.mean()
-            if strength * l1_ratio == 0:
-                coef = coef - coef.mean(axis=0)
-        self.classes_ = classes
-        self.coef_ = np.array(coef, X.dtype, order="C")
-        self.intercept_ = intercept.astype(X.dtype)
-        self.n_iter_ = np.array([result.nit], np.int32)
+            fitted = result.x.reshape(-1, rows).T
+            coef = fitted[:, :features]
+            intercept = unit * fitted[:, -1] if self.fit_intercept else np.zeros(rows)
+            if not binary:
+                # A shift that all classes share changes no probability. Only an L1 penalty can
+                # prefer another shift to the one that makes them sum to zero.
+                intercept = intercept - intercept.mean()
+                if strength * l1_ratio == 0:
+                    coef = coef - coef.mean(axis=0)
+            self.classes_ = classes
+            self.coef_ = np.array(coef, X.dtype, order="C")
+            self.intercept_ = intercept.astype(X.dtype)
+            self.n_iter_ = np.array([result.nit], np.int32)
         return self
+
+    def predict_proba(self, X: Any) -> NDArray[Any]:
+        """Return the probability of each class, for each row of `X`."""
+        # Before 1.8, scikit-learn takes any model of liblinear's for one class against the rest.
+        if len(getattr(self, "classes_", ())) > 2:
+            return np.asarray(special.softmax(self.decision_function(X), axis=1))
+        return np.asarray(super().predict_proba(X))
 
     def set_callbacks(self, *callbacks: Any) -> "LogisticRegression":
-        """Warn that scikit-learn's callbacks will not be called, and return the estimator."""
-        if callbacks:
-            warnings.warn("fastopt's LogisticRegression ignores callbacks", stacklevel=2)
+        """Set the callbacks that are told when a fit begins and ends, and return the estimator."""
+        if hasattr(super(), "set_callbacks"):
+            # The parent class would warn of any solver but its default, and here all are alike.
+            super(linear_model.LogisticRegression, self).set_callbacks(*callbacks)
+        elif callbacks:
+            warnings.warn("callbacks need scikit-learn 1.9, and are ignored", stacklevel=2)
         return self
+
+    @contextmanager
+    def _telling_callbacks(self, X: Any, y: Any, weights: ArrayLike | None) -> Iterator[None]:
+        if not hasattr(self, "_skl_callbacks"):
+            yield
+            return
+        from sklearn.callback._callback_support import callback_management_context
+
+        metadata = None if weights is None else {"sample_weight": weights}
+        task = {"estimator": self, "X": X, "y": y, "metadata": metadata}
+        with callback_management_context(self):
+            context = self._init_callback_context()
+            context.call_on_fit_task_begin(**task)
+            yield
+            context.call_on_fit_task_end(**task, reconstruction_attributes={})
 
     def _penalty(self) -> tuple[float, float]:
         """Return the strength of the penalty and its share of L1, in either convention."""
