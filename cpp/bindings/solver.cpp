@@ -176,21 +176,25 @@ class Solver {
   detail::Archive learnt_;
 };
 
-/// The values of l1, and the fields of each fit.
+/// The values of l1, the fields of each fit, and the KeyboardInterrupt that has cut it short.
 py::tuple follow_path(const Problem& problem, Index n, const std::optional<Array>& l1,
                       const py::dict& options) {
   Settings given = read_settings(options, "proximal-newton");
   given.shared.interrupt = raise_signals;
   Path<double> path{l1 ? Vec(view(*l1)) : Vec(), {}};
-  consult(problem, n, [&](auto& oracle, auto& /*budget*/) {
-    const HearingSignals hearing;
-    detail::PathFollower<double> follower(oracle, n, std::move(given.shared));
-    if (path.l1.size() == 0) path.l1 = follower.default_sequence();
-    for (const double each : path.l1) path.fits.push_back(follower.fit(each));
-  });
+  py::object interrupt = py::none();
+  try {
+    consult(problem, n, [&](auto& oracle, auto& /*budget*/) {
+      const HearingSignals hearing;
+      detail::PathFollower<double>(oracle, n, std::move(given.shared)).follow(path);
+    });
+  } catch (const py::error_already_set& error) {
+    if (!error.matches(PyExc_KeyboardInterrupt)) throw;
+    interrupt = error.value();
+  }
   py::list fits;
   for (Result<double>& fit : path.fits) fits.append(common_fields(fit));
-  return py::make_tuple(move_to_numpy(std::move(path.l1)), fits);
+  return py::make_tuple(move_to_numpy(std::move(path.l1)), fits, interrupt);
 }
 
 }  // namespace

@@ -54,6 +54,7 @@ def refuse_what_exceeds_the_address_space():
         (lambda: solve(method="newton"), "newton-cg"),
         (lambda: solve(method="newton", hess=lambda x: dense), "newton-cg"),
         (lambda: fastopt.minimize(wide, method="newton"), "newton-cg"),
+        (lambda: fastopt.path(wide, np.ones(10_000)), "10000 fits for n = 7000.*fewer values"),
         (lambda: solve(options={"maxcor": 5000}), "maxcor"),
         (lambda: fastopt.online.AdaGrad(np.ones(n), 1.0, full_matrix=True), "diagonal"),
         (lambda: fastopt.minimize_batch(bowls, np.ones((99, 2000)), method="bfgs"), "l-bfgs"),

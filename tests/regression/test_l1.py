@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastopt
+from problems import ctrl_c
 
 from .models import CONVEX, LAYOUTS, LOSSES, make
 
@@ -148,3 +149,15 @@ def test_dask_finds_a_group_without_events(loss):
     result = fastopt.minimize(case.objective(lambda A: da.from_array(A, (100, 8)), fastopt.dask))
     assert result.reason == "unbounded"
     assert "column 5 " in result.message
+
+
+def test_ctrl_c_keeps_the_finished_fits_of_a_path():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(2000, 20))
+    model = fastopt.Logistic(A, A.sum(axis=1) + rng.logistic(size=2000) > 0, intercept=True)
+    l1 = np.geomspace(0.1, 1e-4, 200_000)
+    with ctrl_c(), pytest.raises(KeyboardInterrupt) as caught:
+        fastopt.path(model, l1)
+    fits = caught.value.result
+    assert 0 < len(fits.l1) < len(l1) and fits.success.all()
+    assert np.array_equal(fits.coefficients, fastopt.path(model, l1[: len(fits.l1)]).coefficients)

@@ -12,7 +12,16 @@ from .._native import core
 from .._objectives.base import Objective, overrides
 from .result import Result
 
-_FIELDS = ("x", "fun", "success", "reason", "message", "nit", "nfev")
+_FIELDS = {
+    "x": float,
+    "fun": float,
+    "success": bool,
+    "reason": str,
+    "message": str,
+    "nit": int,
+    "nfev": int,
+    "gap_bound": float,
+}
 
 
 def path(
@@ -42,6 +51,13 @@ def path(
         `l1`, `x`, `fun`, `gap_bound`, `success`, `reason`, `message`, `nit` and `nfev` have a row
         for each fit. `coefficients` is `x` without the intercepts. `fastopt.plot.path` draws it.
 
+    Raises
+    ------
+    ValueError
+        At once, if the fits would not fit in memory.
+    KeyboardInterrupt
+        On Ctrl-C. Its attribute `result` holds the fits that were finished.
+
     Examples
     --------
     >>> import fastopt
@@ -58,8 +74,15 @@ def path(
         raise ValueError("l1 is empty")
     settings = read_options(options, "proximal-newton")
     settings["bounds"] = as_bounds(bounds, objective.n)
-    l1, fits = core.path(objective._problem, objective.n, given, settings)
-    result = Result({name: np.array([fit[name] for fit in fits]) for name in _FIELDS}, l1=l1)
-    result["gap_bound"] = np.array([fit["gap_bound"] for fit in fits], float)
+    l1, fits, interrupt = core.path(objective._problem, objective.n, given, settings)
+    for fit in fits:
+        del fit["jac"]  # This makes room to stack the rows of x.
+    result = Result(
+        {name: np.array([fit[name] for fit in fits], kind) for name, kind in _FIELDS.items()}
+    )
+    result.update(l1=l1[: len(fits)], x=result["x"].reshape(len(fits), objective.n))
     result["coefficients"] = result["x"][:, : objective.n - objective._intercepts]
+    if interrupt is not None:
+        vars(interrupt)["result"] = result
+        raise interrupt
     return result

@@ -46,6 +46,9 @@ class PathFollower {
     }
   }
 
+ private:
+  static constexpr Index default_count = 100;
+
   /// From the least l1 that keeps every coefficient at zero, as glmnet's and scikit-learn's do.
   Vector<Scalar> default_sequence() {
     constexpr auto decades = static_cast<Scalar>(3);
@@ -75,9 +78,6 @@ class PathFollower {
     require(l1 >= 0 && std::isfinite(l1), "l1 must be finite and not negative, not ", l1);
     return solve(l1, options_);
   }
-
- private:
-  static constexpr Index default_count = 100;
 
   Result<Scalar> solve(Scalar l1, Options<Scalar> options) {
     oracle_.l1.setZero(x_.size());
