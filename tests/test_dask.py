@@ -392,3 +392,27 @@ def test_a_worker_is_killed_in_the_middle_of_a_solve(client, tmp_path):
     assert_same_minimum(result, fastopt.Logistic(A, y, l2=1e-3))
     # The order of the sums does not depend on who computes them.
     assert_array_equal(result.x, expected.x)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize("penalty", [{}, {"l2": 0.01}, {"l1": 0.01}], ids=str)
+@pytest.mark.parametrize("name", ["LeastSquares", "Logistic", "Multinomial"])
+@pytest.mark.parametrize("origin", [0, 1.7e9])
+def test_time_stamps_and_constants_change_only_the_intercept(origin, name, penalty, storage):
+    A, y = make_data()
+    A = np.round(64 * A) / 64
+    weights = np.arange(300) % 4
+    options = {"weights": weights, "intercept": True, **penalty}
+    expected = fastopt.minimize(getattr(fastopt, name)(A, y, **options))
+    A = np.c_[A[:, 0] + origin, A[:, 1:], np.where(weights > 0, 1.7e9, 0)]
+    model = getattr(fastopt.dask, name)(spread(A, storage=storage), y, **options)
+    result = fastopt.minimize(model, options={"maxiter": 30})
+    assert result.success and result.fun == pytest.approx(expected.fun, rel=1e-6)
+    assert not result.x.reshape(8, -1)[6].any()
+
+
+def test_a_time_stamp_that_is_constant_in_each_block_is_fitted():
+    seconds = np.repeat(np.arange(len(CHUNKS)), CHUNKS)
+    A = spread(1.7e9 + seconds[:, None])
+    result = fastopt.minimize(fastopt.dask.LeastSquares(A, 3.0 * seconds, l1=1e-3, intercept=True))
+    assert result.success and result.x[0] == pytest.approx(3, rel=1e-5)

@@ -21,7 +21,8 @@ class BlockOracle final : public Base, detail::Insight<double> {
       : Base(reader, n),
         model_(model),
         n_(n),
-        scaling_(read_preconditioner(model_.attr("scaling"))) {
+        scaling_(read_preconditioner(model_.attr("scaling"))),
+        centres_(get<detail::ColumnCentres<double>>("centres")) {
     detail::Abilities& able = this->can;
     able.free_products = false;
     able.preconditioner = able.line = able.partial_hessian = true;
@@ -78,10 +79,18 @@ class BlockOracle final : public Base, detail::Insight<double> {
     const Index n = std::ssize(variables);
     detail::require_memory(detail::square_bytes<double>(n, 4), "the Hessian of the working set", n,
                            "use l-bfgs");
-    const PythonCall call;
-    const auto h = ask<Array>("partial_hessian", copy_to_numpy(x),
-                              std::vector(variables.begin(), variables.end()), caution);
-    return std::make_unique<detail::MatrixHessian<double>>(Matrix<double>::Map(h.data(), n, n));
+    const auto sum = [=, this,
+                      chosen = std::vector(variables.begin(), variables.end())](bool is_centred) {
+      const PythonCall call;
+      const auto h = ask<Array>("partial_hessian", copy_to_numpy(x), chosen, caution, is_centred);
+      return Matrix<double>(Matrix<double>::Map(h.data(), n, n));
+    };
+    const auto centre = [sum, centring =
+                                  centres_.among(variables, this->intercepts)](Matrix<double>& h) {
+      if (centring.shifts.size() > 0) h = sum(true);
+      return centring;
+    };
+    return std::make_unique<detail::MatrixHessian<double>>(sum(false), centre);
   }
 
   std::optional<double> lipschitz() override {
@@ -110,7 +119,7 @@ class BlockOracle final : public Base, detail::Insight<double> {
   [[nodiscard]] detail::MethodChoice default_method(Index n, bool is_nonsmooth) const override {
     const WithGil gil;
     return detail::cheapest_method_for_blocks(n, get<Index>("most_rows"), this->can.quadratic,
-                                              is_nonsmooth);
+                                              is_nonsmooth || get<bool>("needs_centring"));
   }
 
   [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const override {
@@ -133,6 +142,7 @@ class BlockOracle final : public Base, detail::Insight<double> {
   py::handle model_;
   Index n_;
   Operator<double> scaling_;
+  detail::ColumnCentres<double> centres_;
   Matrix<double> factor_;
   unsigned adaptations_ = 0;
   detail::SampledLine<double> line_;

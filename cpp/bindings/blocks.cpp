@@ -9,6 +9,8 @@
 namespace fastopt::bindings {
 namespace {
 
+using Centres = detail::ColumnCentres<double>;
+
 py::array_t<double> column_moments(const MatrixHandle& a, const std::optional<Array>& weights) {
   const Vec copy = weights ? Vec(view(*weights)) : Vec();
   detail::require(!weights || copy.size() == a.matrix->rows(),
@@ -21,10 +23,11 @@ py::array_t<double> column_moments(const MatrixHandle& a, const std::optional<Ar
   return move_to_numpy(std::move(sums));
 }
 
-/// The preconditioner, the typical diagonal of the Hessian, and the factors of a GradientError.
-/// `sums` is what `column_moments` gave, added over blocks whose weights add up to `total`.
+/// The preconditioner, the typical diagonal of the Hessian, the factors of a GradientError, the
+/// centres, and whether they are needed. `sums` is what `column_moments` gave, added over blocks
+/// whose weights add up to `total`. `widths(columns)` gives how far each ranges.
 py::tuple scales_of_blocks(const AnyLoss& loss, const Array& sums, double total, Index rows,
-                           double mean_size, double l2, bool intercept) {
+                           double mean_size, double l2, bool intercept, py::handle widths) {
   const detail::ColumnMoments<double> moments{Matrix<double>::Map(sums.data(), sums.size() / 2, 2),
                                               total};
   const double scale = loss.averaged ? 1 / total : 1;
@@ -36,10 +39,15 @@ py::tuple scales_of_blocks(const AnyLoss& loss, const Array& sums, double total,
   detail::GradientError error = detail::model_gradient_error<double>(
       detail::column_lengths(moments, rows, largest, intercept),
       detail::row_sum_error<double>(rows, loss.averaged), l2, outputs);
+  const auto measure = [&](const std::vector<Index>& columns) {
+    return Vec(view(call_python(widths, columns).cast<Array>()));
+  };
+  const Centres centres = intercept ? Centres(moments, measure) : Centres();
   return py::make_tuple(
       PreconditionerHandle{[=](const Vec& v, Vec& out) { scaling.apply(v, out, outputs); }},
       move_to_numpy(detail::typical_diagonal(moments, typical, l2, intercept, outputs)),
-      py::make_tuple(move_to_numpy(std::move(error.per_variable)), error.per_residual));
+      py::make_tuple(move_to_numpy(std::move(error.per_variable)), error.per_residual), centres,
+      centres.are_needed(typical, l2));
 }
 
 /// Bounds on the exact eigenvalues of a Hessian that was summed over so many rows.
@@ -80,6 +88,9 @@ py::array_t<double> along_line(const Problem& problem, const Array& x, const Arr
 }  // namespace
 
 void bind_blocks(py::module_& module) {
+  py::class_<Centres>(module, "Centres", py::module_local())
+      .def_property_readonly("means", [](const Centres& self) { return copy_to_numpy(self.means); })
+      .def_readonly("constants", &Centres::constants);
   module.def("along_line", &along_line);
   module.def("row_sampling_for_blocks", &detail::row_sampling_for_blocks);
   module.def("column_moments", &column_moments);

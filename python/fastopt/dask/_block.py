@@ -94,6 +94,15 @@ class Block:
         start = core.null_model(kernel._problem, kernel.n) * (self._weight / context.total_weight)
         return core.column_moments(kernel.matrix, self._weights), start
 
+    def extremes(self, columns: list[int]) -> Terms:
+        """Give the least and the greatest entries of some columns, in the rows that have weight."""
+        if self._weight == 0:
+            return ()
+        part = self._A[:, columns]
+        part = part.toarray() if is_sparse(part) else part
+        part = part if self._weights is None else part[self._weights > 0]
+        return ([part.min(axis=0), part.max(axis=0)],)
+
     def evaluate(self, context: Context, x: Array) -> Terms:
         """Give the value, the gradient, and 1 for each proof of no minimum that fails here."""
         if self._weight == 0:
@@ -106,11 +115,19 @@ class Block:
         return self._share(context, lambda kernel: kernel.hess(x))
 
     def partial_hessian(
-        self, context: Context, x: Array, variables: list[int], caution: float
+        self, context: Context, x: Array, variables: list[int], caution: float, centres: Any
     ) -> Terms:
-        return self._share(
-            context, lambda kernel: core.partial_hessian(kernel._problem, x, variables, caution)
-        )
+        """Give that of the centred columns, if `centres` holds their means and the constants."""
+        if self._weight == 0:
+            return ()
+        kernel = self._prepared(context)
+        if centres is not None:
+            means, constants = centres
+            A = _centred(self._A, means, constants)
+            kernel = _Kernel(A, self._y, self._weights, self._offset, self._weight, context)
+            by_column = x.reshape(means.size + 1, -1)
+            x = np.append(by_column[:-1], by_column[-1] + means @ by_column[:-1])
+        return (kernel.share * core.partial_hessian(kernel._problem, x, variables, caution),)
 
     def sampled_hessian(self, context: Context, x: Array, every: int) -> Terms:
         """Give a positive model of the Hessian, estimated from one row in `every`."""
@@ -200,6 +217,17 @@ def _check_same_order(A: Any, vector: Any, name: str) -> None:
             f"A and {name} have their rows in different orders, as their indexes show; take both "
             "from the same data frame"
         )
+
+
+def _centred(A: Any, means: Array, constants: list[int]) -> Any:
+    """Return a copy with the means taken off, in which the constant columns are exactly zero."""
+    varies = np.ones(means.size)
+    varies[constants] = 0
+    if not is_sparse(A):
+        return (A - means) * varies
+    from scipy.sparse import csr_array
+
+    return (A - csr_array(np.ones((A.shape[0], 1))) @ csr_array(means[None])).multiply(varies)
 
 
 def _join(pieces: list[Any]) -> Any:

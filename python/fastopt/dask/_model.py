@@ -47,10 +47,15 @@ class Model:
         entries = sum(block.entries for block in summaries) * native.outputs**2
         self._sampling = core.row_sampling_for_blocks(self.n, self._row_count, entries)
         mean_size = sum(block.total_size for block in summaries) / self._row_count
-        self.scaling, self.diagonal, self.gradient_error = core.scales_of_blocks(
-            native, moments, weight, self._row_count, mean_size, l2, intercept
+        scales = core.scales_of_blocks(
+            native, moments, weight, self._row_count, mean_size, l2, intercept, self._widths
         )
+        self.scaling, self.diagonal, self.gradient_error, self.centres, self.needs_centring = scales
         self.null_model = (start, self._evaluate(start)[0]) if start.any() else None
+
+    def _widths(self, columns: list[int]) -> Array:
+        (extremes,) = self._rows.sum(Block.extremes, columns)
+        return np.asarray(np.ptp(extremes, axis=0), np.float64)
 
     def as_problem(self) -> core.Problem:
         function = ScalarFunction(self._evaluate, (), True, self._hess, self._hessp)
@@ -116,8 +121,11 @@ class Model:
             return H + dia_array(diagonal, shape=H.shape)
         return H + np.diag(self._penalties)
 
-    def partial_hessian(self, x: Array, variables: list[int], caution: float) -> Any:
-        (H,) = self._rows.sum(Block.partial_hessian, self._context, x, variables, caution)
+    def partial_hessian(
+        self, x: Array, variables: list[int], caution: float, is_centred: bool
+    ) -> Any:
+        centres = (self.centres.means, self.centres.constants) if is_centred else None
+        (H,) = self._rows.sum(Block.partial_hessian, self._context, x, variables, caution, centres)
         return H + np.diag(self._penalties[variables])
 
     def sampled_hessian(self, x: Array) -> Any:
