@@ -131,7 +131,7 @@ def test_text_in_a_matrix_is_shown():
         pd.Series([True, None, False], dtype="boolean"),
         pd.Series(["no", None, "yes"], dtype="string"),
         pd.Categorical(["no", None, "yes"]),
-        np.ma.masked_equal(["no", "?", "yes"], "?"),
+        np.ma.array(["no", "?", "yes"], mask=[0, 1, 0]),
     ],
     ids=["list", "booleans", "strings", "categories", "masked text"],
 )
