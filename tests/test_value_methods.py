@@ -119,11 +119,75 @@ def test_it_resumes_steps_and_batches_alike():
     assert optimizer.result.nfev == batch.nfev[0] == whole.nfev
 
 
+def seeded_problem(seed):
+    """A smooth valley, or for an odd seed a cone, with its minimum of 1."""
+    rng = np.random.default_rng(seed)
+    n = 1 + seed // 2 % 4
+    A, best = rng.normal(size=(n + 3, n)), rng.normal(size=n)
+
+    def f(x):
+        z = A @ (x - best)
+        return 1 + (np.sqrt(z @ z) if seed % 2 else np.sum(np.expm1(z) - z))
+
+    return f, best + rng.uniform(-1, 1, n)
+
+
+def test_a_smooth_minimum_is_confirmed_in_fewer_calls_than_scipy_takes():
+    ratios = []
+    for f, x0 in map(seeded_problem, range(0, 80, 2)):
+        ours, theirs = simplex(f, x0), so.minimize(f, x0, method="nelder-mead")
+        vertices, values = ours.final_simplex
+        assert ours.reason == "converged" and ours.fun < 1 + 1e-7
+        assert np.abs(vertices - ours.x).max() <= 1e-4
+        assert values.tolist() == [f(x) for x in vertices]
+        ratios.append(ours.nfev / theirs.nfev)
+    assert np.mean(ratios) < 0.95
+
+
+@pytest.mark.parametrize("tolerances", [{}, {"xatol": 1e-6, "fatol": 1e-9}])
+@pytest.mark.parametrize(("limit", "count"), [("maxfev", "nfev"), ("maxiter", "nit")])
+@pytest.mark.parametrize("seed", range(24))
+def test_a_limit_that_is_enough_for_scipy_is_enough(seed, limit, count, tolerances):
+    f, x0 = seeded_problem(seed)
+    theirs = so.minimize(f, x0, method="nelder-mead", options=tolerances | {limit: 10**4})
+    if theirs.fun > 1 + 1e-3:
+        pytest.skip("SciPy's success is a false one")
+    for spare in (1, 2, 5, 9, 20, 50):
+        options = tolerances | {limit: theirs[count] + spare}
+        ours = simplex(f, x0, **options)
+        assert ours.success and ours[count] <= options[limit] and ours.fun <= 1 + 1e-3
+    optimizer = fastopt.Optimizer(x0, "nelder-mead", options=options)
+    while not optimizer.done:
+        optimizer.tell(f(optimizer.ask()))
+    assert (optimizer.result.reason, optimizer.result.nfev) == (ours.reason, ours.nfev)
+
+
+def test_a_limit_does_not_save_a_claim_that_has_been_refuted():
+    def f(x):
+        return 6 * (60 if x[0] <= 0 else 1) * x[0] ** 2 + x[1] + x[1] ** 2
+
+    first = {"initial_simplex": [[0, 0], [1, 1], [(1 + 33**0.5) / 8, (1 - 33**0.5) / 8]]}
+    collapse = so.minimize(f, [0, 0], method="nelder-mead", options=first).nfev
+    runs = [simplex(f, [0, 0], **first, maxfev=collapse + spare) for spare in (-9, 0, 30)]
+    assert [run.reason for run in runs] == ["max_evaluations", "xtol", "max_evaluations"]
+    assert "cut short the check" in runs[1].message
+
+
+@pytest.mark.parametrize("options", [{"maxfev": 1}, {"maxfev": 3}, {"maxiter": 0}])
+@pytest.mark.parametrize("first", [None, [[1, 2, 3], [2, 2, 3], [1, 1, 3], [1, 2, 2]]])
+def test_vertices_that_were_not_evaluated_are_in_their_places(options, first):
+    vertices, values = simplex(so.rosen, [1, 2, 3], initial_simplex=first, **options).final_simplex
+    options = {"initial_simplex": first, "maxfev": options.get("maxfev", 1)}
+    theirs = so.minimize(so.rosen, [1, 2, 3], method="nelder-mead", options=options).final_simplex
+    assert_allclose(sorted(vertices.tolist()), sorted(theirs[0].tolist()))
+    assert_allclose(values, theirs[1])
+
+
 def test_bad_arguments():
     with pytest.raises(ValueError, match="must be 3 x 2"):
         simplex(so.rosen, [0, 0], initial_simplex=np.eye(2))
-    with pytest.raises(ValueError, match="not gtol"):
-        simplex(so.rosen, [0, 0], gtol=1e-3)
+    with pytest.raises(ValueError, match="not gtol or gap"):
+        simplex(so.rosen, [0, 0], gap=1e-3)
     with pytest.warns(RuntimeWarning, match="does not use gradient"):
         fastopt.minimize(so.rosen, [0, 0], method="nelder-mead", jac=pytest.fail)
 

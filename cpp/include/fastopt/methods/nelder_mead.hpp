@@ -37,7 +37,7 @@ class NelderMeadMethod final : public Method<Scalar> {
     switch (stage_) {
       case Stage::building:
       case Stage::rebuilding:
-        place_vertex(run, x);
+        place_vertex(run, simplex_.point(0), vertex_, x);
         break;
       case Stage::shrinking:
         x = simplex_.point(0) +
@@ -89,22 +89,38 @@ class NelderMeadMethod final : public Method<Scalar> {
     stage_ = Stage::rebuilding;
   }
 
-  [[nodiscard]] Scalar tolerance(const Run<Scalar>& run) const { return restarts_.tolerance(run); }
+  [[nodiscard]] const Restarts<Scalar>& restarts() const { return restarts_; }
+  [[nodiscard]] const Simplex<Scalar>& simplex() const { return simplex_; }
+  [[nodiscard]] bool is_whole() const { return stage_ == Stage::reflecting; }
+  void adopt(Simplex<Scalar> better) { simplex_ = std::move(better); }
 
-  Outcome test(Run<Scalar>& run) {
-    if (stage_ != Stage::reflecting) return {};
+  Outcome test(Run<Scalar>& run, bool is_confirmed) {
+    if (!is_whole()) return {};
     bool restarts = false;
-    Outcome outcome = restarts_.judge(run, simplex_, restarts);
+    Outcome outcome = restarts_.judge(run, simplex_, is_confirmed, restarts);
     if (restarts) stage_ = Stage::rebuilding;
     return outcome;
   }
 
-  void report(Result<Scalar>& result) const override {
-    result.simplex.resize(simplex_.last(), simplex_.last() + 1);
-    result.simplex_values.resize(simplex_.last() + 1);
-    for (Index rank = 0; rank <= simplex_.last(); ++rank) {
-      result.simplex.col(rank) = simplex_.point(rank);
-      result.simplex_values[rank] = simplex_.value(rank);
+  /// As in SciPy, a vertex that has not been evaluated is in its place, with an infinite value.
+  void report_simplex(const Run<Scalar>& run, const Point<Scalar>& answer,
+                      Result<Scalar>& result) const {
+    Simplex<Scalar> shown = simplex_;
+    if (stage_ == Stage::building) {
+      if (vertex_ == 1) shown.set(0, answer.x, answer.f);
+      V x;
+      for (Index rank = vertex_; rank <= shown.last(); ++rank) {
+        place_vertex(run, shown.point(0), rank, x);
+        run.region.project(x);
+        shown.set(rank, x, infinity<Scalar>);
+      }
+    }
+    shown.sort();
+    result.simplex.resize(shown.last(), shown.last() + 1);
+    result.simplex_values.resize(shown.last() + 1);
+    for (Index rank = 0; rank <= shown.last(); ++rank) {
+      result.simplex.col(rank) = shown.point(rank);
+      result.simplex_values[rank] = shown.value(rank);
     }
   }
 
@@ -130,10 +146,10 @@ class NelderMeadMethod final : public Method<Scalar> {
   };
 
   /// The first edges are SciPy's: a twentieth of each variable, or 0.00025 for one at zero.
-  void place_vertex(const Run<Scalar>& run, V& x) const {
-    if (stage_ == Stage::building && first_.size() > 0) return void(x = first_.col(vertex_));
-    const Index i = vertex_ - 1;
-    x = simplex_.point(0);
+  void place_vertex(const Run<Scalar>& run, const auto& corner, Index rank, V& x) const {
+    if (stage_ == Stage::building && first_.size() > 0) return void(x = first_.col(rank));
+    const Index i = rank - 1;
+    x = corner;
     Scalar edge = restarts_.edge(i);
     if (stage_ == Stage::building)
       edge = run.lengths.is_given() ? run.lengths.size(i, x[i]) / 20

@@ -1,7 +1,8 @@
 // When Nelder and Mead's method is done.
 //
-// A simplex can collapse where there is no minimum (McKinnon, 1998). So once it is nearly small
-// enough, it is replaced by a fresh one, which must settle at the same place.
+// A simplex can collapse where there is no minimum (McKinnon, 1998). So once it is small enough,
+// it is replaced by a fresh one, which must settle at the same place, unless another check has
+// confirmed it. Until then the steps are SciPy's.
 #pragma once
 
 #include <algorithm>
@@ -47,22 +48,36 @@ class Restarts {
     count_ = 0;
   }
 
+  /// Whether the simplex is at most so many times as large as is wanted.
+  [[nodiscard]] bool is_within(const Run<Scalar>& run, const Simplex<Scalar>& simplex,
+                               Scalar times) const {
+    return simplex.spread() <= times * times * fatol(run) &&
+           simplex.is_within([&](Index i) { return times * xatol(i, simplex.point(0)[i]); });
+  }
+
+  /// A simplex that is small because it has only just started spans much of the range of f.
+  [[nodiscard]] bool is_closing_in(const Simplex<Scalar>& simplex) const {
+    return simplex.spread() <= range_ / 1000;
+  }
+
+  /// Whether SciPy would end here, unless that is only because f varies so little anywhere.
+  [[nodiscard]] bool meets_plain_test(const Run<Scalar>& run,
+                                      const Simplex<Scalar>& simplex) const {
+    return simplex.spread() <= fatol_.value_or(std::min(share, 100 * rough_fatol(run))) &&
+           simplex.is_within([&](Index /*i*/) { return xatol_.value_or(share); });
+  }
+
   /// Sets `restarts` if the run is to go on from a fresh simplex.
-  Outcome judge(const Run<Scalar>& run, const Simplex<Scalar>& simplex, bool& restarts) {
+  Outcome judge(const Run<Scalar>& run, const Simplex<Scalar>& simplex, bool is_confirmed,
+                bool& restarts) {
     const auto best = simplex.point(0);
-    const Scalar spread = simplex.value(simplex.last()) - simplex.value(0);
+    const Scalar spread = simplex.spread();
     see(run.drop(simplex.value(0)));
     const auto resolution = [&](Index i) {
       return 4 * epsilon<Scalar> * std::max(std::abs(best[i]), share * sizes_[i]);
     };
-    const auto tolerance = [&](Index i) {
-      const Scalar rough = rough_xatol(i, best[i]);
-      return std::max(count_ == 0 ? 3 * rough : static_cast<Scalar>(xatol_.value_or(rough)),
-                      resolution(i));
-    };
-    const Scalar fatol = count_ == 0 ? 10 * rough_fatol(run)
-                                     : static_cast<Scalar>(fatol_.value_or(rough_fatol(run)));
-    const bool is_level = spread <= std::max(fatol, run.noise.level(run.current.f));
+    const auto tolerance = [&](Index i) { return std::max(xatol(i, best[i]), resolution(i)); };
+    const bool is_level = spread <= std::max(fatol(run), run.noise.level(run.current.f));
     const bool is_small = is_level ? simplex.is_within(tolerance) : simplex.is_within(resolution);
     // A flat simplex can also tumble along for ever, without shrinking or gaining much.
     level_steps_ = is_level ? level_steps_ + 1 : 0;
@@ -73,9 +88,9 @@ class Restarts {
 
     const Scalar gain = anchor_value_ - simplex.value(0);
     const auto moved = (best - anchor_).array().abs();
-    if (is_small && count_ > 0 &&
-        ((moved <= 2 * edges_.array().abs()).all() || gain <= rough_fatol(run) / 100))
-      return verdict(is_level, spread);
+    const bool has_returned =
+        count_ > 0 && ((moved <= 2 * edges_.array().abs()).all() || gain <= rough_fatol(run) / 100);
+    if (is_small && (is_confirmed || has_returned)) return verdict(is_level, spread);
     constexpr Index most_restarts = 1000;
     if (count_ >= most_restarts)
       return {Reason::stalled,
@@ -112,6 +127,14 @@ class Restarts {
     if (std::isfinite(change)) range_ = std::max(range_, change);
   }
 
+  [[nodiscard]] Scalar xatol(Index i, Scalar x) const {
+    return static_cast<Scalar>(xatol_.value_or(rough_xatol(i, x)));
+  }
+
+  [[nodiscard]] Scalar fatol(const Run<Scalar>& run) const {
+    return static_cast<Scalar>(fatol_.value_or(rough_fatol(run)));
+  }
+
   // A restart is judged by these, since a simplex as small as a tight tolerance could not see far.
 
   [[nodiscard]] Scalar rough_xatol(Index i, Scalar x) const {
@@ -127,7 +150,7 @@ class Restarts {
 
   static Outcome verdict(bool is_level, Scalar spread) {
     return converged(is_level ? Reason::converged : Reason::precision_limit,
-                     is_level ? "a fresh simplex settled at the same point, with values within "
+                     is_level ? "the simplex has settled, with values within "
                               : "x can be resolved no further, and f still varies by ",
                      spread, ".");
   }

@@ -23,6 +23,7 @@ class Simplex {
   [[nodiscard]] Index last() const { return points_.rows(); }
   [[nodiscard]] auto point(Index rank) const { return points_.col(order_[rank]); }
   [[nodiscard]] Scalar value(Index rank) const { return values_[order_[rank]]; }
+  [[nodiscard]] Scalar spread() const { return value(last()) - value(0); }
 
   /// Leaves the order to a later `sort`.
   void set(Index rank, const Vector<Scalar>& x, Scalar f) {
