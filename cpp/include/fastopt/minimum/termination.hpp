@@ -101,7 +101,7 @@ class Termination final : public MinimumJudge<Scalar> {
     archive.bounded("termination.trouble", trouble_, Trouble::stuck);
     archive.numbered("termination", doubts_, tolerated_doubts_, has_jumped_, is_diagnosed_,
                      has_restarted_, met_wall_, caution_, diagnosed_at_, rescues_, rescued_at_,
-                     averaged_at_, surveyed_fall_, stalled_fall_);
+                     averaged_at_, surveyed_fall_, stalled_fall_, first_survey_at_);
     probes_.archive(archive, n);
     direct_.archive(archive);
   }
@@ -309,6 +309,7 @@ class Termination final : public MinimumJudge<Scalar> {
 
   /// The last word under noise, and before a run fails for want of the fall that it expected.
   void survey(Run<Scalar>& run, Scalar negligible = 0) {
+    if (first_survey_at_ == 0) first_survey_at_ = run.budget.values;
     Survey<Scalar> found(run, probes_, negligible);
     if (probes_.is_waiting()) return;
     run.noise = found.noise;
@@ -324,11 +325,20 @@ class Termination final : public MinimumJudge<Scalar> {
       outcome_ = outcomes::constant(run.current.f);
     } else if (found.is_at_minimum() || has_stalled) {
       end_at_minimum(run, success(run, {.fall = has_stalled ? promised : found.fall}));
+    } else if (has_surveyed_enough(run, found.fall)) {
+      outcome_ = failure(run, found.fall);
     } else {
       run.lengths.set_curvature(found.curvature);
       surveyed_fall_ = found.fall;
       take_step(run, found.step);
     }
+  }
+
+  /// A caller who sets ftol wants no long search of a rough f for under a hundredth of its value.
+  [[nodiscard]] bool has_surveyed_enough(const Run<Scalar>& run, Scalar fall) const {
+    constexpr Index most_calls = 1000;  // A noisy bowl in sixteen variables needs fewer.
+    return run.given.ftol > 0 && run.budget.values - first_survey_at_ > most_calls &&
+           fall < std::abs(run.current.f) / 100;
   }
 
   void stall(Run<Scalar>& run, const Decrement<Scalar>& found) {
@@ -401,6 +411,10 @@ class Termination final : public MinimumJudge<Scalar> {
 
   Outcome success(Run<Scalar>& run, const Decrement<Scalar>& found) const {
     if (tests_.is_met(run)) return tests_.convergence(run);
+    // Scatter that dwarfs f itself is no noise. It comes of a recursion that blows up nearby.
+    const Scalar size = std::max({std::abs(run.current.f), std::abs(run.first_value), Scalar{1}});
+    if (run.noise.measured(run.current.f) > 1000 * size)
+      return outcomes::stalled(found.fall, tests_.standing(), true);
     // Differences cannot see a fall that is smaller than the noise.
     const Scalar noise = run.noise.level(run.current.f);
     const Scalar doubt = std::max(found.fall, run.oracle->can.estimated_gradient ? noise : 0);
@@ -438,6 +452,7 @@ class Termination final : public MinimumJudge<Scalar> {
   Index rescues_ = 0;
   Scalar rescued_at_ = infinity<Scalar>;
   Index averaged_at_ = 0;
+  Index first_survey_at_ = 0;  // the calls before it
   // Both are negative if there is none.
   Scalar stalled_fall_ = -1;   // that the slopes promise, and no step finds
   Scalar surveyed_fall_ = -1;  // by which a survey has led to the current point

@@ -1,0 +1,47 @@
+"""How a run by differences ends where f is too rough to have a minimum."""
+
+import zlib
+
+import numpy as np
+import pytest
+
+import fastopt
+
+SCIPYS = {"ftol": 2e-9, "gtol": 1e-5}
+
+
+@pytest.mark.parametrize("seed", range(1, 30, 2))
+def test_values_that_blow_up_nearby_are_not_taken_for_noise(seed):
+    edge = np.random.default_rng(seed).uniform(0.02, 0.6)
+
+    def f(x):
+        chance = zlib.crc32(x.tobytes(), seed) / 2**32
+        return 5 + np.sum((x - 1) ** 2) + (10 ** (40 * chance) if x[0] > edge else 0)
+
+    assert (
+        fastopt.minimize(f, np.zeros(3), method="l-bfgs", options=SCIPYS).reason
+        != "precision_limit"
+    )
+
+
+def noisy_runs(f, options):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        yield fastopt.minimize(f, np.zeros(16), (rng,), "l-bfgs", options=options)
+
+
+def test_under_ftol_surveys_that_gain_little_end_early_and_claim_nothing():
+    def cone(x, rng):
+        return 500 + np.abs(np.cumsum(x - 1)).sum() + 1e-3 * rng.normal()
+
+    brief, whole = (list(noisy_runs(cone, {"ftol": ftol})) for ftol in (1e-13, None))
+    pairs = zip(brief, whole, strict=True)
+    assert any(a.reason == "stalled" and b.success and a.nfev < b.nfev for a, b in pairs)
+    assert all(run.fun < 500.1 for run in brief if run.success)
+
+
+def test_under_ftol_surveys_go_on_while_they_gain_much():
+    def bowl(x, rng):
+        return np.sum((x - 1) ** 2) * (1 + 1e-2 * rng.normal())
+
+    assert all(run.success and run.fun < 1e-9 for run in noisy_runs(bowl, {"ftol": 2e-9}))
