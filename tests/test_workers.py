@@ -1,5 +1,9 @@
 """`workers` evaluates the points of differences side by side, and changes no result."""
 
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy.optimize import rosen
@@ -62,6 +66,42 @@ def test_the_limit_on_calls_holds():
     fastopt.minimize(f, np.zeros(8), options={"workers": f.map, "maxfun": 300})
     assert f.mapped > 0
     assert f.calls <= 300
+
+
+def test_a_time_limit_is_checked_between_the_points():
+    def slow(x):
+        time.sleep(0.02)
+        return x @ x
+
+    # The calls sleep for as long as the limit in ten of them, however busy the machine is.
+    f = Counter(slow)
+    result = fastopt.minimize(f, np.ones(200), options={"workers": map, "maxtime": 0.2})
+    assert result.reason == "time_limit"
+    assert f.calls == result.nfev <= 11
+
+
+@pytest.mark.parametrize("threads", [False, True])
+@pytest.mark.parametrize("error", [StopIteration, KeyError, ValueError])
+def test_an_error_in_a_mapped_call_reaches_the_caller(error, threads):
+    def f(x):
+        if x[1] != 1:
+            raise error("mine")
+        return x
+
+    with ThreadPoolExecutor(1) as pool:
+        workers = pool.map if threads else map
+        with pytest.raises(error, match="mine"):
+            fastopt.minimize(lambda x: f(x).sum(), np.ones(3), options={"workers": workers})
+        with pytest.raises(error, match="mine"):
+            fastopt.least_squares(f, np.ones(3), workers=workers)
+
+
+def test_a_math_error_in_a_mapped_call_is_the_edge_of_the_domain():
+    def f(x):
+        return (x[0] + 1) ** 2 + (x[1] - 2) ** 2 + math.sqrt(-x[0]) ** 4
+
+    alone = fastopt.minimize(f, [0, 0])
+    assert np.array_equal(fastopt.minimize(f, [0, 0], options={"workers": map}).x, alone.x)
 
 
 @pytest.mark.parametrize("jac", ["2-point", "3-point"])

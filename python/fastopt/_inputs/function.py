@@ -69,6 +69,7 @@ class Function:
             if parallel := self._pool.enter_context(open_map(workers)):
                 self.fun = Foresight(self.fun, args, parallel)
                 self.foresee = self.fun.foresee
+                self._pool.callback(self.fun.close)
 
     def close(self) -> None:
         if self._pool is not None:
