@@ -8,6 +8,14 @@
 namespace fastopt::bindings {
 namespace {
 
+/// Programs written for SciPy call the methods of NumPy's numbers, such as `round`.
+py::object numpy_number(double value) {
+  static PyObject* const float64 = py::dtype::of<double>().release().ptr();
+  PyObject* const number = py::detail::npy_api::get().PyArray_Scalar_(&value, float64, nullptr);
+  if (number == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::object>(number);
+}
+
 /// Takes x and the gradient out of the result.
 py::dict common_fields(Result<double>& result) {
   py::dict out;
@@ -15,7 +23,7 @@ py::dict common_fields(Result<double>& result) {
   out[key<"success">()] = result.success();
   out[key<"status">()] = status(result.reason);
   out[key<"reason">()] = name(result.reason);
-  out[key<"fun">()] = result.value;
+  out[key<"fun">()] = numpy_number(result.value);
   out[key<"x">()] = move_to_numpy(std::move(result.x));
   out[key<"jac">()] = move_to_numpy(std::move(result.gradient));
   out[key<"nit">()] = result.iterations;
@@ -110,8 +118,9 @@ class Solver {
     py::dict out = common_fields(result);
     out[key<"hess_inv">()] = inverse_hessian(*driver_->algorithm().method, self);
     if (result.lagrangian_gradient.size() > 0) {
-      out["constr_violation"] = result.constraint_violation;
-      out["optimality"] = result.lagrangian_gradient.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
+      out["constr_violation"] = numpy_number(result.constraint_violation);
+      out["optimality"] =
+          numpy_number(result.lagrangian_gradient.cwiseAbs().maxCoeff<Eigen::PropagateNaN>());
       out["lagrangian_grad"] = move_to_numpy(std::move(result.lagrangian_gradient));
       out["v"] = move_to_numpy(std::move(result.bound_multipliers));
       out["multipliers"] = move_to_numpy(std::move(result.multipliers));

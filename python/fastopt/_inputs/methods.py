@@ -4,14 +4,21 @@ from typing import Any
 
 from .._native import core
 
+TRAITS = core.methods
+TRUST_REGIONS = ("dogleg", "trust-ncg", "trust-krylov", "trust-exact")
+# They judge steps along a gradient, or estimate one.
+_NEED_SLOPES = ("gtol", "norm", "ftol", "xtol", "xrtol", "eps", "finite_diff_rel_step")
+
+
+def options_of(solver: str) -> list[core.Option]:
+    useless = _NEED_SLOPES if solver in TRAITS and not TRAITS[solver].gradients else ()
+    return [each for each in core.options if each.applies_to(solver) and each.name not in useless]
+
+
 # In the order in which they are considered when the options must decide.
-OPTIONS = {
-    method: frozenset(option.name for option in core.options if option.applies_to(method))
-    for method in core.methods
-}
+OPTIONS = {method: frozenset(option.name for option in options_of(method)) for method in TRAITS}
 SHARED = frozenset(option.name for option in core.options if option.is_shared)
 ALL_OPTIONS = frozenset().union(*OPTIONS.values())
-TRAITS = core.methods
 _BOUNDED = tuple(
     name for name, can in TRAITS.items() if can.bounds and not (can.constraints or can.needs_model)
 )

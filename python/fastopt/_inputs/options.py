@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -119,11 +120,11 @@ def _reader(option: core.Option) -> Callable[[Any, str], Any]:
 
 @cache
 def _readers(solver: str) -> dict[str, Callable[[Any, str], Any]]:
-    return {option.name: _reader(option) for option in core.options if option.applies_to(solver)}
+    return {option.name: _reader(option) for option in methods.options_of(solver)}
 
 
 def read_options(options: Mapping[str, Any] | None, solver: str) -> dict[str, Any]:
-    """Return the options that are set, in plain types. Call this from the public function.
+    """Return the options that are set, in plain types.
 
     The solver is a method of `minimize`, "root" or "fit".
     """
@@ -154,17 +155,33 @@ def read_options(options: Mapping[str, Any] | None, solver: str) -> dict[str, An
 
 def _warn_unknown(name: str, solver: str) -> None:
     users = [method for method, known in methods.OPTIONS.items() if name in known]
-    if users and solver in methods.OPTIONS:
+    if name in methods.SHARED and solver in methods.OPTIONS:
+        hint = f"It is for methods that use a gradient. The tolerances of {solver} are "
+        hint += f"{' and '.join(methods.TRAITS[solver].tol.split())}."
+    elif users and solver in methods.OPTIONS:
         hint = f"It is an option of {', '.join(users)}, not of {solver}."
     else:
         hint = f"The nearest that {solver} knows is {methods.nearest(name, _readers(solver))!r}."
-    warn(f"Unknown solver options: {name}. {hint}", stacklevel=4)
+    warn(f"Unknown solver options: {name}. {hint}")
 
 
-def warn(message: str, stacklevel: int) -> None:
+def warn(message: str, stacklevel: int = 1, category: type[Warning] | None = None) -> None:
+    """Warn at the first line that is the program's own, from `stacklevel` outwards.
+
+    The category is by default SciPy's OptimizeWarning.
+    """
+    frame = sys._getframe(stacklevel)
+    while frame.f_back is not None and _passes_calls_on(frame):
+        frame, stacklevel = frame.f_back, stacklevel + 1
     # A program that filters SciPy's warning has imported it.
-    category = getattr(sys.modules.get("scipy.optimize"), "OptimizeWarning", UserWarning)
-    warnings.warn(message, category, stacklevel=stacklevel + 1)
+    usual = getattr(sys.modules.get("scipy.optimize"), "OptimizeWarning", UserWarning)
+    warnings.warn(message, category or usual, stacklevel=stacklevel + 1)
+
+
+def _passes_calls_on(frame: FrameType) -> bool:
+    """SciPy's frames lie between the program and a routed call, or a `scipy_method`."""
+    module = f"{frame.f_globals.get('__name__')}."
+    return module.startswith(("fastopt.", "scipy.optimize._", "scipy._lib."))
 
 
 def to_native(options: dict[str, Any]) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def arrange_by_constraint(result: Result, blocks: list[Block], is_bounded: bool)
         of_inequalities.append(np.maximum(-own[is_open & (block.upper < inf)], 0))
     if is_bounded:
         constr.append(result["x"].copy())
-        v.append(-result["v"])
+        v.append(-result["v"] if result["v"].size else np.zeros(result["x"].size))
     parts = of_equalities + of_inequalities
     result["constr"], result["v"] = constr, v
     result["multipliers"] = parts[0] if len(parts) == 1 else np.concatenate([y[:0], *parts])

@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._inputs.arrays import Array
 from .._inputs.methods import TRAITS
 from .._inputs.options import as_function, warn
@@ -18,6 +20,7 @@ class Progress:
     """The function that C++ calls. It returns True to stop the run."""
 
     run: Run | None = None
+    _has_raised = False
 
     def __init__(
         self, callback: Callable[..., Any] | None, options: dict[str, Any], method: str
@@ -53,9 +56,11 @@ class Progress:
             if not self._wants_result and not self._wants_state:
                 self._callback(x)
                 return False
-            at = Result(x=x, fun=fun, nit=nit, nfev=nfev, grad_norm=grad_norm, step=step)
+            at = Result(x=x, fun=np.float64(fun), nit=nit, nfev=nfev, grad_norm=grad_norm)
+            at["step"] = step
             if self._is_constrained:
-                at.update(constr_violation=violation, optimality=grad_norm, niter=nit)
+                at.update(constr_violation=np.float64(violation), optimality=np.float64(grad_norm))
+                at["niter"] = nit
             if self._is_interior and self.run is not None:
                 whole = self.run.result(is_for_callback=True)
                 at.update({name: whole[name] for name in _INTERIOR_STATE})
@@ -64,6 +69,7 @@ class Progress:
             wants_to_stop = self._callback(intermediate_result=at)
             return self._is_interior and bool(wants_to_stop)
         except StopIteration:
+            self._has_raised = True
             return True
 
     def close(self) -> None:
@@ -73,10 +79,10 @@ class Progress:
 
     def report(self, result: Result) -> None:
         """Programs written for SciPy look for these words, and for the warning."""
-        if result.reason == "callback":
+        if self._has_raised:
             result.message = f"`callback` raised `StopIteration`. {result.message}"
         if self._table and result.reason == "max_iterations" and result.method in _WARNED_OF:
-            warn(f"Maximum number of iterations reached, {result.nit}.", stacklevel=3)
+            warn(f"Maximum number of iterations reached, {result.nit}.")
         if self._table:
             print(result.message)
             print(f"f = {result.fun:.9e} after {result.nit} iterations, {result.nfev} evaluations")

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._inputs.bounds import Box
+from .._inputs.matrices import is_operator
 from .checkpoint import Checkpoint
 from .inverse_hessian import LbfgsInverseHessian
 from .stored import seal, unseal
+
+# They are NumPy's numbers, and are stored as plain floats, as earlier versions had them.
+_NUMBERS = ("fun", "cost", "optimality", "constr_violation")
 
 
 class Result(dict[str, Any]):
@@ -22,7 +26,7 @@ class Result(dict[str, Any]):
     ----------
     x : ndarray
         The converged point, else the best one seen. Under constraints it is the last iterate.
-    fun, jac : float, ndarray
+    fun, jac : numpy.float64, ndarray
         The value and gradient at `x`.
     success : bool
         Whether a minimum was reached.
@@ -37,6 +41,8 @@ class Result(dict[str, Any]):
         Iterations, and evaluations of the value, gradient, and Hessian or its product.
     hess_inv : ndarray, operator or None
         The inverse Hessian model of ``bfgs`` or ``l-bfgs``.
+    hess : ndarray, sparse matrix or operator
+        For the trust-region methods, if they were given `hess`: its result at `x`.
     gap_bound, distance_bound : float or None
         Proven bounds on ``fun - f*`` and ``|x - x*|``, where `mu` is known.
     trace : Result or None
@@ -111,9 +117,11 @@ class Result(dict[str, Any]):
         return "\n".join(lines) or "Result()"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        fields = dict(self)
+        fields = dict(self) | _numbers_as(float, self)
         if isinstance(fields.get("hess_inv"), LbfgsInverseHessian):
             fields["hess_inv"] = fields["hess_inv"]._to_plain()
+        if is_operator(fields.get("hess")):
+            fields["hess"] = None  # It holds a function of the user's, which may not pickle.
         run = self._run.to_plain(with_functions=False) if hasattr(self, "_run") else None
         # A container that the user has added may hold this result, and be half built when it loads.
         extras = {
@@ -127,13 +135,17 @@ class Result(dict[str, Any]):
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         version, fields, run = unseal(stored, "format", "fields", "run")
-        self.update(fields | stored.get("extras", {}))
+        self.update(fields | _numbers_as(np.float64, fields) | stored.get("extras", {}))
         if stored.get("bounds") is not None:
             self._bounds = stored["bounds"]
         if isinstance(fields.get("hess_inv"), dict):
             self["hess_inv"] = LbfgsInverseHessian._from_plain(fields["hess_inv"])
         if run is not None:
             self._run = Checkpoint.from_plain(run, version)
+
+
+def _numbers_as(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: kind(fields[name]) for name in _NUMBERS if isinstance(fields.get(name), float)}
 
 
 @cache

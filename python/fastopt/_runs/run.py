@@ -33,6 +33,9 @@ class Position(NamedTuple):
 class Run(Checkpoint):
     """A checkpoint that moves, since its state is that of a live solver."""
 
+    #: SciPy lists the bounds among the constraints even if all of them are open.
+    was_given_bounds = False
+
     def __init__(
         self,
         x0: Array,
@@ -103,7 +106,7 @@ class Run(Checkpoint):
             result["hess_inv"] = LbfgsInverseHessian(pairs.copy() if running else pairs, *rest)
         if "constr" in result:
             blocks = self._borrowed.get("constraints", [])
-            arrange_by_constraint(result, blocks, self.bounds is not None)
+            arrange_by_constraint(result, blocks, self.was_given_bounds or self.bounds is not None)
             result._constraints = blocks
             if self.method == "trust-constr":
                 result.update(niter=result["nit"], grad=result["jac"])

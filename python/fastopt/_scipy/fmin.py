@@ -284,8 +284,8 @@ def fmin_l_bfgs_b(
     --------
     >>> import fastopt
     >>> x, f, d = fastopt.fmin_l_bfgs_b(lambda x: (x @ x, 2 * x), [5.0], bounds=[(2, None)])
-    >>> x.tolist(), f, d["warnflag"]
-    ([2.0], 4.0, 0)
+    >>> print(x, f, d["warnflag"])
+    [2.] 4.0 0
     """
     options = {"maxcor": _chosen(m, 10), "eps": _chosen(epsilon, 1e-8), "maxls": _chosen(maxls, 20)}
     options |= {"ftol": factr * _EPS, "gtol": pgtol, "maxfun": maxfun, "maxiter": maxiter}
@@ -377,7 +377,7 @@ def _minimize(
 ) -> Result:
     """Unlike `minimize`, these interfaces flatten `x0`, and unpack any sequence as `args`."""
     return minimize_like_scipy(
-        method, f, np.ravel(x0), options, stacklevel=3, args=tuple(args), callback=callback, **more
+        method, f, np.ravel(x0), options, args=tuple(args), callback=callback, **more
     )
 
 

@@ -4,8 +4,9 @@ The fmin functions and the calls that `patch_scipy` routes share them: the type 
 for `status`, the words of the messages, and what `disp` prints.
 """
 
-import warnings
 from collections.abc import Callable, Sized
+from functools import wraps
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,13 +66,9 @@ def minimize_like_scipy(
     fun: Callable[..., Any],
     x0: Any,
     options: dict[str, Any],
-    stacklevel: int = 2,
     **arguments: Any,
 ) -> Result:
-    """Run the method that SciPy has under this name, which is in lower case.
-
-    `stacklevel` is that of the warning under `disp`, counted from the caller.
-    """
+    """Run the method that SciPy has under this name, which is in lower case."""
     start = np.asanyarray(x0)
     options = dict(options)
     keeps_type = start.dtype.kind == "f" and start.dtype != np.float64
@@ -84,15 +81,25 @@ def minimize_like_scipy(
     solver = _solver_for_slsqp(options, arguments) if method == "slsqp" else method
     if solver != method:
         options.pop("ftol", None)
+    if method == "nelder-mead" and callable(arguments.get("callback")):
+        arguments["callback"] = _from_second_call(arguments["callback"])
     result = minimize(fun, start, method=solver, options=options, **arguments)
+    if method == "nelder-mead" and result["allvecs"]:
+        del result["allvecs"][1:2]
     if solver != method:
         result["multipliers"] = np.empty(0)
     if keeps_type and method not in _RETURN_FLOAT64:
         result["x"] = result["x"].astype(start.dtype)
     result["status"], result["message"] = _ending(result, method)
     if disp and method != "l-bfgs-b" and level >= 1:
-        _print_summary(result, method, stacklevel + 2)
+        _print_summary(result, method)
     return result
+
+
+def _from_second_call(callback: Callable[..., Any]) -> Callable[..., Any]:
+    """SciPy counts the first simplex as an iteration, but does not show it."""
+    calls = count()
+    return wraps(callback)(lambda *args, **kwargs: next(calls) and callback(*args, **kwargs))
 
 
 def _solver_for_slsqp(options: dict[str, Any], arguments: dict[str, Any]) -> str:
@@ -114,15 +121,15 @@ def _ending(result: Result, method: str) -> tuple[int, str]:
     return status, words if is_whole and not words.endswith(":") else f"{words} {result.message}"
 
 
-def _print_summary(result: Result, method: str, stacklevel: int) -> None:
+def _print_summary(result: Result, method: str) -> None:
     if method == "slsqp":
         print(f"{result.message}    (Exit mode {result.status})")
     elif result.success or method == "trust-constr":
         print(result.message)
     elif method in ("bfgs", "cg", "newton-cg"):
-        warn(result.message, stacklevel=stacklevel)
+        warn(result.message)
     else:
-        warnings.warn(result.message, RuntimeWarning, stacklevel=stacklevel)
+        warn(result.message, category=RuntimeWarning)
         if method == "nelder-mead":
             return
     figures = {"Current function value": f"{result.fun:f}", "Iterations": result.nit}

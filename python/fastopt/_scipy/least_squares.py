@@ -127,9 +127,11 @@ def least_squares(
     require_finite_start(fit)
 
     active = _active_mask(fit.x, box)
-    optimality = float(np.abs(np.where(active * fit.gradient < 0, 0, fit.gradient)).max())
+    optimality = np.abs(np.where(active * fit.gradient < 0, 0, fit.gradient)).max()
     result = Result(message=fit.message, success=fit.success, reason=fit.reason)
-    result.update(status=status_of(fit, optimality <= (gtol or 0)), x=fit.x, cost=fit.cost)
+    result.update(
+        status=status_of(fit, optimality <= (gtol or 0)), x=fit.x, cost=np.float64(fit.cost)
+    )
     result.update(fun=fit.residuals, jac=_jacobian(fit, function), grad=fit.gradient)
     result.update(optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev)
     result["njev"] = fit.njev if method != "lm" or callable(jac) else None
@@ -138,7 +140,7 @@ def least_squares(
     settings.report(fit)
     if fit.success and fit.idle and fit.residuals.size > start.size:
         names = ", ".join(f"x[{j}]" for j in fit.idle[:10]) + ", ..." * (len(fit.idle) > 10)
-        warn(f"The fit does not determine {names}, which had no effect of their own.", stacklevel=2)
+        warn(f"The fit does not determine {names}, which had no effect of their own.")
     return result
 
 

@@ -1,6 +1,5 @@
 """SciPy's older interface to least squares, which follows MINPACK's."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._fitting.fit import Fit, run_fit
 from .._inputs.arrays import as_floats, as_numbers
 from .._inputs.function import Function
-from .._inputs.options import as_args, as_count, as_number
+from .._inputs.options import as_args, as_count, as_number, warn
 from .fit_settings import add_tolerances
 
 _CODES = {"xtol": 2, "precision_limit": 2, "max_iterations": 5, "max_evaluations": 5}
@@ -95,7 +94,7 @@ def leastsq(
         covariance = fit.covariance if fit.success and fit.is_determined else None
         return fit.x, covariance, minpack_info(fit, Dfun is not None), fit.message, code_of(fit)
     if not fit.success:
-        warnings.warn(fit.message, RuntimeWarning, stacklevel=2)
+        warn(fit.message, category=RuntimeWarning)
     return fit.x, code_of(fit)
 
 

@@ -1,6 +1,5 @@
 """The main entry point."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,11 +10,12 @@ from .._inputs import methods
 from .._inputs.arrays import as_start
 from .._inputs.constraints import as_constraints, default_method
 from .._inputs.function import SCHEMES
-from .._inputs.options import as_args, as_number, read_options
+from .._inputs.options import as_args, as_number, read_options, warn
 from .._native import core
 from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
 from .._objectives.problem import is_native, make_problem
+from .._runs.last_hessian import LastHessian, add_hessian
 from .._runs.progress import Progress
 from .._runs.result import Result
 from .._runs.resuming import bounds_for, carried_options, earlier_run, go_on
@@ -146,6 +146,8 @@ def minimize(
     if not methods.TRAITS[method].gradients:
         jac, workers = _without_gradient(jac), None
     hess, hessp = _second_derivatives(fun, hess, hessp, method)
+    if method in methods.TRUST_REGIONS and callable(hess):
+        hess = LastHessian(hess)
     is_watched = callback is not None or settings.get("disp")
     progress = Progress(callback, settings, method) if is_watched else None
     function = None
@@ -157,12 +159,15 @@ def minimize(
             run = Run(start, method, box, settings, problem, progress, blocks)
         else:
             run = Run.continuing(earlier, settings, problem, progress, blocks)
+        run.was_given_bounds = bounds is not None
         if progress is not None:
             progress.run = run
         if earlier is None:
             result = run.solve()
         else:
             result = go_on(run, problem, isinstance(fun, Objective) and is_native(fun))
+        if method in methods.TRUST_REGIONS and function is not None and function.hess is not None:
+            add_hessian(result, hess, function)
     finally:
         if function is not None:
             function.close()
@@ -176,8 +181,7 @@ def minimize(
 def _without_gradient(jac: Any) -> Any:
     """Return the `jac` under which only `fun` is called."""
     if callable(jac):
-        message = "Method nelder-mead does not use gradient information (jac)."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn("Method nelder-mead does not use gradient information (jac).", category=RuntimeWarning)
     return None if callable(jac) or jac in SCHEMES else jac
 
 
@@ -190,8 +194,7 @@ def _second_derivatives(fun: Any, hess: Any, hessp: Any, method: str) -> tuple[A
             hessp = getattr(fun, "hessp", None) if overrides(fun, "hessp") else None
     elif not methods.TRAITS[method].hessians:
         name = "hess" if hess is not None else "hessp"
-        message = f"Method {method} does not use Hessian information ({name})."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(f"Method {method} does not use Hessian information ({name}).", category=RuntimeWarning)
         return None, None
     return hess, hessp
 

@@ -1,11 +1,12 @@
 """Minimization in one variable."""
 
 from collections.abc import Callable, Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import as_vector
+from .._inputs.arrays import as_value, as_vector
 from .._inputs.function import ScalarFunction
 from .._inputs.options import as_args, as_count, as_number, warn
 from .._native import core
@@ -43,7 +44,8 @@ def minimize_scalar(
         The default for the method's tolerance.
     options : dict, optional
         `maxiter`, `disp`, and the tolerance in x: `xatol` for ``bounded``, which is absolute, and
-        `xtol` for the others, which is relative.
+        `xtol` for the others, which is relative. `disp` prints a success and warns of a failure,
+        and at 3 it prints each call too.
 
     Returns
     -------
@@ -76,27 +78,35 @@ def minimize_scalar(
     if (value := given.pop(tolerance, tol)) is not None:
         settings["xatol" if name == "bounded" else "relative_xtol"] = as_number(value, tolerance)
     if given:
-        warn(f"Unknown solver options: {', '.join(map(str, given))}", stacklevel=2)
+        warn(f"Unknown solver options: {', '.join(map(str, given))}")
     if bracket is not None and name != "bounded":
         settings["bracket"] = as_vector(bracket, "bracket", given=True).tolist()
 
     args = as_args(args)
     last: Any = 0.0
+    calls = count(1)
 
     def value_at(x: Any) -> Any:
         nonlocal last
         last = fun(x[0], *args)
+        if disp > 2:
+            print(f"{next(calls):10d} {x[0]:14.7g} {as_value(last):14.7g}")
         return last
 
+    if disp > 2:
+        print(f"{'Func-count':>10} {'x':>14} {'f(x)':>14}")
     problem = core.PythonProblem(ScalarFunction(value_at, (), None), None)
     run = Run(np.zeros(1), "brent", _interval(bounds), settings, problem).solve()
     # As in SciPy, both have the shape of what the function returns.
     value, x = (np.full(np.shape(last), each)[()] for each in (run.fun, run.x[0]))
     result = Result({field: run[field] for field in _FIELDS}, fun=value, x=x, method=name)
+    if result.status == 1:
+        what = "function calls reached" if name == "bounded" else "iterations exceeded"
+        result.message = f"Maximum number of {what}. Raise maxiter, which is {settings[limit]}."
     if disp and not result.success:
-        warn(result.message, stacklevel=2)
-    elif disp > 1:
-        print(result.message)
+        warn(result.message)
+    elif disp:
+        print(f"Optimization terminated successfully; {result.message}")
     return result
 
 

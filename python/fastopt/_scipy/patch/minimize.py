@@ -1,17 +1,18 @@
 """A call of ``scipy.optimize.minimize``, read as SciPy reads it and answered as SciPy answers."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from ..._inputs.bounds import as_bounds
+from ..._inputs.constraints import as_constraints
 from ..._inputs.function import SCHEMES
-from ..._inputs.options import as_args, warn
+from ..._inputs.methods import TRUST_REGIONS
+from ..._inputs.options import warn
 from ..fmin_conventions import minimize_like_scipy
 
 _DIFFERENCES = "eps finite_diff_rel_step workers"
-_TRUST_REGIONS = ("dogleg", "trust-ncg", "trust-krylov", "trust-exact")
 _TRUST_OPTIONS = (
     "gtol initial_trust_radius max_trust_radius eta return_all inexact subproblem_maxiter workers"
 )
@@ -26,7 +27,7 @@ _OPTIONS = {
         "newton-cg": "xtol eps c1 c2 return_all workers",
         "l-bfgs-b": f"maxcor ftol gtol maxfun maxls iprint {_DIFFERENCES}",
         "slsqp": f"ftol iprint {_DIFFERENCES}",
-        **dict.fromkeys(_TRUST_REGIONS, _TRUST_OPTIONS),
+        **dict.fromkeys(TRUST_REGIONS, _TRUST_OPTIONS),
         "trust-constr": "xtol gtol barrier_tol sparse_jacobian verbose finite_diff_rel_step "
         "initial_constr_penalty initial_tr_radius initial_barrier_parameter "
         "initial_barrier_tolerance factorization_method workers",
@@ -48,7 +49,7 @@ _MORE_FIELDS = {
     "cg": "jac njev",
     "l-bfgs-b": "jac njev hess_inv",
     "slsqp": "jac njev multipliers",
-    **dict.fromkeys(("newton-cg", *_TRUST_REGIONS), "jac njev nhev"),
+    **dict.fromkeys(("newton-cg", *TRUST_REGIONS), "jac njev nhev hess"),
 }
 
 
@@ -79,11 +80,19 @@ def routed_minimize(
     name = method.lower()
     _require_routable(name, jac, hess, hessp, bounds, constraints)
     if name == "nelder-mead" and jac:
-        message = f"Method {method} does not use gradient information (jac)."
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warn(f"Method {method} does not use gradient information (jac).", category=RuntimeWarning)
         fun, jac = _value_only(fun) if jac is True else fun, None
     settings = _settings(name, options or {}, tol)
-    if name == "l-bfgs-b" and bounds is None and (jac is True or callable(jac)):
+    box = as_bounds(bounds, np.size(x0))
+    is_fixed = box[0] == box[1] if box and name in ("l-bfgs-b", "slsqp") else np.zeros(1, bool)
+    if is_fixed.all():
+        raise NotRouted("the bounds fix every variable")
+    if name == "nelder-mead":
+        limits = simplex_limits(np.size(x0), settings.get("maxiter"), settings.get("maxfev"))
+        settings["maxiter"], settings["maxfev"] = limits
+        if box and np.any(np.clip(x0, *box) != x0):
+            warn("Initial guess is not within the specified bounds")
+    if name == "l-bfgs-b" and bounds is None and not _is_estimated(jac):
         # With one scale for all variables, x stays in the span of the gradients. Of many minima
         # the run then finds the nearest, and scikit-learn's coefficients sum to zero over classes.
         settings["preconditioner"] = np.ones(np.size(x0))
@@ -101,12 +110,27 @@ def routed_minimize(
         constraints=constraints,
         callback=callback,
     )
+    if is_fixed.any() and _takes_differences(jac, constraints, result.x.size):
+        result.jac[is_fixed] = np.nan  # SciPy takes these variables out of the problem.
     fields = result if name == "trust-constr" else f"{_FIELDS} {_MORE_FIELDS[name]}".split()
     kept = {field: result[field] for field in fields if result.get(field) is not None}
-    if name in _TRUST_REGIONS and callable(hess):
-        kept["hess"] = hess(result.x.copy(), *as_args(args))
-        kept["nhev"] += 1
     return OptimizeResult(**kept)
+
+
+def simplex_limits(n: int, iterations: Any, calls: Any) -> tuple[Any, Any]:
+    """Unless the caller sets a finite limit, SciPy's Nelder-Mead gives up after 200 n."""
+    if any(limit is not None and limit != np.inf for limit in (iterations, calls)):
+        return iterations, calls
+    return iterations or 200 * n, calls or 200 * n
+
+
+def _is_estimated(jac: Any) -> bool:
+    return jac is not True and not callable(jac)
+
+
+def _takes_differences(jac: Any, constraints: Any, n: int) -> bool:
+    rows = [block.given[2] for block in as_constraints(constraints, n) if block.given]
+    return any(map(_is_estimated, (jac, *rows)))
 
 
 def _require_routable(
@@ -121,19 +145,25 @@ def _require_routable(
     if isinstance(jac, str) and jac not in SCHEMES:
         raise NotRouted(f"jac is {jac!r}")
     # fastopt would estimate these, but a program may count on SciPy's error.
-    if name in ("newton-cg", *_TRUST_REGIONS) and not (jac is True or callable(jac)):
+    if name in ("newton-cg", *TRUST_REGIONS) and _is_estimated(jac):
         raise NotRouted(f"{name} has no gradient")
+    if name == "trust-constr" and isinstance(hess, str) and hess in SCHEMES and _is_estimated(jac):
+        raise NotRouted("both jac and hess are differences")
     has_products = hessp is not None and name in ("trust-ncg", "trust-krylov")
-    if name in _TRUST_REGIONS and hess is None and not has_products:
+    if name in TRUST_REGIONS and hess is None and not has_products:
         raise NotRouted(f"{name} has no Hessian")
 
 
 def _settings(name: str, options: Mapping[str, Any], tol: float | None) -> dict[str, Any]:
     settings = {key: value for key, value in options.items() if key in _OPTIONS[name]}
     if unknown := [str(key) for key in options if key not in settings]:
-        warn(f"Unknown solver options: {', '.join(unknown)}", stacklevel=5)
+        warn(f"Unknown solver options: {', '.join(unknown)}")
     if tol is not None:
         settings = dict.fromkeys(_SET_BY_TOL.get(name, ("gtol",)), tol) | settings
+    if name == "trust-constr" and settings.get("gtol") is None:
+        # SciPy's status 1 promises an optimality under 1e-8. To ask for that as `gtol` would switch
+        # off the final check. To ask for its square as the fall in f does not.
+        settings["ftol"] = 1e-16
     return _LBFGSB_DEFAULTS | settings if name == "l-bfgs-b" else settings
 
 

@@ -1,15 +1,20 @@
 """Which of SciPy's functions are routed, and when a call goes back to SciPy."""
 
+import inspect
 from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import chain, repeat
 from traceback import walk_tb
 from typing import Any
 
+import numpy as np
+
 from .. import fmin
 from ..curve_fit import curve_fit
-from ..least_squares import least_squares
 from ..leastsq import leastsq
 from ..scalar import minimize_scalar
-from .minimize import NotRouted, routed_minimize
+from .least_squares import routed_least_squares
+from .minimize import NotRouted, routed_minimize, simplex_limits
 
 
 def _routed_scalar(
@@ -26,23 +31,31 @@ def _routed_scalar(
     return minimize_scalar(fun, bracket, bounds, args, method, tol, options)
 
 
-def _routed_least_squares(*args: Any, **kwargs: Any) -> Any:
-    # SciPy's decorator has already put the built-in map in the place of no workers.
-    if getattr(kwargs.get("workers"), "_mapfunc", None) is map:
-        del kwargs["workers"]
-    return least_squares(*args, **kwargs)
+def _routed_fmin(
+    func: Any,
+    x0: Any,
+    args: Any = (),
+    xtol: float = 1e-4,
+    ftol: float = 1e-4,
+    maxiter: int | None = None,
+    maxfun: int | None = None,
+    *more: Any,
+    **keywords: Any,
+) -> Any:
+    limits = simplex_limits(np.size(x0), maxiter, maxfun)
+    return fmin.fmin(func, x0, args, xtol, ftol, *limits, *more, **keywords)
 
 
 ROUTES: dict[str, Callable[..., Any]] = {
     "minimize": routed_minimize,
     "minimize_scalar": _routed_scalar,
-    "fmin": fmin.fmin,
+    "fmin": _routed_fmin,
     "fmin_bfgs": fmin.fmin_bfgs,
     "fmin_cg": fmin.fmin_cg,
     "fmin_ncg": fmin.fmin_ncg,
     "fmin_l_bfgs_b": fmin.fmin_l_bfgs_b,
     "fmin_slsqp": fmin.fmin_slsqp,
-    "least_squares": _routed_least_squares,
+    "least_squares": routed_least_squares,
     "leastsq": leastsq,
     "curve_fit": curve_fit,
 }
@@ -57,8 +70,8 @@ def route(
     **kwargs: Any,
 ) -> Any:
     """Make the call with fastopt, or else with SciPy. `record` is told the reason for that."""
-    args = tuple(map(_lasting, args))
-    kwargs = {key: _lasting(value) for key, value in kwargs.items()}
+    args = tuple(map(_lasting, chain(_parameters(name), repeat("")), args))
+    kwargs = {key: _lasting(key, value) for key, value in kwargs.items()}
     refusal = None
     try:
         return ROUTES[name](*args, **kwargs)
@@ -71,9 +84,15 @@ def route(
     return original(*args, **kwargs)
 
 
-def _lasting(argument: Any) -> Any:
-    """Bounds often come as a `zip`, which SciPy would find used up."""
-    return list(argument) if isinstance(argument, Iterator) and not callable(argument) else argument
+@cache
+def _parameters(name: str) -> tuple[str, ...]:
+    return tuple(inspect.signature(ROUTES[name]).parameters)
+
+
+def _lasting(parameter: str, argument: Any) -> Any:
+    """Bounds often come as a `zip`, which SciPy would find used up if the call went back to it."""
+    is_read_once = parameter in ("bounds", "constraints", "eqcons", "ieqcons")
+    return list(argument) if is_read_once and isinstance(argument, Iterator) else argument
 
 
 def _is_refusal(error: Exception) -> bool:
