@@ -1,11 +1,12 @@
 """Run SciPy's own installed tests with their calls routed to fastopt, and print what fails.
 
-    python bench/scipy_suite.py                    the pass share, and a line for each failure
+    python bench/scipy_suite.py                    the pass share, and why each failure fails
     python bench/scipy_suite.py -k maxiter -v      chosen tests, with pytest's own report
     python bench/scipy_suite.py --control          leave all to SciPy: everything should pass
 
 Routed are `scipy.sparse.linalg.cg` and whatever `fastopt.patch_scipy` routes. Only tests that make
-a routed call are counted, each set of parameters as one test.
+a routed call are counted, each set of parameters as one test. A failure that is not explained in
+client_parts/explained_scipy.py is marked, and makes the exit status 1.
 """
 
 import argparse
@@ -22,6 +23,7 @@ import pytest
 import scipy.sparse.linalg._isolve
 
 import fastopt
+from client_parts.explained_scipy import EXPLAINED
 
 SCIPY = Path(scipy.__file__).parent
 FILES = [
@@ -94,15 +96,26 @@ class Router:
             self.outcomes[name] = describe(call.excinfo, item.path)
 
 
-def print_report(outcomes: dict[str, str | None]) -> None:
-    for name, failure in outcomes.items():
-        if failure:
-            print(f"{name}\n    {failure}")
+def explain(name: str, failure: str) -> str | None:
+    for test, error, why in EXPLAINED:
+        if re.search(test, name) and re.search(error, failure):
+            return why
+    return None
+
+
+def print_report(outcomes: dict[str, str | None]) -> int:
+    """Return the number of failures that are not explained."""
+    reasons = {name: explain(name, failure) for name, failure in outcomes.items() if failure}
+    for name, why in reasons.items():
+        print(f"{name}\n    {why or f'UNEXPLAINED, at {outcomes[name]}'}")
     print(f"\n| SciPy {scipy.__version__} | routed | passed | share |\n|---|--:|--:|--:|")
     for label, prefix in [*((file.name, file.name) for file in FILES), ("all", "")]:
         passes = [not failure for name, failure in outcomes.items() if name.startswith(prefix)]
         if passes:
             print(f"| {label} | {len(passes)} | {sum(passes)} | {sum(passes) / len(passes):.1%} |")
+    unexplained = list(reasons.values()).count(None)
+    print(f"\n{len(reasons)} fail, of which {unexplained} are unexplained.")
+    return unexplained
 
 
 def main() -> int:
@@ -124,8 +137,7 @@ def main() -> int:
     if status not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
         print(f"pytest ended with {status.name}; -v shows why", file=sys.stderr)
         return 1
-    print_report(router.outcomes)
-    return 0
+    return int(print_report(router.outcomes) > 0)
 
 
 if __name__ == "__main__":

@@ -39,7 +39,10 @@ EXPLAINED = [
     ),
     # lmfit
     (r"test_final_parameter_values", _LOOSE),
-    (r"test_confidence_leastsq", "pins SciPy's count: it wants more than 5 calls, and gets 5"),
+    (
+        r"test_confidence_leastsq|test_least_squares_jacobian$",
+        "pins SciPy's count: it wants more than 5 calls, and gets 5",
+    ),
     (r"test_least_squares_solver_options", "pins SciPy's wording: 'Iteration' in a table's head"),
     (
         r"test_itercb_reset_abort\[leastsq\]",
