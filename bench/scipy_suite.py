@@ -35,6 +35,7 @@ FILES = [
     SCIPY / "optimize/tests/test_constraint_conversion.py",
     SCIPY / "optimize/tests/test_least_squares.py",
     SCIPY / "optimize/tests/test_minpack.py",
+    SCIPY / "optimize/tests/test__root.py",
     SCIPY / "sparse/linalg/_isolve/tests/test_iterative.py",
 ]
 NEVER_ROUTED = "powell", "cobyla", "cobyqa", "tnc"
@@ -46,7 +47,7 @@ def may_be_routed(item: pytest.Function) -> bool:
     if item.path.name == "test_iterative.py":
         solver = getattr(parameters.get("case"), "solver", parameters.get("solver"))
         return solver is scipy.sparse.linalg._isolve.cg
-    if item.path.name in ("test_least_squares.py", "test_minpack.py", "test_slsqp.py"):
+    if item.path.name in ("test_least_squares.py", "test_minpack.py", "test_slsqp.py", "test__root.py"):
         return True
     names = r"\b(minimize|minimize_scalar|fmin\w*|basinhopping)\b"
     calls_minimize = re.search(names, inspect.getsource(item.function))

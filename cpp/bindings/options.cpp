@@ -215,7 +215,7 @@ const std::vector<Option> declarations{
     {"mu", "number", "all", set_shared<&Shared::mu>, "the objective's",
      "A true lower bound on the curvature."},
     {"maxiter", "count", "all root fit", set_shared<&Shared::max_iterations>,
-     "100,000; 500 for `root`; 100 (n + 10) for a fit", "The most iterations."},
+     "100,000; 1,000 for `root`; 100 (n + 10) for a fit", "The most iterations."},
     {"maxfun", "count", "all root fit", set_shared<&Shared::max_evaluations>, "none",
      "The most calls of `fun`, those for differences included. It is never exceeded."},
     {"maxtime", "number", "all root fit", set_shared<&Shared::max_seconds>, "none",

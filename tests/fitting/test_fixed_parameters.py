@@ -89,7 +89,7 @@ def test_least_squares_shows_every_variable(keywords):
     np.testing.assert_allclose(result.x, reference()[0], rtol=1e-6)
     np.testing.assert_array_equal(seen[-1], result.x)
     np.testing.assert_allclose(result.jac @ np.eye(3), np.nan_to_num(slopes(T, *result.x)), 1e-5)
-    assert result.grad[1] == 0 and result.active_mask[1] != 0 and result.optimality < 1e-6
+    assert result.grad[1] == 0 and result.active_mask[1] == -1 and result.optimality < 1e-6
 
 
 def test_a_fixed_parameter_costs_no_calls():

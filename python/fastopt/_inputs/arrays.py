@@ -78,7 +78,8 @@ def as_numbers(values: object, name: str, *, given: bool = False) -> NDArray[Any
         return array
     if array.dtype.kind == "c":
         if given or not _is_real(array):
-            raise TypeError(f"{name} is complex, but must be real")
+            cure = "" if given else "; for equations or residuals, .view(float) gives both parts"
+            raise TypeError(f"{name} is complex, but must be real{cure}")
         return array.real
     if array.dtype.kind == "O" and values is not None:
         if (numbers := _from_objects(array, name, given)) is not None:

@@ -50,3 +50,8 @@ def _side(limits: Any, missing: float, n: int) -> Array:
 
 def _plain(limits: Any) -> Any:
     return as_array(limits, "bounds", given=True)
+
+
+def fixed_by(box: Box | None, n: int) -> Any:
+    """Return a mask of the variables whose two limits are equal."""
+    return np.zeros(n, bool) if box is None else box[0] == box[1]

@@ -14,6 +14,7 @@ from .._native import core
 from . import methods
 from .arrays import as_floats
 from .ball import Ball
+from .likeness import loaded_from_scipy
 from .matrices import as_matrix, from_pydata, is_operator, is_sparse
 from .precision import as_dtype
 
@@ -174,7 +175,7 @@ def warn(message: str, stacklevel: int = 1, category: type[Warning] | None = Non
     while frame.f_back is not None and _passes_calls_on(frame):
         frame, stacklevel = frame.f_back, stacklevel + 1
     # A program that filters SciPy's warning has imported it.
-    usual = getattr(sys.modules.get("scipy.optimize"), "OptimizeWarning", UserWarning)
+    usual = loaded_from_scipy("OptimizeWarning") or UserWarning
     warnings.warn(message, category or usual, stacklevel=stacklevel + 1)
 
 

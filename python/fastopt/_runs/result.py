@@ -1,12 +1,11 @@
 """What a run returns."""
 
-import sys
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from .._inputs.bounds import Box
+from .._inputs.likeness import Likeness
 from .._inputs.matrices import is_operator
 from .checkpoint import Checkpoint
 from .inverse_hessian import LbfgsInverseHessian
@@ -16,7 +15,7 @@ from .stored import seal, unseal
 _NUMBERS = ("fun", "cost", "optimality", "constr_violation")
 
 
-class Result(dict[str, Any]):
+class Result(Likeness, dict[str, Any]):
     """The outcome of a run, read by attribute or by key like SciPy's ``OptimizeResult``.
 
     It pickles. If a limit, the callback or Ctrl-C ended the run, pass the result to `minimize` or
@@ -76,15 +75,11 @@ class Result(dict[str, Any]):
     """
 
     __slots__ = ("_bounds", "_constraints", "_run")
+    _like = "OptimizeResult"
 
     _run: Checkpoint  # set only if the run can go on
     _bounds: Box  # set only if it cannot, and had bounds
     _constraints: list[Any]  # of slsqp and trust-constr; they are not stored
-
-    def __new__(cls, *_: Any, **__: Any) -> "Result":
-        # Only a program that has imported SciPy's class can ask whether this is one.
-        theirs = getattr(sys.modules.get("scipy.optimize"), "OptimizeResult", None)
-        return super().__new__(_joined_with(theirs) if cls is Result and theirs else cls)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -146,11 +141,6 @@ class Result(dict[str, Any]):
 
 def _numbers_as(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
     return {name: kind(fields[name]) for name in _NUMBERS if isinstance(fields.get(name), float)}
-
-
-@cache
-def _joined_with(theirs: type) -> type[Result]:
-    return type("Result", (Result, theirs), {"__module__": "fastopt", "__doc__": Result.__doc__})
 
 
 def _summarize(value: Any) -> str:

@@ -14,6 +14,7 @@ from .._fitting.curve import Curve
 from .._fitting.data import as_data, as_xdata, without_idle_part
 from .._fitting.fit import Fit, require_finite_start, run_fit
 from .._inputs.arrays import Array, as_floats
+from .._inputs.bounds import fixed_by
 from .._inputs.options import warn
 from .fit_settings import FitSettings
 from .least_squares import status_of
@@ -146,7 +147,7 @@ def curve_fit(
         require_finite_start(fit)
         raise RuntimeError(f"Optimal parameters not found: {fit.message}")
     if not fit.is_determined:
-        warn(_explain_infinite(fit, f, absolute_sigma), stacklevel=2)
+        warn(_explain_infinite(fit, f, absolute_sigma, np.sum(~fixed_by(box, n))))
     if not full_output:
         return fit.x, fit.covariance
     if settings is None:
@@ -214,9 +215,9 @@ def _apply_nan_policy(xdata: Any, y: Array, sigma: Any, policy: str) -> tuple[An
     return x[..., kept], y[kept], sigma
 
 
-def _explain_infinite(fit: Fit, f: Callable[..., Any], absolute_sigma: bool) -> str:
+def _explain_infinite(fit: Fit, f: Callable[..., Any], absolute_sigma: bool, free: int) -> str:
     lead = "Covariance of the parameters could not be estimated"
-    if not absolute_sigma and fit.residuals.size <= fit.x.size:
+    if not absolute_sigma and fit.residuals.size <= free:
         return f"{lead}: {fit.residuals.size} points leave no scatter to measure."
     names = parameter_names(f)
     unknown = np.flatnonzero(~np.isfinite(fit.covariance.diagonal()))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._fitting.arguments import UNBOUNDED, as_box, require_inside
 from .._fitting.fit import Fit, require_finite_start, run_fit
 from .._inputs.arrays import Array, as_start
-from .._inputs.bounds import Box
+from .._inputs.bounds import Box, fixed_by
 from .._inputs.function import Function
 from .._inputs.matrices import is_operator
 from .._inputs.options import warn
@@ -127,7 +127,8 @@ def least_squares(
     require_finite_start(fit)
 
     active = _active_mask(fit.x, box)
-    optimality = np.abs(np.where(active * fit.gradient < 0, 0, fit.gradient)).max()
+    is_fixed = fixed_by(box, start.size)
+    optimality = np.abs(np.where(is_fixed | (active * fit.gradient < 0), 0, fit.gradient)).max()
     result = Result(message=fit.message, success=fit.success, reason=fit.reason)
     result.update(
         status=status_of(fit, optimality <= (gtol or 0)), x=fit.x, cost=np.float64(fit.cost)
@@ -138,7 +139,7 @@ def least_squares(
     if box is not None:
         result._bounds = box
     settings.report(fit)
-    if fit.success and fit.idle and fit.residuals.size > start.size:
+    if fit.success and fit.idle and fit.residuals.size > np.sum(~is_fixed):
         names = ", ".join(f"x[{j}]" for j in fit.idle[:10]) + ", ..." * (len(fit.idle) > 10)
         warn(f"The fit does not determine {names}, which had no effect of their own.")
     return result
@@ -157,7 +158,9 @@ def _with_keywords(function: Any, kwargs: Mapping[str, Any] | None) -> Any:
 
 
 def _active_mask(x: Array, box: Box | None) -> Any:
-    return np.zeros(x.size, int) if box is None else (x >= box[1]).astype(int) - (x <= box[0])
+    if box is None:
+        return np.zeros(x.size, int)
+    return np.where(x <= box[0], -1, (x >= box[1]).astype(int))
 
 
 def _jacobian(fit: Fit, function: Function) -> Any:

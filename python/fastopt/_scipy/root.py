@@ -22,7 +22,7 @@ def root(
     callback: Callable[[Array, Array], object] | None = None,
     options: dict[str, Any] | None = None,
 ) -> Result:
-    """Solve n equations ``fun(x) = 0`` in n unknowns .
+    """Solve n equations ``fun(x) = 0`` in n unknowns.
 
     Success means that each residual is zero, or is no more than the rounding error or the measured
     noise in `fun`, at a point where values nearby confirm a root. So the units of x and of the

@@ -22,7 +22,7 @@ namespace fastopt::detail {
 class Archive {
  public:
   /// Raise this after any change to the fields of a cache, or to their meaning.
-  static constexpr double cache_revision = 8;
+  static constexpr double cache_revision = 9;
 
   using Fields = std::map<std::string, std::vector<double>>;
 

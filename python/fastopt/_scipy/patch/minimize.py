@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._inputs.bounds import as_bounds
+from ..._inputs.bounds import as_bounds, fixed_by
 from ..._inputs.constraints import as_constraints
 from ..._inputs.function import SCHEMES
+from ..._inputs.likeness import loaded_from_scipy
 from ..._inputs.methods import TRUST_REGIONS
 from ..._inputs.options import warn
+from ..._runs.result import Result
 from ..fmin_conventions import minimize_like_scipy
 
 _DIFFERENCES = "eps finite_diff_rel_step workers"
@@ -71,8 +73,6 @@ def routed_minimize(
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Any:
-    from scipy.optimize import OptimizeResult
-
     if method is None:
         method = "SLSQP" if constraints else "BFGS" if bounds is None else "L-BFGS-B"
     if not isinstance(method, str):
@@ -84,8 +84,8 @@ def routed_minimize(
         fun, jac = _value_only(fun) if jac is True else fun, None
     settings = _settings(name, options or {}, tol)
     box = as_bounds(bounds, np.size(x0))
-    is_fixed = box[0] == box[1] if box and name in ("l-bfgs-b", "slsqp") else np.zeros(1, bool)
-    if is_fixed.all():
+    is_fixed = fixed_by(box if name in ("l-bfgs-b", "slsqp") else None, np.size(x0))
+    if is_fixed.size and is_fixed.all():
         raise NotRouted("the bounds fix every variable")
     if name == "nelder-mead":
         limits = simplex_limits(np.size(x0), settings.get("maxiter"), settings.get("maxfev"))
@@ -114,7 +114,7 @@ def routed_minimize(
         result.jac[is_fixed] = np.nan  # SciPy takes these variables out of the problem.
     fields = result if name == "trust-constr" else f"{_FIELDS} {_MORE_FIELDS[name]}".split()
     kept = {field: result[field] for field in fields if result.get(field) is not None}
-    return OptimizeResult(**kept)
+    return (loaded_from_scipy("OptimizeResult") or Result)(**kept)
 
 
 def simplex_limits(n: int, iterations: Any, calls: Any) -> tuple[Any, Any]:

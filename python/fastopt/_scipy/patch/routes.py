@@ -11,10 +11,12 @@ import numpy as np
 
 from .. import fmin
 from ..curve_fit import curve_fit
+from ..fsolve import fsolve
 from ..leastsq import leastsq
 from ..scalar import minimize_scalar
 from .least_squares import routed_least_squares
 from .minimize import NotRouted, routed_minimize, simplex_limits
+from .root import routed_root
 
 
 def _routed_scalar(
@@ -58,13 +60,15 @@ ROUTES: dict[str, Callable[..., Any]] = {
     "least_squares": routed_least_squares,
     "leastsq": leastsq,
     "curve_fit": curve_fit,
+    "root": routed_root,
+    "fsolve": fsolve,
 }
 
 
 def route(
     name: str,
     original: Callable[..., Any],
-    record: Callable[[str, str | None], None],
+    record: Callable[[str, Exception | None], None],
     /,
     *args: Any,
     **kwargs: Any,
@@ -72,13 +76,13 @@ def route(
     """Make the call with fastopt, or else with SciPy. `record` is told the reason for that."""
     args = tuple(map(_lasting, chain(_parameters(name), repeat("")), args))
     kwargs = {key: _lasting(key, value) for key, value in kwargs.items()}
-    refusal = None
+    refusal: Exception | None = None
     try:
         return ROUTES[name](*args, **kwargs)
     except (NotRouted, TypeError, ValueError) as error:
         if not _is_refusal(error):
             raise
-        refusal = str(error)
+        refusal = error
     finally:
         record(name, refusal)
     return original(*args, **kwargs)

@@ -45,9 +45,10 @@ class Patch:
 def patch_scipy() -> Patch:
     """Make SciPy's own optimizers run fastopt, for every package in this process.
 
-    It routes `minimize`, `minimize_scalar`, `least_squares`, `leastsq`, `curve_fit`, `fmin`,
-    `fmin_bfgs`, `fmin_cg`, `fmin_ncg`, `fmin_l_bfgs_b` and `fmin_slsqp` of ``scipy.optimize``,
-    whenever and however they were imported. A call that fastopt cannot make is left to SciPy.
+    It routes `minimize`, `minimize_scalar`, `least_squares`, `leastsq`, `curve_fit`, `root`,
+    `fsolve`, `fmin`, `fmin_bfgs`, `fmin_cg`, `fmin_ncg`, `fmin_l_bfgs_b` and `fmin_slsqp` of
+    ``scipy.optimize``, whenever and however they were imported. A call that fastopt cannot make is
+    left to SciPy.
 
     The patch holds in all threads. Worker processes need their own call.
 
@@ -98,10 +99,10 @@ def unpatch_scipy() -> None:
             patch.undo()
 
 
-def _record(name: str, refusal: str | None) -> None:
+def _record(name: str, refusal: Exception | None) -> None:
     with _lock:
         for patch in _in_force:
             if refusal is None:
                 patch.routed[name] += 1
             else:
-                patch.left[name, refusal] += 1
+                patch.left[name, str(refusal)] += 1
