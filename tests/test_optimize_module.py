@@ -108,7 +108,9 @@ def test_scipy_takes_our_objects_that_were_made_before_it_was_imported():
         assert "scipy" not in sys.modules
 
         assert optimize.milp([-1, -2], integrality=1, bounds=box, constraints=total).fun == -4
-        found = optimize.differential_evolution(lambda x: -sum(x), box, constraints=disc, seed=0)
+        found = optimize.differential_evolution(
+            lambda x: -sum(x), box, constraints=disc, seed=0, tol=1e-5, polish=False
+        )
         assert abs(found.fun - result.fun) < 1e-3
         assert isinstance(result, optimize.OptimizeResult)
     """)

@@ -42,6 +42,7 @@ def test_the_docstring_names_each_option(function):
     solvers = ["root"] if function is fastopt.root else core.methods
     declared = {option.name for option in PUBLIC if any(map(option.applies_to, solvers))}
     section = function.__doc__.partition("options : dict")[2].partition("Returns")[0]
+    section = section.partition("SciPy's are")[0] if function is fastopt.root else section
     assert set(re.findall(r"`(\w+)`", section)) - {"allvecs"} == declared - {"tol"}
 
 

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from fastopt import Result
+
 MODULES = [
     "fastopt",
     "fastopt.dask",
@@ -26,6 +28,8 @@ def signature(thing):
     """Return the parameters without their annotations, or None if it cannot be called."""
     if not callable(thing):
         return None
+    if thing is Result:  # It takes the arguments of dict, which states no signature.
+        return "(*_, **__)"
     parameters = inspect.signature(thing).parameters.values()
     return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
 

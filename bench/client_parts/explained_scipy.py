@@ -59,9 +59,4 @@ EXPLAINED = [
         r"inf location mismatch",
         "documented: only the undetermined parameters get infinite variances",
     ),
-    (
-        r"::test_nan_values\[trust-constr\]",
-        r"ACTUAL: True",
-        "a fault of fastopt's: a constrained run succeeds at a point with NaN on every side",
-    ),
 ]

@@ -269,3 +269,10 @@ def test_a_logarithm_falls_without_limit(method, jac):
         constraints=ray,
     )
     assert result.reason == "unbounded"
+
+
+@each_method
+@pytest.mark.parametrize("jac", [None, np.ones_like])
+def test_a_point_with_nan_on_every_side_is_no_minimum(method, jac):
+    result = fastopt.minimize(lambda x: 0.5 if x[0] == 1 else np.nan, [1], method=method, jac=jac)
+    assert not result.success

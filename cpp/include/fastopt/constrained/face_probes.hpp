@@ -33,6 +33,7 @@ class FaceProbes {
   Scalar fall = 0;
   V correction;  ///< What the gradient lacks, if it is to have the pairs' slopes.
   V escape;      ///< The step to a lower point, off a saddle or a plateau. Empty: there is none.
+  bool is_walled_in = false;  ///< Whether the first probe has met only NaN, however short it was.
 
   /// A fall up to `accepted` does not matter.
   FaceProbes(ConstrainedIterate<Scalar>& at, LagrangianProbes<Scalar>& probes, Scalar accepted)
@@ -143,7 +144,10 @@ class FaceProbes {
         reach = std::min<Scalar>(reach * std::clamp<Scalar>(factor, 0.03F, 100), 1);
         continue;
       }
-      if (!is_finite) return {};
+      if (!is_finite) {
+        is_walled_in = pairs.empty();
+        return {};
+      }
       if (Pair slopes{pair.s}; by_values) {
         if (!take_product(slopes)) return {};
         pair.y = slopes.y + (pair.bend - slopes.bend) * dual(pair.s);

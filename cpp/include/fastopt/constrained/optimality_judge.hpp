@@ -202,6 +202,8 @@ class OptimalityJudge final : public Judge<Scalar> {
       method_.stall();
       if (probings_ < most_probings) return again;
     }
+    if (measures_fall && face.is_walled_in)
+      return constrained_outcomes::stalled(found_.standing(), "");
     // A kink passes for a steep bend, and so can hide any fall from the probes.
     if (Outcome kinked = measures_fall ? blame_kink() : Outcome{}) return kinked;
     // So can the edge of a domain, where the slope of a root grows without limit. Differences are
