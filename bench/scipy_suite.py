@@ -47,12 +47,7 @@ def may_be_routed(item: pytest.Function) -> bool:
     if item.path.name == "test_iterative.py":
         solver = getattr(parameters.get("case"), "solver", parameters.get("solver"))
         return solver is scipy.sparse.linalg._isolve.cg
-    if item.path.name in (
-        "test_least_squares.py",
-        "test_minpack.py",
-        "test_slsqp.py",
-        "test__root.py",
-    ):
+    if re.search("least_squares|minpack|slsqp|root", item.path.name):
         return True
     names = r"\b(minimize|minimize_scalar|fmin\w*|basinhopping)\b"
     calls_minimize = re.search(names, inspect.getsource(item.function))

@@ -153,3 +153,22 @@ def test_fsolve_reports_failures_as_scipy_does():
         fastopt.fsolve(lambda x: x[:1], [1, 2])
     with pytest.raises(ValueError, match="band"):
         fastopt.fsolve(chain, START, band=1)
+
+
+@pytest.mark.parametrize("spoil", [np.negative, np.zeros_like, np.flipud, np.tril, np.cbrt])
+def test_hybr_gets_by_with_a_wrong_jacobian(spoil):
+    calls = []
+
+    def counted(x):
+        calls.append(x)
+        return chain(x)
+
+    def jac(x):
+        return spoil(chain_jac(x))
+
+    result = fastopt.root(counted, START, method="hybr", jac=jac)
+    assert result.success and result.nfev == len(calls)
+    np.testing.assert_allclose(result.x, ROOT)
+    np.testing.assert_allclose(fastopt.fsolve(chain, START, fprime=jac), ROOT)
+    limit = result.nfev - 5
+    assert fastopt.root(chain, START, (), "hybr", jac, options={"maxfev": limit}).nfev <= limit

@@ -40,6 +40,11 @@ EXPLAINED = [
         "documented: SLSQP without constraints runs BFGS, which a loose tol does not end sooner",
     ),
     (
+        r"TestRoot::test_tol_parameter",
+        r"hybr: ",
+        "documented: however loose tol is, the search goes on until it can confirm a root",
+    ),
+    (
         r"::test_gh20665_too_many_constraints",
         r"DID NOT RAISE",
         "documented: more equalities than variables are no error",

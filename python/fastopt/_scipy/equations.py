@@ -26,7 +26,7 @@ class Equations(Function):
     def __init__(self, fun: Callable[..., Any], args: tuple[Any, ...], jac: Any) -> None:
         super().__init__(fun, args, jac)
         self.is_paired = self.jac is True
-        self._is_users = self.is_paired or callable(jac)
+        self.has_users_jacobian = self.is_paired or callable(jac)
         if self.is_paired:
             kept: list[Any] = [None]
 
@@ -41,7 +41,7 @@ class Equations(Function):
 
     def transpose(self) -> None:
         """Take the user's Jacobian to have a column for each equation."""
-        if not self._is_users:
+        if not self.has_users_jacobian:
             return
         given = self.jac
 

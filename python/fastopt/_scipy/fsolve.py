@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._inputs.arrays import as_floats
 from .._inputs.options import as_args, warn
-from .equations import Equations, find_root
-from .root_methods import hybr_status, jacobian_factors
+from .equations import Equations
+from .root_methods import find_like_hybr, hybr_status, jacobian_factors
 
 
 def fsolve(
@@ -69,7 +69,7 @@ def fsolve(
 
     equations.check_shape = check_shape
     options = {"col_deriv": col_deriv, "xtol": xtol, "maxfev": maxfev, "band": band}
-    result, J = find_root(equations, start, None, options, is_hybrid=True)
+    result, J = find_like_hybr(equations, start, None, options)
     if not full_output:
         if not result.success:
             warn(result.message, category=RuntimeWarning)

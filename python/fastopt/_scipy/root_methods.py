@@ -36,8 +36,26 @@ def jacobian_factors(J: Array, f: Array) -> dict[str, Array]:
     return {"fjac": Q.T, "r": R[~np.tri(n, k=-1, dtype=bool)], "qtf": f @ Q}
 
 
+def find_like_hybr(
+    equations: Equations, x0: Array, callback: Any, options: dict[str, Any]
+) -> tuple[Result, Array]:
+    """MINPACK corrects even a given Jacobian by secants, so programs get by with rough ones."""
+    first, J = find_root(equations, x0, callback, options, is_hybrid=True)
+    is_dense = equations.has_users_jacobian and equations.last_jacobian is None
+    limit = options.get("maxfev") or options.get("maxfun")
+    if not is_dense or first.reason != "stalled" or (limit and first.nfev >= limit):
+        return first, J
+    left = options | {"maxfev": limit - first.nfev} if limit else options
+    second, K = find_root(Equations(equations.fun, equations.args, None), x0, callback, left, True)
+    counts = {"nfev": first.nfev + second.nfev, "nit": first.nit + second.nit, "njev": first.njev}
+    second.message += " Differences found it, where the given Jacobian, which may be wrong, failed."
+    result, J = (second, K) if second.success else (first, J)
+    result.update(counts)
+    return result, J
+
+
 def by_hybr(equations: Equations, x0: Array, callback: Any, options: dict[str, Any]) -> Result:
-    result, J = find_root(equations, x0.reshape(-1), callback, options, is_hybrid=True)
+    result, J = find_like_hybr(equations, x0.reshape(-1), callback, options)
     result.update(status=hybr_status(result), method="hybr")
     if equations.last_jacobian is None:  # The factors of a sparse one might not fit in memory.
         result.update(jacobian_factors(J, result.fun))

@@ -104,7 +104,7 @@ def worst_case(
     >>> import fastopt
     >>> hard = fastopt.theory.worst_case(10, L=1)
     >>> result = fastopt.minimize(hard.fun, hard.x0, jac=True, options={"maxfun": 10})
-    >>> result.fun - hard.minimum >= hard.lower_bound
+    >>> bool(result.fun - hard.minimum >= hard.lower_bound)
     True
     """
     require_count(queries=queries)
