@@ -150,6 +150,7 @@ def test_without_scipy():
         with pytest.raises(ValueError, match="3 bounds"):
             optimize.minimize(f, [1, 0], bounds=[(0, 1)] * 3)
         assert not hasattr(optimize, "no_such_name")
+        assert all(getattr(optimize, name) for name in dir(optimize))
     """)
 
 
@@ -185,3 +186,11 @@ def test_the_classes_hold_what_scipys_do(name, arguments):
 def test_limits_of_the_wrong_shape_are_refused(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+def test_covariance_takes_a_routed_result():
+    found = fastopt.covariance(bowl, optimize.minimize(bowl, [0, 0]))
+    np.testing.assert_allclose(found, np.eye(2) / 2, atol=1e-8)
+    held = optimize.minimize(bowl, [0, 0], constraints=optimize.LinearConstraint([1, 1], 1, 1))
+    with pytest.raises(ValueError, match="give them again"):
+        fastopt.covariance(bowl, held)

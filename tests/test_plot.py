@@ -213,3 +213,12 @@ def test_the_model_gets_x_as_in_the_fit():
     assert_allclose(curve[[0, -1]], [[10, 10], [14, 14]])
     curve = drawn(lambda t, a: a * t.to_numpy(), pd.Series(T), T, [1], [[1]])[0]
     assert_allclose(curve, np.column_stack([T, T]))
+
+
+@pytest.mark.parametrize("unit", ["D", "s", "ns"])
+def test_dates_are_drawn_as_dates(unit):
+    dates = (np.datetime64("2024-01-01") + np.arange(10)).astype(f"M8[{unit}]")
+    y = np.arange(10.0)
+    top, _ = fastopt.plot.fit(lambda t, c: c + 0 * t, dates, y, [4.5], sigma=4 * np.eye(10))
+    (line,) = (line for line in top.lines if line.get_label() == "fit")
+    np.testing.assert_array_equal(line.get_xdata()[[0, -1]], dates[[0, -1]])

@@ -172,3 +172,18 @@ def test_hybr_gets_by_with_a_wrong_jacobian(spoil):
     np.testing.assert_allclose(fastopt.fsolve(chain, START, fprime=jac), ROOT)
     limit = result.nfev - 5
     assert fastopt.root(chain, START, (), "hybr", jac, options={"maxfev": limit}).nfev <= limit
+
+
+@pytest.mark.parametrize("start", ["guessed", "water"])
+def test_a_weak_acid_has_positive_concentrations(start):
+    """Its unknowns span ten decades, each equation lacks some, and one starts at zero."""
+    rng = np.random.default_rng(0)
+    for Ka, total, guess in 10 ** rng.uniform([-10, -4, -6], [-2, 0, -2], (100, 3)):
+
+        def balance(x, Ka=Ka, total=total):
+            H, A, HA, OH = x
+            return [H * A - Ka * HA, H * OH - 1e-14, A + HA - total, H - A - OH]
+
+        x0 = [guess, guess, total, 1e-14 / guess] if start == "guessed" else [1e-7, 0, total, 1e-7]
+        x, _, flag, _ = fastopt.fsolve(balance, x0, full_output=True)
+        assert flag == 1 and x.min() > 0

@@ -245,3 +245,17 @@ def test_one_variable_without_a_minimum(f, reason):
 def test_bad_intervals(arguments, message):
     with pytest.raises(ValueError, match=message):
         fastopt.minimize_scalar(np.square, **arguments)
+
+
+@pytest.mark.parametrize("outside", [np.inf, np.nan])
+def test_a_simplex_may_start_on_the_edge_of_the_domain(outside):
+    data = np.random.default_rng(0).normal(0.5, 1, 50)
+
+    def nll(p):
+        return outside if p[1] <= 0 else 50 * np.log(p[1]) + sum((data - p[0]) ** 2) / 2 / p[1] ** 2
+
+    result = fastopt.minimize(nll, [0, 0], method="nelder-mead")
+    assert result.success
+    np.testing.assert_allclose(result.x, [data.mean(), data.std()], atol=1e-3)
+    far_outside = fastopt.minimize(nll, [0, -1], method="nelder-mead")
+    assert far_outside.reason == "non_finite" and far_outside.nfev == 3

@@ -46,12 +46,14 @@ ENDINGS = {
     "least_squares": lambda out: (out.cost, out.success),
     "leastsq": lambda out: (_squares(out[2]["fvec"]) if len(out) > 2 else None, 0 < out[-1] < 5),
     "curve_fit": lambda out: (None, True),
+    "root": lambda out: (None, out.success),
+    "fsolve": lambda out: (None, not isinstance(out, tuple) or out[2] == 1),
 }
 
 
 def _fingerprint(returned, solver):
     """A number that tells problems apart by their first evaluation, with its gradient if any."""
-    if solver in ("least_squares", "leastsq", "curve_fit"):
+    if solver in ("least_squares", "leastsq", "curve_fit", "root", "fsolve"):
         return _squares(returned)
     if isinstance(returned, tuple):
         return float(np.sum(returned[0])) + _squares(returned[1])

@@ -23,6 +23,7 @@ from ._scipy.limits import Bounds, LinearConstraint, NonlinearConstraint
 from ._scipy.minimize import minimize as _minimize
 from ._scipy.patch.root import routed_root as _root
 from ._scipy.patch.stand_in import from_scipy as _from_scipy
+from ._scipy.patch.stand_in import has_scipy as _has_scipy
 from ._scipy.patch.stand_in import stand_in as _stand_in
 from ._scipy.scalar import minimize_scalar as _minimize_scalar
 
@@ -73,4 +74,5 @@ else:
         return _from_scipy(name, is_known=name in __all__)
 
     def __dir__() -> list[str]:
-        return __all__
+        # Tools such as `help` fetch every name that is listed.
+        return __all__ if _has_scipy() else [name for name in __all__ if name in globals()]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._fitting.band import curve_and_band
-from ._fitting.data import as_data, as_xdata
+from ._fitting.data import as_data, as_shown, as_xdata
 from ._inputs.arrays import Array, as_floats, as_vector
 from ._runs.result import Result
 from .theory import Guarantee
@@ -158,7 +158,8 @@ def fit(
     popt, pcov
         As `curve_fit` returns them. There is no band unless `pcov` is given and finite.
     sigma : float or array_like, optional
-        The errors in `ydata`. They are drawn as bars, and the residuals are divided by them.
+        The errors in `ydata`, or their covariance matrix. They are drawn as bars, and the residuals
+        are divided by them.
     absolute_sigma : bool, default False
         As given to `curve_fit`. If False, the size of the errors was estimated from the points, so
         the band follows Student's t distribution. If True, it follows the normal distribution.
@@ -189,6 +190,8 @@ def fit(
     x = as_vector(as_data(given, "xdata"), "xdata")
     y = as_vector(as_data(ydata, "ydata"), "ydata", x.size, of="xdata")
     errors = None if sigma is None else as_floats(sigma, "sigma")
+    if errors is not None and errors.shape == 2 * y.shape:
+        errors = np.sqrt(errors.diagonal())
     if errors is not None and errors.shape not in ((), y.shape):
         raise ValueError(f"sigma has shape {errors.shape}, but there are {y.size} points")
     if not 0 < level < 1:
@@ -207,6 +210,7 @@ def fit(
     grid, (curve, *band) = _finest(curves_at, x, x[kept], at_points)
     residuals = np.full(x.size, np.nan)
     residuals[kept] = y[kept] - at_points[0]
+    x, grid = as_shown(x, xdata), as_shown(grid, xdata)
 
     if axes is None:
         from matplotlib import pyplot

@@ -44,7 +44,8 @@ def covariance(
         the values, with steps that are found to suit each variable and the noise in `fun`. If
         `fun` is written with JAX or PyTorch, `jac` and `hess` may be ``"jax"`` or ``"torch"``.
     x : array_like or Result
-        The minimum. A `Result` also gives its bounds, unless `bounds` is given.
+        The minimum. A `Result` also gives its bounds, unless `bounds` is given. SciPy's
+        ``OptimizeResult``, which `fastopt.optimize` returns too, gives only its `x`.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
         `fun` is never called outside them.
     constraints : optional
@@ -73,7 +74,7 @@ def covariance(
     >>> np.sqrt(fastopt.covariance(poisson, result)).round(4).item()
     1.0
     """
-    point = as_vector(x["x"] if isinstance(x, Result) else x, "x", given=True)
+    point = as_vector(x["x"] if isinstance(x, dict) else x, "x", given=True)
     box = bounds_for(x, bounds, point.size)
     blocks = _constraints_for(x, constraints, point)
     args = as_args(args)
@@ -99,7 +100,7 @@ def covariance(
 
 
 def _constraints_for(x: ArrayLike | Result, constraints: Any, point: Array) -> list[Block]:
-    if constraints is None and isinstance(x, Result):
+    if constraints is None and isinstance(x, dict):
         if not hasattr(x, "_constraints") and np.size(x.get("multipliers", ())) > 0:
             raise ValueError(
                 "this result had constraints, which it does not store: give them again"

@@ -40,6 +40,15 @@ def as_xdata(xdata: Any, f: Any, start: Array, *, given: bool = False) -> Any:
     return xdata
 
 
+def as_shown(counts: Array, xdata: Any) -> Any:
+    """Turn counts back into dates for a plot, if `xdata` held dates."""
+    if not _holds_dates(xdata) or (dtype := xdata.dtype.base).kind != "M":
+        return counts
+    whole = np.floor(counts)
+    first, following = ((whole + k).astype(dtype).astype("M8[us]") for k in (0, 1))
+    return first + (counts - whole) * (following - first)
+
+
 def _holds_dates(values: Any) -> bool:
     return getattr(getattr(values, "dtype", None), "kind", None) in ("M", "m")
 

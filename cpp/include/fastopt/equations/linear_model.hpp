@@ -26,9 +26,9 @@ class LinearModel {
   /// Takes J afresh at the iterate, and returns whether it is finite. The equations are weighed so
   /// that none is so large that its error hides the rest.
   bool renew(Run<Scalar>& run) {
-    updates_.clear();
-    is_factored_ = false;
+    forget_factors();
     if (!equations_.linearize(run)) return false;
+    if (run.budget.at_first_iterate()) shrink_guessed_sizes(run);
     V terms = V::Zero(run.size());
     equations_.jacobian.add_magnitudes(epsilon<Scalar> * run.lengths.sizes(), terms);
     if (equations_.noise.measured.size() > 0) terms = terms.cwiseMax(equations_.noise.measured);
@@ -69,22 +69,55 @@ class LinearModel {
     return d * (size * cosine / stretch);
   }
 
-  /// Broyden's rule: the least change to a dense J, in those sizes, that makes J s = y. The factors
-  /// stay, and the formula of Sherman and Morrison corrects each solution.
+  /// Broyden's rule: the least change to a dense J, in those sizes, that makes J s = y.
   void update(const V& s, const V& y, const V& sizes) {
+    Matrix<Scalar>& J = equations_.jacobian.dense;
     const V scaled = s.cwiseQuotient(sizes);
     const Scalar length = safe_norm(scaled);
-    V v = (scaled / length).cwiseQuotient(sizes) / length;
-    V u = solve(y);
-    const Scalar pivot = v.dot(u);
-    u = (u - s) / pivot;
+    const V unit = scaled / length;
     const V miss = y - times(s);
-    equations_.jacobian.dense.noalias() += miss * v.transpose();
     equations_.is_updated = true;
-    updates_.emplace_back(std::move(u), std::move(v));
+    // Schubert's (1970) form keeps the zeros, so that no equation is blamed on a variable that it
+    // lacks. That needs fresh factors, which in few variables cost less than a call.
+    if (s.size() <= few_variables && (J.array() == 0).any()) {
+      for (Index i = 0; i < s.size(); ++i) {
+        V v = (J.row(i).transpose().array() != 0).select(unit, 0);
+        // If none of its variables has moved, the zeros of a row that has changed were chance.
+        if (v.squaredNorm() < epsilon<Scalar>) v = unit;
+        J.row(i) += miss[i] / length / v.squaredNorm() * v.cwiseQuotient(sizes);
+      }
+      return forget_factors();
+    }
+    // The factors stay, and the formula of Sherman and Morrison corrects each solution.
+    V v = unit.cwiseQuotient(sizes) / length;
+    const V u = solve(y);
+    J.noalias() += miss * v.transpose();
+    updates_.emplace_back((u - s) / v.dot(u), v);
   }
 
  private:
+  void forget_factors() {
+    updates_.clear();
+    is_factored_ = false;
+  }
+
+  /// A start of zero says nothing of a variable's size, which is then taken to be 1. That is far
+  /// too much if a tenth of it would outweigh all the other terms, in every equation that has it.
+  void shrink_guessed_sizes(Run<Scalar>& run) const {
+    V terms = equations_.current.cwiseAbs();
+    equations_.jacobian.add_magnitudes(run.current.x.cwiseAbs(), terms);
+    V sizes = run.lengths.sizes();
+    for (Index j = 0; j < run.size(); ++j) {
+      if (!run.lengths.is_guessed(j)) continue;
+      Scalar most = 0;
+      equations_.jacobian.for_column(j, [&](Index i, Scalar entry) {
+        if (entry != 0) most = std::max(most, terms[i] / std::abs(entry));
+      });
+      if (most > 0) sizes[j] = std::min<Scalar>(1, 10 * most);
+    }
+    run.lengths.resize(std::move(sizes));
+  }
+
   [[nodiscard]] V signal(const V& f) const {
     return ignores_noise_ ? equations_.beyond_noise(f) : f;
   }

@@ -142,10 +142,10 @@ class RootJudge final : public Judge<Scalar> {
       run.trial.x = start_;
       return Next::jump;
     }
-    return this->conclude(
-        run, outcome(Reason::stalled,
-                     "No step lowers |F|, yet this is not a root; there may be none nearby, or the "
-                     "Jacobian may be wrong"));
+    const std::string words =
+        text("No step lowers |F|, yet this is not a root; there may be none nearby",
+             equations_.evaluator.is_estimated() ? "" : ", or the Jacobian may be wrong");
+    return this->conclude(run, outcome(Reason::stalled, words.c_str()));
   }
 
   /// Once for each iterate. True if it has found more.

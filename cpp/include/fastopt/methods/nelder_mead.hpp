@@ -220,7 +220,7 @@ struct NelderMead {
               "initial_simplex is not finite: it holds NaN or infinity");
       run.trial.x = initial_simplex.row(0).cast<Scalar>();
     }
-    run.sight = Sight::values;
+    run.sight = Sight::values_from_anywhere;
     run.lengths.use_only_sizes();
     auto method = std::make_unique<NelderMeadMethod<Scalar>>(
         n, adaptive, initial_simplex.transpose().cast<Scalar>(), Restarts<Scalar>(n, xatol, fatol));

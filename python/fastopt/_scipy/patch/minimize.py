@@ -92,10 +92,12 @@ def routed_minimize(
         settings["maxiter"], settings["maxfev"] = limits
         if box and np.any(np.clip(x0, *box) != x0):
             warn("Initial guess is not within the specified bounds")
-    if name == "l-bfgs-b" and bounds is None and not _is_estimated(jac):
+    if name == "l-bfgs-b" and not _is_estimated(jac):
         # With one scale for all variables, x stays in the span of the gradients. Of many minima
         # the run then finds the nearest, and scikit-learn's coefficients sum to zero over classes.
-        settings["preconditioner"] = np.ones(np.size(x0))
+        # A box takes no preconditioner, but a given memory selects the textbook method.
+        one_scale = {"maxcor": 10} if box else {"preconditioner": np.ones(np.size(x0))}
+        settings = one_scale | settings
 
     result = minimize_like_scipy(
         name,

@@ -25,7 +25,7 @@ def stand_in(name: str, like: Callable[_Arguments, _Returned]) -> Callable[_Argu
         refusals: list[Exception | None] = []
 
         def by_scipy(*args: Any, **kwargs: Any) -> Any:
-            if _has_scipy():
+            if has_scipy():
                 return from_scipy(name)(*args, **kwargs)
             if (refusal := refusals[0]) is not None and not isinstance(refusal, NotRouted):
                 raise refusal
@@ -42,7 +42,7 @@ def stand_in(name: str, like: Callable[_Arguments, _Returned]) -> Callable[_Argu
 
 def from_scipy(name: str, is_known: bool = True) -> Any:
     """Return a name of ``scipy.optimize``, which may be one of a later version than is known."""
-    if not name.startswith("_") and _has_scipy():
+    if not name.startswith("_") and has_scipy():
         theirs = import_module("scipy.optimize")
         if not hasattr(theirs, name) and find_spec(f"scipy.optimize.{name}"):
             import_module(f"scipy.optimize.{name}")
@@ -54,7 +54,7 @@ def from_scipy(name: str, is_known: bool = True) -> Any:
     raise AttributeError(f"module 'fastopt.optimize' has no attribute {name!r}")
 
 
-def _has_scipy() -> bool:
+def has_scipy() -> bool:
     try:
         import_module("scipy.optimize")
     except ImportError:

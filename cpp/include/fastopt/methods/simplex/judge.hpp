@@ -31,6 +31,11 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
   void see_jump(Run<Scalar>& run) override { this->best_.accept_trial(run); }
 
   Next decide(Run<Scalar>& run) override {
+    // A start on the edge of the domain will do, if another vertex lies inside.
+    if (!std::isfinite(run.first_value) && method_.is_whole()) {
+      if (!std::isfinite(run.first_value = run.current.f))
+        return this->conclude(run, outcomes::non_finite_start(run.current.f));
+    }
     if (std::isnan(settled_at_) && method_.is_whole() &&
         method_.restarts().meets_plain_test(run, method_.simplex()))
       settled_at_ = run.current.f;
