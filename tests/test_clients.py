@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.optimize
 import statsmodels.api as sm
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, WhiteKernel
@@ -131,3 +132,24 @@ def test_curve_fit_takes_a_loss_without_a_method():
     ):
         with pytest.raises(TypeError, match=rf"^curve_fit\(\) .* '{next(iter(wrong))}'"):
             fit(**wrong)
+
+
+@pytest.mark.parametrize("length", [0.01, 0.3, 1, 3])
+def test_a_gaussian_process_takes_about_scipys_calls(length):
+    """Its likelihood rises by ten decades along a step, beyond a stretch where it curves down."""
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    t = np.array([1.0, 3, 5, 6, 7, 8])
+    kernel = kernels.ConstantKernel(1, (1e-2, 1e2)) * kernels.RBF(length, (1e-3, 1e3))
+    kernel += kernels.ConstantKernel(1e-5, (1e-5, 1e2))
+    process = GaussianProcessRegressor(kernel, optimizer=None).fit(t[:, None], t * np.sin(t))
+
+    def nll(theta):
+        value, gradient = process.log_marginal_likelihood(theta, eval_gradient=True)
+        return -value, -gradient
+
+    ours, theirs = (
+        library.minimize(nll, kernel.theta, jac=True, bounds=kernel.bounds)
+        for library in (fastopt.optimize, scipy.optimize)
+    )
+    assert ours.fun <= theirs.fun + 1e-6 and ours.nfev <= 1.5 * theirs.nfev

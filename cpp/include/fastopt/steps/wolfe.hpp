@@ -126,6 +126,7 @@ class WolfeSearch final : public Search<Scalar> {
     const bool flattening = std::abs(trial.slope) < std::abs(best.slope);
     const bool cubic_is_ahead = (cubic - trial.step) * (trial.step - best.step) > 0;
     if (bracketed_) {
+      if (!flattening && is_wide()) return middle(best_.step, other_.step);
       if (!flattening) return cubic_minimizer(trial, tilted(other_));
       const Scalar next = cubic_is_ahead && cubic_is_nearer ? cubic : secant;
       const Scalar limit = trial.step + shrink * (other_.step - trial.step);
@@ -138,15 +139,16 @@ class WolfeSearch final : public Search<Scalar> {
     return std::clamp(std::max(cubic, secant), trial.step + least_extrapolation * stride, furthest);
   }
 
+  /// Interpolation across orders of magnitude is ruled by the far end.
+  [[nodiscard]] bool is_wide() const { return best_.step > 0 && other_.step > 1000 * best_.step; }
+
   /// Bisects when interpolation fails, or has not shrunk the bracket enough in two trials.
   Scalar safeguard(Scalar next) {
     const auto [low, high] = std::minmax(best_.step, other_.step);
     const bool slow = high - low >= shrink * older_width_;
     older_width_ = width_;
     width_ = high - low;
-    // Interpolation across orders of magnitude is ruled by the far end.
-    if (low > 0 && high > 1000 * low && low == best_.step)
-      return std::clamp(next > low ? next : high, 2 * low, middle(low, high));
+    if (is_wide()) return std::clamp(next > low ? next : high, 2 * low, middle(low, high));
     return slow || !(next > low && next < high) ? middle(low, high) : next;
   }
 
