@@ -77,9 +77,19 @@ class Inspection {
   explicit Inspection(ProbedLine<Scalar> line) : line_(std::move(line)) {
     const std::size_t acquitted_at = line_.has_slopes ? compare_slopes() : 0;
     if (is_wrong() && line_.may_hide_kinks) look_behind();
-    if (line_.enough < 0 && acquitted_at == 0 && !is_wrong()) return;
-    // An error that is smooth over short distances, like a solver's, shows only over longer ones.
-    for (next = std::max(line_.first, acquitted_at); next < line_spacings.size();) {
+    if (line_.enough >= 0 || acquitted_at > 0 || is_wrong())
+      measure_noise(std::max(line_.first, acquitted_at));
+    if (line_.has_slopes && !is_wrong() && (!has_agreed_ || level() > line_.harmless))
+      compare_from_afar();
+  }
+
+  [[nodiscard]] bool is_wrong() const { return discrepancy.size() > 0; }
+  [[nodiscard]] Scalar level() const { return safe_norm(noise); }
+
+ private:
+  /// An error that is smooth over short distances, like a solver's, shows only over longer ones.
+  void measure_noise(std::size_t first) {
+    for (next = first; next < line_spacings.size();) {
       const bool is_first = noise.size() == 0 && line_.first == 0;
       const V found = measure(static_cast<Scalar>(line_spacings[next++]));
       if (found.size() == 0 || (!is_first && safe_norm(found) > most_roughness * line_.magnitude))
@@ -92,10 +102,6 @@ class Inspection {
     }
   }
 
-  [[nodiscard]] bool is_wrong() const { return discrepancy.size() > 0; }
-  [[nodiscard]] Scalar level() const { return safe_norm(noise); }
-
- private:
   /// If the first point lies outside the domain, the line goes the other way.
   Sample at(Scalar t, bool with_slopes) {
     Sample sample = line_.at(way_ * t, with_slopes);
@@ -123,6 +129,7 @@ class Inspection {
       if (last.size() == 0 && error <= sample.slack + blur) {
         // An agreement counts if it is to two digits.
         if (100 * blur > safe_norm(sample.claimed)) continue;
+        has_agreed_ = true;
         return 0;
       }
       if (last.size() > 0 && error / t < safe_norm(last) / 4) {
@@ -132,18 +139,44 @@ class Inspection {
         // further, as they cannot all agree by chance.
         if (rate.size() == 1 || error <= sample.slack) break;
       }
-      if (k == 0 && look_closer(t, error / t)) return 0;
-      if (!is_wrong() && was_clear && safe_norm(rate - last) <= safe_norm(last) / 4) {
-        claimed = sample.claimed / (way_ * t);
-        discrepancy = rate;
-        blamed_at_ = t;
-      }
+      if (k == 0 && (has_agreed_ = look_closer(t, error / t))) return 0;
+      if (!is_wrong() && was_clear && safe_norm(rate - last) <= safe_norm(last) / 4)
+        blame(sample, t);
       is_certain = is_wrong() && k + 1 == line_spacings.size() &&
                    safe_norm(rate - discrepancy) <= safe_norm(discrepancy) / 4;
       last = rate;
       was_clear = error > sample.slack + blur;
     }
     return acquitted_at;
+  }
+
+  /// Noise that was not known, or is great, leaves only the longest distances to tell. So this
+  /// comes in from there, until e is lost in the noise or e / t has settled.
+  void compare_from_afar() {
+    // Five deviations of a value are three and a half of a change.
+    const Scalar blur = std::max(line_.noise, 5 * level());
+    V last;
+    for (Scalar t = longest_table; t > line_spacings[1] && !is_wrong(); t /= 3) {
+      const Sample sample = at(t, true);
+      if (sample.change.size() == 0) return;
+      const V rate = (sample.change - sample.claimed) / (way_ * t);
+      const Scalar error = t * safe_norm(rate) - sample.noise;
+      if (error <= blur) return;
+      if (last.size() > 0 && error > sample.slack + blur &&
+          safe_norm(rate - last) <= safe_norm(last) / 4) {
+        blame(sample, t);
+        // The slopes of a solver's solution can be a few hundredths off those of the true one.
+        is_certain = safe_norm(discrepancy) > safe_norm(claimed) / 10;
+      }
+      last = rate;
+    }
+    if (is_wrong() && line_.may_hide_kinks) look_behind();
+  }
+
+  void blame(const Sample& sample, Scalar t) {
+    claimed = sample.claimed / (way_ * t);
+    discrepancy = sample.change / (way_ * t) - claimed;
+    blamed_at_ = t;
   }
 
   /// A variable far from the origin can bend even over the shortest distance, where e / t is
@@ -155,11 +188,8 @@ class Inspection {
     if (far.change.size() == 0 || near.change.size() == 0 || near.change.isZero(0)) return false;
     if (safe_norm(near.change - near.claimed) < t * step * rate / 100) return true;
     const V error = far.change - far.claimed;
-    if (safe_norm(error - (near.change - near.claimed) / step) >= safe_norm(error) / 4)
-      return false;
-    claimed = far.claimed / (way_ * t);
-    discrepancy = error / (way_ * t);
-    blamed_at_ = t;
+    if (safe_norm(error - (near.change - near.claimed) / step) < safe_norm(error) / 4)
+      blame(far, t);
     return false;
   }
 
@@ -212,6 +242,7 @@ class Inspection {
   Scalar way_ = 1;
   Scalar blamed_at_ = 0;
   bool is_first_ = true;
+  bool has_agreed_ = false;  // whether the derivatives have matched the values, to two digits
 };
 
 /// f along a line through run.current. A gradient may be off by the share `leeway` of its terms.
@@ -227,7 +258,8 @@ ProbedLine<Scalar> objective_along(Run<Scalar>& run, Probes<Scalar>& probes,
     const V move = run.trial.x - run.current.x;
     const Scalar first = run.current.g.dot(move);
     const Scalar last = sample.g.dot(move);
-    const Scalar unit = run.noise.is_precise() ? epsilon<Scalar> : epsilon<float>;
+    const bool is_precise = run.noise.is_precise() || !fits_float(run.current.f + sample.change);
+    const Scalar unit = is_precise ? epsilon<Scalar> : epsilon<float>;
     return {V::Constant(1, sample.change), V::Constant(1, (first + last) / 2),
             std::abs(last - first) / 2 + leeway * run.current.g.cwiseAbs().dot(move.cwiseAbs()),
             unit * sample.g.cwiseAbs().dot(run.trial.x.cwiseAbs())};

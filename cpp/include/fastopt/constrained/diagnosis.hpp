@@ -101,8 +101,12 @@ class ConstrainedDiagnosis {
     const Scalar last = run_.trial.g.dot(move);
     const Scalar change = run_.trial.f - run_.current.f;
     // The change in f lies between what the slopes at its ends predict.
+    const Scalar miss = std::abs(change - (first + last) / 2);
     const Scalar allowed = std::abs(last - first) + std::abs(last) / 100 + run_.noise_bound();
-    doubts_gradient_ = doubts_gradient_ || std::abs(change - (first + last) / 2) > allowed;
+    doubts_gradient_ = doubts_gradient_ || miss > allowed;
+    // Errors hardly cancel by chance, so no entry is off by more than would explain the miss.
+    const Scalar hidden = miss + run_.noise_bound() + std::numeric_limits<Scalar>::min();
+    unchecked_ = unchecked_.array().min(hidden / move.array().abs());
     // On a parabola, the last slope is twice the change less the first. Far more is noise.
     const Scalar most = 10 * (2 * std::abs(change) + std::abs(first)) + run_.noise_bound();
     doubts_differences_ = run_.oracle->can.estimated_gradient && std::abs(last) > most;
@@ -153,7 +157,7 @@ class ConstrainedDiagnosis {
         doubts.f || run_.noise.measured(run_.current.f) > 0 || run_.oracle->can.estimated_gradient;
     const Scalar enough_for_f = doubts.f ? at_.accuracy.predicted_fall() : 0;
     LineReport f;
-    if (measures_f || doubts_gradient_)
+    if (measures_f || doubts_gradient_ || !have_steps_checked_gradient())
       f = inspect_objective<Scalar>(run_, measures_f ? enough_for_f : -1);
     if (f.blame) return f;
     const bool is_noisier = rows.is_news || f.is_news;
@@ -173,14 +177,31 @@ class ConstrainedDiagnosis {
   void archive(Archive& archive) {
     archive.numbered("diagnosis", measured_at_, measured_noise_, is_inspected_, doubts_gradient_,
                      doubts_differences_, has_seen_start_);
+    archive("diagnosis.unchecked", unchecked_);
   }
 
  private:
+  /// Whether steps have borne out a digit of each entry, or shown that its error could hide no
+  /// fall. They never test a variable that its bound has held from the start.
+  [[nodiscard]] bool have_steps_checked_gradient() const {
+    const Vector<Scalar>& x = run_.current.x;
+    const Scalar level = at_.accuracy.level_slope();
+    for (Index j = 0; j < x.size(); ++j) {
+      const bool can_move = run_.region.room(j, x[j], 1) + run_.region.room(j, x[j], -1) > 0;
+      if (can_move && unchecked_[j] > std::abs(run_.current.g[j]) / 10 &&
+          unchecked_[j] * at_.state.scales.sizes[j] > level)
+        return false;
+    }
+    return true;
+  }
+
   ConstrainedIterate<Scalar>& at_;
   Run<Scalar>& run_ = at_.state.run;
   ConstraintSet<Scalar>& constraints_ = at_.state.constraints;
   Scalar measured_at_ = infinity<Scalar>;  // the value of f then
   Scalar measured_noise_ = 0;
+  // The largest error in each entry of the gradient that all steps so far could have missed.
+  Vector<Scalar> unchecked_ = Vector<Scalar>::Constant(run_.size(), infinity<Scalar>);
   bool is_inspected_ = false;  // of the current point
   bool doubts_gradient_ = false;
   bool doubts_differences_ = false;
