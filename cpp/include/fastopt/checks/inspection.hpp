@@ -158,18 +158,17 @@ class Inspection {
     V last;
     for (Scalar t = longest_table; t > line_spacings[1] && !is_wrong(); t /= 3) {
       const Sample sample = at(t, true);
-      if (sample.change.size() == 0) return;
+      if (sample.change.isZero(0)) return;
       const V rate = (sample.change - sample.claimed) / (way_ * t);
       const Scalar error = t * safe_norm(rate) - sample.noise;
-      if (error <= blur) return;
+      // The slopes of a solver's solution can be a few hundredths off those of the true one.
+      if (error <= blur || (rate.size() > 1 && error <= safe_norm(sample.claimed) / 10)) return;
       if (last.size() > 0 && error > sample.slack + blur &&
-          safe_norm(rate - last) <= safe_norm(last) / 4) {
+          safe_norm(rate - last) <= safe_norm(last) / 4)
         blame(sample, t);
-        // The slopes of a solver's solution can be a few hundredths off those of the true one.
-        is_certain = safe_norm(discrepancy) > safe_norm(claimed) / 10;
-      }
       last = rate;
     }
+    is_certain = is_wrong();
     if (is_wrong() && line_.may_hide_kinks) look_behind();
   }
 

@@ -68,6 +68,7 @@ class BlindSpots {
     bool is_lower = nudge_unmoved();
     for (std::size_t k = 0; k < std::min(idle.size(), max_flat_variables); ++k)
       is_lower = is_lower || plateau.look_along(idle[k]);
+    is_lower = is_lower || moves_idle_together();
     for (const V& d : valleys_)
       is_lower =
           is_lower || plateau.look_along(d) || (was_regular_ && plateau.look_beyond(whole(d)));
@@ -115,6 +116,17 @@ class BlindSpots {
     Index chief = 0;
     d.cwiseProduct(norms_).cwiseAbs().maxCoeff(&chief);
     return d * (x_[chief] / d[chief]);
+  }
+
+  /// At zero, no factor of a product has an effect alone. Their signs may have to agree or differ.
+  bool moves_idle_together() {
+    if (idle.size() < 2) return false;
+    V d = V::Zero(x_.size());
+    for (const Index j : idle) d[j] = size(j) * std::abs(jitter<Scalar>(j));
+    constexpr auto near = static_cast<Scalar>(0.01);  // f is still quadratic there.
+    if (plateau.look(d, near, 0, 0)) return true;
+    d[idle[0]] = -d[idle[0]];
+    return plateau.look(d, near, 0, 0);
   }
 
   /// Many variables share a few probes.

@@ -289,6 +289,10 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (may_fall && is_flat() &&
         (!spots.plateau.flat.empty() || run_.current.f >= run_.first_value))
       return end(fit_outcomes::constant(run_.current.f));
+    // What has led uphill, to where nothing is determined, was no noise.
+    if (may_fall && run_.current.f > run_.first_value &&
+        std::ssize(problem_.undetermined()) == run_.size())
+      return fail();
     take_last_step();
   }
 
