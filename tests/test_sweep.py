@@ -92,7 +92,7 @@ def test_every_run_is_right(family):
 NEARLY_SOLVED = [
     *["quasi_newton", "newton", "first_order", "nelder_mead", "stepped", "root", "square_systems"],
     *["least_squares", "curve_fit", "undetermined", "valley", "robust_fit", "kinks"],
-    *["slsqp", "trust_constr", "portfolios"],
+    *["slsqp", "trust_constr", "portfolios", "wrong_derivative"],
 ]
 
 
@@ -179,3 +179,8 @@ def test_the_command_lists_what_has_changed(python, tmp_path):
     options = "--seeds", "0:5", "--against", "old.json", "--save", "new.json"
     assert "scalar 0: better, from unsolved" in python(BENCH / "sweep.py", "scalar", *options)
     assert len(json.loads((tmp_path / "new.json").read_text())["scalar"]) == 5
+
+
+def test_ties_by_chance_among_many_variables_hide_no_ridge():
+    runs = first_runs("constrained_saddle", fastopt, {"n": ["10"]}, 1000)
+    assert sum(done.outcome != RIGHT for done in runs.values()) <= 2

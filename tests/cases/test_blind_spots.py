@@ -130,3 +130,18 @@ def test_a_fit_that_leaves_much_to_its_last_step_has_lost_nothing():
         y = saturation(T, 2, 0.25) + 10 ** rng.uniform(-12, -6) * rng.normal(size=40)
         covariance = fastopt.curve_fit(saturation, T, y, [2, 0.25] * rng.uniform(0.5, 2, 2))[1]
         assert np.isfinite(covariance).all(), seed
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_fit_that_lands_where_both_factors_are_zero(sign):
+    """From the wrong quadrant, the heavy row draws both factors to zero."""
+
+    def residuals(p):
+        return [1e-6 * (p @ p - 3.5), p[0] * p[1] - sign]
+
+    def jac(p):
+        return [2e-6 * p, p[::-1]]
+
+    for start in np.random.default_rng(0).uniform([-2, 0.1], [-1, 0.5], (20, 2)):
+        result = fastopt.least_squares(residuals, start * [1, sign], jac)
+        assert result.cost < 1e-10 or not result.success

@@ -276,3 +276,31 @@ def test_a_logarithm_falls_without_limit(method, jac):
 def test_a_point_with_nan_on_every_side_is_no_minimum(method, jac):
     result = fastopt.minimize(lambda x: 0.5 if x[0] == 1 else np.nan, [1], method=method, jac=jac)
     assert not result.success
+
+
+@each_method
+def test_a_wrong_sign_that_holds_a_variable_on_its_bound(method):
+    result = fastopt.minimize(
+        lambda x: np.sum((x - 1) ** 2),
+        [0, 3, -1],
+        jac=lambda x: 2 * (x - 1) * [-1, 1, 1],
+        bounds=[(0, 2), (None, None), (None, None)],
+        constraints=LinearConstraint([0, 1, 1], 1, 1),
+        method=method,
+    )
+    assert result.reason == "bad_gradient"
+
+
+@each_method
+@pytest.mark.parametrize("noise", [1e-7, 1e-6, 1e-5, 1e-4])
+def test_noise_does_not_hide_a_missing_term(method, noise):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        result = fastopt.minimize(
+            lambda x, rng=rng: np.sum((x - 1) ** 2) + noise * rng.normal(),
+            rng.uniform(2, 3, 3),
+            jac=lambda x: 2 * (x - 1) - [0.5, 0, 0],
+            constraints=LinearConstraint([1, 1, 1], 2, 2),
+            method=method,
+        )
+        assert not result.success

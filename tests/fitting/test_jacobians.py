@@ -57,3 +57,20 @@ def test_one_that_stalls_a_fit_on_a_large_baseline_is_blamed(seed):
     )
     best = fastopt.least_squares(lambda p: decay(T, *p) - y, fit.x)
     assert fit.reason == "bad_gradient" or (fit.success and fit.cost < 1.001 * best.cost)
+
+
+@pytest.mark.parametrize("noise", [1e-5, 3e-5, 1e-4])
+def test_noise_does_not_hide_a_missing_term(noise):
+    t = np.linspace(0, 1, 40)
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        y = np.exp(-2 * t) + 0.05 * rng.normal(size=t.size)
+        missing = 0.1 * rng.uniform(0.5, 1.5, t.size)
+        result = fastopt.least_squares(
+            lambda p, y=y, rng=rng: p[0] * np.exp(-p[1] * t) - y + noise * rng.normal(size=t.size),
+            [1.5, 1],
+            lambda p, missing=missing: np.column_stack(
+                [np.exp(-p[1] * t), -p[0] * t * np.exp(-p[1] * t) - missing]
+            ),
+        )
+        assert result.reason == "bad_gradient"

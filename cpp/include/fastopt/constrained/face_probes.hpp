@@ -54,8 +54,14 @@ class FaceProbes {
     is_exploring_ = true;
     const V& x = run_.current.x;
     V moves = (x - run_.lengths.origin()).cwiseQuotient(sizes_);
-    // The error of differences can move a variable that symmetry would hold.
-    if (at_.is_estimated()) moves = (moves.array().abs() > slight).select(moves, 0);
+    // The error of differences, in f or in a row, can move a variable that symmetry would hold.
+    moves = (moves.array().abs() > slight).select(moves, 0);
+    // A size that is the distance travelled would tie its variable with every other such.
+    for (Index j = 0; j < x.size(); ++j) {
+      const Scalar start = run_.lengths.origin(j);
+      if (std::abs(moves[j]) == 1)
+        moves[j] *= 1 + std::log1p(sizes_[j] / (start != 0 ? std::abs(start) : 1));
+    }
     // A run that ends about where it began has seen no direction, and ties are those of x itself.
     const bool has_moved = max_norm(moves) > slight;
     V ties = V::Zero(x.size());
@@ -88,7 +94,7 @@ class FaceProbes {
       if (run_.region.room(j, run_.current.x[j], -unseen[j]) == 0) unseen[j] = -unseen[j];
     }
     constexpr Index most_probes = 5;
-    follow(unseen.cwiseQuotient(sizes_), most_probes, 0.05F, false);
+    follow(unseen.cwiseQuotient(sizes_), most_probes, 0.01F, false);
   }
 
   /// Until only the share `little` is left of the residual's square, in the model's metric.

@@ -11,9 +11,9 @@
 namespace fastopt::detail {
 
 /// Symmetry keeps a variable at its start, or makes several move alike, and so leads to a saddle as
-/// readily as to a minimum. This adds an arbitrary mixture of the moves that would break such ties,
-/// with entries of about 1, among the variables whose `lengths` are positive. The `moves` so far
-/// are in units that matter alike.
+/// readily as to a minimum. This writes an arbitrary mixture of the moves that would break such
+/// ties, with entries of about 1, among the variables whose `lengths` are positive. The `moves` so
+/// far are in units that matter alike.
 template <class Scalar>
 void add_tie_breakers(const Vector<Scalar>& moves, const Vector<Scalar>& lengths,
                       Vector<Scalar>& out) {
@@ -25,15 +25,21 @@ void add_tie_breakers(const Vector<Scalar>& moves, const Vector<Scalar>& lengths
   std::ranges::sort(sorted);
   // Differences, and rounding, break a symmetry by less than this.
   constexpr auto tie = static_cast<Scalar>(1e-3);
+  const auto is_tied_to_next = [&](std::size_t k) {
+    return k + 1 < sorted.size() && (1 - tie) * sorted[k + 1].first <= sorted[k].first;
+  };
+  Scalar swing = 0;  // of the variable before, if this one is tied to it
   for (std::size_t k = 0; k < sorted.size(); ++k) {
     const auto [distance, i] = sorted[k];
     const auto share = jitter<Scalar>(i, 1);
     if (distance <= tie * tie * sorted.back().first) {
       out[i] = share;
-    } else if (k > 0 && distance - sorted[k - 1].first <= tie * distance) {
-      const Index other = sorted[k - 1].second;
-      out[i] += std::copysign(Scalar{1}, moves[i]) * share;
-      out[other] -= std::copysign(Scalar{1}, moves[other]) * share;
+    } else if (swing != 0 || is_tied_to_next(k)) {
+      // Neighbours go opposite ways, so a tie by chance cannot undo the breaking of a true one.
+      // They go nearly as far, as a common move would add its curvature.
+      swing = swing != 0 ? -swing * (1 + share / 30) : share;
+      out[i] = moves[i] > 0 ? swing : -swing;
+      if (!is_tied_to_next(k)) swing = 0;
     }
   }
 }
