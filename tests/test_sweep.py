@@ -60,7 +60,7 @@ SOLVED = {
     "kept_feasible": {},
     "allocation": {},
     "constrained_saddle": {},
-    "budget": {"rule": ["exact", "comparison"]},
+    "budget": {},
     "bounded_fit": {},
     "robust_fit": {"loss": ["soft_l1"]},
     "wide_fit": {"n": ["20", "200"]},

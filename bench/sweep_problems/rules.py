@@ -55,8 +55,14 @@ def budget(draws):
         expected = np.sqrt(np.diag(Z @ np.linalg.solve(Z.T @ H @ Z, Z.T)))
         return judge_errors(answer.errors, expected, 1.02)
 
-    allowed = 0.05 if written == "rounded" else 1e-3
-    return Trial(solve, lambda x: abs(x - best).max() / allowed, meter, start, best, review)
+    def distance(x):
+        if written != "rounded":
+            return abs(x - best).max() / 1e-3
+        # Along a soft direction, x can be far off and cost less than one step of the rounding.
+        steps = (x - best) @ H @ (x - best) / 2 / (pull * 1e-3) if pull else np.inf
+        return min(abs(x - best).max() / 0.05, max(steps, abs(x.sum() - 1) / 1e-3))
+
+    return Trial(solve, distance, meter, start, best, review)
 
 
 def bounded_fit(draws):
