@@ -18,7 +18,7 @@ class DoglegStep final : public RootStep<Scalar> {
   using RootStep<Scalar>::trouble;
 
  public:
-  DoglegStep(Equations<Scalar>& equations, LinearModel<Scalar>& model)
+  DoglegStep(Equations<Scalar>& equations, RootModel<Scalar>& model)
       : equations_(equations), model_(model) {}
 
   bool begin(Run<Scalar>& /*run*/) override {
@@ -140,7 +140,7 @@ class DoglegStep final : public RootStep<Scalar> {
   }
 
   Equations<Scalar>& equations_;
-  LinearModel<Scalar>& model_;
+  RootModel<Scalar>& model_;
   V sizes_;  // when J was taken
   Scalar radius_ = 0;
   bool is_due_ = true;  // a fresh Jacobian

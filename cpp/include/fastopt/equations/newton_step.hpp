@@ -16,7 +16,7 @@ class NewtonStep final : public RootStep<Scalar> {
 
  public:
   /// With a `fixed` share of each Newton step, |F| may rise.
-  NewtonStep(Equations<Scalar>& equations, LinearModel<Scalar>& model, std::optional<double> fixed)
+  NewtonStep(Equations<Scalar>& equations, RootModel<Scalar>& model, std::optional<double> fixed)
       : equations_(equations), model_(model), fixed_(fixed) {}
 
   bool begin(Run<Scalar>& run) override {
@@ -109,7 +109,7 @@ class NewtonStep final : public RootStep<Scalar> {
   }
 
   Equations<Scalar>& equations_;
-  LinearModel<Scalar>& model_;
+  RootModel<Scalar>& model_;
   std::optional<double> fixed_;
   Scalar noise_ = 0;  // that the Jacobian allowed for
   int slow_steps_ = 0;

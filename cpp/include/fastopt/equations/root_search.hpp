@@ -45,7 +45,7 @@ class RootSearch final : public Method<Scalar> {
 
  private:
   Equations<Scalar>& equations_;
-  LinearModel<Scalar> model_;
+  RootModel<Scalar> model_;
   NewtonStep<Scalar> newton_;
   DoglegStep<Scalar> dogleg_;
   RootStep<Scalar>* active_;

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "fastopt/equations/linear_model.hpp"
+#include "fastopt/equations/root_model.hpp"
 #include "fastopt/run/method.hpp"
 
 namespace fastopt::detail {

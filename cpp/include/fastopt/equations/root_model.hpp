@@ -16,11 +16,11 @@ using SparseSolver =
     std::function<Vector<Scalar>(const SparseMatrix<Scalar>&, const Vector<Scalar>&)>;
 
 template <class Scalar>
-class LinearModel {
+class RootModel {
   using V = Vector<Scalar>;
 
  public:
-  LinearModel(Equations<Scalar>& equations, SparseSolver<Scalar> sparse)
+  RootModel(Equations<Scalar>& equations, SparseSolver<Scalar> sparse)
       : equations_(equations), solve_sparse_(std::move(sparse)) {}
 
   /// Takes J afresh at the iterate, and returns whether it is finite. The equations are weighed so
