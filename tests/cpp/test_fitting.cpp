@@ -32,7 +32,7 @@ TEST(equal_bounds_fix_a_variable) {
   const auto fit =
       fastopt::least_squares(SparseDecay{}, Decay::points, Vector::Ones(2), {.covariance = true},
                              {.keep_iterates = true, .bounds = {lower, upper}});
-  CHECK_SOLVED(fit, Decay{}.solution, 1e-9);
+  CHECK_SOLVED(fit, Decay{}.solution, root_epsilon / 16);
   CHECK(fit.covariance(0, 0) > 0 && fit.covariance.col(1).isZero(0));
   CHECK(fit.sparse_jacobian.cols() == 2 && (fit.iterates.row(1).array() == 0.75).all());
 }
@@ -41,8 +41,8 @@ TEST(a_tie_carries_slopes_and_errors) {
   const Decay decay;
   // The rate is 0.03 times the square of the height, as it is at the solution.
   const auto rate = [](const Vector& p, Vector* slopes) {
-    if (slopes != nullptr) (*slopes)[0] = 0.06 * p[0];
-    return 0.03 * p[0] * p[0];
+    if (slopes != nullptr) (*slopes)[0] = 6 * p[0] / 100;
+    return 3 * p[0] * p[0] / 100;
   };
   const Vector along{{1, 0.3}};
   const Matrix expected =
@@ -50,12 +50,12 @@ TEST(a_tie_carries_slopes_and_errors) {
   using Filler = std::function<void(const Vector&, Matrix&)>;
   const Filler exact = [&](const Vector& p, Matrix& out) { out = decay.slopes(p); };
   for (const Filler& jacobian : {exact, Filler{}}) {
-    fastopt::detail::Callables<double> residuals(decay, jacobian, {});
-    fastopt::detail::Fit<double> run(residuals, Vector{{4, 9}}, {}, {}, {{1, rate}});
+    fastopt::detail::Callables<Scalar> residuals(decay, jacobian, {});
+    fastopt::detail::Fit<Scalar> run(residuals, Vector{{4, 9}}, {}, {}, {{1, rate}});
     run.driver.solve();
     const auto fit = run.result(true);
-    CHECK_SOLVED(fit, decay.solution, 1e-9);
-    CHECK((fit.covariance - expected).norm() < 1e-6 * expected.norm());
+    CHECK_SOLVED(fit, decay.solution, root_epsilon / 16);
+    CHECK((fit.covariance - expected).norm() < 64 * root_epsilon * expected.norm());
   }
 }
 

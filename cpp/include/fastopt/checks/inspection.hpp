@@ -139,7 +139,8 @@ class Inspection {
         // further, as they cannot all agree by chance.
         if (rate.size() == 1 || error <= sample.slack) break;
       }
-      if (k == 0 && (has_agreed_ = look_closer(t, error / t))) return 0;
+      has_agreed_ = k == 0 && look_closer(t, error / t);
+      if (has_agreed_) return 0;
       if (!is_wrong() && was_clear && safe_norm(rate - last) <= safe_norm(last) / 4)
         blame(sample, t);
       is_certain = is_wrong() && k + 1 == line_spacings.size() &&

@@ -27,6 +27,7 @@ class Job : public Interface {
   /// Writes what only this kind of run has, once it has ended.
   virtual void record() = 0;
   /// All of the user's variables, at a point of the driver's.
+  // NOLINTNEXTLINE(bugprone-return-const-ref-from-parameter): the point outlives the call.
   virtual const Vector<Scalar>& expand(const Vector<Scalar>& z) { return z; }
 
   // In rounds, the batch's owner supplies what is wanted at the point.

@@ -46,6 +46,7 @@ class Fit {
                problem) {}
 
   /// All the variables, at a point of the driver's.
+  // NOLINTNEXTLINE(bugprone-return-const-ref-from-parameter): the point outlives the call.
   const V& expand(const V& z) { return reduced ? reduced->map(z) : z; }
 
   [[nodiscard]] Index free_count() {

@@ -56,6 +56,7 @@ class VariableMap {
   SparseMatrix<Scalar> slopes(const V& z) {
     (*this)(z);
     std::vector<Eigen::Triplet<Scalar>> entries;
+    entries.reserve(free_.size());
     for (Index k = 0; k < std::ssize(free_); ++k) entries.emplace_back(free_[k], k, 1);
     V own(size());
     V row(reduced_size());

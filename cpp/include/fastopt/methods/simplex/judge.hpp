@@ -33,7 +33,8 @@ class SimplexJudge final : public MinimumJudge<Scalar> {
   Next decide(Run<Scalar>& run) override {
     // A start on the edge of the domain will do, if another vertex lies inside.
     if (!std::isfinite(run.first_value) && method_.is_whole()) {
-      if (!std::isfinite(run.first_value = run.current.f))
+      run.first_value = run.current.f;
+      if (!std::isfinite(run.first_value))
         return this->conclude(run, outcomes::non_finite_start(run.current.f));
     }
     if (std::isnan(settled_at_) && method_.is_whole() &&
