@@ -89,13 +89,13 @@ def covariance(
         matrix, held, flat, distance, error = core.covariance(problem, H, point, box, blocks)
 
     if held:
-        warn(f"At a bound, and so held fixed, with NaN for a variance: {_listed(held)}.", 2)
+        warn(f"At a bound, and so held fixed, with NaN for a variance: {_listed(held)}.")
     if flat:
-        warn(f"The Hessian is singular, so the variance is infinite for {_listed(flat)}.", 2)
+        warn(f"The Hessian is singular, so the variance is infinite for {_listed(flat)}.")
     if distance > _NEAR_ENOUGH:
-        warn(f"x is not the minimum, which lies about {distance:.2g} standard errors away.", 2)
+        warn(f"x is not the minimum, which lies about {distance:.2g} standard errors away.")
     if error > _ACCURATE_ENOUGH:
-        warn(f"fun is noisy or not smooth, so the covariance may be {error:.0%} off.", 2)
+        warn(f"fun is noisy or not smooth, so the covariance may be {error:.0%} off.")
     return matrix
 
 

@@ -166,12 +166,12 @@ def _warn_unknown(name: str, solver: str) -> None:
     warn(f"Unknown solver options: {name}. {hint}")
 
 
-def warn(message: str, stacklevel: int = 1, category: type[Warning] | None = None) -> None:
-    """Warn at the first line that is the program's own, from `stacklevel` outwards.
+def warn(message: str, category: type[Warning] | None = None) -> None:
+    """Warn at the first line that is the program's own.
 
     The category is by default SciPy's OptimizeWarning.
     """
-    frame = sys._getframe(stacklevel)
+    frame, stacklevel = sys._getframe(1), 1
     while frame.f_back is not None and _passes_calls_on(frame):
         frame, stacklevel = frame.f_back, stacklevel + 1
     # A program that filters SciPy's warning has imported it.

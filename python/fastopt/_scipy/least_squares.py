@@ -127,8 +127,7 @@ def least_squares(
     require_finite_start(fit)
 
     active = _active_mask(fit.x, box)
-    is_fixed = fixed_by(box, start.size)
-    optimality = np.abs(np.where(is_fixed | (active * fit.gradient < 0), 0, fit.gradient)).max()
+    optimality = np.abs(np.where(active * fit.gradient < 0, 0, fit.gradient)).max()
     result = Result(message=fit.message, success=fit.success, reason=fit.reason)
     result.update(
         status=status_of(fit, optimality <= (gtol or 0)), x=fit.x, cost=np.float64(fit.cost)
@@ -139,7 +138,7 @@ def least_squares(
     if box is not None:
         result._bounds = box
     settings.report(fit)
-    if fit.success and fit.idle and fit.residuals.size > np.sum(~is_fixed):
+    if fit.success and fit.idle and fit.residuals.size > np.sum(~fixed_by(box, start.size)):
         names = ", ".join(f"x[{j}]" for j in fit.idle[:10]) + ", ..." * (len(fit.idle) > 10)
         warn(f"The fit does not determine {names}, which had no effect of their own.")
     return result

@@ -35,7 +35,7 @@ def routed_least_squares(*args: Any, **kwargs: Any) -> Any:
     if callable(given.get("jac")) and needs_entries:
         given["jac"] = _checked(given["jac"], needs_array)
     if is_lm and given.pop("callback", None) is not None:
-        warn("Callback function specified, but not supported with `lm` method.", 1, UserWarning)
+        warn("Callback function specified, but not supported with `lm` method.", UserWarning)
     return least_squares(**given)
 
 
