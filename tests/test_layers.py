@@ -14,7 +14,7 @@ CPP_LAYERS = [
     ["base"],
     ["kernels"],
     ["linalg"],
-    ["scales"],
+    ["scales", "graph"],
     ["run"],
     ["steps", "checks", "function", "objectives", "systems", "online"],
     ["minimum"],
@@ -25,7 +25,7 @@ CPP_LAYERS = [
 ]
 PYTHON_LAYERS = [
     ["_core", "_native", "_moved", "theory"],
-    ["_autodiff"],
+    ["_autodiff", "_jit"],
     ["_inputs", "_config"],
     ["_objectives"],
     ["_runs"],

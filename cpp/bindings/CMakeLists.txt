@@ -25,6 +25,7 @@ set_target_properties(_core PROPERTIES VISIBILITY_INLINES_HIDDEN ON UNITY_BUILD_
 # A unity build has two translation units of about equal cost, whose files share the most templates.
 set_source_files_properties(${sources} PROPERTIES UNITY_GROUP minimizing)
 set_source_files_properties(fitting.cpp fit_batch.cpp root.cpp cg.cpp matrices.cpp online.cpp more_methods.cpp
+  traced.cpp tracing.cpp
   PROPERTIES UNITY_GROUP fitting)
 
 # Only the kernels are compiled for each instruction set. They include neither Eigen nor anything
@@ -33,7 +34,7 @@ function(fastopt_add_kernels name)
   add_library(${name} OBJECT kernels/install.cpp)
   target_link_libraries(${name} PRIVATE fastopt::fastopt)
   target_compile_definitions(${name} PRIVATE FASTOPT_INSTRUCTIONS=${name})
-  target_compile_options(${name} PRIVATE -Wall -Wextra -O2 ${ARGN})
+  target_compile_options(${name} PRIVATE -Wall -Wextra -O2 -fno-math-errno ${ARGN})
   set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
   target_link_libraries(_core PRIVATE ${name})
 endfunction()

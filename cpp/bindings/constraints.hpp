@@ -44,9 +44,9 @@ inline Constraint<double> read_constraint(py::handle block) {
   }
 
   const py::handle reader = block.attr("function").ptr();
-  out.bound = std::make_shared<PythonFunction>(reader);
   if (const py::object pattern = block.attr("sparsity"); !pattern.is_none())
     read_sparse(pattern, out.sparsity);
+  out.bound = read_function(reader, out.sparsity.size() > 0);
   if (!reader.attr("hess").is_none()) {
     out.hessian = [reader](const Vec& x, const Vec& weights, SparseMatrix<double>& H) {
       const PythonCall call;

@@ -1,4 +1,4 @@
-// Many curve fits: shared by threads for a C function, and in rounds for a NumPy model.
+// Many curve fits: shared by threads for a C function or a recording, and else in rounds.
 #include <algorithm>
 #include <optional>
 #include <utility>
@@ -7,11 +7,12 @@
 #include "fastopt/fitting/curve.hpp"
 #include "fastopt/fitting/fit.hpp"
 #include "options.hpp"
+#include "recording.hpp"
 
 namespace fastopt::bindings {
 namespace {
 
-/// One row's model and data. In rounds there is no C function, and `supply_fits` answers for it.
+/// One row's model and data. In rounds there is no model, and `supply_fits` answers for it.
 class CurveRow final : public detail::Function<double> {
  public:
   using Model = void (*)(std::int64_t, const double*, const double*, double*);
@@ -19,9 +20,20 @@ class CurveRow final : public detail::Function<double> {
   detail::CurveData<double> data;
   Model model = nullptr;
   const double* x = nullptr;
+  std::shared_ptr<detail::graph::Recording> recording;
 
  private:
+  void jacobian(const Vec& parameters, Index m, detail::Jacobian<double>& out) override {
+    recording->jacobian(parameters, out.make_dense(m, parameters.size()));
+    data.weigh(out.dense);
+  }
+
   void values(const Vec& parameters, Vec& r) override {
+    if (recording) {
+      r.resize(data.points);
+      recording->values(parameters, r.data());
+      return data.residuals(r.data(), r);
+    }
     // The function gets a copy, which it may spoil, and what it leaves unwritten shows.
     parameters_ = parameters;
     r.setConstant(data.points, detail::not_a_number<double>);
@@ -96,7 +108,8 @@ Batch::Give supply_fits(py::handle function, const Batch::Jobs& jobs) {
   };
 }
 
-/// `model` is a function for `supply_fits`, or (address, xdata, its stride from fit to fit).
+/// `model` is a function for `supply_fits`, a recording, or (address, xdata, its stride from fit
+/// to fit).
 /// `sigma` has one row or a row for each fit. `progress` is None, or is told how many have ended.
 void fit_batch(py::handle model, py::handle jac, const Array& y, const std::optional<Array>& sigma,
                bool absolute_sigma, const py::dict& options, const py::dict& results,
@@ -112,6 +125,12 @@ void fit_batch(py::handle model, py::handle jac, const Array& y, const std::opti
   first.model = reinterpret_cast<CurveRow::Model>(std::get<0>(compiled));
   first.x = std::get<1>(compiled).data();
   if (!jac.is_none()) first.derivative = detail::Derivative::given;
+  std::optional<Copies> copies;
+  if (py::isinstance<PythonRecording>(model)) {
+    const auto& recording = model.cast<const PythonRecording&>();
+    copies.emplace(recording);
+    if (recording.order > 0) first.derivative = detail::Derivative::given;
+  }
   // Bad settings are refused even if no row is ever run.
   const detail::Fit<double> check(first, Vec::Zero(rows.size), settings.fit, settings.shared);
 
@@ -122,6 +141,7 @@ void fit_batch(py::handle model, py::handle jac, const Array& y, const std::opti
     CurveRow curve = first;
     curve.data.y += row * m;
     if (sigma && sigma->size() > m) curve.data.sigma += row * m;
+    if (copies) curve.recording = copies->lend(row);
     curve.x += row * std::get<2>(compiled);
     return std::make_unique<CurveFit>(std::move(curve), x0, settings.fit, std::move(shared),
                                       covariances, absolute_sigma);
@@ -136,7 +156,7 @@ void fit_batch(py::handle model, py::handle jac, const Array& y, const std::opti
   const double bytes = sizeof(CurveFit) + detail::vector_bytes<double>(m, 2 * n + 6) +
                        detail::vector_bytes<double>(rows.size, 3 * n + 60);
   Batch batch(rows, settings.shared, make, watch, bytes);
-  if (first.model != nullptr) {
+  if (first.model != nullptr || copies) {
     const WithoutGil release;
     return batch.solve_in_threads();
   }

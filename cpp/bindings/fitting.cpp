@@ -25,13 +25,14 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
     read_sparse(sparsity, pattern);
     settings.fit.sparsity = &pattern;
   }
-  PythonFunction residuals(reader);
+  const auto residuals = read_function(reader, !sparsity.is_none());
+  auto* const python = dynamic_cast<PythonFunction*>(residuals.get());
   detail::CurveData<double> data;
   std::tuple<py::object, py::object, std::optional<Array>, std::optional<Array>> given;
   if (!curve.is_none()) {
     const auto& [model, xdata, y, sigma] = given = curve.cast<decltype(given)>();
     if (y) data = {y->size(), y->data(), sigma ? sigma->data() : nullptr};
-    residuals.fit_curve(model, xdata, data);
+    if (python != nullptr) python->fit_curve(model, xdata, data);
   }
   settings.shared.interrupt = raise_signals;
   std::optional<detail::Fit<double>> run;
@@ -45,11 +46,11 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
     };
   }
 
-  const detail::ThreadScope scope(0, true);
+  const detail::ThreadScope scope(0, python != nullptr);
   const HearingSignals hearing;
-  run.emplace(residuals, view(x0), settings.fit, std::move(settings.shared));
+  run.emplace(*residuals, view(x0), settings.fit, std::move(settings.shared));
   run->problem.scales.data_norm = data.norm();
-  const py::object signal = solve_until_interrupted(run->driver);
+  const py::object signal = solve_until_interrupted(run->driver, python != nullptr);
   const Vec root_weights = run->root_weights();
   FitResult<double> result = run->result(settings.fit.covariance && signal.is_none());
   detail::release_threads();

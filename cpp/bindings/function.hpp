@@ -12,6 +12,7 @@
 #include "fastopt/fitting/curve.hpp"
 #include "fastopt/function/function.hpp"
 #include "matrices.hpp"
+#include "recording.hpp"
 
 namespace fastopt::bindings {
 
@@ -197,15 +198,22 @@ class PythonFunction final : public detail::Function<double> {
   bool has_returned_ = false;
 };
 
-/// For a run on a PythonFunction. Returns the KeyboardInterrupt that ended it, or None.
-inline py::object solve_until_interrupted(detail::Driver<double>& driver) {
-  const detail::ThreadScope scope(0, true);
+/// The reader's recording if it has one, and else the Python function.
+inline std::unique_ptr<detail::Function<double>> read_function(py::handle reader, bool is_sparse) {
+  PythonRecording* const recording = recording_of(reader);
+  if (recording == nullptr) return std::make_unique<PythonFunction>(reader);
+  return std::make_unique<detail::RecordedFunction>(*recording, recording->order > 0, is_sparse);
+}
+
+/// Returns the KeyboardInterrupt that ended the run, or None.
+inline py::object solve_until_interrupted(detail::Driver<double>& driver, bool calls_python) {
+  const detail::ThreadScope scope(0, calls_python);
   const HearingSignals hearing;
   try {
     // In few variables there is less work between calls than in handing over the GIL.
     constexpr Index brief_up_to = 32;
     std::optional<WithoutGil> release;
-    if (driver.run().size() > brief_up_to) release.emplace();
+    if (!calls_python || driver.run().size() > brief_up_to) release.emplace();
     driver.solve();
   } catch (const py::error_already_set& error) {
     if (!error.matches(PyExc_KeyboardInterrupt)) throw;

@@ -94,10 +94,12 @@ class PythonProblem final : public Problem {
       : reader_(std::move(reader)), model_(std::move(model)) {}
 
   [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index n) const override {
+    if (PythonRecording* const recording = recording_of(reader_))
+      return std::make_unique<detail::RecordedOracle>(*recording, recording->order);
     if (model_.is_none()) return std::make_unique<PythonOracle>(reader_, n);
     return std::make_unique<BlockOracle<PythonOracle>>(reader_, model_, n);
   }
-  [[nodiscard]] bool calls_python() const override { return true; }
+  [[nodiscard]] bool calls_python() const override { return recording_of(reader_) == nullptr; }
 
   /// Shows the functions to the garbage collector: a traceback that they hold may lead back here.
   static void take_part_in_collection(PyHeapTypeObject* heap_type) {

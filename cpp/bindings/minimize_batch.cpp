@@ -1,4 +1,4 @@
-// Many minimizations: shared by threads for a C function, and in rounds for a Python one.
+// Many minimizations: shared by threads for a C function or a recording, and else in rounds.
 #include <utility>
 
 #include "batch.hpp"
@@ -26,6 +26,9 @@ class OutOfTime final : public detail::GradientMethod<double> {
 
 class Minimization final : public detail::Job<double> {
  public:
+  /// What its objective reads, if that is a recording.
+  std::shared_ptr<detail::graph::Recording> loan;
+
   /// It writes its gradient, and the number of them, to its row of the last two.
   Minimization(std::unique_ptr<detail::Oracle<double>> objective, const VectorView<double>& x0,
                const AnyMethod& method, Options<double> options, double* gradients,
@@ -80,7 +83,7 @@ Batch::Give supply(py::handle evaluate, const Batch::Jobs& jobs) {
   };
 }
 
-/// `objective` is a CompiledProblem, or a function for `supply`. Unless `differences` is None, the
+/// `objective` is a CompiledProblem, a recording, or a function for `supply`. Unless `differences` is None, the
 /// gradients are estimated as that reader says.
 void solve_batch(py::handle objective, py::handle differences, const std::string& name,
                  const py::dict& options, const py::dict& results) {
@@ -91,6 +94,11 @@ void solve_batch(py::handle objective, py::handle differences, const std::string
   const auto* compiled = py::isinstance<CompiledProblem>(objective)
                              ? &objective.cast<const CompiledProblem&>()
                              : nullptr;
+  const auto* recording = py::isinstance<PythonRecording>(objective)
+                              ? &objective.cast<const PythonRecording&>()
+                              : nullptr;
+  std::optional<Copies> copies;
+  if (recording != nullptr) copies.emplace(*recording);
   std::optional<PythonFunction> values;
   if (!differences.is_none()) values.emplace(differences);
   const auto make = [&, gradients = column<double>(results, "jac"),
@@ -98,11 +106,15 @@ void solve_batch(py::handle objective, py::handle differences, const std::string
                         Index row, const VectorView<double>& x0, Options<double> shared) {
     std::unique_ptr<detail::Oracle<double>> oracle;
     if (compiled != nullptr) oracle = compiled->for_row(row, rows.size);
+    auto loan = copies ? copies->lend(row) : nullptr;
+    if (loan) oracle = std::make_unique<detail::RecordedOracle>(*loan, recording->order);
     if (values) oracle = std::make_unique<detail::EstimatedGradient<double>>(*values, rows.size);
     if (oracle == nullptr) oracle = std::make_unique<detail::Oracle<double>>();
     const bool is_late = shared.max_seconds == 0.0;
-    return std::make_unique<Minimization>(std::move(oracle), x0, is_late ? out_of_time : method,
-                                          std::move(shared), gradients, counts);
+    auto job = std::make_unique<Minimization>(std::move(oracle), x0, is_late ? out_of_time : method,
+                                              std::move(shared), gradients, counts);
+    job->loan = std::move(loan);
+    return job;
   };
 
   // Bad settings are refused even if no row is ever run.
@@ -117,7 +129,7 @@ void solve_batch(py::handle objective, py::handle differences, const std::string
                        detail::vector_bytes<double>(rows.size, vectors);
 
   Batch batch(rows, settings.shared, make, [](Index /*finished*/) { raise_signals(); }, bytes);
-  if (compiled != nullptr) {
+  if (compiled != nullptr || copies) {
     const WithoutGil release;
     return batch.solve_in_threads();
   }

@@ -243,6 +243,8 @@ const std::vector<Option> declarations{
     {"workers", "anything", "all", read_elsewhere, "1",
      "How many processes evaluate the points of a difference gradient (-1 for all cores), or a "
      "function like `map` that does so."},
+    {"jit", "flag", "all root fit", read_elsewhere, "if that is safe",
+     "Whether `fun` is recorded and [run natively](native.md)."},
     {"dtype", "dtype", "all", read_elsewhere, "float64",
      "The floating-point [type](data.md#single-precision) in which `fun`, `jac`, `hess` and "
      "`hessp` receive x."},

@@ -10,8 +10,10 @@ namespace {
 py::tuple find_root(py::handle reader, const Array& x0, py::handle callback, const py::dict& given,
                     bool is_hybrid, std::optional<double> xtol, py::handle band) {
   Settings settings = read_settings(given, "root");
-  PythonFunction function(reader);
-  if (reader.attr("is_paired").cast<bool>()) function.derivative = detail::Derivative::paired;
+  const auto read = read_function(reader, !band.is_none());
+  detail::Function<double>& function = *read;
+  const bool calls_python = recording_of(reader) == nullptr;
+  if (calls_python && reader.attr("is_paired").cast<bool>()) function.derivative = detail::Derivative::paired;
   SparseMatrix<double> pattern;
   if (!band.is_none()) {
     read_sparse(band, pattern);
@@ -38,7 +40,7 @@ py::tuple find_root(py::handle reader, const Array& x0, py::handle callback, con
       equations, {settings.root_tolerance, xtol}, settings.root_step, solve_sparse, is_hybrid};
   method.fill_in(options);
   detail::Driver<double> driver(view(x0), method, std::move(options), equations);
-  const py::object signal = solve_until_interrupted(driver);
+  const py::object signal = solve_until_interrupted(driver, calls_python);
   Result<double> result = driver.result();
   return py::make_tuple(
       copy_to_numpy(result.x), copy_to_numpy(result.constraint_values),

@@ -4,6 +4,7 @@
 #include "fastopt/fitting/path.hpp"
 #include "methods.hpp"
 #include "problem.hpp"
+#include "recording.hpp"
 
 namespace fastopt::bindings {
 namespace {
@@ -53,7 +54,10 @@ class Solver {
     Options<double>& shared = given.shared;
     if (!shared.mu && !oracle_->can.convex && !oracle_->can.quadratic) shared.mu = given.known_mu;
     if (problem != nullptr) shared.interrupt = raise_signals;
-    native_ = native_ && shared.constraints.empty() && !shared.prox;
+    const auto is_native = [](const Constraint<double>& rows) {
+      return rows.linear || dynamic_cast<const detail::RecordedFunction*>(rows.bound.get());
+    };
+    native_ = native_ && std::ranges::all_of(shared.constraints, is_native) && !shared.prox;
     sharing_ = !native_ || shared.callback;
     const VectorView<double> start(view(x0));
     work([&] {

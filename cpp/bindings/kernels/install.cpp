@@ -19,7 +19,7 @@ void install_tables() {
 
 void install_kernels() {  // NOLINT(misc-use-internal-linkage): instructions.cpp calls it
   install_tables<
-      ScalarKernels<double>, DenseKernels<double>, DenseKernels<double, float>,
+      ScalarKernels<double>, ElementwiseKernels<double>, DenseKernels<double>, DenseKernels<double, float>,
       SparseKernels<double, double, std::int32_t>, SparseKernels<double, double, std::int64_t>,
       SparseKernels<double, float, std::int32_t>, SparseKernels<double, float, std::int64_t>>();
 }

@@ -12,11 +12,13 @@ from .._inputs.arrays import Array, as_floats
 from .._inputs.bounds import Box
 from .._inputs.function import precision_of
 from .._inputs.options import as_function, read_options
+from .._jit.attempts import is_wanted
 from .._native import core
 from .._objectives.compiled import is_compiled, model_address
-from .._runs.batch import empty_rows, require_room, run_batch
+from .._runs.native_batch import NativeBatch
 from .._runs.progress import make_bar
 from .._runs.result import Result
+from .._runs.rows import empty_rows, require_room, run_batch
 from .arguments import UNBOUNDED, as_box
 from .batch_model import BatchModel, Predictors
 from .comparison import Compared, Indices, solve_unmixed
@@ -61,14 +63,14 @@ def curve_fit_batch(
     options : dict, optional
         `maxiter` and `maxfun` are limits for each fit, and `maxtime` for the whole batch.
         ``disp="bar"`` shows a progress bar. Also `threads`, `x_scale`, `ftol`, `xtol`, `gtol`,
-        `loss` and `f_scale`.
+        `loss`, `f_scale` and `jit`.
 
     Returns
     -------
     Result
         Arrays with a row for each fit: `x`, `covariance`, `cost`, `success`, `status`, `reason`,
         `nit` and `nfev`. A fit that failed has a covariance of NaN, and a parameter that its data
-        do not determine has an infinite variance.
+        do not determine has an infinite variance. `jit` says whether the model ran natively.
 
     Raises
     ------
@@ -98,9 +100,9 @@ def curve_fit_batch(
     native = read_options(options, "fit")
     native["bounds"] = as_box(bounds, n)
     starts = np.broadcast_to(start, (count, n))
-    compared: list[Compared] = []
+    models: list[BatchModel] = []
     if is_compiled(f):
-        model, slopes = _compiled(f, jac, xdata, y), None
+        compiled = _compiled(f, jac, xdata, y)
     else:
         f = as_function(f, "f")
         if not (jac is None or callable(jac)):
@@ -109,22 +111,51 @@ def curve_fit_batch(
         x = Predictors(as_xdata(xdata, f, first), f, first, y.shape, isinstance(xdata, tuple))
         if y.dtype.kind == "c" and count:
             y = without_idle_part(y, f, x.alone[0] if x.has_rows else x.alone, first)
-        is_complex, m = y.dtype.kind == "c", y.shape[1]
-        compared = [BatchModel(f, "f", x, (m,), is_complex).compared(count, n)]
+        models = [BatchModel(f, "f", x, y.shape[1:], y.dtype.kind == "c")]
         if jac is not None:
-            compared.append(BatchModel(jac, "jac", x, (m, n), is_complex).compared(count, n))
-        model = partial(_supply, compared[0], is_complex)
-        slopes = None if jac is None else partial(_supply, compared[1], is_complex)
+            models.append(BatchModel(jac, "jac", x, (y.shape[1], n), y.dtype.kind == "c"))
     errors = None if sigma is None else _as_errors(sigma, y)
-    if y.dtype.kind == "c":
+    if is_complex := y.dtype.kind == "c":
         y = np.ascontiguousarray(in_parts(y, 1))
+    rows, fields = empty_rows(starts, covariance=(n, n), cost=()), {"jit": False}
 
-    rows = empty_rows(starts, covariance=(n, n), cost=())
+    def fit(model: Any, slopes: Any = None) -> None:
+        core.fit_batch(model, slopes, y, errors, bool(absolute_sigma), native, rows, progress)
+
+    def solve() -> None:
+        if not models:
+            return fit(compiled)
+        if is_wanted(native.get("jit"), "complex data" if is_complex else None, jac is None):
+            fields["jit"] = _Recorded(models[0], fit, starts, rows, native).solve(order=1)
+        if not fields["jit"]:
+            compared = [model.compared(count, n) for model in models]
+            supplies = [partial(_supply, each, is_complex) for each in compared]
+            solve_unmixed(partial(fit, *supplies), compared, starts, rows, native)
+
     with make_bar(count) if native.get("disp") else nullcontext() as bar:
         progress = None if bar is None else lambda finished: bar.update(finished - bar.n)
-        arguments = model, slopes, y, errors, bool(absolute_sigma), native, rows, progress
-        solve = partial(core.fit_batch, *arguments)
-        return run_batch(lambda: solve_unmixed(solve, compared, starts, rows, native), rows)
+        return run_batch(solve, rows, fields)
+
+
+class _Recorded(NativeBatch):
+    def __init__(self, model: BatchModel, fit: Callable[[Any], None], *batch: Any) -> None:
+        super().__init__(*batch)
+        self._model, self._fit = model, fit
+
+    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
+        return self._model.trace(adopt, x, len(self.starts))
+
+    def run(self) -> None:
+        self._fit(self.recording)
+
+    def has_no_slope(self) -> Any:
+        return np.isinf(self.rows["covariance"].diagonal(0, 1, 2)).any(axis=1)
+
+    def together(self, X: Array, rows: Indices) -> Any:
+        return self._model.by_columns(X, rows)
+
+    def alone(self, x: Array, row: int) -> Any:
+        return self._model.by_numbers(x, row)
 
 
 def _first_start(starts: Array, box: Box | None) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Array, as_numbers
+from .._jit.traced import Row, as_traced
 from .comparison import Compared, Indices, Mixes
 from .data import as_data, as_values, in_shape, try_model
 from .entrywise import keeps_rows_apart
@@ -65,9 +66,16 @@ class BatchModel:
         compared.is_apart = count == 1
         return compared
 
+    def trace(self, adopt: Callable[[Any], Any], p: Any, count: int) -> Any:
+        """Return the values of a copy of the function for one fit, for the recorder."""
+        x = adopt(self._x.alone)
+        values = adopt(self._function)(Row(count).of(x).ravel() if self._x.has_rows else x, *p)
+        values = in_shape(as_traced(values), self._shape)
+        return values if values.shape == self._shape else values.item() + adopt(np.zeros(self._shape))
+
     def _together(self, P: Array, rows: Indices) -> NDArray[Any]:
         try:
-            values = self._by_columns(P, rows)
+            values = self.by_columns(P, rows)
         except Exception as error:
             # If the error is the model's own, the fit that caused it will raise it again.
             is_about_arrays = isinstance(error, TypeError | ValueError | IndexError | OverflowError)
@@ -94,7 +102,7 @@ class BatchModel:
     def _first_alone(self, p: Array, row: Any) -> NDArray[Any]:
         """What `curve_fit` would get is right, unless the model takes nothing but columns."""
         try:
-            values, self._one = self._by_numbers(p, row), self._by_numbers
+            values, self._one = self.by_numbers(p, row), self.by_numbers
         except Exception as error:
             try:
                 values, self._one = self._by_one_row(p, row), self._by_one_row
@@ -106,7 +114,7 @@ class BatchModel:
         self._undefined = np.full(self._shape, np.nan, np.result_type(values.dtype, 1.0))
         return values
 
-    def _by_numbers(self, p: Array, row: Any) -> NDArray[Any]:
+    def by_numbers(self, p: Array, row: Any) -> NDArray[Any]:
         x = self._x.alone[row] if self._x.has_rows else self._x.alone
         values = self._read(self._function(x, *p), self._name)
         if values.shape == self._shape:
@@ -118,9 +126,9 @@ class BatchModel:
         return self._broadcast(values, 1).reshape(self._shape)
 
     def _by_one_row(self, p: Array, row: Any) -> NDArray[Any]:
-        return self._by_columns(p[None].copy(), np.array([row])).reshape(self._shape)
+        return self.by_columns(p[None].copy(), np.array([row])).reshape(self._shape)
 
-    def _by_columns(self, P: Array, rows: Indices) -> NDArray[Any]:
+    def by_columns(self, P: Array, rows: Indices) -> NDArray[Any]:
         x = self._x.together[rows] if self._x.has_rows else self._x.together
         values = self._read(self._function(x, *P.T[:, :, None]), self._name)
         return self._broadcast(values, len(rows))

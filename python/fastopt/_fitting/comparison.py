@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Array
-from .._runs.batch import clear_rows
+from .._runs.rows import clear_rows
 
 Indices = NDArray[np.intp]
 # Takes the parameters of some fits, and their indices. Returns an array with a row for each.

@@ -11,6 +11,7 @@ from .._inputs.constraints import Block, as_constraints
 from .._inputs.function import ScalarFunction, read_matrix
 from .._inputs.matrices import is_operator, is_sparse
 from .._inputs.options import as_args, warn
+from .._jit.attempts import attempt, is_wanted, lack_of_slopes
 from .._native import core
 from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
@@ -30,6 +31,8 @@ def covariance(
     hess: Callable[..., Any] | str | None = None,
     bounds: Any = None,
     constraints: Any = None,
+    *,
+    jit: bool | None = None,
 ) -> Array:
     """Return the inverse of the Hessian at a minimum.
 
@@ -51,6 +54,9 @@ def covariance(
     constraints : optional
         As for `minimize`. The errors then lie on the surface of those that are active. A `Result`
         gives its own, unless it has been pickled.
+    jit : bool, optional
+        Whether `fun` is recorded and run natively, which makes the Hessian exact. By default it is,
+        if that is safe. True raises a TypeError where it cannot be.
 
     Returns
     -------
@@ -83,10 +89,34 @@ def covariance(
     if isinstance(fun, Objective) and hess is None and not overrides(fun, "__call__"):
         hess = fun.hess
     function = ScalarFunction(fun, args, jac, hess)
-    problem, H = core.PythonProblem(function, None), _read_hessian(function.hess, point, args)
-    # The steps are found by trial, and some leave the function's domain.
-    with np.errstate(all="ignore"):
-        matrix, held, flat, distance, error = core.covariance(problem, H, point, box, blocks)
+    functions = [function, *(block.function for block in blocks if block.given is not None)]
+
+    def invert(H: Array | None) -> tuple[Array, list[int], list[int], float, float]:
+        # The steps are found by trial, and some leave the function's domain.
+        with np.errstate(all="ignore"):
+            return core.covariance(core.PythonProblem(function, None), H, point, box, blocks)
+
+    def natively() -> tuple[Array, list[int], list[int], float, float]:
+        assert (recording := function.recording) is not None
+        for each in functions:
+            assert each.recording is not None
+            native = each.recording.values(point)
+            each.last_word(point, native.item() if each is function else native, point)
+        if recording.order == 0:
+            return invert(None)
+        try:
+            found = invert(recording.hessian(point))
+        except ValueError:
+            raise lack_of_slopes() from None
+        # Differences see the curvature that lies in many small kinks.
+        if found[2] or found[3] > _NEAR_ENOUGH:
+            raise lack_of_slopes()
+        return found
+
+    is_tried = not isinstance(fun, Objective | Compiled)
+    is_tried = is_tried and is_wanted(jit, is_plain=all(each.is_plain for each in functions))
+    found = is_tried and attempt(jit, functions, point, 1, natively, {})
+    matrix, held, flat, distance, error = found or invert(_read_hessian(function.hess, point, args))
 
     if held:
         warn(f"At a bound, and so held fixed, with NaN for a variance: {_listed(held)}.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._inputs.arrays import Array
 from .._inputs.function import Function
+from .._jit.attempts import attempt, is_wanted, review
 from .._native import core
 from .._runs.result import Result
 from .curve import Curve
@@ -29,6 +30,7 @@ class Fit(NamedTuple):
     njev: int
     calls: int
     interruption: BaseException | None
+    jit: bool = False
 
     @property
     def reason(self) -> str:
@@ -46,19 +48,33 @@ def run_fit(
     sparsity: Any = None,
     scatter: bool = False,
     watch: Callable[..., bool] | None = None,
+    jit: bool | None = None,
 ) -> Fit:
     """`options` are native ones. `scatter` scales the covariance by that of the residuals."""
     curve = function.curve if isinstance(function, Curve) else None
+
+    def run() -> Fit:
+        recording = function.recording
+        found = core.fit(function, curve, x0, options, sparsity, scatter, watch)
+        fit = Fit(*found, recording is not None)
+        if fit.interruption is not None:
+            vars(fit.interruption)["result"] = Result(
+                x=fit.x, cost=fit.cost, fun=fit.residuals, success=False, reason=fit.reason
+            )
+            raise fit.interruption
+        if recording is None:
+            return fit
+        review(jit, recording, fit.reason, options, has_no_slope=bool(fit.idle))
+        fit.residuals[:] = function.last_word(fit.x, fit.residuals, x0)
+        return fit
+
+    is_plain = function.is_plain and watch is None and not callable(options.get("loss"))
+    is_plain = is_plain and "relative_steps" not in options and "precision" not in options
     try:
-        fit = Fit._make(core.fit(function, curve, x0, options, sparsity, scatter, watch))
+        is_tried = is_wanted(jit, function.objection, is_plain)
+        return (is_tried and attempt(jit, [function], x0, 1, run, options)) or run()
     finally:
         function.close()
-    if fit.interruption is not None:
-        vars(fit.interruption)["result"] = Result(
-            x=fit.x, cost=fit.cost, fun=fit.residuals, success=False, reason=fit.reason
-        )
-        raise fit.interruption
-    return fit
 
 
 def require_finite_start(fit: Fit) -> None:

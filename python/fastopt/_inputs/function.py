@@ -8,6 +8,8 @@ import numpy as np
 
 from .._autodiff.frameworks import FRAMEWORKS, differentiable, framework_of, is_framework
 from .._autodiff.function import Differentiable
+from .._jit.attempts import Recording, last_word
+from .._jit.traced import as_traced, refuse, shape_of
 from .arrays import Array, as_array, as_complex_value, as_numbers, as_value
 from .bounds import Box
 from .matrices import as_compressed_columns, from_pydata, is_operator, is_sparse
@@ -40,6 +42,8 @@ class Function:
     check_shape: Callable[[tuple[int, ...]], None] | None = None
     #: What `jac` last returned, if that was no dense matrix.
     last_jacobian: Any = None
+    #: What C++ runs in the place of `fun`, unless it is None.
+    recording: Recording | None = None
     _pool: ExitStack | None = None
 
     def __init__(
@@ -58,6 +62,9 @@ class Function:
         self.fun: Callable[..., Any] = fun
         self.args, self.hess, self.hessp = args, hess, hessp
         self.jac = "2-point" if jac is None else jac if callable(jac) else self._read_jac(jac)
+        self._given = fun, self.jac is True
+        #: An argument with which it cannot run natively.
+        self.objection = "dtype" if dtype else "workers" if workers is not None else None
         if is_framework(jac) or hess is not None or hessp is not None:
             if (framework := framework_of(self.name, jac, hess, hessp)) is not None:
                 self._differentiate(differentiable(framework, fun, args, self.name, dtype), jac)
@@ -93,6 +100,34 @@ class Function:
                 # Only central steps are checked against how f responds. A forward one may be lost.
                 self.jac = "3-point"
         self.steps = absolute, relative, precision
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the caller has left its derivatives wholly to fastopt."""
+        return self.jac == "2-point" and self.hess is self.hessp is self.steps is None
+
+    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
+        """Return the values of a copy of `fun`, for the recorder."""
+        fun, is_paired = self._given
+        returned = adopt(fun)(x, *adopt(self.args))
+        values = as_traced(returned[0] if is_paired else returned)
+        if self.check_shape is not None:
+            self.check_shape(shape_of(values))
+        return values
+
+    def last_word(self, x: Array, native: Any, start: Array) -> Any:
+        """Return the real values at the answer of a native run, which must agree with these."""
+        assert self.recording is not None
+
+        def call() -> Any:
+            fun, is_paired = self._given
+            returned = fun(x.copy(), *self.args)
+            return self._read_real(returned[0] if is_paired else returned)
+
+        return last_word(self.recording, call, x, native, start)
+
+    def _read_real(self, returned: Any) -> Any:
+        return np.array(self._outputs(as_numbers(returned, self.name)), float).reshape(-1)
 
     # C++ calls these three for results that are not plain arrays of float64.
 
@@ -164,6 +199,13 @@ class ScalarFunction(Function):
     """An objective. Its `jac` gives a vector."""
 
     takes_pairs = True
+
+    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
+        value = super().trace(adopt, x)
+        return value if set(shape_of(value)) <= {1} else refuse("it returns more than one value")
+
+    def _read_real(self, returned: Any) -> Any:
+        return float(returned) if isinstance(returned, float) else as_value(returned)
 
     def read_values(self, returned: Any) -> tuple[Array, float]:
         return np.array([as_value(returned)]), 0.0

@@ -12,11 +12,15 @@ from .._inputs.bounds import as_bounds
 from .._inputs.function import ScalarFunction
 from .._inputs.options import as_args, read_options, to_native
 from .._inputs.precision import Receiving, other_dtype
+from .._jit.attempts import is_wanted
+from .._jit.traced import Row, as_traced, refuse
 from .._native import core
 from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
 from .._objectives.problem import native_problem
+from .native_batch import NativeBatch
 from .result import Result
+from .rows import empty_rows, require_room, run_batch
 
 
 def minimize_batch(
@@ -50,7 +54,7 @@ def minimize_batch(
     Returns
     -------
     Result
-        With `method`, and arrays with a row for each problem: `x`, `fun`, `jac`, `nit`, `nfev`,
+        With `method` and `jit`, and arrays with a row for each problem: `x`, `fun`, `jac`, `nit`, `nfev`,
         `njev`, `success`, `status` and `reason`.
 
     Raises
@@ -90,10 +94,19 @@ def minimize_batch(
     dtype = other_dtype(native)
     rows = empty_rows(starts, fun=(), jac=(n,)) | {"njev": np.zeros(count, np.int64)}
 
+    fields: dict[str, Any] = {"method": method, "jit": False}
+
     def solve() -> None:
         if isinstance(fun, Compiled):
             return core.solve_batch(_compiled(fun, args, count, dtype), None, method, native, rows)
         rounds = _Rounds(fun, args, dtype, box, methods.TRAITS[method].gradients)
+        is_plain = not {"eps", "finite_diff_rel_step"} & native.keys()
+        is_plain = is_plain and not any(map(callable, native.values()))
+        if is_wanted(native.get("jit"), dtype and "dtype", is_plain):
+            recorded = _Recorded(fun, args, method, starts, rows, native)
+            fields["jit"] = recorded.solve(int(methods.TRAITS[method].gradients))
+            if fields["jit"]:
+                return None
         try:
             core.solve_batch(rounds, None, method, native, rows)
         except _ValuesAlone:
@@ -101,51 +114,7 @@ def minimize_batch(
             differences.set_steps(native, np.abs(starts).max(axis=0), dtype)
             core.solve_batch(rounds, differences, method, native, rows)
 
-    return run_batch(solve, rows, method=method)
-
-
-def empty_rows(starts: Array, **shapes: tuple[int, ...]) -> dict[str, Any]:
-    """Return the arrays that a batch fills. Each row stays as it is until its problem has run."""
-    count = len(starts)
-    rows = {
-        "reason": np.empty(count, np.uint8),
-        "x": np.empty(starts.shape),
-        **{name: np.empty((count, *shape)) for name, shape in shapes.items()},
-        **{name: np.empty(count, np.int64) for name in ("nit", "nfev")},
-    }
-    clear_rows(rows, starts)
-    return rows
-
-
-def clear_rows(rows: dict[str, Any], starts: Array) -> None:
-    first = {"x": starts, "reason": core.reasons.index(("interrupted", 99))}
-    for name, column in rows.items():
-        column[:] = first.get(name, np.nan if column.dtype == float else 0)
-
-
-def run_batch(solve: Callable[[], None], rows: dict[str, Any], **more: Any) -> Result:
-    """Return the rows once they are filled. After Ctrl-C they go with the KeyboardInterrupt."""
-
-    def gather() -> Result:
-        names, statuses = zip(*core.reasons, strict=True)
-        status = np.array(statuses, np.int32)[rows["reason"]]
-        # References to shared strings take an eighth of the room of fixed-width ones.
-        reason = np.array(names, object)[rows["reason"]]
-        return Result({"success": status == 0, "status": status} | rows, reason=reason, **more)
-
-    try:
-        solve()
-    except KeyboardInterrupt as interrupt:
-        vars(interrupt)["result"] = gather()
-        raise
-    return gather()
-
-
-def require_room(rows: Any, results: int, what: str) -> None:
-    """Call before `rows` is converted, as it may be lazy, or a view that takes no room itself."""
-    in_place = isinstance(rows, np.ndarray) and rows.dtype == float and rows.flags.c_contiguous
-    count, width = rows.shape
-    core.require_room(8.0 * count * (results + (0 if in_place else width)), what, "split the batch")
+    return run_batch(solve, rows, fields)
 
 
 def _compiled(fun: Compiled, args: tuple[Any, ...], count: int, dtype: str | None) -> Any:
@@ -157,6 +126,32 @@ def _compiled(fun: Compiled, args: tuple[Any, ...], count: int, dtype: str | Non
             f"data has shape {fun._data.shape}, but needs a row for each of {count} problems"
         )
     return problem
+
+
+class _Recorded(NativeBatch):
+    def __init__(self, fun: Any, args: tuple[Any, ...], method: str, *batch: Any) -> None:
+        super().__init__(*batch)
+        self._fun, self._args, self._method = fun, args, method
+
+    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
+        returned = adopt(self._fun)(x[None], Row(len(self.starts)), *adopt(self._args))
+        if isinstance(returned, tuple):
+            returned = returned[0] if self.options.get("jit") else refuse("it gives its gradients")
+        return as_traced(returned).reshape(1)
+
+    def run(self) -> None:
+        core.solve_batch(self.recording, None, self._method, self.options, self.rows)
+
+    def has_no_slope(self) -> Any:
+        return ((self.rows["jac"] == 0) & (self.rows["x"] == self.starts)).any(axis=1)
+
+    def together(self, X: Array, rows: NDArray[np.intp]) -> Any:
+        returned = self._fun(X, rows, *self._args)
+        values = returned[0] if isinstance(returned, tuple) else returned
+        return as_vector(values, "the vector of values", len(X), of="rows")[:, None]
+
+    def alone(self, x: Array, row: int) -> Any:
+        return self.together(x[None], np.array([row]))[0]
 
 
 class _ValuesAlone(Exception):

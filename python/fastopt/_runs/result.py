@@ -36,6 +36,8 @@ class Result(Likeness, dict[str, Any]):
         Why the run ended: one word, and a sentence with the figure that decided it.
     method : str
         The method that ran.
+    jit : bool
+        Whether the function was recorded and run natively.
     nit, nfev, njev, nhev : int
         Iterations, and evaluations of the value, gradient, and Hessian or its product.
     hess_inv : ndarray, operator or None

@@ -35,6 +35,7 @@ class Run(Checkpoint):
 
     #: SciPy lists the bounds among the constraints even if all of them are open.
     was_given_bounds = False
+    is_recorded = False
 
     def __init__(
         self,
@@ -99,7 +100,7 @@ class Run(Checkpoint):
         return self.result()
 
     def result(self, is_for_callback: bool = False) -> Result:
-        result = Result(self.solver.result(is_for_callback), method=self.method)
+        result = Result(self.solver.result(is_for_callback), method=self.method, jit=self.is_recorded)
         if type(model := result["hess_inv"]) is tuple:
             pairs, *rest = model
             running = result["reason"] == "running"

@@ -38,6 +38,7 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
+    jit: bool | None = None,
     **kwargs: Any,
 ) -> tuple[Any, ...]:
     """Fit the model ``f(xdata, *parameters)`` to `ydata` by least squares.
@@ -73,6 +74,9 @@ def curve_fit(
         Whether to return `infodict`, `mesg` and `ier` too.
     nan_policy : {"raise", "omit"}, optional
         Whether points that hold NaN or are masked raise an error or are left out.
+    jit : bool, optional
+        Whether `f` is recorded and run natively, with exact derivatives. By default it is, if that
+        is safe. True raises a TypeError where it cannot be.
     **kwargs
         Further arguments of `leastsq` for "lm", and otherwise of `least_squares`, such as `loss`.
 
@@ -84,7 +88,7 @@ def curve_fit(
         Their covariance. Parameters that the data cannot tell apart have infinite rows and columns,
         and a warning names them.
     infodict : dict
-        With `full_output`, details that include the calls `nfev` and the residuals `fvec`.
+        With `full_output`, details that include the calls `nfev`, the residuals `fvec`, and `jit`.
     mesg : str
         With `full_output`, why the fit ended.
     ier : int
@@ -133,14 +137,14 @@ def curve_fit(
         curve = Curve(model, xdata, y, sigma, by_rows(jac, kwargs.pop("col_deriv", False)))
         options = minpack_options(**kwargs) if kwargs else {}
         options["covariance"] = True
-        fit = run_fit(curve, start, options, None, not absolute_sigma)
+        fit = run_fit(curve, start, options, None, not absolute_sigma, jit=jit)
     else:
         settings = FitSettings(n, box, method or "trf")
         if kwargs:
             settings.read(**{"max_nfev": kwargs.pop("maxfev", None)} | kwargs)
         options = settings.options | {"covariance": True}
         curve = Curve(model, xdata, y, sigma, jac, kwargs.get("workers"))
-        fit = run_fit(curve, start, options, settings.sparsity, not absolute_sigma, settings.watch)
+        fit = run_fit(curve, start, options, settings.sparsity, not absolute_sigma, settings.watch, jit)
         settings.report(fit)
 
     if not fit.success:
@@ -152,7 +156,7 @@ def curve_fit(
         return fit.x, fit.covariance
     if settings is None:
         return fit.x, fit.covariance, minpack_info(fit, callable(jac)), fit.message, code_of(fit)
-    info = {"nfev": fit.nfev, "fvec": fit.residuals, "reason": fit.reason}
+    info = {"nfev": fit.nfev, "fvec": fit.residuals, "reason": fit.reason, "jit": fit.jit}
     return fit.x, fit.covariance, info, fit.message, status_of(fit)
 
 

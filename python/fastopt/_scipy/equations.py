@@ -9,6 +9,7 @@ from .._inputs.arrays import Array, as_numbers
 from .._inputs.function import Function
 from .._inputs.matrices import is_sparse
 from .._inputs.options import as_count, as_function, as_number, read_options
+from .._jit.attempts import attempt, is_wanted, review
 from .._native import core
 from .._runs.progress import stops
 from .._runs.result import Result
@@ -99,25 +100,33 @@ def find_root(
     band = own.pop("band", None)
     given = read_options(own, "root")
 
-    x, residual, code, message, nit, nfev, njev, iterates, jacobian, interruption = core.root(
-        equations,
-        x0,
-        None if callback is None else lambda x, f: stops(callback, x, f),
-        given,
-        is_hybrid,
-        None if 0 <= xtol <= USUAL_XTOL else xtol,
-        None if band is None else _band_pattern(x0.size, band),
-    )
-    reason, status = core.reasons[code]
-    allvecs = iterates if given.get("return_all") else None
-    result = Result(
-        x=x, fun=residual, success=status == 0, status=status, reason=reason, message=message,
-        method="newton", nit=nit, nfev=nfev, njev=njev, allvecs=allvecs,
-    )  # fmt: skip
-    if interruption is not None:
-        vars(interruption)["result"] = result
-        raise interruption
-    return result, jacobian
+    jit = given.pop("jit", None)
+    watch = None if callback is None else lambda x, f: stops(callback, x, f)
+    share = None if 0 <= xtol <= USUAL_XTOL else xtol
+    pattern = None if band is None else _band_pattern(x0.size, band)
+
+    def run() -> tuple[Result, Array]:
+        recording = equations.recording
+        x, residual, code, message, nit, nfev, njev, iterates, jacobian, interruption = core.root(
+            equations, x0, watch, given, is_hybrid, share, pattern
+        )
+        reason, status = core.reasons[code]
+        allvecs = iterates if given.get("return_all") else None
+        result = Result(
+            x=x, fun=residual, success=status == 0, status=status, reason=reason, message=message,
+            method="newton", nit=nit, nfev=nfev, njev=njev, allvecs=allvecs,
+            jit=recording is not None,
+        )  # fmt: skip
+        if interruption is not None:
+            vars(interruption)["result"] = result
+            raise interruption
+        if recording is not None:
+            review(jit, recording, reason, given)
+            result["fun"] = equations.last_word(x, residual, x0)
+        return result, jacobian
+
+    is_tried = is_wanted(jit, is_plain=equations.is_plain and callback is None)
+    return (is_tried and attempt(jit, [equations], x0, 1, run, given)) or run()
 
 
 def _band_pattern(n: int, band: Any) -> tuple[Any, ...] | None:

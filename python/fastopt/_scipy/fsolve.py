@@ -74,7 +74,7 @@ def fsolve(
         if not result.success:
             warn(result.message, category=RuntimeWarning)
         return result.x
-    info = {"fvec": result.fun, "nfev": result.nfev, "reason": result.reason}
+    info = {"fvec": result.fun, "nfev": result.nfev, "reason": result.reason, "jit": result.jit}
     if fprime is not None:
         info["njev"] = result.njev
     if equations.last_jacobian is None:

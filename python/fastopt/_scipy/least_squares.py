@@ -43,6 +43,8 @@ def least_squares(
     kwargs: Mapping[str, Any] | None = None,
     callback: Callable[..., Any] | None = None,
     workers: Any = None,
+    *,
+    jit: bool | None = None,
 ) -> Result:
     """Minimize half the sum of the squares of residuals, or of a robust loss of them.
 
@@ -94,13 +96,16 @@ def least_squares(
     callback : callable, optional
         Called after each iteration as ``callback(x)``, or with a `Result` if its one parameter is
         named `intermediate_result`. It may raise StopIteration to end the fit.
+    jit : bool, optional
+        Whether `fun` is recorded and run natively, with exact derivatives. By default it is, if that
+        is safe. True raises a TypeError where it cannot be.
 
     Returns
     -------
     Result
         With SciPy's `x`, `cost`, `fun`, `jac`, `grad`, `optimality`, `active_mask`, `nfev`, `njev`,
-        `status`, `message` and `success`, and also `reason` and `nit`. `status` is positive for
-        success, 0 for a limit, -2 if the callback ended the fit, and -3 if no minimum was found.
+        `status`, `message` and `success`, and also `reason`, `nit` and `jit`. `status` is positive
+        for success, 0 for a limit, -2 if the callback ended the fit, and -3 for no minimum.
 
     Examples
     --------
@@ -123,7 +128,7 @@ def least_squares(
     fun, jac = _with_keywords(fun, kwargs), _with_keywords(jac, kwargs)
     function = Function(fun, tuple(args), jac, workers=workers)
     function.check_shape = settings.check_shape
-    fit = run_fit(function, start, settings.options, settings.sparsity, watch=settings.watch)
+    fit = run_fit(function, start, settings.options, settings.sparsity, watch=settings.watch, jit=jit)
     require_finite_start(fit)
 
     active = _active_mask(fit.x, box)
@@ -133,7 +138,7 @@ def least_squares(
         status=status_of(fit, optimality <= (gtol or 0)), x=fit.x, cost=np.float64(fit.cost)
     )
     result.update(fun=fit.residuals, jac=_jacobian(fit, function), grad=fit.gradient)
-    result.update(optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev)
+    result.update(optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev, jit=fit.jit)
     result["njev"] = fit.njev if method != "lm" or callable(jac) else None
     if box is not None:
         result._bounds = box

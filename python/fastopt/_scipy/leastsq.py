@@ -29,6 +29,8 @@ def leastsq(
     epsfcn: float | None = None,
     factor: float = 100,
     diag: ArrayLike | None = None,
+    *,
+    jit: bool | None = None,
 ) -> tuple[Any, ...]:
     """Minimize a sum of squares, as `least_squares` does, with the interface of SciPy's `leastsq`.
 
@@ -56,6 +58,9 @@ def leastsq(
         returns, unless the fit measures a larger error.
     gtol, factor, diag
         Accepted without effect, as the fit finds its own scales.
+    jit : bool, optional
+        Whether `func` is recorded and run natively, with exact derivatives. By default it is, if that
+        is safe. True raises a TypeError where it cannot be.
 
     Returns
     -------
@@ -64,7 +69,7 @@ def leastsq(
     cov_x : ndarray or None
         With `full_output`: the inverse of J'J, or None if the fit failed or J is singular.
     infodict : dict
-        With `full_output`: `nfev`, `fvec`, the QR factors `fjac`, `ipvt` and `qtf`, and `reason`.
+        With `full_output`: `nfev`, `fvec`, the QR factors `fjac`, `ipvt`, `qtf`, `reason`, `jit`.
     mesg : str
         With `full_output`: why the fit ended.
     ier : int
@@ -89,7 +94,7 @@ def leastsq(
 
     function.check_shape = check_shape
     options = minpack_options(ftol, xtol, maxfev, epsfcn)
-    fit = run_fit(function, start, options | {"covariance": bool(full_output)})
+    fit = run_fit(function, start, options | {"covariance": bool(full_output)}, jit=jit)
     if full_output:
         covariance = fit.covariance if fit.success and fit.is_determined else None
         return fit.x, covariance, minpack_info(fit, Dfun is not None), fit.message, code_of(fit)
@@ -130,5 +135,5 @@ def minpack_info(fit: Fit, has_jacobian: bool) -> dict[str, Any]:
         fjac[:] = 0
         fjac[:, :n], qtf = R[:n, :n].T, R[:n, n]
     info = {"fvec": fit.residuals, "nfev": fit.calls, "fjac": fjac, "qtf": qtf}
-    info |= {"ipvt": np.arange(n, dtype=np.int32), "reason": fit.reason}
+    info |= {"ipvt": np.arange(n, dtype=np.int32), "reason": fit.reason, "jit": fit.jit}
     return info | {"njev": fit.njev} if has_jacobian else info

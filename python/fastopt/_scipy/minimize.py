@@ -16,6 +16,7 @@ from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
 from .._objectives.problem import is_native, make_problem
 from .._runs.last_hessian import LastHessian, add_hessian
+from .._runs.native import natively
 from .._runs.progress import Progress
 from .._runs.result import Result
 from .._runs.resuming import bounds_for, carried_options, earlier_run, go_on
@@ -79,7 +80,7 @@ def minimize(
     options : dict, optional
         For all methods: `maxiter`, `maxfun`, `maxtime`, `gtol`, `norm`, `ftol`, `xtol`, `xrtol`,
         `gap`, `mu`, `trace`, `return_all`, `disp`, `threads`, `x_scale`, `noise`, `eps`,
-        `finite_diff_rel_step`, `workers`, `dtype`.
+        `finite_diff_rel_step`, `workers`, `dtype`, `jit`.
         By method: `step`, `L`, `momentum`, `restart`, `preconditioner`, `beta`, `maxcor`,
         `hess_inv0`, `c1`, `c2`, `maxls`, `full_matrix`, `project`, `initial_trust_radius`,
         `max_trust_radius`, `eta`, `l1`, `prox`, `xatol`, `fatol`, `adaptive`, `initial_simplex`.
@@ -148,24 +149,29 @@ def minimize(
     hess, hessp = _second_derivatives(fun, hess, hessp, method)
     if method in methods.TRUST_REGIONS and callable(hess):
         hess = LastHessian(hess)
-    is_watched = callback is not None or settings.get("disp")
+    is_watched = callback is not None or bool(settings.get("disp"))
     progress = Progress(callback, settings, method) if is_watched else None
     function = None
     try:
         problem, function = make_problem(
             fun, args, jac, hess, hessp, settings, start, region, workers
         )
-        if earlier is None:
-            run = Run(start, method, box, settings, problem, progress, blocks)
-        else:
-            run = Run.continuing(earlier, settings, problem, progress, blocks)
-        run.was_given_bounds = bounds is not None
-        if progress is not None:
-            progress.run = run
-        if earlier is None:
-            result = run.solve()
-        else:
-            result = go_on(run, problem, isinstance(fun, Objective) and is_native(fun))
+
+        def solve() -> Result:
+            if earlier is None:
+                run = Run(start, method, box, settings, problem, progress, blocks)
+            else:
+                run = Run.continuing(earlier, settings, problem, progress, blocks)
+            run.was_given_bounds = bounds is not None
+            run.is_recorded = function is not None and function.recording is not None
+            if progress is not None:
+                progress.run = run
+            if earlier is None:
+                return run.solve()
+            return go_on(run, problem, isinstance(fun, Objective) and is_native(fun))
+
+        inside = start if region is None else start.clip(*region)
+        result = natively(solve, function, blocks, inside, method, settings, is_watched) or solve()
         if method in methods.TRUST_REGIONS and function is not None and function.hess is not None:
             add_hessian(result, hess, function)
     finally:

@@ -76,7 +76,7 @@ def by_lm(equations: Equations, x0: Array, callback: Any, options: dict[str, Any
         # SciPy's limit. A sum of squares crawls if the equations have very different units.
         settings["maxfev"] = 200 * (start.size + 1)
     x, cov_x, info, message, status = leastsq(
-        fun, x0, equations.args, jac, full_output=True, **settings
+        fun, x0, equations.args, jac, full_output=True, jit=options.get("jit"), **settings
     )
     result = Result(x=x, fun=info.pop("fvec"), success=status <= 4, status=status, message=message)
     result.update(info, nfev=1 + info["nfev"] + equations.repeats, cov_x=cov_x, method="lm")
@@ -88,7 +88,7 @@ def by_lm(equations: Equations, x0: Array, callback: Any, options: dict[str, Any
         result.update(success=found.success, reason=found.reason, message=found.message)
         result.update(status=1 if found.success else 6, nfev=result.nfev + found.nfev)
         if found.success:
-            result.update(x=found.x, fun=found.fun)
+            result.update(x=found.x, fun=found.fun, jit=found.jit)
             break
     return result
 

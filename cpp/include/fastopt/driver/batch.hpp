@@ -93,12 +93,14 @@ class Batch {
         watch_(std::move(watch)),
         bytes_(bytes) {}
 
+  /// Runs those whose reason is `interrupted`, as that of a row is at first.
   void solve_in_threads() {
     SharedRows shared(rows_.count, [&] {
       watch_(shared.finished());
       return false;
     });
     shared.run(std::exchange(options_.threads, 0), bytes_, [&](Index row, const auto& stopping) {
+      if (rows_.reasons[row] != static_cast<std::uint8_t>(Reason::interrupted)) return;
       if (const auto job = start(row, std::cref(stopping))) {
         job->driver().solve();
         record(*job);

@@ -35,24 +35,13 @@ class ExponentialLoops {
   /// For finite numbers that are not negative.
   static void log1p(Index n, Scalar* x) {
     for_packs(n, x, [](Pack t) {
-      // 1 + t = 2^k m, with m within a factor of sqrt(2) of 1.
       const Pack sum = 1 + t;
-      const Bits biased = __builtin_bit_cast(Bits, sum * std::numbers::sqrt2_v<Scalar>) >> mantissa;
-      const Pack k = __builtin_bit_cast(Pack, biased + bits_of(rounder)) - (rounder + bias);
-      const Pack inverse_power = __builtin_bit_cast(Pack, (2 * bias - biased) << mantissa);
-      // m - 1, with what forming the sum rounded away.
-      const Pack excess = (sum * inverse_power - 1) + (t - (sum - 1)) * inverse_power;
-      const Pack s = excess / (2 + excess);  // log m = 2 atanh s
-      const Pack square = s * s;
-      Pack series{};
-#pragma GCC unroll 16
-      for (int term = is_double ? 21 : 9; term > 1; term -= 2)
-        series = (series + 2 / static_cast<Scalar>(term)) * square;
-      return k * std::numbers::ln2_v<Scalar> + (2 * s + s * series);
+      return split(sum, t - (sum - 1)).whole();
     });
   }
 
- private:
+  // The parts of these, which kernels/elementwise.hpp uses too.
+
   static constexpr bool is_double = sizeof(Scalar) == 8;
   static constexpr typename S::Word mantissa = std::numeric_limits<Scalar>::digits - 1;
   static constexpr typename S::Word bias = std::numeric_limits<Scalar>::max_exponent - 1;
@@ -66,8 +55,29 @@ class ExponentialLoops {
     Pack excess;
   };
 
-  [[gnu::always_inline]] static typename S::Word bits_of(Scalar number) {
-    return __builtin_bit_cast(typename S::Word, number);
+  /// log(2^k m), with m within a factor of sqrt(2) of 1
+  struct Logarithm {
+    Pack k;
+    Pack log_m;
+
+    [[nodiscard, gnu::always_inline]] Pack whole() const {
+      return k * std::numbers::ln2_v<Scalar> + log_m;
+    }
+  };
+
+  /// Of a + lost, where `lost` was rounded away when a was formed.
+  [[gnu::always_inline]] static Logarithm split(Pack a, Pack lost) {
+    const Bits biased = __builtin_bit_cast(Bits, a * std::numbers::sqrt2_v<Scalar>) >> mantissa;
+    const Pack k = __builtin_bit_cast(Pack, biased + bits_of(rounder)) - (rounder + bias);
+    const Pack inverse_power = __builtin_bit_cast(Pack, (2 * bias - biased) << mantissa);
+    const Pack excess = (a * inverse_power - 1) + lost * inverse_power;  // m - 1
+    const Pack s = excess / (2 + excess);                                // log m = 2 atanh s
+    const Pack square = s * s;
+    Pack series{};
+#pragma GCC unroll 16
+    for (int term = is_double ? 21 : 9; term > 1; term -= 2)
+      series = (series + 2 / static_cast<Scalar>(term)) * square;
+    return {k, 2 * s + s * series};
   }
 
   [[gnu::always_inline]] static Reduced reduce(Pack t) {
@@ -92,6 +102,11 @@ class ExponentialLoops {
     }
     return {__builtin_bit_cast(Pack, (__builtin_bit_cast(Bits, shifted) + bias) << mantissa),
             r + square * (even + r * odd)};
+  }
+
+ private:
+  [[gnu::always_inline]] static typename S::Word bits_of(Scalar number) {
+    return __builtin_bit_cast(typename S::Word, number);
   }
 
   [[gnu::always_inline]] static void for_packs(Index n, Scalar* x, const auto& function) {

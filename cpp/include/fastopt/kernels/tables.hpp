@@ -4,6 +4,7 @@
 // compiled for any processor, and fills in the tables when it loads.
 #pragma once
 
+#include "fastopt/kernels/elementwise.hpp"
 #include "fastopt/kernels/exponential.hpp"
 #include "fastopt/kernels/panel.hpp"
 #include "fastopt/kernels/products.hpp"
@@ -53,7 +54,20 @@ struct SparseKernels {
   Multiply scatter;
 };
 
+/// For a recorded function. It is a template so that only those who use it compile it.
+template <class Scalar>
+struct ElementwiseKernels {
+  void (*apply)(graph::Op, Index, const graph::Operand*, Scalar*);
+  Scalar (*sum)(Index, const Scalar*);
+};
+
 namespace FASTOPT_INSTRUCTIONS {
+
+template <std::size_t Bytes, class Scalar>
+constexpr ElementwiseKernels<Scalar> filled(ElementwiseKernels<Scalar> /*empty*/) {
+  using Loops = ElementwiseLoops<Simd<Scalar, Bytes>>;
+  return {Loops::apply, Loops::sum};
+}
 
 template <std::size_t Bytes, class Scalar>
 constexpr ScalarKernels<Scalar> filled(ScalarKernels<Scalar> /*empty*/) {

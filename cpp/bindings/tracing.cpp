@@ -1,0 +1,238 @@
+// What fastopt._jit builds its versions of NumPy's functions from.
+#include "recording.hpp"
+#include "traced.hpp"
+
+namespace fastopt::bindings {
+namespace tracing {
+namespace {
+
+/// The start of NumPy's PyUFuncObject, which is part of its stable binary interface.
+struct Ufunc {
+  PyObject head;
+  int inputs;
+  int outputs;
+  int operands;
+  int identity;
+  decltype(graph::ForeignLoop::call)* loops;
+  void** data;
+  int count;
+  int reserved;
+  const char* name;
+  const char* types;
+};
+
+graph::ForeignLoop loop_of(py::handle function) {
+  static const py::handle type = py::object(py::module_::import("numpy").attr("ufunc")).release();
+  if (!py::type::handle_of(function).is(type)) throw Unfit("it calls foreign code");
+  const Ufunc& ufunc = *reinterpret_cast<const Ufunc*>(function.ptr());
+  for (Index k = 0; ufunc.outputs == 1 && ufunc.inputs <= 3 && k < ufunc.count; ++k) {
+    const auto is_double = [](char code) { return code == py::detail::npy_api::NPY_DOUBLE_; };
+    if (std::ranges::all_of(std::span(ufunc.types + k * ufunc.operands, ufunc.operands), is_double))
+      return {ufunc.loops[k], ufunc.data != nullptr ? ufunc.data[k] : nullptr, ufunc.inputs};
+  }
+  throw Unfit(detail::text("it calls ", ufunc.name));
+}
+
+Traced& traced(py::handle object) {
+  if (as_traced(object) == nullptr) throw Unfit("it passes something else where an array is needed");
+  return *as_traced(object);
+}
+
+/// Of all the entries that it stands for.
+Id whole_node(py::handle object) { return node_of(refresh(settle(traced(object)))); }
+
+py::object apply(int op, py::handle real, const py::tuple& arguments) {
+  std::array<py::handle, 3> operands;
+  if (arguments.size() > operands.size()) throw Unfit("it calls a function of over three arrays");
+  std::ranges::copy(arguments, operands.begin());
+  const auto on_constants = [&](PyObject* const* in) {
+    return PyObject_Vectorcall(real.ptr(), in, arguments.size(), nullptr);
+  };
+  const bool is_foreign = static_cast<Op>(op) == Op::foreign;
+  return elementwise(static_cast<Op>(op), {operands.data(), arguments.size()}, on_constants,
+                     is_foreign ? loop_of(real) : graph::ForeignLoop{});
+}
+
+/// `b` is a second operand, or None. `detail` is as in a Node, or else the places of a scatter.
+py::object whole(int code, const std::vector<Index>& lengths, py::handle a, py::handle b,
+                 py::handle detail, std::array<bool, 2> flips) {
+  graph::Graph& graph = session().tape.graph;
+  const Shape shape = Shape::of(lengths);
+  const Id first = whole_node(a);
+  const Id second = b.is_none() ? graph::Graph::zero : whole_node(b);
+  const auto op = static_cast<Op>(code);
+  if (op == Op::sum) return make(graph.sum(first), shape);
+  if (op == Op::solve) return make(graph.solve(first, second, detail.cast<Index>()), shape);
+  if (op == Op::log_det) return make(graph.log_det(first, detail.cast<Index>()), shape);
+  if (op != Op::scatter && op != Op::largest)
+    return make(graph.whole(op, {first, second}, shape.size(), detail.cast<Index>(), flips), shape);
+  const auto places = detail.cast<py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>>();
+  const Index list = graph.enter(graph::Places(places.data(), places.data() + places.size()));
+  return make(graph.whole(op, {first}, shape.size(), list), shape);
+}
+
+/// Without boxing its entries, if it is a node. Otherwise None.
+py::object reshaped(py::handle object, const std::vector<Index>& lengths) {
+  Traced& t = refresh(settle(traced(object)));
+  if (t.array != nullptr) return py::none();
+  py::object view = make(t.node, Shape::of(lengths), t.is_truth);
+  if (t.shape.rank > 0 && !lengths.empty()) {
+    as_traced(view)->base = t.base != nullptr ? t.base : &t;
+    Py_INCREF(as_traced(view)->base);
+  }
+  return view;
+}
+
+py::object outside(const py::array& array) {
+  const py::object view = array.attr(key<"view">())();
+  py::detail::array_proxy(view.ptr())->flags &= ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
+  return wrap(view);
+}
+
+void set_slope(py::handle object, int k, py::handle slope) {
+  const Traced& t = traced(object);
+  const Id node = broadcast(slope, t.shape);
+  session().tape.graph.slopes.try_emplace(t.node, std::array{no_node, no_node, no_node})
+      .first->second.at(k) = node;
+}
+
+/// The row of a batch's table that belongs to the problem at hand, with this shape.
+py::object row_of(const Array& table, const std::vector<Index>& lengths) {
+  session().borrowed.append(table);
+  const Shape shape = Shape::of(lengths);
+  return make(session().tape.graph.row(table.data(), shape.size()), shape);
+}
+
+std::unique_ptr<graph::Path> record(py::handle function, const py::list& borrowed, const Vec& x) {
+  const PythonCall python;
+  Session now{.tape = graph::Tape(x), .borrowed = borrowed};
+  const std::unique_ptr<Session, std::function<void(Session*)>> scope(
+      &now, [outer = std::exchange(current_session, &now)](Session*) { current_session = outer; });
+  try {
+    const py::object result = call_python(function, make(graph::Graph::variables, {1, {x.size()}}));
+    if (!now.refusal) {
+      if (traced(result).shape.size() == 0) throw Unfit("it has no values");
+      const Id output = whole_node(result);
+      return std::make_unique<graph::Path>(std::move(now.tape), output);
+    }
+  } catch (const py::error_already_set& error) {
+    if (!now.refusal || error.matches(PyExc_KeyboardInterrupt)) throw;
+  }
+  PyErr_SetObject(refusal_type, now.refusal.ptr());
+  throw py::error_already_set();
+}
+
+void bind_arrays(py::module_& module) {
+  module.def("apply", &apply);
+  module.def("whole", &whole);
+  module.def("reshaped", &reshaped);
+  module.def("outside", &outside);
+  module.def("set_slope", &set_slope);
+  module.def("row_of", &row_of);
+  module.def("wrap", &wrap, py::arg("made"), py::arg("is_truth") = false);
+  module.def("unwrap", [](py::handle t) { return unwrap(traced(t)); });
+  module.def("note_write", [] { ++session().writes; });
+  module.def("shape", [](py::handle t) { return py::tuple(py::cast(settle(traced(t)).shape.list())); });
+  module.def("ndim", [](py::handle t) { return traced(t).mask == no_node ? traced(t).shape.rank : 1; });
+  module.def("is_truth", [](py::handle t) { return traced(t).is_truth; });
+  module.def("is_symbolic",
+             [](py::handle t) { return as_traced(t) != nullptr && refresh(traced(t)).is_symbolic; });
+  module.def("masked", [](py::handle t, py::handle mask) {
+    return make(whole_node(t), traced(t).shape, traced(t).is_truth, whole_node(mask));
+  });
+  module.def("unmasked", [](py::handle object) -> py::object {
+    const Traced* const t = as_traced(object);
+    if (t == nullptr || t->mask == no_node) return py::none();
+    return py::make_tuple(make(t->node, t->shape, t->is_truth), make(t->mask, t->shape, true));
+  });
+  module.def("is_same", [](py::handle a, py::handle b) { return whole_node(a) == whole_node(b); });
+  module.def("decide", [](py::handle t) { return session().tape.decide_all(whole_node(t)); });
+  module.def("peek", [](py::handle t) { return session().tape.values(whole_node(t))[0]; });
+}
+
+void bind_recording(py::module_& module) {
+  py::class_<PythonRecording>(module, "Recording", py::module_local())
+      .def(py::init([](py::object function, const Array& x) {
+        const py::list borrowed;
+        return std::make_unique<PythonRecording>(
+            [function = std::move(function), borrowed](const Vec& at) {
+              return record(function, borrowed, at);
+            },
+            view(x));
+      }))
+      .def_readwrite("order", &PythonRecording::order)
+      .def("has_branches", [](const PythonRecording& self) { return self.path().has_branches(); })
+      .def("values",
+           [](PythonRecording& self, const Array& x, Index row) {
+             py::array_t<double> out(self.path().rows());
+             self.row = row;
+             self.values(self.point(x), out.mutable_data());
+             return out;
+           },
+           py::arg("x"), py::arg("row") = 0)
+      .def("values_of_rows",
+           [](PythonRecording& self, const Array& points, Index first_row) {
+             py::array_t<double> out({points.shape(0), self.path().rows()});
+             Vec x(self.path().cols());
+             detail::require(points.shape(1) == x.size(), "the points have the wrong length");
+             for (Index k = 0; k < points.shape(0); ++k) {
+               self.row = first_row + k;
+               self.values(x = Vec::Map(points.data(k), x.size()), out.mutable_data(k));
+             }
+             return out;
+           })
+      .def("jacobian",
+           [](PythonRecording& self, const Array& x) {
+             Matrix<double> out(self.path().rows(), x.size());
+             self.jacobian(self.point(x), out);
+             return py::object(move_to_numpy(std::move(out)).attr("T"));
+           })
+      .def("hessian", [](PythonRecording& self, const Array& x) {
+        detail::require_room(2 * detail::square_bytes<double>(x.size()), "use fewer",
+                             "a Hessian of ", x.size(), " variables");
+        Matrix<double> out(x.size(), x.size());
+        const Vec point = self.point(x);
+        {
+          const WithoutGil release;
+          self.hessian(point, out);
+        }
+        return move_to_numpy(std::move(out));
+      });
+}
+
+}  // namespace
+}  // namespace tracing
+
+void bind_tracing(py::module_& parent) {
+  using namespace tracing;
+  py::module_ module = parent.def_submodule("tracing");
+  module.attr("Operators") = make_operators();
+  module.def("use_class", [](const py::type& type) {
+    traced_type = reinterpret_cast<PyTypeObject*>(type.inc_ref().ptr());
+  });
+
+  // It is no Exception, so that few handlers in the user's function see it.
+  refusal_type = PyErr_NewException("fastopt._core.Refusal", PyExc_BaseException, nullptr);
+  module.attr("Refusal") = py::handle(refusal_type);
+  module.def("refusal", &refusal);
+  py::register_local_exception_translator([](std::exception_ptr thrown) {  // NOLINT(performance-*)
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const Unfit& error) {
+      const py::object raised = refusal(error.what());
+      raised.attr("lacks_slopes") = dynamic_cast<const graph::NoSlope*>(&error) != nullptr;
+      PyErr_SetObject(refusal_type, raised.ptr());
+    }
+  });
+
+  // In the order of Op.
+  module.attr("operations") =
+      "copy add subtract multiply divide chain minimum maximum less less_equal equal select abs "
+      "sqrt exp expm1 log log1p sin cos tanh power tan asin acos atan atan2 sinh cosh asinh acosh "
+      "atanh cbrt hypot erf erfc lgamma polygamma floor rint foreign sum slice overlay gather "
+      "scatter largest cumsum product lu solve log_det cholesky";
+  bind_arrays(module);
+  bind_recording(module);
+}
+
+}  // namespace fastopt::bindings

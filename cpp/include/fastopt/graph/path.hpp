@@ -1,0 +1,89 @@
+// One way through a function's branches, with the programs for its values and derivatives.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "fastopt/graph/derivatives.hpp"
+#include "fastopt/graph/tape.hpp"
+
+namespace fastopt::detail::graph {
+
+/// With J for the Jacobian, v for the direction and w for the weights.
+enum class Job : std::uint8_t {
+  values,
+  jacobian,  ///< By columns.
+  forward,   ///< J v
+  reverse,   ///< J'w
+  gradient,  ///< Of a function with one value.
+  hessian,   ///< Its product with v.
+};
+
+/// Each program is built when it is first needed.
+class Path {
+ public:
+  Path(Tape tape, Id output)
+      : graph_(std::move(tape.graph)), guards_(std::move(tape.guards)), output_(output) {}
+  /// For another thread.
+  Path(const Path& other) : graph_(other.graph_), guards_(other.guards_), output_(other.output_) {}
+  Path& operator=(const Path&) = delete;
+
+  [[nodiscard]] Index rows() const { return graph_.size(output_); }
+  [[nodiscard]] Index cols() const { return graph_.size(Graph::variables); }
+  [[nodiscard]] Index operations() const { return recorded_; }
+  [[nodiscard]] bool has_branches() const { return !guards_.empty(); }
+
+  /// False if the function takes another path at this point.
+  bool run(Job job, const Inputs& inputs, double* out) {
+    auto& program = programs_[static_cast<int>(job)];
+    if (!program) program = build(job);
+    program->run(inputs, out, job <= Job::forward ? rows() : cols());
+    last_ = program.get();
+    return std::ranges::all_of(guards_, [&](Id guard) { return (*last_)[guard] == 1; });
+  }
+
+  // After a run for a derivative.
+  [[nodiscard]] double value() const { return (*last_)[output_]; }
+  [[nodiscard]] bool is_singular() const { return (*last_)[singularities_] > 0; }
+
+ private:
+  std::unique_ptr<Program> build(Job job) {
+    std::vector<Id> numbers = guards_;
+    if (job == Job::values)
+      return std::make_unique<Program>(graph_, std::vector{output_}, std::move(numbers));
+    Derivatives derivatives(graph_, output_);
+    numbers.push_back(singularities_ = derivatives.singularities());
+    if (rows() == 1) numbers.push_back(output_);
+    std::vector<Id> outputs;
+    if (job == Job::jacobian) {
+      // With a constant direction, whatever a variable does not reach drops out.
+      const Index n = cols();
+      std::vector<double> unit(2 * n - 1);
+      unit[n - 1] = 1;
+      const Id units = graph_.constant(std::move(unit));
+      for (Index j = 0; j < n; ++j)
+        outputs.push_back(derivatives.forward(graph_.slice(units, n - 1 - j, n)));
+    } else if (job == Job::forward) {
+      outputs = {derivatives.forward(graph_.input(Input::direction, cols()))};
+    } else if (job == Job::reverse) {
+      outputs = {derivatives.reverse(graph_.input(Input::weights, rows()))};
+    } else {
+      outputs = {derivatives.reverse(Graph::one)};
+    }
+    if (job == Job::hessian)
+      outputs = {Derivatives(graph_, outputs[0]).forward(graph_.input(Input::direction, cols()))};
+    return std::make_unique<Program>(graph_, std::move(outputs), std::move(numbers));
+  }
+
+  Graph graph_;
+  std::vector<Id> guards_;
+  Id output_;
+  Id recorded_ = graph_.count();
+  Id singularities_ = Graph::zero;
+  std::array<std::unique_ptr<Program>, 6> programs_;  // by Job
+  const Program* last_ = nullptr;
+};
+
+}  // namespace fastopt::detail::graph
