@@ -15,6 +15,21 @@ py::object jacobian_to_python(FitResult<double>& result) {
                                            : py::none();
 }
 
+/// Puts the real residuals in the place of the recording's, with which they must agree.
+void have_last_word(PythonFunction& real, PythonRecording& recording, FitResult<double>& result,
+                    const Vec& start) {
+  Vec residuals(result.residuals.size());
+  try {
+    real.values(result.x, residuals);
+  } catch (const py::error_already_set& error) {
+    if (!error.matches(PyExc_Exception)) throw;
+    throw detail::graph::Unfit("it raises an exception at the answer");
+  }
+  if (!agrees(recording, residuals, result.residuals, result.x, start))
+    throw detail::graph::Unfit("its real value differs from the graph's");
+  result.residuals.swap(residuals);
+}
+
 /// The curve is None, or (model or None, xdata, ydata or None, sigma or None). `scatter` scales the
 /// covariance by that of the residuals. `watch` is None, or sees each iteration; true stops it.
 py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::dict& options,
@@ -25,14 +40,16 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
     read_sparse(sparsity, pattern);
     settings.fit.sparsity = &pattern;
   }
-  const auto residuals = read_function(reader, !sparsity.is_none());
-  auto* const python = dynamic_cast<PythonFunction*>(residuals.get());
+  PythonFunction real(reader);
+  PythonRecording* const recording = recording_of(reader);
+  std::optional<detail::RecordedFunction> native;
+  if (recording != nullptr) native.emplace(*recording, recording->order > 0, !sparsity.is_none());
   detail::CurveData<double> data;
   std::tuple<py::object, py::object, std::optional<Array>, std::optional<Array>> given;
   if (!curve.is_none()) {
     const auto& [model, xdata, y, sigma] = given = curve.cast<decltype(given)>();
     if (y) data = {y->size(), y->data(), sigma ? sigma->data() : nullptr};
-    if (python != nullptr) python->fit_curve(model, xdata, data);
+    real.fit_curve(model, xdata, data);
   }
   settings.shared.interrupt = raise_signals;
   std::optional<detail::Fit<double>> run;
@@ -46,14 +63,15 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
     };
   }
 
-  const detail::ThreadScope scope(0, python != nullptr);
+  const detail::ThreadScope scope(0, !native);
   const HearingSignals hearing;
-  run.emplace(*residuals, view(x0), settings.fit, std::move(settings.shared));
+  run.emplace(native ? static_cast<detail::Function<double>&>(*native) : real, view(x0), settings.fit, std::move(settings.shared));
   run->problem.scales.data_norm = data.norm();
-  const py::object signal = solve_until_interrupted(run->driver, python != nullptr);
+  const py::object signal = solve_until_interrupted(run->driver, !native);
   const Vec root_weights = run->root_weights();
   FitResult<double> result = run->result(settings.fit.covariance && signal.is_none());
   detail::release_threads();
+  if (native && signal.is_none()) have_last_word(real, *recording, result, view(x0));
   if (scatter)
     detail::scale_by_scatter(result.covariance, result.value,
                              result.residuals.size() - run->free_count());

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "fastopt/function/recorded.hpp"
+#include "fastopt/graph/agreement.hpp"
 #include "python.hpp"
 
 namespace fastopt::bindings {

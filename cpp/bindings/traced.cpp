@@ -18,16 +18,11 @@ Shape common_shape(const Shape& a, const Shape& b) {
 bool is_plain_number(py::handle object) { return is_float(object) || PyLong_Check(object.ptr()); }
 
 /// A Traced object or a plain number, or else NotImplemented.
-py::object lift(py::handle operand) {
+py::object as_operand(py::handle operand) {
   if (as_traced(operand) != nullptr || is_plain_number(operand))
     return py::reinterpret_borrow<py::object>(operand);
-  return call_python(py::handle(reinterpret_cast<PyObject*>(traced_type)).attr(key<"_lift">()),
+  return call_python(hooks.traced.attr(key<"_as_operand">()),
                      operand);
-}
-
-py::object steal(PyObject* result) {
-  if (result == nullptr) throw py::error_already_set();
-  return py::reinterpret_steal<py::object>(result);
 }
 
 bool is_not_implemented(py::handle object) { return object.ptr() == Py_NotImplemented; }
@@ -190,6 +185,21 @@ PyObject* subscript(PyObject* self, PyObject* index) {
   });
 }
 
+int assign_entries(PyObject* self, PyObject* index, PyObject* value) {
+  return guarded<int>(-1, [&] {
+    if (value == nullptr) throw Unfit("it deletes from an array");
+    Traced& t = *as_traced(self);
+    if (t.shape.rank == 0 || !is_basic(index) || !py::array_t<double>::check_(unwrap(t)) ||
+        t.is_truth || !array_of(t).writeable()) {
+      call_python(py::handle(self).attr(key<"_put">()), py::handle(index), py::handle(value));
+    } else {
+      array_of(t)[index] = unwrap(py::handle(value));
+    }
+    ++session().writes;
+    return 0;
+  });
+}
+
 /// For iteration, which ends on an IndexError.
 PyObject* item(PyObject* self, Index i) {
   const Index n = length(self);
@@ -236,7 +246,7 @@ py::object elementwise(Op op, std::span<const py::handle> operands,
   const std::span lifted(room.data(), operands.size());
   bool is_symbolic = false;
   for (std::size_t k = 0; k < operands.size(); ++k) {
-    lifted[k] = lift(operands[k]);
+    lifted[k] = as_operand(operands[k]);
     if (is_not_implemented(lifted[k])) return lifted[k];
     if (Traced* t = as_traced(lifted[k])) is_symbolic = refresh(*t).is_symbolic || is_symbolic;
   }
@@ -284,6 +294,7 @@ py::object make_operators() {
       entry(Py_sq_length, length),
       entry(Py_sq_item, item),
       entry(Py_mp_subscript, subscript),
+      entry(Py_mp_ass_subscript, assign_entries),
       entry(Py_tp_iter, iterate),
       entry(Py_tp_dealloc, destroy),
       PyType_Slot{}};

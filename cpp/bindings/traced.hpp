@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "copier.hpp"
 #include "fastopt/graph/boxes.hpp"
 #include "fastopt/graph/tape.hpp"
 #include "python.hpp"
@@ -23,6 +24,7 @@ using graph::Unfit;
 struct Session {
   graph::Tape tape;
   graph::Boxes boxes{};
+  Copier copier{};
   /// The arrays that the graph reads in place.
   py::list borrowed;
   /// The first exception that refused the function. The user's `except` cannot undo it.
@@ -77,18 +79,49 @@ struct Traced {
   Traced* base;  ///< The node of which this is a reshaped view, or null.
 };
 
-/// The Python class, which adds NumPy's methods, and the exception that refuses a function.
-inline PyTypeObject* traced_type = nullptr;
+/// What fastopt._jit supplies, and never takes back. See `use` in its stub.
+struct Hooks {
+  py::handle traced, atoms, stand_ins, libraries, stand_in, attributed, globals, builtins,
+      real_builtins, lift, for_numpy;
+};
+
+inline Hooks hooks;
+/// The exception that refuses a function.
 inline PyObject* refusal_type = nullptr;
 
+inline PyTypeObject* traced_type() { return reinterpret_cast<PyTypeObject*>(hooks.traced.ptr()); }
+
+inline py::object steal(PyObject* result) {
+  if (result == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::object>(result);
+}
+
+/// Whether it cannot change, and holds nothing that can.
+inline bool is_atom(py::handle object) {
+  return PySet_Contains(hooks.atoms.ptr(), py::type::handle_of(object).ptr()) == 1;
+}
+
+inline bool is_sequence(py::handle object) {
+  return PyList_CheckExact(object.ptr()) || PyTuple_Check(object.ptr());
+}
+
+/// A list from a list, and a tuple from a tuple.
+inline py::object map_items(py::handle sequence, detail::FunctionRef<py::object(py::handle)> map) {
+  if (Py_EnterRecursiveCall(" in a nested sequence") != 0) throw py::error_already_set();
+  const std::unique_ptr<PyObject, void (*)(PyObject*)> leave(
+      sequence.ptr(), [](PyObject*) { Py_LeaveRecursiveCall(); });
+  py::list mapped;
+  for (const py::handle item : sequence) mapped.append(map(item));
+  return PyTuple_Check(sequence.ptr()) ? py::object(py::tuple(mapped)) : py::object(mapped);
+}
+
 inline Traced* as_traced(py::handle object) {
-  return Py_IS_TYPE(object.ptr(), traced_type) ? reinterpret_cast<Traced*>(object.ptr()) : nullptr;
+  return Py_IS_TYPE(object.ptr(), traced_type()) ? reinterpret_cast<Traced*>(object.ptr()) : nullptr;
 }
 
 inline py::object make(Id node, const Shape& shape, bool is_truth = false, Id mask = no_node) {
   session().tape.check_length();
-  auto object = py::reinterpret_steal<py::object>(traced_type->tp_alloc(traced_type, 0));
-  if (!object) throw py::error_already_set();
+  py::object object = steal(traced_type()->tp_alloc(traced_type(), 0));
   Traced& made = *as_traced(object);
   made = {made.head, shape, node, mask, true, is_truth, -1, nullptr, nullptr};
   return object;
@@ -100,24 +133,36 @@ inline bool is_array(py::handle object) {
   return Py_IS_TYPE(object.ptr(), py::detail::npy_api::get().PyArray_Type_);
 }
 
+inline bool holds_numbers(const py::array& array) {
+  return std::string_view("biufc").find(array.dtype().kind()) != std::string_view::npos;
+}
+
 /// What NumPy has made, as the function may see it.
 inline py::object wrap(py::handle made, bool is_truth = false) {
   Session& now = session();
   if (is_array(made)) {
     const auto array = py::reinterpret_borrow<py::array>(made);
-    const char kind = array.dtype().kind();
-    if (std::string_view("biufc").find(kind) == std::string_view::npos)
-      throw Unfit("it uses an array of something other than numbers");
+    if (!holds_numbers(array)) throw Unfit("it uses an array of something other than numbers");
     py::object object = make(no_node, Shape::of({array.shape(), array.shape() + array.ndim()}),
-                             is_truth || kind == 'b');
+                             is_truth || array.dtype().kind() == 'b');
     as_traced(object)->is_symbolic = false;
     as_traced(object)->array = made.inc_ref().ptr();
     return object;
   }
+  if (PyList_CheckExact(made.ptr()) || PyTuple_CheckExact(made.ptr()))
+    return map_items(made, [&](py::handle item) { return wrap(item, is_truth); });
   if (!is_float(made) || !graph::Boxes::is_box(PyFloat_AS_DOUBLE(made.ptr())))
     return py::reinterpret_borrow<py::object>(made);
   const double box = PyFloat_AS_DOUBLE(made.ptr());
   return make(now.boxes.unpack(now.tape.graph, {&box, 1}), {}, is_truth);
+}
+
+/// An array of the user's.
+inline py::object outside(py::handle array) {
+  const py::object view =
+      steal(py::detail::npy_api::get().PyArray_View_(array.ptr(), nullptr, nullptr));
+  py::detail::array_proxy(view.ptr())->flags &= ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
+  return wrap(view);
 }
 
 inline std::span<const double> entries(const Array& array) {
@@ -189,6 +234,20 @@ inline py::object unwrap(Traced& t) {
   t.array = boxes.inc_ref().ptr();
   t.read_at = now.writes;
   return py::reinterpret_borrow<py::object>(boxes);
+}
+
+/// What NumPy can take in the place of anything that the function holds.
+inline py::object unwrap(py::handle thing) {
+  if (Traced* t = as_traced(thing)) return unwrap(*t);
+  if (is_atom(thing) || PySlice_Check(thing.ptr())) return py::reinterpret_borrow<py::object>(thing);
+  if (is_sequence(thing)) return map_items(thing, [](py::handle item) { return unwrap(item); });
+  return call_python(hooks.for_numpy, thing);
+}
+
+/// As numpy.asarray, but a number stays as it is.
+inline py::object lift(py::handle thing) {
+  if (as_traced(thing) != nullptr || is_atom(thing)) return py::reinterpret_borrow<py::object>(thing);
+  return call_python(hooks.lift, thing);
 }
 
 /// The exception to raise. The session keeps the first.

@@ -83,10 +83,19 @@ py::object reshaped(py::handle object, const std::vector<Index>& lengths) {
   return view;
 }
 
-py::object outside(const py::array& array) {
-  const py::object view = array.attr(key<"view">())();
-  py::detail::array_proxy(view.ptr())->flags &= ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
-  return wrap(view);
+bool varies(py::handle thing) {
+  if (Traced* t = as_traced(thing)) return refresh(*t).is_symbolic;
+  if (is_atom(thing)) return false;
+  bool found = false;
+  if (!is_sequence(thing)) {
+    const py::object test = py::getattr(py::type::handle_of(thing), key<"_varies">(), py::none());
+    return !test.is_none() && call_python(test, thing).cast<bool>();
+  }
+  map_items(thing, [&](py::handle item) {
+    found = found || varies(item);
+    return py::none();
+  });
+  return found;
 }
 
 void set_slope(py::handle object, int k, py::handle slope) {
@@ -103,6 +112,13 @@ py::object row_of(const Array& table, const std::vector<Index>& lengths) {
   return make(session().tape.graph.row(table.data(), shape.size()), shape);
 }
 
+Id output_of(py::handle result) {
+  if (is_float(result) || PyLong_CheckExact(result.ptr())) return broadcast(result, {});
+  if (as_traced(result) == nullptr || traced(result).is_truth || settle(traced(result)).shape.size() == 0)
+    throw Unfit("it returns no numbers");
+  return whole_node(result);
+}
+
 std::unique_ptr<graph::Path> record(py::handle function, const py::list& borrowed, const Vec& x) {
   const PythonCall python;
   Session now{.tape = graph::Tape(x), .borrowed = borrowed};
@@ -110,13 +126,22 @@ std::unique_ptr<graph::Path> record(py::handle function, const py::list& borrowe
       &now, [outer = std::exchange(current_session, &now)](Session*) { current_session = outer; });
   try {
     const py::object result = call_python(function, make(graph::Graph::variables, {1, {x.size()}}));
+    if (const py::object name = now.copier.assigned_name()) {
+      const auto why = detail::text("it assigns to ", name.cast<std::string>(), ", outside it");
+      refusal(why).attr("assignment") = py::make_tuple(name, now.copier.codes());
+    }
     if (!now.refusal) {
-      if (traced(result).shape.size() == 0) throw Unfit("it has no values");
-      const Id output = whole_node(result);
+      const Id output = output_of(result);
       return std::make_unique<graph::Path>(std::move(now.tape), output);
     }
   } catch (const py::error_already_set& error) {
-    if (!now.refusal || error.matches(PyExc_KeyboardInterrupt)) throw;
+    if (!error.matches(PyExc_Exception) && !error.matches(refusal_type)) throw;
+    // If the fault is the function's own, a real call will show it as it is.
+    if (!now.refusal) {
+      const auto name = error.type().attr("__name__").cast<std::string>();
+      refusal(detail::text("it raises ", name)).attr("__traceback__") =
+          error.trace() ? error.trace() : py::none();
+    }
   }
   PyErr_SetObject(refusal_type, now.refusal.ptr());
   throw py::error_already_set();
@@ -130,8 +155,13 @@ void bind_arrays(py::module_& module) {
   module.def("set_slope", &set_slope);
   module.def("row_of", &row_of);
   module.def("wrap", &wrap, py::arg("made"), py::arg("is_truth") = false);
-  module.def("unwrap", [](py::handle t) { return unwrap(traced(t)); });
-  module.def("note_write", [] { ++session().writes; });
+  module.def("unwrap", [](py::handle thing) { return unwrap(thing); });
+  module.def("as_traced", &lift);
+  module.def("varies", &varies);
+  module.def("adopt", [](py::handle real) { return session().copier.adopt(real); });
+  module.def("look_up", [](py::handle globals, py::handle name) {
+    return session().copier.look_up(globals, name);
+  });
   module.def("shape", [](py::handle t) { return py::tuple(py::cast(settle(traced(t)).shape.list())); });
   module.def("ndim", [](py::handle t) { return traced(t).mask == no_node ? traced(t).shape.rank : 1; });
   module.def("is_truth", [](py::handle t) { return traced(t).is_truth; });
@@ -162,6 +192,12 @@ void bind_recording(py::module_& module) {
       }))
       .def_readwrite("order", &PythonRecording::order)
       .def("has_branches", [](const PythonRecording& self) { return self.path().has_branches(); })
+      .def("agrees",
+           [](PythonRecording& self, const Array& real, const Array& native, const Array& x,
+              const Array& start, Index row) {
+             self.row = row;
+             return agrees(self, view(real), view(native), self.point(x), self.point(start));
+           })
       .def("values",
            [](PythonRecording& self, const Array& x, Index row) {
              py::array_t<double> out(self.path().rows());
@@ -206,9 +242,18 @@ void bind_recording(py::module_& module) {
 void bind_tracing(py::module_& parent) {
   using namespace tracing;
   py::module_ module = parent.def_submodule("tracing");
+  module.attr("rounding") = graph::rounding;
   module.attr("Operators") = make_operators();
-  module.def("use_class", [](const py::type& type) {
-    traced_type = reinterpret_cast<PyTypeObject*>(type.inc_ref().ptr());
+  module.def("use", [](const py::kwargs& given) {
+    const auto kept = [&](const char* name) { return py::object(given[name]).release(); };
+    hooks = {kept("traced"), kept("atoms"), kept("stand_ins"), kept("libraries"), kept("stand_in"),
+             kept("attributed"), kept("globals"), kept("builtins"), kept("real_builtins"),
+             kept("lift"), kept("for_numpy")};
+  });
+  // Python's own look at the environment takes as long as a small function.
+  module.def("is_switched_off", [] {
+    const char* const setting = std::getenv("FASTOPT_JIT");
+    return setting != nullptr && std::string_view(setting) == "0";
   });
 
   // It is no Exception, so that few handlers in the user's function see it.

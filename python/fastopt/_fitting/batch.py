@@ -142,8 +142,8 @@ class _Recorded(NativeBatch):
         super().__init__(*batch)
         self._model, self._fit = model, fit
 
-    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
-        return self._model.trace(adopt, x, len(self.starts))
+    def trace(self, x: Any) -> Any:
+        return self._model.trace(x, len(self.starts))
 
     def run(self) -> None:
         self._fit(self.recording)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Array, as_numbers
-from .._jit.traced import Row, as_traced
+from .._jit.traced import Row, adopt, as_traced
 from .comparison import Compared, Indices, Mixes
 from .data import as_data, as_values, in_shape, try_model
 from .entrywise import keeps_rows_apart
@@ -66,7 +66,7 @@ class BatchModel:
         compared.is_apart = count == 1
         return compared
 
-    def trace(self, adopt: Callable[[Any], Any], p: Any, count: int) -> Any:
+    def trace(self, p: Any, count: int) -> Any:
         """Return the values of a copy of the function for one fit, for the recorder."""
         x = adopt(self._x.alone)
         values = adopt(self._function)(Row(count).of(x).ravel() if self._x.has_rows else x, *p)

@@ -10,7 +10,7 @@ from .._autodiff.function import Differentiable
 from .._inputs.arrays import Array, as_floats, as_numbers
 from .._inputs.function import Function
 from .._inputs.matrices import from_pydata, is_operator, is_sparse
-from .._jit.traced import as_traced
+from .._jit.traced import adopt, as_traced
 from .data import in_shape
 
 
@@ -39,7 +39,7 @@ class Curve(Function):
         #: What C++ can do for itself: call the model, and make residuals of its values.
         self.curve = f if self.fun is fun else None, xdata, ydata if is_plain else None, self._sigma
 
-    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
+    def trace(self, x: Any) -> Any:
         return self._outputs(as_traced(adopt(self.curve[0])(adopt(self.args[0]), *x)), adopt)
 
     def read_jacobian(self, returned: Any, m: int, n: int) -> Any:
@@ -74,11 +74,11 @@ class Curve(Function):
         else:
             raise ValueError(f"`sigma` has incorrect shape: {sigma.shape}, for {y.size} points.")
 
-    def _outputs(self, values: Any, adopt: Callable[[Any], Any] = np.asarray) -> Any:
-        residuals = in_shape(values, self._ydata.shape) - adopt(self._ydata)
+    def _outputs(self, values: Any, own: Callable[[Any], Any] = np.asarray) -> Any:
+        residuals = in_shape(values, self._ydata.shape) - own(self._ydata)
         if self._whitening is not None:
-            return adopt(self._whitening) @ residuals.reshape(-1)
-        return residuals if self._sigma is None else residuals / adopt(self._sigma)
+            return own(self._whitening) @ residuals.reshape(-1)
+        return residuals if self._sigma is None else residuals / own(self._sigma)
 
     def _weigh(self, J: Any) -> Any:
         if self._sigma is None and self._whitening is None:

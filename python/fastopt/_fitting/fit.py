@@ -62,10 +62,8 @@ def run_fit(
                 x=fit.x, cost=fit.cost, fun=fit.residuals, success=False, reason=fit.reason
             )
             raise fit.interruption
-        if recording is None:
-            return fit
-        review(jit, recording, fit.reason, options, has_no_slope=bool(fit.idle))
-        fit.residuals[:] = function.last_word(fit.x, fit.residuals, x0)
+        if recording is not None:
+            review(jit, recording, fit.reason, options, has_no_slope=bool(fit.idle))
         return fit
 
     is_plain = function.is_plain and watch is None and not callable(options.get("loss"))

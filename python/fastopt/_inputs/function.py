@@ -9,7 +9,7 @@ import numpy as np
 from .._autodiff.frameworks import FRAMEWORKS, differentiable, framework_of, is_framework
 from .._autodiff.function import Differentiable
 from .._jit.attempts import Recording, last_word
-from .._jit.traced import as_traced, refuse, shape_of
+from .._jit.traced import adopt, as_traced, refuse, shape_of
 from .arrays import Array, as_array, as_complex_value, as_numbers, as_value
 from .bounds import Box
 from .matrices import as_compressed_columns, from_pydata, is_operator, is_sparse
@@ -106,7 +106,7 @@ class Function:
         """Whether the caller has left its derivatives wholly to fastopt."""
         return self.jac == "2-point" and self.hess is self.hessp is self.steps is None
 
-    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
+    def trace(self, x: Any) -> Any:
         """Return the values of a copy of `fun`, for the recorder."""
         fun, is_paired = self._given
         returned = adopt(fun)(x, *adopt(self.args))
@@ -200,8 +200,8 @@ class ScalarFunction(Function):
 
     takes_pairs = True
 
-    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
-        value = super().trace(adopt, x)
+    def trace(self, x: Any) -> Any:
+        value = super().trace(x)
         return value if set(shape_of(value)) <= {1} else refuse("it returns more than one value")
 
     def _read_real(self, returned: Any) -> Any:

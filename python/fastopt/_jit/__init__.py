@@ -5,4 +5,4 @@ stand-in. So nothing that it does can reach the user's own objects.
 """
 
 # Each of these fills the table of stand-ins.
-from . import arrays, linalg, python, reductions, ufuncs  # noqa: F401
+from . import arrays, linalg, outside, python, reductions, ufuncs  # noqa: F401

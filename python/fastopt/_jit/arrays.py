@@ -52,7 +52,7 @@ def _move(real: Any, *args: Any, **kwargs: Any) -> Any:
     moved = call_numpy(real, args, kwargs)
     if not all(np.result_type(each) in (float, int, bool) for each in _arrays_in(moved)):
         refuse("it mixes what depends on the variables with numbers of another type")
-    return tracing.wrap(moved, True) if has_truths else wrap(moved)
+    return tracing.wrap(moved, has_truths)
 
 
 def _arrays_in(moved: Any) -> Any:

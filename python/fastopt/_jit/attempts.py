@@ -16,18 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._native import core
-from .copier import Copier
-from .traced import Traced, as_traced, is_truth, refuse, tracing
+from .traced import tracing
 
 Array = NDArray[np.float64]
 Outcome = TypeVar("Outcome")
 Recording = tracing.Recording
 Refusal = tracing.Refusal
-#: Takes a way to adopt outside objects, and the variables. Returns the function's values.
-Trace = Callable[[Callable[[Any], Any], Any], Any]
-
-#: The order of a sum or the last digit of a library's function, after five digits have cancelled.
-ROUNDING = 1e-11
 
 _STATUS = dict(core.reasons)
 _LIMITS = {"max_iterations": "maxiter", "max_evaluations": "maxfun", "time_limit": "maxtime"}
@@ -38,7 +32,7 @@ class Recordable(Protocol):
     #: What C++ runs in the place of the function, unless it is None.
     recording: Recording | None
 
-    def trace(self, adopt: Callable[[Any], Any], x: Any, /) -> Any: ...
+    def trace(self, x: Any, /) -> Any: ...
 
 
 class Doubt(Exception):
@@ -50,26 +44,8 @@ def is_wanted(jit: bool | None, objection: str | None = None, is_plain: bool = T
     if jit and objection:
         raise TypeError(f"jit=True does not go with {objection}")
     if jit is None:
-        return is_plain and not objection and os.environ.get("FASTOPT_JIT") != "0"
+        return is_plain and not objection and not tracing.is_switched_off()
     return bool(jit)
-
-
-def record(trace: Trace, x: Array) -> Recording:
-    def once(variables: Any) -> Any:
-        copier = Copier()
-        try:
-            values = as_traced(trace(copier.adopt, variables))
-            if is_truth(values):
-                refuse("it returns True or False")
-            return values if type(values) is Traced else tracing.wrap(np.array(values + 0.0))
-        except Exception as error:
-            # If the fault is the function's own, a real call will show it as it is.
-            refusal = tracing.refusal(f"it raises {type(error).__name__}")
-            raise refusal.with_traceback(error.__traceback__) from None
-        finally:
-            copier.finish()
-
-    return Recording(once, x)
 
 
 def attempt(
@@ -87,9 +63,9 @@ def attempt(
     """
     began = monotonic()
     try:
-        recordings = [record(function.trace, x) for function in functions]
+        recordings = [Recording(function.trace, x) for function in functions]
         for derivatives in (order, 0) if order else (0,):
-            began = _charge(options, began)
+            began = _charge(options, began) if "maxtime" in options else began
             for function, recording in zip(functions, recordings, strict=True):
                 function.recording, recording.order = recording, derivatives
             try:
@@ -146,28 +122,14 @@ def lack_of_slopes() -> BaseException:
 def last_word(
     recording: Recording, call: Callable[[], Any], x: Array, native: Any, start: Array, row: int = 0
 ) -> Any:
-    """Return the real values, which must be those of the graph at x or within rounding of it."""
+    """Return the real values, which must be those of the graph."""
     try:
         real = call()
     except Exception:
         raise tracing.refusal("it raises an exception at the answer") from None
-    if type(real) is float:
-        if abs(real - native) <= ROUNDING * abs(native):
-            return real
-    elif real.shape != native.shape:
-        raise tracing.refusal("its real result has another shape than the graph's")
-    elif np.vdot(gap := real - native, gap) <= ROUNDING**2 * np.vdot(native, native) < np.inf:
-        return real
-    with np.errstate(all="ignore"):
-        # A value near zero is a difference of larger ones, whose size shows nearby or at the start.
-        allowed = ROUNDING * (np.abs(native) + np.abs(recording.values(start, row)) / 100)
-        for signs in (1, (-1) ** np.arange(x.size)):
-            nearby = recording.values(x * (1 + ROUNDING * signs), row)
-            allowed = np.fmax(allowed, np.abs(nearby - native))
-        is_near = (np.abs(real - native) <= allowed) & np.isfinite(allowed)
-        if np.all(is_near | (real == native) | (np.isnan(real) & np.isnan(native))):
-            return real
-    raise tracing.refusal("its real value differs from the graph's")
+    if not recording.agrees(real, native, x, start, row):
+        raise tracing.refusal("its real value differs from the graph's")
+    return real
 
 
 def _explain(refusal: BaseException) -> str:

@@ -1,6 +1,5 @@
 """The usual distributions of `scipy.stats`, in their standard forms."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from .library import Rule, StandIn
 from .special import LOG_ROOT_2PI, sp, student_log_density
-from .traced import STAND_INS, Proxy, as_traced, refuse, varies, where
+from .traced import STAND_INS, Proxy, adopt, as_traced, refuse, varies, where
 from .ufuncs import exp, expm1, floor, log, log1p, logaddexp, maximum, minimum, sqrt
 
 _LINE, _HALF_LINE, _UNIT = (-np.inf, np.inf), (0, np.inf), (0, 1)
@@ -230,7 +229,7 @@ class Distribution(Proxy):
         return lambda x, *args, **kwargs: function(x, *args, *self._args, **kwargs, **self._kwargs)
 
 
-def as_distribution(real: Any, stats: Any, adopt: Callable[[Any], Any]) -> Distribution | None:
+def as_distribution(real: Any, stats: Any) -> Distribution | None:
     """Return None unless it is one of those above, as SciPy has made or frozen it."""
     family = vars(real).get("dist", real)
     name = vars(family).get("name")

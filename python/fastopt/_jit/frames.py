@@ -1,7 +1,6 @@
 """The Series and frames of pandas. Labels must be the same wherever pandas would align them."""
 
 import operator
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,6 +14,7 @@ from .traced import (
     STAND_INS,
     Proxy,
     Traced,
+    adopt,
     as_traced,
     original,
     refuse,
@@ -36,13 +36,11 @@ _READING = frozenset(
 class Labelled(Proxy):
     """What it stands for is the user's own object, or else an array that varies."""
 
-    __slots__ = ("_adopt", "_axes")
+    __slots__ = ("_axes",)
     _axes: list[Any]
-    _adopt: Callable[[Any], Any]
 
-    def __init__(self, real: Any, adopt: Callable[[Any], Any], axes: Any = None) -> None:
+    def __init__(self, real: Any, axes: Any = None) -> None:
         super().__init__(real)
-        object.__setattr__(self, "_adopt", adopt)
         object.__setattr__(self, "_axes", axes or getattr(real, "axes", None))
 
     def _varies(self) -> bool:
@@ -58,7 +56,7 @@ class Labelled(Proxy):
         return refuse("it asks what a Series is") if self._varies() else self._real
 
     def _with(self, values: Any, axes: Any = None) -> "Labelled":
-        return Labelled(values, self._adopt, axes or self._axes)
+        return Labelled(values, axes or self._axes)
 
     def _map(self, function: Rule, *operands: Any) -> Any:
         """Entry by entry."""
@@ -83,7 +81,7 @@ class Labelled(Proxy):
         if kwargs.get("inplace") or varies([*args, *kwargs.values()]):
             refuse("it has pandas change an object, or work on what depends on the variables")
         given = {name: _for_pandas(value) for name, value in kwargs.items()}
-        return self._adopt(function(*map(_for_pandas, args), **given))
+        return adopt(function(*map(_for_pandas, args), **given))
 
     def __getattr__(self, name: str) -> Any:
         if name == "dot":
@@ -96,8 +94,8 @@ class Labelled(Proxy):
             refuse(f"it uses {name} of pandas")
         found = getattr(real, name)
         if name in ("iloc", "loc", "iat", "at"):
-            return Labelled(found, self._adopt, [None])
-        return partial(self._by_pandas, found) if callable(found) else self._adopt(found)
+            return Labelled(found, [None])
+        return partial(self._by_pandas, found) if callable(found) else adopt(found)
 
     def _of_array(self, name: str) -> Any:
         values = self._real
@@ -129,7 +127,7 @@ class Labelled(Proxy):
 
     def __iter__(self) -> Any:
         if not self._varies():
-            return map(self._adopt, self._real)
+            return map(adopt, self._real)
         return iter(self._real if self._real.ndim == 1 else self._axes[1])
 
     def __matmul__(self, other: Any) -> Any:

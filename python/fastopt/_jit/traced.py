@@ -10,7 +10,8 @@ import numpy as np
 from .._native import core
 
 tracing = core.tracing
-is_symbolic = tracing.is_symbolic
+adopt, as_traced, wrap, unwrap = tracing.adopt, tracing.as_traced, tracing.wrap, tracing.unwrap
+is_symbolic, varies = tracing.is_symbolic, tracing.varies
 OP = {name: code for code, name in enumerate(tracing.operations.split())}
 
 #: What cannot change, and holds nothing that can.
@@ -90,35 +91,13 @@ def describe(real: Any) -> str:
     return str(getattr(real, "__name__", "")) if is_named else f"a {kind.__name__}"
 
 
-def unwrap(thing: Any) -> Any:
-    """Return what NumPy can take. Entries that depend on the variables become boxes."""
-    kind = type(thing)
-    if kind is Traced:
-        return tracing.unwrap(thing)
-    if kind in ATOMS or kind is slice or issubclass(kind, np.dtype):
-        return thing
-    if kind is list or issubclass(kind, tuple):
-        return (list if kind is list else tuple)(map(unwrap, thing))
+def for_numpy(thing: Any) -> Any:
+    """What `unwrap` does with anything but a number, a slice, a sequence or an array."""
     if is_proxy(thing):
-        return kind._for_numpy(thing)
+        return type(thing)._for_numpy(thing)
+    if isinstance(thing, np.dtype):
+        return thing
     refuse(f"it gives NumPy {describe(thing)}")
-
-
-def varies(thing: Any) -> bool:
-    """Whether anything in it depends on the variables."""
-    kind = type(thing)
-    if kind is Traced:
-        return is_symbolic(thing)
-    if kind in ATOMS:
-        return False
-    if kind is list or issubclass(kind, tuple):
-        return any(map(varies, thing))
-    return hasattr(kind, "_varies") and bool(kind._varies(thing))
-
-
-def wrap(made: Any) -> Any:
-    kind = type(made)
-    return kind(map(wrap, made)) if kind is list or kind is tuple else tracing.wrap(made)
 
 
 def call_numpy(real: Callable[..., Any], args: Any, kwargs: dict[str, Any]) -> Any:
@@ -129,16 +108,14 @@ def call_numpy(real: Callable[..., Any], args: Any, kwargs: dict[str, Any]) -> A
     return real(*map(unwrap, args), **kwargs)
 
 
-def as_traced(thing: Any) -> Any:
-    """As `np.asarray`, but a number stays as it is."""
-    if type(thing) is Traced or type(thing) in ATOMS:
-        return thing
+def lift(thing: Any) -> Any:
+    """What `as_traced` does with anything but a number or an array."""
     if hasattr(type(thing), "_values"):
         return thing._values()
-    if isinstance(thing, list | tuple) and any(map(is_symbolic_truth, thing)):
+    if isinstance(thing, list | tuple) and thing and is_symbolic_truth(thing[0]):
         numbers = as_traced([1.0 * each for each in thing])
         return numbers != 0 if all(map(is_truth, thing)) else numbers
-    return tracing.wrap(np.asarray(unwrap(thing)))
+    return wrap(np.asarray(unwrap(thing)))
 
 
 def is_symbolic_truth(thing: Any) -> bool:
@@ -187,7 +164,7 @@ class Row(Proxy):
     def of(self, table: Any) -> Any:
         if is_symbolic(table) or table.dtype != float or len(table) < self._real:
             refuse("it picks a row of something other than a table of floats")
-        return tracing.row_of(tracing.unwrap(table), (1, *table.shape[1:]))
+        return tracing.row_of(unwrap(table), (1, *table.shape[1:]))
 
     def __len__(self) -> int:
         return 1
@@ -213,7 +190,7 @@ def _conversion(kind: Any) -> Any:
     def convert(self: Any) -> Any:
         if is_symbolic(self):
             refuse("it passes a value that depends on the variables to code that needs a number")
-        return kind(tracing.unwrap(self))
+        return kind(unwrap(self))
 
     return convert
 
@@ -238,7 +215,7 @@ class Traced(tracing.Operators):
     def dtype(self) -> Any:
         if is_symbolic(self):
             return np.dtype(bool if tracing.is_truth(self) else float)
-        return tracing.unwrap(self).dtype
+        return unwrap(self).dtype
 
     @property
     def T(self) -> Any:
@@ -246,7 +223,7 @@ class Traced(tracing.Operators):
 
     @property
     def real(self) -> Any:
-        return self if is_symbolic(self) else wrap(tracing.unwrap(self).real)
+        return self if is_symbolic(self) else wrap(unwrap(self).real)
 
     def __getattr__(self, name: str) -> Any:
         if name in Traced.METHODS:
@@ -256,13 +233,13 @@ class Traced(tracing.Operators):
         refuse(f"it uses an array's {name}")
 
     @staticmethod
-    def _lift(operand: Any) -> Any:
-        """C++ calls this for an operand that it does not know, and `_pick` for such an index."""
+    def _as_operand(operand: Any) -> Any:
+        """C++ calls this for an operand that it does not know, and the next two for an index."""
         if hasattr(type(operand), "_values"):
             return NotImplemented
         if operand is None or isinstance(operand, str):
             refuse(f"it combines an array with {operand!r}")
-        return tracing.wrap(np.asarray(operand)) if type(operand) in ATOMS else as_traced(operand)
+        return wrap(np.asarray(operand)) if type(operand) in ATOMS else as_traced(operand)
 
     def _pick(self, index: Any) -> Any:
         if is_symbolic_truth(index) and index.shape == self.shape != ():
@@ -270,23 +247,22 @@ class Traced(tracing.Operators):
         first, *rest = index if type(index) is tuple and index else [index]
         if type(first) is Row:
             return first.of(self)[(slice(None), *rest)]
-        array = np.asarray(tracing.unwrap(self))
-        return tracing.wrap(array[_plain_index(index)], tracing.is_truth(self))
+        array = np.asarray(unwrap(self))
+        return wrap(array[_plain_index(index)], tracing.is_truth(self))
 
-    def __setitem__(self, index: Any, value: Any) -> None:
+    def _put(self, index: Any, value: Any) -> None:
         if is_symbolic_truth(index) and index.shape == self.shape:
             picked = tracing.unmasked(value)
             if picked and picked[1].shape == index.shape and tracing.is_same(picked[1], index):
                 index, value = ..., where(index, picked[0], self)
             elif ndim_of(value) == 0:
                 index, value = ..., where(index, value, self)
-        array = np.asarray(tracing.unwrap(self))
+        array = np.asarray(unwrap(self))
         if not array.flags.writeable:
             refuse("it writes into an array from outside")
         if is_symbolic_truth(self) or self.ndim == 0 or (array.dtype != float and varies(value)):
             refuse(f"it writes what depends on the variables into an array of {self.dtype}")
         array[_plain_index(index)] = unwrap(value)
-        tracing.note_write()
 
     def __pos__(self) -> Any:
         return self * 1
@@ -300,7 +276,7 @@ class Traced(tracing.Operators):
     __float__, __int__, __complex__ = map(_conversion, (float, int, complex))
     __index__ = _conversion(lambda array: array.__index__())
     __array__ = refusing("it passes an array to foreign code")
-    __setattr__ = __delitem__ = refusing("it changes the form of an array")
+    __setattr__ = refusing("it changes the form of an array")
     __hash__ = refusing("it uses a number as a key")
     __repr__ = __str__ = __format__ = refusing("it turns a number into text")
 
@@ -320,4 +296,3 @@ for _name, _function in {
     setattr(Traced, f"__r{_name}__", _operator(_function, is_reflected=True))
     setattr(Traced, f"__i{_name}__", _operator(_function, is_in_place=True))
 setattr(Traced, "__invert__", _operator("invert"))  # noqa: B010
-tracing.use_class(Traced)

@@ -6,10 +6,13 @@ from types import FunctionType, MemberDescriptorType, MethodType, SimpleNamespac
 from typing import Any
 
 from .traced import (
+    ATOMS,
     BINARY,
     COMPARISONS,
     IN_PLACE,
+    STAND_INS,
     Proxy,
+    adopt,
     describe,
     dunders,
     original,
@@ -22,26 +25,18 @@ _get, _set = object.__getattribute__, object.__setattr__
 _MISSING: Any = object()
 
 
-class View(Proxy):
-    """What is read through it is adopted in turn."""
-
-    __slots__ = ("_adopt",)
-    _adopt: Callable[[Any], Any]
-
-    def __init__(self, real: Any, adopt: Callable[[Any], Any]) -> None:
-        _set(self, "_real", real)
-        _set(self, "_adopt", adopt)
-
-
-class Module(View):
+class Module(Proxy):
     __slots__ = ("__dict__",)
 
     def __getattr__(self, name: str) -> Any:
-        found = self.__dict__[name] = self._adopt(getattr(self._real, name))
+        found = adopt(real := getattr(self._real, name))
+        # The views of NumPy and of math serve for all recordings.
+        if id(self._real) not in STAND_INS or id(real) in STAND_INS or type(real) in ATOMS:
+            self.__dict__[name] = found
         return found
 
 
-class _Container(View):
+class _Container(Proxy):
     __slots__ = ()
 
     def __len__(self) -> int:
@@ -51,7 +46,7 @@ class _Container(View):
         return bool(self._real)
 
     def __iter__(self) -> Iterator[Any]:
-        return map(self._adopt, self._real)
+        return map(adopt, self._real)
 
     __setitem__ = __delitem__ = __iadd__ = refusing("it changes a list or a dict from outside")
 
@@ -61,13 +56,13 @@ class List(_Container):
 
     def __getitem__(self, index: Any) -> Any:
         found = self._real[index]
-        return list(map(self._adopt, found)) if type(index) is slice else self._adopt(found)
+        return list(map(adopt, found)) if type(index) is slice else adopt(found)
 
     def _for_numpy(self) -> Any:
         return unwrap(self.copy())
 
     def copy(self) -> list[Any]:
-        return list(map(self._adopt, self._real))
+        return list(map(adopt, self._real))
 
     def index(self, item: Any) -> int:
         return self.copy().index(item)
@@ -97,7 +92,7 @@ class Dict(_Container):
     def __getitem__(self, key: Any) -> Any:
         if key not in self._real and type(self._real) is not dict:
             refuse("it looks up a key that a dict may add")
-        return self._adopt(self._real[key])
+        return adopt(self._real[key])
 
     def __getattr__(self, name: str) -> Any:
         """The results of a run have their entries as attributes."""
@@ -111,7 +106,7 @@ class Dict(_Container):
         return self[key] if key in self._real else default
 
     def copy(self) -> dict[Any, Any]:
-        return {self._adopt(key): self._adopt(value) for key, value in self._real.items()}
+        return {adopt(key): adopt(value) for key, value in self._real.items()}
 
     def keys(self) -> Any:
         return dict.fromkeys(self).keys()
@@ -140,7 +135,7 @@ def _in_class(classes: Any, name: str) -> Any:
     return _MISSING
 
 
-def _bind(found: Any, instance: Any, kind: type, adopt: Callable[[Any], Any]) -> Any:
+def _bind(found: Any, instance: Any, kind: type) -> Any:
     """Do what a descriptor of a class would do."""
     sort = type(found)
     if sort is staticmethod:
@@ -156,20 +151,20 @@ def _bind(found: Any, instance: Any, kind: type, adopt: Callable[[Any], Any]) ->
     return adopt(found)
 
 
-class Class(View):
+class Class(Proxy):
     __slots__ = ()
 
     def __getattr__(self, name: str) -> Any:
         found = _in_class(self._real.__mro__, name)
         if found is _MISSING:
             return super().__getattr__(name)
-        return _bind(found, None, self._real, self._adopt)
+        return _bind(found, None, self._real)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         kind = self._real
         if any(_in_class(kind.__mro__, name) is not _MISSING for name in dunders("setattr del")):
             refuse(f"it makes a {kind.__name__}, which watches its attributes")
-        made = Instance(None, self._adopt, kind)
+        made = Instance(None, kind)
         if _in_class(kind.__mro__, "__init__") is _MISSING:
             _get(made, "_own").update(kwargs)  # as a SimpleNamespace does
         else:
@@ -177,26 +172,27 @@ class Class(View):
         return made
 
 
-class Instance(View):
+class Instance(Proxy):
     """An object from outside, or else one that the function has made and may change."""
 
     __slots__ = ("_kind", "_own")
 
-    def __init__(self, real: Any, adopt: Callable[[Any], Any], kind: type) -> None:
-        View.__init__(self, real, adopt)
+    def __init__(self, real: Any, kind: type) -> None:
+        _set(self, "_real", real)
         _set(self, "_kind", kind)
         _set(self, "_own", {} if real is None else getattr(real, "__dict__", {}))
 
     def __getattribute__(self, name: str) -> Any:
         real, own, kind = _get(self, "_real"), _get(self, "_own"), _get(self, "_kind")
-        adopt = _get(self, "_adopt")
+        if real is None and name in own:
+            return own[name]
         found = _in_class(kind.__mro__, name)
         if name in own and type(found) is not property:
-            return own[name] if real is None else adopt(own[name])
+            return adopt(own[name])
         if type(found) is MemberDescriptorType and real is not None:
             return adopt(found.__get__(real))
         if found is not _MISSING:
-            return _bind(found, self, kind, adopt)
+            return _bind(found, self, kind)
         if name.startswith("__") or _in_class(kind.__mro__, "__getattr__") is not _MISSING:
             refuse(f"it reads {name} of a {kind.__name__}")
         raise AttributeError(name)
@@ -224,7 +220,7 @@ def _special_method(name: str) -> Any:
     def forward(self: Instance, *args: Any, **kwargs: Any) -> Any:
         kind = _get(self, "_kind")
         if (found := _in_class(kind.__mro__, name)) is not _MISSING:
-            return _bind(found, self, kind, _get(self, "_adopt"))(*args, **kwargs)
+            return _bind(found, self, kind)(*args, **kwargs)
         if name == "__bool__":
             return _in_class(kind.__mro__, "__len__") is _MISSING or len(self) > 0  # type: ignore[arg-type]
         return NotImplemented if name in BINARY + IN_PLACE else refuse(f"it uses a {kind.__name__}")
@@ -236,7 +232,7 @@ for _name in BINARY + IN_PLACE + dunders("call getitem setitem len iter contains
     setattr(Instance, _name, _special_method(_name))
 
 
-class Super(View):
+class Super(Proxy):
     """``super()``, within a method of this class."""
 
     __slots__ = ("_instance",)
@@ -245,7 +241,7 @@ class Super(View):
     def __init__(self, kind: type, instance: Any) -> None:
         if type(instance) is not Instance:
             refuse("it calls super() outside an object's method")
-        super().__init__(kind, _get(instance, "_adopt"))
+        super().__init__(kind)
         _set(self, "_instance", instance)
 
     def __getattribute__(self, name: str) -> Any:
@@ -254,18 +250,22 @@ class Super(View):
         found = _in_class(kind.__mro__[kind.__mro__.index(original(self)) + 1 :], name)
         if found is _MISSING:
             return (lambda: None) if name == "__init__" else refuse(f"it reads {name} of super()")
-        return _bind(found, instance, kind, _get(self, "_adopt"))
+        return _bind(found, instance, kind)
 
 
-class Attributed(View):
+class Attributed(Proxy):
     """A function that has attributes, as one that counts its calls does."""
 
     __slots__ = ("_copy",)
     _copy: Callable[..., Any]
+
+    def __init__(self, real: Any, copy: Callable[..., Any]) -> None:
+        super().__init__(real)
+        _set(self, "_copy", copy)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self._copy(*args, **kwargs)
 
     def __getattr__(self, name: str) -> Any:
         own = vars(self._real)
-        return self._adopt(own[name]) if name in own else super().__getattr__(name)
+        return adopt(own[name]) if name in own else super().__getattr__(name)

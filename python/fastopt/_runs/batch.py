@@ -13,7 +13,7 @@ from .._inputs.function import ScalarFunction
 from .._inputs.options import as_args, read_options, to_native
 from .._inputs.precision import Receiving, other_dtype
 from .._jit.attempts import is_wanted
-from .._jit.traced import Row, as_traced, refuse
+from .._jit.traced import Row, adopt, as_traced, refuse
 from .._native import core
 from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
@@ -133,7 +133,7 @@ class _Recorded(NativeBatch):
         super().__init__(*batch)
         self._fun, self._args, self._method = fun, args, method
 
-    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
+    def trace(self, x: Any) -> Any:
         returned = adopt(self._fun)(x[None], Row(len(self.starts)), *adopt(self._args))
         if isinstance(returned, tuple):
             returned = returned[0] if self.options.get("jit") else refuse("it gives its gradients")

@@ -1,7 +1,6 @@
 """A batch on a recording of one of its problems, which threads then share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Array
-from .._jit.attempts import ROUNDING, Recording, attempt, lack_of_slopes, last_word, was_asked_for
+from .._jit.attempts import Recording, attempt, lack_of_slopes, last_word, was_asked_for
 from .._jit.traced import refuse
 from .._native import core
 from .rows import clear_rows
@@ -25,7 +24,7 @@ class NativeBatch(ABC):
         self.starts, self.rows, self.options = starts, rows, options
 
     @abstractmethod
-    def trace(self, adopt: Callable[[Any], Any], x: Any) -> Any:
+    def trace(self, x: Any) -> Any:
         """Return the values of one problem."""
 
     @abstractmethod
@@ -76,7 +75,7 @@ class NativeBatch(ABC):
             native = recording.values_of_rows(X, first)
             try:
                 gap = self.together(X.copy(), np.arange(first, first + len(X))) - native
-                agrees = _squares(gap) <= ROUNDING**2 * _squares(native)
+                agrees = _squares(gap) <= core.tracing.rounding**2 * _squares(native)
             except Exception:
                 agrees = np.zeros(len(X), bool)
             for k in np.flatnonzero(~agrees & np.isfinite(X).all(axis=1)).tolist():
