@@ -36,16 +36,16 @@ from sweep_problems import FAMILIES, OUTCOMES, RIGHT, SCIPY, run
 RANKS = [RIGHT, "false failure", "unsolved", "false success"]
 
 
-def record(family, seed, scipy, subset):
-    done = run(family, seed, SCIPY if scipy else fastopt, subset)
+def record(family, seed, scipy, subset, native):
+    done = run(family, seed, SCIPY if scipy else fastopt, subset, native)
     if done is None:
         return None
     line = f"{done.description} | {' '.join(done.note.split())[:160]}"
     return done.outcome, max(1, done.trial.meter.calls), line
 
 
-def replay(family, seed, scipy):
-    done = run(family, seed, SCIPY if scipy else fastopt)
+def replay(family, seed, scipy, native):
+    done = run(family, seed, SCIPY if scipy else fastopt, native=native)
     if done is None:
         raise SystemExit("SciPy has no call for this problem")
     trial = done.trial
@@ -96,6 +96,7 @@ def read_arguments():
     parser.add_argument("--seed", type=int, help="replay this seed of one family")
     parser.add_argument("--only", action="append", default=[], metavar="CHOICE=A,B")
     parser.add_argument("--scipy", action="store_true", help="run SciPy in place of fastopt")
+    parser.add_argument("--native", action="store_true", help="let functions be recorded")
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     parser.add_argument("--quiet", action="store_true", help="do not list the misses")
     parser.add_argument("--save", type=Path, metavar="FILE")
@@ -111,7 +112,7 @@ def read_arguments():
 def main():
     arguments = read_arguments()
     if arguments.seed is not None:
-        return replay(arguments.families[0], arguments.seed, arguments.scipy)
+        return replay(arguments.families[0], arguments.seed, arguments.scipy, arguments.native)
     saved = arguments.against and json.loads(arguments.against.read_text())
     seeds = range(*map(int, arguments.seeds.split(":")))
     subset = {name: text.split(",") for name, text in (only.split("=") for only in arguments.only)}
@@ -119,7 +120,8 @@ def main():
     with ProcessPoolExecutor(arguments.jobs) as pool:
         each = partial(pool.map, chunksize=10) if arguments.jobs > 1 else map
         for family in arguments.families or FAMILIES:
-            records = each(partial(record, family, scipy=arguments.scipy, subset=subset), seeds)
+            ways = {"scipy": arguments.scipy, "subset": subset, "native": arguments.native}
+            records = each(partial(record, family, **ways), seeds)
             for seed, found in zip(seeds, records, strict=True):
                 if found is None:
                     continue

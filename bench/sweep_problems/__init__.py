@@ -15,6 +15,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     peer                            SciPy, behind fastopt's calls
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -28,7 +29,7 @@ from .equations import equations
 from .linear_models import linear_model
 from .minima import FIRST_ORDER, NEWTON, QUASI_NEWTON, minimum
 from .peer import SCIPY
-from .trial import FALSE_SUCCESS, OUTCOMES, RIGHT, Answer, Trial, attempt
+from .trial import FALSE_SUCCESS, OUTCOMES, RIGHT, Answer, Trial, attempt, unmetered_recordings
 
 __all__ = ["FAMILIES", "OUTCOMES", "RIGHT", "SCIPY", "Run", "run"]
 
@@ -91,11 +92,13 @@ class Run:
     answer: Answer | None  # None after a hang.
 
 
-def run(family: str, seed: int, library, subset: Subset | None = None) -> Run | None:
+def run(
+    family: str, seed: int, library, subset: Subset | None = None, native: bool = False
+) -> Run | None:
     """Return None if the problem is outside the subset, or if the library has no call for it."""
     draws = Draws(family, seed, subset or {})
     # Solvers may probe where a function overflows. That is no warning of theirs.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), unmetered_recordings() if native else nullcontext():
         try:
             trial = FAMILIES[family](draws)
             answer, verdict = attempt(trial, library)

@@ -64,7 +64,8 @@ class Model:
             values = np.polyval(seen[::-1], self.x)
         else:
             values = self.scale * (curve.solver or curve.shape)(self.data.t, self.natural(seen))
-        self.blew_up |= bool(curve.solver and np.isnan(values).any())
+        if curve.solver and np.isnan(values).any():
+            self.blew_up = True
         return self.blur.value(values, p, self.scale)
 
     def _jacobian(self, p):

@@ -137,13 +137,13 @@ std::unique_ptr<graph::Path> record(py::handle function, const py::list& borrowe
   } catch (const py::error_already_set& error) {
     if (!error.matches(PyExc_Exception) && !error.matches(refusal_type)) throw;
     // If the fault is the function's own, a real call will show it as it is.
-    if (!now.refusal) {
-      const auto name = error.type().attr("__name__").cast<std::string>();
-      refusal(detail::text("it raises ", name)).attr("__traceback__") =
-          error.trace() ? error.trace() : py::none();
-    }
+    const bool is_first = !now.refusal || now.refusal.is(error.value());
+    if (!now.refusal) refusal("it raises " + error.type().attr("__name__").cast<std::string>());
+    if (is_first && error.trace()) now.refusal.attr("__traceback__") = error.trace();
   }
-  PyErr_SetObject(refusal_type, now.refusal.ptr());
+  // It keeps its traceback, which leads to the line at fault.
+  PyErr_Restore(Py_NewRef(refusal_type), now.refusal.inc_ref().ptr(),
+                PyException_GetTraceback(now.refusal.ptr()));
   throw py::error_already_set();
 }
 

@@ -8,6 +8,7 @@
 #include "fastopt/fitting/covariance.hpp"
 #include "fastopt/fitting/least_squares.hpp"
 #include "fastopt/fitting/path.hpp"
+#include "fastopt/function/differentiated.hpp"
 #include "fastopt/function/estimated_gradient.hpp"
 #include "fastopt/linalg/preconditioners.hpp"
 #include "fastopt/methods/adagrad.hpp"

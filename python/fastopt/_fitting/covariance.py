@@ -105,13 +105,15 @@ def covariance(
         if recording.order == 0:
             return invert(None)
         try:
-            found = invert(recording.hessian(point))
+            # Just off the floor of a curved valley the Hessian is definite. Only probes can tell.
+            if not invert(None)[2]:
+                found = invert(recording.hessian(point))
+                if not found[2] and found[3] <= _NEAR_ENOUGH:
+                    return found
         except ValueError:
-            raise lack_of_slopes() from None
+            pass
         # Differences see the curvature that lies in many small kinks.
-        if found[2] or found[3] > _NEAR_ENOUGH:
-            raise lack_of_slopes()
-        return found
+        raise lack_of_slopes()
 
     is_tried = not isinstance(fun, Objective | Compiled)
     is_tried = is_tried and is_wanted(jit, is_plain=all(each.is_plain for each in functions))

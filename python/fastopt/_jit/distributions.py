@@ -24,6 +24,9 @@ class _Form(NamedTuple):
     #: Of the shapes. By default all must be positive.
     is_valid: Rule | None = None
     is_discrete: bool = False
+    # For a tail that underflows.
+    logcdf: Rule | None = None
+    logsf: Rule | None = None
 
 
 def _normal(x: Any) -> Any:
@@ -56,13 +59,14 @@ def _extreme(x: Any, c: Any) -> Any:
     return -x * _log_ratio(-c * x)
 
 
-def _symmetric(log_density: Rule, cdf: Rule, shapes: str = "") -> _Form:
-    return _Form(shapes, _LINE, log_density, cdf, lambda x, *rest: cdf(-x, *rest))
+def _symmetric(log_density: Rule, cdf: Rule, shapes: str = "", logcdf: Any = None) -> _Form:
+    sf, logsf = (lambda x, *rest: cdf(-x, *rest)), logcdf and (lambda x: logcdf(-x))
+    return _Form(shapes, _LINE, log_density, cdf, sf, logcdf=logcdf, logsf=logsf)
 
 
 def _by_hazard(shapes: str, support: Any, log_density: Rule, log_sf: Rule, **more: Any) -> _Form:
     cdf, sf = (lambda *a: -expm1(log_sf(*a))), (lambda *a: exp(log_sf(*a)))
-    return _Form(shapes, support, log_density, cdf, sf, **more)
+    return _Form(shapes, support, log_density, cdf, sf, logsf=log_sf, **more)
 
 
 def _counts(shapes: str, support: Any, log_mass: Rule, is_valid: Rule, sf: Rule) -> _Form:
@@ -79,11 +83,13 @@ def _is_share(p: Any) -> Any:
 
 # fmt: off
 _FORMS = {
-    "norm": _symmetric(_normal, lambda x: sp.ndtr(x)),
+    "norm": _symmetric(_normal, lambda x: sp.ndtr(x), logcdf=lambda x: sp.log_ndtr(x)),
     "t": _symmetric(student_log_density, lambda x, df: sp.stdtr(df, x), "df"),
     "cauchy": _symmetric(lambda x: -np.log(np.pi) - log1p(x * x), _cauchy_cdf),
     "laplace": _symmetric(lambda x: -np.log(2) - abs(x), _laplace_cdf),
-    "logistic": _symmetric(lambda x: -x - 2 * logaddexp(0.0, -x), lambda x: sp.expit(x)),
+    "logistic": _symmetric(
+        lambda x: -x - 2 * logaddexp(0.0, -x), lambda x: sp.expit(x),
+        logcdf=lambda x: sp.log_expit(x)),
     "uniform": _Form("", _UNIT, lambda x: 0.0 * x, lambda x: x, lambda x: 1 - x),
     "expon": _by_hazard("", _HALF_LINE, lambda x: -x, lambda x: -x),
     "rayleigh": _by_hazard("", _HALF_LINE, lambda x: log(x) - x * x / 2, lambda x: -x * x / 2),
@@ -96,18 +102,20 @@ _FORMS = {
         "c", lambda c: (0, 1 / maximum(-c, 1e-300)), lambda x, c: (1 + c) * _extreme(x, -c),
         lambda x, c: _extreme(x, -c), is_valid=_is_number),
     "gumbel_r": _Form(
-        "", _LINE, lambda x: -x - exp(-x), lambda x: exp(-exp(-x)), lambda x: -expm1(-exp(-x))),
+        "", _LINE, lambda x: -x - exp(-x), lambda x: exp(-exp(-x)), lambda x: -expm1(-exp(-x)),
+        logcdf=lambda x: -exp(-x)),
     "genextreme": _Form(
         "c", lambda c: (1 / minimum(c, -1e-300), 1 / maximum(c, 1e-300)),
         lambda x, c: (1 - c) * _extreme(x, c) - exp(_extreme(x, c)),
         lambda x, c: exp(-exp(_extreme(x, c))), lambda x, c: -expm1(-exp(_extreme(x, c))),
-        _is_number),
+        _is_number, logcdf=lambda x, c: -exp(_extreme(x, c))),
     "halfnorm": _Form(
         "", _HALF_LINE, lambda x: _normal(x) + np.log(2), lambda x: sp.erf(x / np.sqrt(2)),
         lambda x: 2 * sp.ndtr(-x)),
     "lognorm": _Form(
         "s", _HALF_LINE, lambda x, s: where(x == 0, -np.inf, _normal(log(x) / s) - log(s * x)),
-        lambda x, s: sp.ndtr(log(x) / s), lambda x, s: sp.ndtr(-log(x) / s)),
+        lambda x, s: sp.ndtr(log(x) / s), lambda x, s: sp.ndtr(-log(x) / s),
+        logcdf=lambda x, s: sp.log_ndtr(log(x) / s), logsf=lambda x, s: sp.log_ndtr(-log(x) / s)),
     "fisk": _Form(
         "c", _HALF_LINE, lambda x, c: log(c) + sp.xlogy(c - 1, x) - 2 * log1p(x**c),
         lambda x, c: 1 / (1 + x**-c), lambda x, c: 1 / (1 + x**c)),
@@ -183,7 +191,7 @@ def _evaluate(form: _Form, method: str, x: Any, /, *args: Any, **kwargs: Any) ->
             if form.support is not _LINE:
                 value = _where((x >= low) & (x <= high) | (x != x), value, -np.inf)
             if form.is_discrete:
-                value = _where(x == floor(x), value, -np.inf)
+                value = _where(~(x > floor(x)), value, -np.inf)
             value = value if method.startswith("log") else exp(value)
         else:
             value = _tail(form, method, floor(x) if form.is_discrete else x, low, high, shapes)
@@ -194,16 +202,16 @@ def _evaluate(form: _Form, method: str, x: Any, /, *args: Any, **kwargs: Any) ->
 
 
 def _tail(form: _Form, method: str, x: Any, low: Any, high: Any, shapes: list[Any]) -> Any:
-    is_lower, is_log = method.endswith("cdf"), method.startswith("log")
-    if is_log and form in (_FORMS["norm"], _FORMS["lognorm"]):  # Their far tails underflow.
-        z = log(maximum(x, 0.0)) / shapes[0] if shapes else x
-        return sp.log_ndtr(z if is_lower else -z)
-    tail = (form.cdf if is_lower else form.sf) or refuse(f"it needs a {method} that is not known")
-    value = tail(x, *shapes)
-    if form.support is not _LINE:
-        is_below = x < low if form.is_discrete else x <= low
-        value = _where(~is_below, _where(~(x >= high), value, float(is_lower)), float(not is_lower))
-    return log(value) if is_log else value
+    tail, ends = getattr(form, method), (0.0, 1.0) if method.endswith("cdf") else (1.0, 0.0)
+    if method.startswith("log"):
+        if tail is None:
+            return log(_tail(form, method.removeprefix("log"), x, low, high, shapes))
+        ends = tuple(np.log(ends))
+    value = (tail or refuse(f"it needs a {method} that is not known"))(x, *shapes)
+    if form.support is _LINE:
+        return value
+    is_below = x < low if form.is_discrete else x <= low
+    return _where(~is_below, _where(~(x >= high), value, ends[1]), ends[0])
 
 
 class Distribution(Proxy):

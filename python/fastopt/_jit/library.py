@@ -56,6 +56,8 @@ class StandIn(Proxy):
         """NumPy reads this when it compares one of its types with the stand-in for a type."""
         return np.dtype(self._for_numpy())
 
+    __numpy_dtype__ = dtype
+
 
 def provide(module: Any, names: str, make: Callable[[Any], Any] = StandIn) -> None:
     """Enter ``make(real)`` for each of these names that the module's version has."""

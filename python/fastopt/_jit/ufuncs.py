@@ -114,11 +114,18 @@ def logaddexp(a: Any, b: Any) -> Any:
     # The same side is taken for the value and for the difference, so a tie has the right slopes.
     is_first = a >= b
     larger, smaller = where(is_first, a, b), where(is_first, b, a)
-    return larger + log1p(exp(where(smaller == -np.inf, -np.inf, smaller - larger)))
+    return larger + log1p(exp(where(abs(smaller) == np.inf, -np.inf, smaller - larger)))
 
 
 def sign(a: Any) -> Any:
     return where(a != a, a, 1.0 * (a > 0) - (a < 0))
+
+
+def _whole_turns(a: Any) -> Any:
+    """A floor that is taken to be level, as a remainder has a slope of its own to go by."""
+    turns = tracing.apply(OP["foreign"], np.floor, (a,))
+    tracing.set_slope(turns, 0, 0.0)
+    return turns
 
 
 def isfinite(a: Any) -> Any:
@@ -151,8 +158,8 @@ _RULES: dict[str, Rule] = {
     "ceil": lambda a: -floor(-a),
     "trunc": lambda a: sign(a) * floor(abs(a)),
     "floor_divide": lambda a, b: floor(a / b),
-    "remainder": lambda a, b: a - b * floor(a / b),
-    "fmod": lambda a, b: a - b * sign(a / b) * floor(abs(a / b)),
+    "remainder": lambda a, b: a - b * _whole_turns(a / b),
+    "fmod": lambda a, b: a - b * sign(a / b) * _whole_turns(abs(a / b)),
 }
 _LOGIC: dict[str, Rule] = {
     "and": minimum,

@@ -33,6 +33,7 @@ struct Node {
   Op op;
   /// Whether the first and the second operand are transposed, or a `cumsum` runs backwards.
   std::array<bool, 2> flips{};
+  /// Whether it has a slope by the variables, which a comparison of them has not.
   bool varies = false;
   /// Whether it depends on an array of constants.
   bool has_data = false;
@@ -267,6 +268,7 @@ class Graph {
     if (node.op == Op::overlay) {
       for (const Piece& piece : overlays[node.detail]) inherit(piece.node);
     }
+    node.varies = node.varies && !(node.op >= Op::less && node.op <= Op::equal);
     Id& slot = slot_of(node);
     if (slot >= 0) return slot;
     slot = count();

@@ -88,9 +88,6 @@ class Slopes {
       case Op::erfc: return scaled(-2 * std::numbers::inv_sqrtpi, bell(a));
       case Op::lgamma: return term(of(Op::polygamma, a));
       case Op::polygamma: return term(of(Op::polygamma, a, add(b, one)));
-      case Op::less:
-      case Op::less_equal:
-      case Op::equal: return {};
       case Op::foreign: return foreign(y, k);
       default: throw NoSlope("it rounds, and so has no slope that leads anywhere");
     }
