@@ -145,7 +145,7 @@ _FORMS = {
         lambda mu: mu >= 0, lambda k, mu: sp.gammainc(k + 1, mu))._replace(
         cdf=lambda k, mu: sp.gammaincc(k + 1, mu)),
     "bernoulli": _counts(
-        "p", _UNIT, lambda k, p: log(where(k == 1, p, 1 - p)), _is_share, lambda k, p: p + 0 * k),
+        "p", _UNIT, lambda k, p: log(k * p + (1 - k) * (1 - p)), _is_share, lambda k, p: p + 0 * k),
     "binom": _counts(
         "n p", lambda n, _: (0, n),
         lambda k, n, p: _log_choose(n, k) + sp.xlogy(k, p) + sp.xlog1py(n - k, -p),
