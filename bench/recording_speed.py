@@ -81,7 +81,10 @@ def likelihoods():
 
     for fit in (make() for make in FITS.values()):
         ours = partial(run, fit, fastopt)
-        yield fit.name, (partial(run, fit, scipy.optimize), ours, partial(ours, options={"jit": False}))
+        yield (
+            fit.name,
+            (partial(run, fit, scipy.optimize), ours, partial(ours, options={"jit": False})),
+        )
 
 
 WORK = {
@@ -103,7 +106,9 @@ def print_work(name, verbose):
             ratios.append((theirs / ours, theirs / called))
         if verbose or not counts:
             cells = f"{ours * 1e3:.2f} ms | {theirs / ours:.1f} | {theirs / called:.1f}"
-            print(f"| {label}{'' if counts else f' (left out: {found:.8g}, SciPy {peer:.8g})'} | {cells} |")
+            print(
+                f"| {label}{'' if counts else f' (left out: {found:.8g}, SciPy {peer:.8g})'} | {cells} |"
+            )
     means = " | ".join(f"{geometric_mean(column):.1f}" for column in zip(*ratios, strict=True))
     print(f"| **{title}** | {len(ratios)} | {means} |", flush=True)
 
@@ -199,7 +204,13 @@ def peak_memory(what, points):
 
 
 def print_memory():
-    kinds = "one call", "minimize, native", "minimize, called", "curve_fit, native", "curve_fit, called"
+    kinds = (
+        "one call",
+        "minimize, native",
+        "minimize, called",
+        "curve_fit, native",
+        "curve_fit, called",
+    )
     print(f"\n| Arrays held, beside the data | {' | '.join(kinds)} |\n|---|{'--:|' * len(kinds)}")
     for points in 10**6, 10**7:
         command = [sys.executable, __file__, "--points", str(points), "--hold"]

@@ -129,7 +129,8 @@ void fit_batch(py::handle model, py::handle jac, const Array& y, const std::opti
   if (py::isinstance<PythonRecording>(model)) {
     const auto& recording = model.cast<const PythonRecording&>();
     copies.emplace(recording);
-    if (recording.order > 0) first.derivative = detail::Derivative::given;
+    first.is_exact = recording.order > 0;
+    if (first.is_exact) first.derivative = detail::Derivative::given;
   }
   // Bad settings are refused even if no row is ever run.
   const detail::Fit<double> check(first, Vec::Zero(rows.size), settings.fit, settings.shared);

@@ -65,27 +65,30 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
 
   const detail::ThreadScope scope(0, !native);
   const HearingSignals hearing;
-  run.emplace(native ? static_cast<detail::Function<double>&>(*native) : real, view(x0), settings.fit, std::move(settings.shared));
+  run.emplace(native ? static_cast<detail::Function<double>&>(*native) : real, view(x0),
+              settings.fit, std::move(settings.shared));
   run->problem.scales.data_norm = data.norm();
   const py::object signal = solve_until_interrupted(run->driver, !native);
   const Vec root_weights = run->root_weights();
   FitResult<double> result = run->result(settings.fit.covariance && signal.is_none());
   detail::release_threads();
-  if (native && signal.is_none()) have_last_word(real, *recording, result, view(x0));
   if (scatter)
     detail::scale_by_scatter(result.covariance, result.value,
                              result.residuals.size() - run->free_count());
+  const std::vector<Index> undetermined = run->problem.undetermined();
+  const Index calls = run->problem.evaluator.calls();
+  // The real function can then use the run's memory. Fresh pages cost as much as its arithmetic.
+  run.reset();
+  if (native && signal.is_none()) have_last_word(real, *recording, result, view(x0));
   const bool is_determined = result.covariance.allFinite();
   return py::make_tuple(
       move_to_numpy(std::move(result.x)), static_cast<int>(result.reason), result.message,
       settings.fit.covariance ? py::object(move_to_numpy(std::move(result.covariance)))
                               : py::none(),
-      is_determined, run->problem.undetermined(), result.value,
-      move_to_numpy(std::move(result.residuals)), move_to_numpy(std::move(result.gradient)),
-      jacobian_to_python(result),
+      is_determined, undetermined, result.value, move_to_numpy(std::move(result.residuals)),
+      move_to_numpy(std::move(result.gradient)), jacobian_to_python(result),
       root_weights.size() > 0 ? py::object(copy_to_numpy(root_weights)) : py::none(),
-      result.iterations, result.evaluations, result.gradient_evaluations,
-      run->problem.evaluator.calls(), signal);
+      result.iterations, result.evaluations, result.gradient_evaluations, calls, signal);
 }
 
 py::tuple covariance(const Problem& problem, const std::optional<Array>& hessian, const Array& x,

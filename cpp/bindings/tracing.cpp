@@ -34,7 +34,8 @@ graph::ForeignLoop loop_of(py::handle function) {
 }
 
 Traced& traced(py::handle object) {
-  if (as_traced(object) == nullptr) throw Unfit("it passes something else where an array is needed");
+  if (as_traced(object) == nullptr)
+    throw Unfit("it passes something else where an array is needed");
   return *as_traced(object);
 }
 
@@ -66,7 +67,8 @@ py::object whole(int code, const std::vector<Index>& lengths, py::handle a, py::
   if (op == Op::log_det) return make(graph.log_det(first, detail.cast<Index>()), shape);
   if (op != Op::scatter && op != Op::largest)
     return make(graph.whole(op, {first, second}, shape.size(), detail.cast<Index>(), flips), shape);
-  const auto places = detail.cast<py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>>();
+  const auto places =
+      detail.cast<py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>>();
   const Index list = graph.enter(graph::Places(places.data(), places.data() + places.size()));
   return make(graph.whole(op, {first}, shape.size(), list), shape);
 }
@@ -101,7 +103,8 @@ bool varies(py::handle thing) {
 void set_slope(py::handle object, int k, py::handle slope) {
   const Traced& t = traced(object);
   const Id node = broadcast(slope, t.shape);
-  session().tape.graph.slopes.try_emplace(t.node, std::array{no_node, no_node, no_node})
+  session()
+      .tape.graph.slopes.try_emplace(t.node, std::array{no_node, no_node, no_node})
       .first->second.at(k) = node;
 }
 
@@ -114,37 +117,60 @@ py::object row_of(const Array& table, const std::vector<Index>& lengths) {
 
 Id output_of(py::handle result) {
   if (is_float(result) || PyLong_CheckExact(result.ptr())) return broadcast(result, {});
-  if (as_traced(result) == nullptr || traced(result).is_truth || settle(traced(result)).shape.size() == 0)
+  if (as_traced(result) == nullptr || traced(result).is_truth ||
+      settle(traced(result)).shape.size() == 0)
     throw Unfit("it returns no numbers");
   return whole_node(result);
 }
 
+/// Null if the function is refused, and Python's error is then set. A C++ exception would take as
+/// long as the recording.
 std::unique_ptr<graph::Path> record(py::handle function, const py::list& borrowed, const Vec& x) {
-  const PythonCall python;
   Session now{.tape = graph::Tape(x), .borrowed = borrowed};
-  const std::unique_ptr<Session, std::function<void(Session*)>> scope(
-      &now, [outer = std::exchange(current_session, &now)](Session*) { current_session = outer; });
-  try {
-    const py::object result = call_python(function, make(graph::Graph::variables, {1, {x.size()}}));
-    if (const py::object name = now.copier.assigned_name()) {
-      const auto why = detail::text("it assigns to ", name.cast<std::string>(), ", outside it");
-      refusal(why).attr("assignment") = py::make_tuple(name, now.copier.codes());
-    }
-    if (!now.refusal) {
-      const Id output = output_of(result);
-      return std::make_unique<graph::Path>(std::move(now.tape), output);
-    }
-  } catch (const py::error_already_set& error) {
-    if (!error.matches(PyExc_Exception) && !error.matches(refusal_type)) throw;
+  const auto leave = [outer = std::exchange(current_session, &now)](Session*) {
+    current_session = outer;
+  };
+  const std::unique_ptr<Session, decltype(leave)> scope(&now, leave);
+  const py::object variables = make(graph::Graph::variables, {1, {x.size()}});
+  const auto result = py::reinterpret_steal<py::object>(
+      surviving_exit([&] { return PyObject_CallOneArg(function.ptr(), variables.ptr()); }));
+  if (!result) {
+    const py::error_already_set error;
+    if (!error.matches(PyExc_Exception) && !error.matches(refusal_type)) throw error;  // NOLINT
     // If the fault is the function's own, a real call will show it as it is.
     const bool is_first = !now.refusal || now.refusal.is(error.value());
     if (!now.refusal) refusal("it raises " + error.type().attr("__name__").cast<std::string>());
-    if (is_first && error.trace()) now.refusal.attr("__traceback__") = error.trace();
+    if (is_first && error.trace()) PyException_SetTraceback(now.refusal.ptr(), error.trace().ptr());
+  } else if (const py::object name = now.copier.assigned_name()) {
+    const auto why = detail::text("it assigns to ", name.cast<std::string>(), ", outside it");
+    refusal(why).attr("assignment") = py::make_tuple(name, now.copier.codes());
+  }
+  if (!now.refusal) {
+    const Id output = output_of(result);
+    return std::make_unique<graph::Path>(std::move(now.tape), output);
   }
   // It keeps its traceback, which leads to the line at fault.
   PyErr_Restore(Py_NewRef(refusal_type), now.refusal.inc_ref().ptr(),
                 PyException_GetTraceback(now.refusal.ptr()));
-  throw py::error_already_set();
+  return nullptr;
+}
+
+/// Returns a recording, or the refusal.
+py::object begin(const py::object& function, const Array& x) {
+  const py::list borrowed;
+  std::unique_ptr<graph::Path> first = record(function, borrowed, view(x));
+  if (!first) {
+    const py::error_already_set error;
+    if (error.trace()) PyException_SetTraceback(error.value().ptr(), error.trace().ptr());
+    return error.value();
+  }
+  const auto again = [function, borrowed](const Vec& at) {
+    const PythonCall python;
+    std::unique_ptr<graph::Path> path = record(function, borrowed, at);
+    if (!path) throw py::error_already_set();
+    return path;
+  };
+  return py::cast(std::make_unique<PythonRecording>(std::move(first), again));
 }
 
 void bind_arrays(py::module_& module) {
@@ -162,11 +188,19 @@ void bind_arrays(py::module_& module) {
   module.def("look_up", [](py::handle globals, py::handle name) {
     return session().copier.look_up(globals, name);
   });
-  module.def("shape", [](py::handle t) { return py::tuple(py::cast(settle(traced(t)).shape.list())); });
-  module.def("ndim", [](py::handle t) { return traced(t).mask == no_node ? traced(t).shape.rank : 1; });
+  module.def("shape", [](py::handle t) {
+    const Shape& shape = settle(traced(t)).shape;
+    const py::tuple lengths(shape.rank);
+    for (Index k = 0; k < shape.rank; ++k) lengths[k] = shape.lengths[k];
+    return lengths;
+  });
+  module.def("size", [](py::handle t) { return settle(traced(t)).shape.size(); });
+  module.def("ndim",
+             [](py::handle t) { return traced(t).mask == no_node ? traced(t).shape.rank : 1; });
   module.def("is_truth", [](py::handle t) { return traced(t).is_truth; });
-  module.def("is_symbolic",
-             [](py::handle t) { return as_traced(t) != nullptr && refresh(traced(t)).is_symbolic; });
+  module.def("is_symbolic", [](py::handle t) {
+    return as_traced(t) != nullptr && refresh(traced(t)).is_symbolic;
+  });
   module.def("masked", [](py::handle t, py::handle mask) {
     return make(whole_node(t), traced(t).shape, traced(t).is_truth, whole_node(mask));
   });
@@ -181,15 +215,8 @@ void bind_arrays(py::module_& module) {
 }
 
 void bind_recording(py::module_& module) {
+  module.def("record", &begin);
   py::class_<PythonRecording>(module, "Recording", py::module_local())
-      .def(py::init([](py::object function, const Array& x) {
-        const py::list borrowed;
-        return std::make_unique<PythonRecording>(
-            [function = std::move(function), borrowed](const Vec& at) {
-              return record(function, borrowed, at);
-            },
-            view(x));
-      }))
       .def_readwrite("order", &PythonRecording::order)
       .def("has_branches", [](const PythonRecording& self) { return self.path().has_branches(); })
       .def("agrees",
@@ -198,14 +225,15 @@ void bind_recording(py::module_& module) {
              self.row = row;
              return agrees(self, view(real), view(native), self.point(x), self.point(start));
            })
-      .def("values",
-           [](PythonRecording& self, const Array& x, Index row) {
-             py::array_t<double> out(self.path().rows());
-             self.row = row;
-             self.values(self.point(x), out.mutable_data());
-             return out;
-           },
-           py::arg("x"), py::arg("row") = 0)
+      .def(
+          "values",
+          [](PythonRecording& self, const Array& x, Index row) {
+            py::array_t<double> out(self.path().rows());
+            self.row = row;
+            self.values(self.point(x), out.mutable_data());
+            return out;
+          },
+          py::arg("x"), py::arg("row") = 0)
       .def("values_of_rows",
            [](PythonRecording& self, const Array& points, Index first_row) {
              py::array_t<double> out({points.shape(0), self.path().rows()});
@@ -246,9 +274,11 @@ void bind_tracing(py::module_& parent) {
   module.attr("Operators") = make_operators();
   module.def("use", [](const py::kwargs& given) {
     const auto kept = [&](const char* name) { return py::object(given[name]).release(); };
-    hooks = {kept("traced"), kept("atoms"), kept("stand_ins"), kept("libraries"), kept("stand_in"),
-             kept("attributed"), kept("globals"), kept("builtins"), kept("real_builtins"),
-             kept("lift"), kept("for_numpy")};
+    hooks = {kept("traced"),        kept("atoms"),      kept("stand_ins"), kept("libraries"),
+             kept("stand_in"),      kept("attributed"), kept("globals"),   kept("builtins"),
+             kept("real_builtins"), kept("lift"),       kept("for_numpy")};
+    // A subclass would iterate by calling __getitem__ by name, until that throws.
+    traced_type()->tp_as_sequence->sq_item = traced_type()->tp_base->tp_as_sequence->sq_item;
   });
   // Python's own look at the environment takes as long as a small function.
   module.def("is_switched_off", [] {

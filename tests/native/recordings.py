@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fastopt._jit.attempts import Recording
+from fastopt._jit.attempts import record as _record
 from fastopt._jit.traced import adopt, as_traced
 
 
 def record(function, x):
-    return Recording(lambda p: as_traced(adopt(function)(p)), np.asarray(x, float))
+    return _record(lambda p: as_traced(adopt(function)(p)), np.asarray(x, float))
 
 
 def differences(function, x, step=1e-5):

@@ -11,12 +11,15 @@ from fastopt._jit.distributions import _FORMS
 SHAPES = {"bernoulli": [0.3], "binom": [7, 0.3], "nbinom": [2.5, 0.3], "geom": [0.3]}
 SHAPES |= {"genpareto": [-0.2], "genextreme": [0.2]}
 # Their derivatives by a shape are taken by differences.
-BY_LOOP = "t gamma chi2 invgamma beta nbinom".split()
-WITHOUT_TAILS = "skewnorm exponnorm invgauss vonmises".split()
+BY_LOOP = ["t", "gamma", "chi2", "invgamma", "beta", "nbinom"]
+WITHOUT_TAILS = ["skewnorm", "exponnorm", "invgauss", "vonmises"]
 CASES = [
     (name, log + method)
     for name, form in _FORMS.items()
-    for method in ["pmf" if form.is_discrete else "pdf", *["cdf", "sf"] * (name not in WITHOUT_TAILS)]
+    for method in [
+        "pmf" if form.is_discrete else "pdf",
+        *["cdf", "sf"] * (name not in WITHOUT_TAILS),
+    ]
     for log in ("", "log")
 ]
 
@@ -47,7 +50,11 @@ def test_the_values_are_scipys_everywhere(name, method):
 @pytest.mark.parametrize(("name", "method"), CASES)
 def test_the_derivatives(name, method):
     form, usual = _FORMS[name], parameters(name)
-    x = np.array([0, 1, 1] if name == "bernoulli" else [1, 2, 5]) if form.is_discrete else [0.9, 1.6]
+    x = (
+        np.array([0, 1, 1] if name == "bernoulli" else [1, 2, 5])
+        if form.is_discrete
+        else [0.9, 1.6]
+    )
     x = [0] if (name, method[-2:]) in (("bernoulli", "sf"), ("bernoulli", "df")) else x
     x = np.array([2.9, 4.0]) if name == "pareto" else x
     is_tail = method.endswith(("cdf", "sf"))
@@ -64,7 +71,11 @@ def test_a_frozen_distribution_from_outside_and_keywords():
 
 @pytest.mark.parametrize(
     "function",
-    [lambda p: stats.norm.rvs(p[0]), lambda p: stats.rice.pdf(1, p[0]), lambda p: stats.skewnorm.cdf(1, p[0])],
+    [
+        lambda p: stats.norm.rvs(p[0]),
+        lambda p: stats.rice.pdf(1, p[0]),
+        lambda p: stats.skewnorm.cdf(1, p[0]),
+    ],
 )
 def test_what_is_not_known_is_refused(function):
     with pytest.raises(Refusal):

@@ -213,8 +213,9 @@ def decorated(function):
 
 
 def importing(x):
-    import numpy
     from math import sqrt
+
+    import numpy
 
     return numpy.sum((x - [1, 2]) ** 2) * sqrt(2)
 

@@ -35,7 +35,9 @@ def squares(p):
 BEST = scipy.optimize.least_squares(residuals, [3, 1], "cs", xtol=1e-15, ftol=1e-15).x
 
 
-@pytest.mark.parametrize("method", sorted(TRAITS.keys() - {"subgradient", "adagrad", "proximal-newton"}))
+@pytest.mark.parametrize(
+    "method", sorted(TRAITS.keys() - {"subgradient", "adagrad", "proximal-newton"})
+)
 def test_each_method(method):
     result = fastopt.minimize(squares, [2, 1], method=method)
     assert result.jit and result.success and result.x == pytest.approx(BEST, rel=1e-4)
@@ -69,7 +71,9 @@ def test_curve_fit(sigma, more):
         for jit in (None, False)
     )
     assert ours[2]["jit"] and not real[2]["jit"]
-    assert ours[0] == pytest.approx(real[0], rel=1e-5) and ours[1] == pytest.approx(real[1], rel=1e-4)
+    assert ours[0] == pytest.approx(real[0], rel=1e-5) and ours[1] == pytest.approx(
+        real[1], rel=1e-4
+    )
 
 
 def test_the_reported_residuals_are_the_real_ones():
@@ -111,7 +115,9 @@ def test_the_covariance_is_exact():
 
 
 def test_a_special_function_without_a_known_slope_runs_by_differences():
-    result = fastopt.minimize(lambda x: (special.gammainc(x[0], 2) - special.gammainc(3, 2)) ** 2, [2])
+    result = fastopt.minimize(
+        lambda x: (special.gammainc(x[0], 2) - special.gammainc(3, 2)) ** 2, [2]
+    )
     assert result.jit and result.success and result.x == pytest.approx([3], rel=1e-5)
 
 
@@ -153,7 +159,9 @@ def test_a_batch_whose_rows_depend_on_their_number_is_called():
 def test_under_the_patch():
     with fastopt.patch_scipy():
         routed = scipy.optimize.minimize(squares, [2, 1], method="BFGS")
-    assert routed.nfev == fastopt.minimize(squares, [2, 1], method="bfgs", options={"jit": True}).nfev
+    assert (
+        routed.nfev == fastopt.minimize(squares, [2, 1], method="bfgs", options={"jit": True}).nfev
+    )
 
 
 @pytest.mark.parametrize(
@@ -195,7 +203,9 @@ def test_a_stored_run_goes_on_either_way():
     whole = fastopt.minimize(squares, [2, 1])
     stored = pickle.dumps(fastopt.minimize(squares, [2, 1], options={"maxiter": 3}))
     for jit in (True, False):
-        result = fastopt.minimize(squares, pickle.loads(stored), options={"maxiter": 99, "jit": jit})
+        result = fastopt.minimize(
+            squares, pickle.loads(stored), options={"maxiter": 99, "jit": jit}
+        )
         assert result.jit == jit and result.x == pytest.approx(BEST, rel=1e-5)
         assert not jit or np.array_equal(result.x, whole.x)
 

@@ -24,7 +24,25 @@ RANGES = {
     "cos": ANGLES,
     "tanh": np.r_[SMALL, rng.uniform(-25, 25, 600), 1e300],
 }
-ODD = [0, 5e-324, 1e-310, 0.5, 1, 2, 3, 17, 705.5, 709.78, 710, 745, 746.5, 1e22, 1.7e308, np.inf, np.nan]
+ODD = [
+    0,
+    5e-324,
+    1e-310,
+    0.5,
+    1,
+    2,
+    3,
+    17,
+    705.5,
+    709.78,
+    710,
+    745,
+    746.5,
+    1e22,
+    1.7e308,
+    np.inf,
+    np.nan,
+]
 ODD = np.r_[ODD, np.negative(ODD)]
 
 
@@ -42,7 +60,9 @@ def natively(function, *operands):
 
 
 def ulps(found, exact):
-    return np.array([float(abs(a - b) / math.ulp(float(b))) for a, b in zip(found, exact, strict=True)])
+    return np.array(
+        [float(abs(a - b) / math.ulp(float(b))) for a, b in zip(found, exact, strict=True)]
+    )
 
 
 @pytest.mark.parametrize("name", RANGES)
@@ -67,7 +87,9 @@ def test_polygamma(order):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("name", [*RANGES, *"abs power minimum maximum divide less logaddexp".split()])
+@pytest.mark.parametrize(
+    "name", [*RANGES, *["abs", "power", "minimum", "maximum", "divide", "less", "logaddexp"]]
+)
 def test_infinities_and_nan_are_numpys(name):
     function = getattr(np, name)
     operands = [each.ravel() for each in np.meshgrid(*[ODD] * function.nin)]

@@ -75,7 +75,9 @@ def test_a_mask_that_picks_entries_is_followed():
 
 def test_branches_that_never_settle_go_to_real_calls():
     def function(x):
-        return sum((t - x[0]) ** 4 if t > x[0] else (t - x[0]) ** 2 for t in np.linspace(0, 900, 3000))
+        return sum(
+            (t - x[0]) ** 4 if t > x[0] else (t - x[0]) ** 2 for t in np.linspace(0, 900, 3000)
+        )
 
     with pytest.raises(TypeError, match="branches change too often"):
         fastopt.minimize(function, [0.0], options={"jit": True})

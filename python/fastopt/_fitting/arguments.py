@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ def require_inside(x0: Array, box: Box | None) -> None:
 
 def parameter_names(f: Callable[..., Any]) -> list[str]:
     """Return the names of the model's positional parameters after the first."""
+    if type(f) is FunctionType and not vars(f):  # `inspect` takes as long as a small fit.
+        return list(f.__code__.co_varnames[1 : f.__code__.co_argcount])
     try:
         parameters = inspect.signature(f).parameters.values()
     except (TypeError, ValueError):  # Some built-in functions have no signature.

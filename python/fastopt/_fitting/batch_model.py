@@ -71,7 +71,9 @@ class BatchModel:
         x = adopt(self._x.alone)
         values = adopt(self._function)(Row(count).of(x).ravel() if self._x.has_rows else x, *p)
         values = in_shape(as_traced(values), self._shape)
-        return values if values.shape == self._shape else values.item() + adopt(np.zeros(self._shape))
+        return (
+            values if values.shape == self._shape else values.item() + adopt(np.zeros(self._shape))
+        )
 
     def _together(self, P: Array, rows: Indices) -> NDArray[Any]:
         try:

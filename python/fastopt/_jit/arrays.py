@@ -144,7 +144,11 @@ def _fromiter(items: Any, dtype: Any, count: int = -1) -> Any:
 def reshape(a: Any, shape: Any, order: str = "C") -> Any:
     if order == "C" and is_symbolic(a := as_traced(a)):
         # This checks the shape and fills in a -1, on an array that takes no room.
-        lengths = np.empty(a.shape, []).reshape(shape).shape
+        lengths = (
+            (a.size,)
+            if type(shape) is int and shape < 0
+            else np.empty(a.shape, []).reshape(shape).shape
+        )
         if (view := tracing.reshaped(a, lengths)) is not None:
             return view
     if order not in ("C", "F"):

@@ -48,6 +48,13 @@ def is_wanted(jit: bool | None, objection: str | None = None, is_plain: bool = T
     return bool(jit)
 
 
+def record(function: Callable[[Any], Any], x: Array) -> Recording:
+    made = tracing.record(function, x)
+    if isinstance(made, Refusal):
+        raise made
+    return made
+
+
 def attempt(
     jit: bool | None,
     functions: Sequence[Recordable],
@@ -63,7 +70,7 @@ def attempt(
     """
     began = monotonic()
     try:
-        recordings = [Recording(function.trace, x) for function in functions]
+        recordings = [record(function.trace, x) for function in functions]
         for derivatives in (order, 0) if order else (0,):
             began = _charge(options, began) if "maxtime" in options else began
             for function, recording in zip(functions, recordings, strict=True):

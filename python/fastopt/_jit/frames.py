@@ -26,10 +26,63 @@ from .traced import (
 
 # pandas does these itself for constants. They change nothing, and take no function.
 _READING = frozenset(
-    "values to_numpy tolist to_list shape size ndim index columns name dtype empty T copy astype "
-    "sum mean std var min max median prod count any all abs cumsum cumprod cov corr diff shift "
-    "pct_change dropna fillna isna notna isnull notnull unique dot mul div add sub pow clip head "
-    "tail keys iloc loc iat at".split()
+    [
+        "values",
+        "to_numpy",
+        "tolist",
+        "to_list",
+        "shape",
+        "size",
+        "ndim",
+        "index",
+        "columns",
+        "name",
+        "dtype",
+        "empty",
+        "T",
+        "copy",
+        "astype",
+        "sum",
+        "mean",
+        "std",
+        "var",
+        "min",
+        "max",
+        "median",
+        "prod",
+        "count",
+        "any",
+        "all",
+        "abs",
+        "cumsum",
+        "cumprod",
+        "cov",
+        "corr",
+        "diff",
+        "shift",
+        "pct_change",
+        "dropna",
+        "fillna",
+        "isna",
+        "notna",
+        "isnull",
+        "notnull",
+        "unique",
+        "dot",
+        "mul",
+        "div",
+        "add",
+        "sub",
+        "pow",
+        "clip",
+        "head",
+        "tail",
+        "keys",
+        "iloc",
+        "loc",
+        "iat",
+        "at",
+    ]
 )
 
 
@@ -61,7 +114,9 @@ class Labelled(Proxy):
     def _map(self, function: Rule, *operands: Any) -> Any:
         """Entry by entry."""
         labelled = [each for each in operands if type(each) is Labelled]
-        axes = max((each._axes or refuse("it computes with an index") for each in labelled), key=len)
+        axes = max(
+            (each._axes or refuse("it computes with an index") for each in labelled), key=len
+        )
         for each in labelled:
             _require_same(each._axes, axes[-len(each._axes) :])
         values = function(*(as_traced(each) for each in operands))
@@ -171,7 +226,9 @@ def _product(a: Any, b: Any) -> Any:
     if type(a) is type(b):
         _require_same(a._axes[-1:], b._axes[:1])
     values = StandIn(np.matmul, linalg.matmul, is_general=True)(a, b)
-    axes = (a._axes[:-1] if type(a) is Labelled else []) + (b._axes[1:] if type(b) is Labelled else [])
+    axes = (a._axes[:-1] if type(a) is Labelled else []) + (
+        b._axes[1:] if type(b) is Labelled else []
+    )
     if not axes:
         return values
     return labelled._with(values, axes) if len(axes) == values.ndim else refuse("it makes a frame")
@@ -194,7 +251,7 @@ def _in_place(name: str) -> Rule:
     return operate
 
 
-for _name in "add sub mul truediv pow floordiv mod and or".split():
+for _name in ["add", "sub", "mul", "truediv", "pow", "floordiv", "mod", "and", "or"]:
     setattr(Labelled, f"__{_name}__", _operator(f"__{_name}__"))
     setattr(Labelled, f"__r{_name}__", _operator(f"__{_name}__", is_reflected=True))
     setattr(Labelled, f"__i{_name}__", _in_place(f"__{_name}__"))

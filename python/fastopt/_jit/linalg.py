@@ -54,7 +54,9 @@ def matmul(a: Any, b: Any) -> Any:
         _require_small(prod(first) * prod(second) // first[-1])
         return reductions.sum(a[..., None] * (b if len(first) == 1 else b[..., None, :, :]), -2)
     (a, flips_a), (b, flips_b) = _factor(a), _factor(b)
-    return tracing.whole(OP["product"], first[:-1] + second[1:], a, b, first[-1], (flips_a, flips_b))
+    return tracing.whole(
+        OP["product"], first[:-1] + second[1:], a, b, first[-1], (flips_a, flips_b)
+    )
 
 
 @rule(np, "dot")
@@ -164,7 +166,11 @@ provide(np, "poly1d", lambda real: StandIn(real, lambda c: lambda x: polyval(c, 
 def _convolve(a: Any, v: Any, mode: str = "full") -> Any:
     a, v = sorted((ravel(a), ravel(v)), key=len, reverse=True)
     n, k = len(a), len(v)
-    first, length = {"full": (0, n + k - 1), "same": ((k - 1) // 2, n), "valid": (k - 1, n - k + 1)}[mode]
+    first, length = {
+        "full": (0, n + k - 1),
+        "same": ((k - 1) // 2, n),
+        "valid": (k - 1, n - k + 1),
+    }[mode]
     _require_small(length * k)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(unwrap(a), k - 1), k)
     return matmul(wrap(windows[first : first + length].copy()), v[::-1])
@@ -179,5 +185,3 @@ def _interp(x: Any, xp: Any, fp: Any) -> Any:
     below = np.minimum(place.astype(int), len(fp) - 2)
     left, right = fp[wrap(below)], fp[wrap(below + 1)]
     return left + (right - left) * wrap(place - below)
-
-

@@ -35,7 +35,9 @@ _LIBRARIES = frozenset(
 _NAMESPACES = "SimpleNamespace", "Namespace"
 _LABELLED = "Series", "DataFrame", "Index", "RangeIndex"
 # All that a named tuple has, beside its fields, unless the user has given it methods.
-_OF_NAMED_TUPLES = frozenset("_make _replace _asdict __new__ __repr__ __getnewargs__".split())
+_OF_NAMED_TUPLES = frozenset(
+    ["_make", "_replace", "_asdict", "__new__", "__repr__", "__getnewargs__"]
+)
 
 
 def _package(module: object) -> str:
@@ -91,6 +93,7 @@ def _stand_in(real: Any) -> Any:
         return _of_library(real, kind)
     return views.Instance(real, kind) if views.is_plain_class(kind) else Proxy(real)
 
+
 def _method(real: MethodType) -> Any:
     owner = adopt(real.__self__)
     if type(owner) in (views.Instance, views.Class):
@@ -98,12 +101,14 @@ def _method(real: MethodType) -> Any:
     # As in `from scipy.stats import norm; pdf = norm.pdf`. It is refused only if it is called.
     return lambda *args, **kwargs: getattr(owner, real.__name__)(*args, **kwargs)
 
+
 def _class(real: type) -> Any:
     is_foreign = _package(real.__module__) in _LIBRARIES and real.__name__ not in _NAMESPACES
     if _is_named_tuple(real) or (is_foreign and issubclass(real, BaseException)):
         return real
     is_usual = type(real).__call__ is type.__call__ and views.is_plain_class(real)
     return views.Class(real) if is_usual and not is_foreign else Proxy(real)
+
 
 def _of_library(real: Any, kind: type) -> Any:
     package = _package(kind.__module__)

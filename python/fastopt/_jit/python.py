@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from . import reductions
-from .library import Rule, provide, rule
+from .library import Rule, StandIn, provide, rule
 from .traced import (
+    OP,
     STAND_INS,
     Traced,
     as_traced,
@@ -22,6 +23,7 @@ from .traced import (
     ndim_of,
     original,
     refuse,
+    tracing,
     unwrap,
     varies,
 )
@@ -95,7 +97,9 @@ _extreme(min, minimum, reductions.min)
 def specimen(thing: Any) -> Any:
     """Return an object of the type that the function would really see."""
     if type(thing) is not Traced:
-        return type(thing)._specimen(thing) if hasattr(type(thing), "_specimen") else original(thing)
+        return (
+            type(thing)._specimen(thing) if hasattr(type(thing), "_specimen") else original(thing)
+        )
     return np.empty(0) if thing.ndim or not is_symbolic(thing) else thing.dtype.type(0)
 
 
@@ -135,15 +139,61 @@ def _on_numbers(function: Rule) -> Rule:
     return lambda *args: function(*map(_number, args))
 
 
+class _Scalar(StandIn):
+    """A function of `math`, with the rule of a Ufunc. Loops call it, so its way is short."""
+
+    __slots__ = ()
+
+    def __call__(self, *args: Any) -> Any:
+        rule: Any = self._rule
+        if type(rule) is not int:
+            return super().__call__(*map(_number, args))
+        result = tracing.apply(rule, self._real, args)
+        return _number(result) if type(result) is Traced and result.ndim else result
+
+
 provide(math, " ".join(name for name in dir(math) if callable(getattr(math, name))))
-for _name in (
-    "exp expm1 exp2 log1p log2 log10 sqrt cbrt sin cos tan sinh cosh tanh asin acos atan atan2 "
-    "asinh acosh atanh fabs floor ceil trunc fmod copysign radians degrees isnan isinf isfinite pow"
-).split():
+for _name in [
+    "exp",
+    "expm1",
+    "exp2",
+    "log1p",
+    "log2",
+    "log10",
+    "sqrt",
+    "cbrt",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "asin",
+    "acos",
+    "atan",
+    "atan2",
+    "asinh",
+    "acosh",
+    "atanh",
+    "fabs",
+    "floor",
+    "ceil",
+    "trunc",
+    "fmod",
+    "copysign",
+    "radians",
+    "degrees",
+    "isnan",
+    "isinf",
+    "isfinite",
+    "pow",
+]:
     _in_numpy = "power" if _name == "pow" else f"arc{_name[1:]}" if _name[0] == "a" else _name
-    rule(math, _name)(_on_numbers(STAND_INS[id(getattr(np, _in_numpy))]))
+    provide(
+        math, _name, functools.partial(_Scalar, rule=STAND_INS[id(getattr(np, _in_numpy))]._rule)
+    )
 for _name in ("erf", "erfc", "lgamma"):
-    rule(math, _name)(_on_numbers(functools.partial(native, _name)))
+    provide(math, _name, functools.partial(_Scalar, rule=OP[_name]))
 rule(math, "log")(_on_numbers(lambda a, base=None: log(a) if base is None else log(a) / log(base)))
 rule(math, "hypot")(_on_numbers(lambda *sides: sqrt(sum(side * side for side in sides))))
 rule(math, "dist")(lambda p, q: sqrt(reductions.sum((as_traced(p) - as_traced(q)) ** 2)))
@@ -166,5 +216,3 @@ def _gamma(a: Any) -> Any:
     if not (a := _number(a)) > 0:
         refuse("it takes the gamma function of a negative number")
     return STAND_INS[id(np.exp)](native("lgamma", a))
-
-

@@ -47,6 +47,9 @@ def _reduction(names: str, neutral: float | None = None) -> Any:
                 return wrap(getattr(np, names.split()[0])(unwrap(a), axis, keepdims=keepdims))
             if neutral is not None and not keepdims and (picked := tracing.unmasked(a)):
                 a, axis = where(picked[1], picked[0], neutral), None
+            if axis is None and not keepdims:
+                whole = by_rows(a, 1, a.size)
+                return reshape(whole, ()) if whole.ndim else whole
             shape, axes = a.shape, _axes(a, axis)
             kept = [k for k in range(len(shape)) if k not in axes]
             if kept and kept + axes != sorted(kept + axes):
@@ -95,7 +98,7 @@ def _count(a: Any, axis: Any) -> Any:
         return sum(1.0 * (a == a), axis)
     if picked := tracing.unmasked(a):
         return sum(picked[1])
-    return prod(a.shape[k] for k in _axes(a, axis))
+    return a.size if axis is None else prod(a.shape[k] for k in _axes(a, axis))
 
 
 @rule(np, "mean")

@@ -154,7 +154,9 @@ def _log_softmax(x: Any, axis: Any = None) -> Any:
 
 
 def _polygamma(n: Any, x: Any) -> Any:
-    return refuse("an order depends on the variables") if is_symbolic(n) else native("polygamma", x, n)
+    return (
+        refuse("an order depends on the variables") if is_symbolic(n) else native("polygamma", x, n)
+    )
 
 
 @cache

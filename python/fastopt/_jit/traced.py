@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import prod
 from typing import Any, NoReturn
 
 import numpy as np
@@ -206,10 +205,7 @@ class Traced(tracing.Operators):
 
     shape = property(tracing.shape)
     ndim = property(tracing.ndim)
-
-    @property
-    def size(self) -> int:
-        return int(prod(self.shape))
+    size = property(tracing.size)
 
     @property
     def dtype(self) -> Any:

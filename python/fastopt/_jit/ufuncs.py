@@ -83,14 +83,38 @@ def native(op: str, *operands: Any) -> Any:
 for _name, _real in list(vars(np).items()):
     if isinstance(_real, np.ufunc):
         ufunc(_name, None)
-for _name in "add subtract multiply divide less less_equal equal expm1 tan sinh cosh".split():
+for _name in [
+    "add",
+    "subtract",
+    "multiply",
+    "divide",
+    "less",
+    "less_equal",
+    "equal",
+    "expm1",
+    "tan",
+    "sinh",
+    "cosh",
+]:
     ufunc(_name, _name)
-for _name in "sin cos tan tan2 sinh cosh tanh".split():
+for _name in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]:
     ufunc(f"arc{_name}", f"a{_name}")
-for _name in "sin cos tanh cbrt hypot rint".split():
+for _name in ["sin", "cos", "tanh", "cbrt", "hypot", "rint"]:
     ufunc(_name, _name)
 exp, log, log1p, sqrt, floor, minimum, maximum, power, expm1, sin = (
-    ufunc(name, name) for name in "exp log log1p sqrt floor minimum maximum power expm1 sin".split()
+    ufunc(name, name)
+    for name in [
+        "exp",
+        "log",
+        "log1p",
+        "sqrt",
+        "floor",
+        "minimum",
+        "maximum",
+        "power",
+        "expm1",
+        "sin",
+    ]
 )
 ufunc("float_power", "power")
 ufunc("absolute", "abs")

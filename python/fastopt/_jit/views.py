@@ -123,7 +123,10 @@ def is_plain_class(kind: type) -> bool:
     is_in_python = 1 << 9  # Py_TPFLAGS_HEAPTYPE, which some extension types have too
     return all(
         base in (object, SimpleNamespace)
-        or (base.__flags__ & is_in_python and not {"__getattribute__", "__new__"} & vars(base).keys())
+        or (
+            base.__flags__ & is_in_python
+            and not {"__getattribute__", "__new__"} & vars(base).keys()
+        )
         for base in kind.__mro__
     )
 

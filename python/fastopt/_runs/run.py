@@ -100,7 +100,9 @@ class Run(Checkpoint):
         return self.result()
 
     def result(self, is_for_callback: bool = False) -> Result:
-        result = Result(self.solver.result(is_for_callback), method=self.method, jit=self.is_recorded)
+        result = Result(
+            self.solver.result(is_for_callback), method=self.method, jit=self.is_recorded
+        )
         if type(model := result["hess_inv"]) is tuple:
             pairs, *rest = model
             running = result["reason"] == "running"

@@ -144,7 +144,9 @@ def curve_fit(
             settings.read(**{"max_nfev": kwargs.pop("maxfev", None)} | kwargs)
         options = settings.options | {"covariance": True}
         curve = Curve(model, xdata, y, sigma, jac, kwargs.get("workers"))
-        fit = run_fit(curve, start, options, settings.sparsity, not absolute_sigma, settings.watch, jit)
+        fit = run_fit(
+            curve, start, options, settings.sparsity, not absolute_sigma, settings.watch, jit
+        )
         settings.report(fit)
 
     if not fit.success:

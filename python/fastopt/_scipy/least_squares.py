@@ -128,17 +128,22 @@ def least_squares(
     fun, jac = _with_keywords(fun, kwargs), _with_keywords(jac, kwargs)
     function = Function(fun, tuple(args), jac, workers=workers)
     function.check_shape = settings.check_shape
-    fit = run_fit(function, start, settings.options, settings.sparsity, watch=settings.watch, jit=jit)
+    fit = run_fit(
+        function, start, settings.options, settings.sparsity, watch=settings.watch, jit=jit
+    )
     require_finite_start(fit)
 
     active = _active_mask(fit.x, box)
-    optimality = np.abs(np.where(active * fit.gradient < 0, 0, fit.gradient)).max()
+    free = fit.gradient if box is None else np.where(active * fit.gradient < 0, 0, fit.gradient)
+    optimality = np.abs(free).max()
     result = Result(message=fit.message, success=fit.success, reason=fit.reason)
     result.update(
         status=status_of(fit, optimality <= (gtol or 0)), x=fit.x, cost=np.float64(fit.cost)
     )
     result.update(fun=fit.residuals, jac=_jacobian(fit, function), grad=fit.gradient)
-    result.update(optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev, jit=fit.jit)
+    result.update(
+        optimality=optimality, active_mask=active, nit=fit.nit, nfev=fit.nfev, jit=fit.jit
+    )
     result["njev"] = fit.njev if method != "lm" or callable(jac) else None
     if box is not None:
         result._bounds = box

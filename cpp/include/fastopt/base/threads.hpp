@@ -6,6 +6,7 @@
 #include <atomic>
 #include <chrono>
 #include <exception>
+#include <vector>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -162,6 +163,17 @@ void for_shares(Index n, Index cost, auto&& body) {
   const Team team(n * cost);
   if (team.size() == 1) return body(Range{0, n});
   team.run([&](int part) { body(team.share(n, part)); });
+}
+
+/// Calls body(range, sum) on shares of 0, ..., n - 1. Each adds to an array like `total`, which
+/// must be zero, and which gets the sum of them all.
+template <class Dense>
+void sum_over_shares(Index n, Index cost, Dense& total, auto&& body) {
+  const Team team(n * cost);
+  if (team.size() == 1) return body(Range{0, n}, total);
+  std::vector<Dense> sums(team.size(), total);
+  team.run([&](int part) { body(team.share(n, part), sums[part]); });
+  for (const Dense& sum : sums) total += sum;
 }
 
 /// Folds body(range) over shares of 0, ..., n - 1.

@@ -84,7 +84,7 @@ class Fit {
       result.jacobian.swap(jacobian.dense);
       result.sparse_jacobian.swap(jacobian.sparse);
     }
-    result.residuals = residuals.r;
+    result.residuals.swap(residuals.r);
     if (reduced) expand(result);
     return result;
   }

@@ -64,7 +64,7 @@ class Differentiated {
   detail::graph::Recording& at(const V& x) {
     detail::require(x.size() > 0, "x is empty");
     if (!recording_ || recording_->path().cols() != x.size()) {
-      recording_.emplace([this](const V& point) { return record(point); }, x);
+      recording_.emplace(record(x), [this](const V& point) { return record(point); });
       recording_->may_give_up = false;
       recording_->on_singularity = nullptr;
     }

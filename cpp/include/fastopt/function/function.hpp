@@ -41,6 +41,8 @@ template <class Scalar>
 class Function {
  public:
   Derivative derivative = Derivative::differences;
+  /// Whether the derivative has come from the function itself, and so needs no check.
+  bool is_exact = false;
   DifferenceOptions<Scalar> differences{};
   /// Where the Jacobian may be nonzero. It is compressed, and outlives the run. Null: anywhere.
   const SparseMatrix<Scalar>* sparsity = nullptr;

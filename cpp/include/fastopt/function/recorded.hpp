@@ -17,6 +17,7 @@ class RecordedFunction : public Function<double> {
   RecordedFunction(graph::Recording& recording, bool exact, bool is_sparse = false)
       : recording_(recording) {
     // A complex step is a product with the Jacobian, which comes with colouring and with limits.
+    is_exact = exact;
     if (exact) {
       derivative = recording.has_cheap_jacobian() && !is_sparse ? Derivative::given
                                                                 : Derivative::complex_step;

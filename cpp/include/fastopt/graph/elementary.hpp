@@ -16,7 +16,8 @@ inline double polygamma(double x, double k) {
   // The recurrence leads to where the asymptotic series has converged (DLMF 5.15.5 and 5.15.9).
   double sum = 0;
   for (; x < 16; x += 1) sum += k == 0 ? 1 / x : std::pow(x, -k - 1);
-  constexpr std::array bernoulli{1 / 6., -1 / 30., 1 / 42., -1 / 30., 5 / 66., -691 / 2730., 7 / 6.};
+  constexpr std::array bernoulli{1 / 6.,  -1 / 30.,     1 / 42., -1 / 30.,
+                                 5 / 66., -691 / 2730., 7 / 6.};
   const double power = k == 0 ? 1 : std::pow(x, -k);
   sum += (k == 0 ? -std::log(x) : power / k) + power / (2 * x);
   double factor = power;
@@ -71,7 +72,7 @@ inline double polygamma(double x, double k) {
     case Op::subtract: return a - b;
     case Op::multiply: return a * b;
     case Op::divide: return a / b;
-    case Op::chain: return a == 0 || b == 0 ? 0 : a * b;
+    case Op::chain: return std::isnan(a * b) && (a == 0 || b == 0) ? 0 : a * b;
     case Op::minimum: return a <= b || std::isnan(a) ? a : b;
     case Op::maximum: return a >= b || std::isnan(a) ? a : b;
     case Op::less: return a < b ? 1 : 0;

@@ -14,17 +14,14 @@ namespace fastopt::detail::graph {
 inline void times_vector(const double* A, Index rows, Index depth, bool by_rows, const double* v,
                          double* out) {
   std::fill_n(out, rows, 0.0);
-  const Team team(rows * depth);
-  if (team.size() > 1 && !by_rows && depth > rows) {
-    // Each thread takes some of the many short columns, and the sums are added in order.
-    std::vector<double> sums(team.size() * rows);
-    team.run([&](int part) {
-      const Range some = team.share(depth, part);
+  if (!by_rows && depth > rows && rows * depth > work_per_thread) {
+    // Each thread takes some of the many short columns.
+    Vector<double> total = Vector<double>::Zero(rows);
+    sum_over_shares(depth, rows, total, [&](Range some, Vector<double>& sum) {
       add_combination(Panel<double>{A + some.first * rows, rows, some.size, rows}, v + some.first,
-                      &sums[part * rows]);
+                      sum.data());
     });
-    for (Index k = 0; k < std::ssize(sums); ++k) out[k % rows] += sums[k];
-    return;
+    return void(std::ranges::copy(total, out));
   }
   for_shares(rows, depth, [&](Range some) {
     if (!by_rows) {
@@ -101,7 +98,9 @@ inline void factor_lower(const double* A, Index n, double* L) {
     for (Index j = 0; j <= i; ++j) {
       const double rest =
           A[i * n + j] - kernels<DenseKernels<double>>().dot(j, L + i * n, nullptr, L + j * n);
-      L[i * n + j] = j < i ? rest / L[j * n + j] : rest > 0 ? std::sqrt(rest) : not_a_number<double>;
+      L[i * n + j] = j < i      ? rest / L[j * n + j]
+                     : rest > 0 ? std::sqrt(rest)
+                                : not_a_number<double>;
     }
   }
 }

@@ -46,15 +46,20 @@ class Path {
 
   // After a run for a derivative.
   [[nodiscard]] double value() const { return (*last_)[output_]; }
-  [[nodiscard]] bool is_singular() const { return (*last_)[singularities_] > 0; }
+  /// Whether the derivative is not finite, or the chain rule may have failed.
+  [[nodiscard]] bool is_singular() const { return (*last_)[last_->trouble] != 0; }
 
  private:
-  std::unique_ptr<Program> build(Job job) {
+  struct Checked : Program {
+    using Program::Program;
+    Id trouble = Graph::zero;
+  };
+
+  std::unique_ptr<Checked> build(Job job) {
     std::vector<Id> numbers = guards_;
     if (job == Job::values)
-      return std::make_unique<Program>(graph_, std::vector{output_}, std::move(numbers));
+      return std::make_unique<Checked>(graph_, std::vector{output_}, std::move(numbers));
     Derivatives derivatives(graph_, output_);
-    numbers.push_back(singularities_ = derivatives.singularities());
     if (rows() == 1) numbers.push_back(output_);
     std::vector<Id> outputs;
     if (job == Job::jacobian) {
@@ -74,16 +79,23 @@ class Path {
     }
     if (job == Job::hessian)
       outputs = {Derivatives(graph_, outputs[0]).forward(graph_.input(Input::direction, cols()))};
-    return std::make_unique<Program>(graph_, std::move(outputs), std::move(numbers));
+    // An entry that is not finite makes this NaN. It is summed while it is still in the cache.
+    Id total = Graph::zero;
+    for (const Id output : outputs) total = graph_.apply(Op::add, total, graph_.sum(output));
+    const Id trouble = graph_.apply(Op::add, graph_.apply(Op::subtract, total, total),
+                                    derivatives.singularities());
+    numbers.push_back(trouble);
+    auto program = std::make_unique<Checked>(graph_, std::move(outputs), std::move(numbers));
+    program->trouble = trouble;
+    return program;
   }
 
   Graph graph_;
   std::vector<Id> guards_;
   Id output_;
   Id recorded_ = graph_.count();
-  Id singularities_ = Graph::zero;
-  std::array<std::unique_ptr<Program>, 6> programs_;  // by Job
-  const Program* last_ = nullptr;
+  std::array<std::unique_ptr<Checked>, 6> programs_;  // by Job
+  const Checked* last_ = nullptr;
 };
 
 }  // namespace fastopt::detail::graph

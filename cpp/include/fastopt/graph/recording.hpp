@@ -24,8 +24,8 @@ class Recording {
   /// Is called, unless it is null, where a derivative is not finite or the chain rule may fail.
   void (*on_singularity)() = [] { throw NoSlope("its derivative is not defined at a point"); };
 
-  Recording(Record record, const V& x) : record_(std::move(record)) {
-    paths_.push_back(record_(x));
+  Recording(std::unique_ptr<Path> first, Record record) : record_(std::move(record)) {
+    paths_.push_back(std::move(first));
   }
   /// For another thread, of a function without branches.
   Recording(const Recording& other) { paths_.push_back(std::make_unique<Path>(other.path())); }
@@ -40,7 +40,7 @@ class Recording {
   double gradient(const V& x, V& out) {
     run(Job::gradient, x, nullptr, out.data());
     const double value = path().value();
-    std::isfinite(value) ? check(out) : void(out.setConstant(not_a_number<double>));
+    std::isfinite(value) ? check() : void(out.setConstant(not_a_number<double>));
     return value;
   }
 
@@ -55,26 +55,26 @@ class Recording {
       V row_of_out(out.cols());
       for (Index i = 0; i < out.rows(); ++i) {
         run(Job::reverse, x, V(V::Unit(out.rows(), i)).data(), row_of_out.data());
+        check();
         out.row(i) = row_of_out;
       }
     } else if (has_cheap_jacobian()) {
       run(Job::jacobian, x, nullptr, out.data());
+      check();
     } else {
       by_columns(Job::forward, x, out);
     }
-    check(out);
   }
 
   void hessian(const V& x, Matrix<double>& out) {
     by_columns(Job::hessian, x, out);
     out = Matrix<double>(out + out.transpose()) / 2;
-    check(out);
   }
 
   /// The product of the Jacobian or the Hessian with v.
   void product(Job job, const V& x, const V& v, V& out) {
     run(job, x, v.data(), out.data());
-    check(out);
+    check();
   }
 
  private:
@@ -87,14 +87,14 @@ class Recording {
   [[nodiscard]] bool is_wide() const { return 4 * path().rows() <= path().cols(); }
 
   void by_columns(Job job, const V& x, Matrix<double>& out) {
-    for (Index j = 0; j < out.cols(); ++j)
+    for (Index j = 0; j < out.cols(); ++j) {
       run(job, x, V(V::Unit(out.cols(), j)).data(), out.col(j).data());
+      check();
+    }
   }
 
-  void check(const auto& slopes) const {
-    // Any entry that is not finite makes this NaN.
-    if (on_singularity != nullptr && (path().is_singular() || std::isnan((slopes * 0).sum())))
-      on_singularity();
+  void check() const {
+    if (on_singularity != nullptr && path().is_singular()) on_singularity();
   }
 
   void run(Job job, const V& x, const double* vector, double* out) {

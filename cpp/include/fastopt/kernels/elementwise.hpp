@@ -108,10 +108,9 @@ class ElementwiseLoops {
       const Index last = n < S::width ? 0 : n - S::width;
       Pack few{};
       double* const to = n < S::width ? reinterpret_cast<double*>(&few) : out;
-      for (Index i = 0;; i = least(i + S::width, last)) {
-        S::store(call(a[i], b[i], c[i]), to + i);
-        if (i == last) break;
-      }
+#pragma GCC unroll 2
+      for (Index i = 0; i < last; i += S::width) S::store(call(a[i], b[i], c[i]), to + i);
+      S::store(call(a[last], b[last], c[last]), to + last);
       for (Index i = 0; n < S::width && i < n; ++i) out[i] = few[i];
     }
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "fastopt/base/checks.hpp"
+#include "fastopt/base/threads.hpp"
 #include "fastopt/base/vector_ops.hpp"
 #include "fastopt/linalg/panel_ops.hpp"
 
@@ -59,7 +60,11 @@ struct Jacobian {
   void transpose_times(const V& v, V& out) const {
     if (form == Form::products) return transposed_product(v, out);
     if (form == Form::sparse) return void(out.noalias() = sparse.transpose() * v);
-    add_dots(columns_of(dense), std::array{v.data()}, out.setZero().data());
+    const auto of_rows = [&](Range rows, V& sums) {
+      const Panel<Scalar> panel{dense.data() + rows.first, rows.size, dense.cols(), dense.rows()};
+      add_dots(panel, std::array{v.data() + rows.first}, sums.data());
+    };
+    sum_over_shares(dense.rows(), dense.cols(), out.setZero(), of_rows);
   }
 
   /// Calls take(i, entry) for the entries of column j that are stored, or are not zero.

@@ -28,11 +28,15 @@ class DenseEquations final : public NormalEquations<Scalar> {
     has_qr_ = false;
     const Index n = jacobian.dense.cols();
     gram_.setZero(n, n);
-    WorkMeter meter;
-    for_blocks({0, m}, block_rows, [&](Range rows) {
-      meter.add(rows.size * n * n);
-      if (root_weights.size() > 0) return add_to_gram(weighted_rows(rows, root_weights));
-      add_to_gram(jacobian.dense.middleRows(rows.first, rows.size));
+    // Each thread needs a matrix of its own, which is too dear unless there are many more rows.
+    sum_over_shares(m, m > 4 * n ? n : 0, gram_, [&](Range share, Matrix<Scalar>& sum) {
+      WorkMeter meter;
+      Matrix<Scalar> weighted;
+      for_blocks(share, block_rows, [&](Range rows) {
+        meter.add(rows.size * n * n);
+        if (root_weights.size() > 0) return add_to_gram(weigh(rows, root_weights, weighted), sum);
+        add_to_gram(jacobian.dense.middleRows(rows.first, rows.size), sum);
+      });
     });
     norms_ = gram_.diagonal().cwiseSqrt();
 
@@ -125,29 +129,29 @@ class DenseEquations final : public NormalEquations<Scalar> {
   /// A block of rows stays in cache while all its products are taken.
   static constexpr Index block_rows = 512;
 
-  Matrix<Scalar>& weighted_rows(Range rows, const V& weights) {
-    rows_ = jacobian_->dense.middleRows(rows.first, rows.size);
-    if (weights.size() > 0) rows_.array().colwise() *= rows.of(weights).array();
-    return rows_;
+  Matrix<Scalar>& weigh(Range rows, const V& weights, Matrix<Scalar>& out) const {
+    out = jacobian_->dense.middleRows(rows.first, rows.size);
+    if (weights.size() > 0) out.array().colwise() *= rows.of(weights).array();
+    return out;
   }
 
-  void add_to_gram(const Eigen::Ref<const Matrix<Scalar>>& rows) {
+  static void add_to_gram(const Eigen::Ref<const Matrix<Scalar>>& rows, Matrix<Scalar>& gram) {
     constexpr Index few_columns = 16;  // too few to repay the packing of a matrix product
-    if (rows.cols() > few_columns) return void(gram_.noalias() += rows.transpose() * rows);
+    if (rows.cols() > few_columns) return void(gram.noalias() += rows.transpose() * rows);
     for (Index first = 0; first < rows.cols(); first += 2) {
       const Index end = std::min(first + 2, rows.cols());
       const Panel<Scalar> earlier{rows.data(), rows.rows(), end, rows.outerStride()};
       std::array<Scalar, 2 * few_columns> sums{};
       add_dots(earlier, std::array{earlier.line(first), earlier.line(end - 1)}, sums.data());
       for (Index j = first; j < end; ++j)
-        for (Index i = 0; i <= j; ++i) gram_(j, i) = gram_(i, j) += sums[(j - first) * end + i];
+        for (Index i = 0; i <= j; ++i) gram(j, i) = gram(i, j) += sums[(j - first) * end + i];
     }
   }
 
   void find_qr(const V& weights, TriangularFactor<Scalar>& out) {
     out.start_rows(gram_.cols());
     for_blocks({0, jacobian_->dense.rows()}, block_rows,
-               [&](Range rows) { out.add_rows(weighted_rows(rows, weights)); });
+               [&](Range rows) { out.add_rows(weigh(rows, weights, rows_)); });
   }
 
   /// The factor of the free columns of `whole`, with the rows of the shift.

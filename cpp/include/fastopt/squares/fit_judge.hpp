@@ -136,7 +136,10 @@ class FitJudge final : public MinimumJudge<Scalar> {
     // Where the residuals vanish, the point is right whatever the Jacobian is. Error bars are not.
     if (test_.is_exact() && (!problem_.by_differences() || !has_spare_rows()))
       return enter(State::confirming);
-    if (!problem_.by_differences()) return enter(State::checking);
+    if (!problem_.by_differences()) {
+      const bool is_sure = problem_.evaluator.function().is_exact && !model_.is_singular();
+      return enter(is_sure ? State::confirming : State::checking);
+    }
     const bool is_in_doubt = model_.is_singular() || model_.is_held_weakly() ||
                              problem_.evaluator.has_given_steps() ||
                              problem_.spacing.has_met_stairs;
