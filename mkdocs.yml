@@ -27,6 +27,7 @@ nav:
   - Manual:
       - Switching from SciPy: switching.md
       - Python: python.md
+      - Running natively: native.md
       - Choosing a method: methods.md
       - Fitting: fitting.md
       - Constraints: constraints.md

@@ -44,7 +44,9 @@ def test_every_name_is_ours_or_scipys_own():
 @pytest.mark.parametrize("name", [*ROUTES, *CLASSES])
 def test_ours_take_scipys_arguments_in_scipys_order(name):
     ours, theirs = (inspect.signature(getattr(m, name)) for m in (optimize, scipy.optimize))
-    assert list(ours.parameters)[: len(theirs.parameters)] == list(theirs.parameters)
+    # A keyword of our own comes before **kwargs.
+    named = [name for name in ours.parameters if name != "jit"]
+    assert named[: len(theirs.parameters)] == list(theirs.parameters)
     assert pickle.loads(pickle.dumps(getattr(optimize, name))) is getattr(optimize, name)
 
 

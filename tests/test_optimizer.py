@@ -237,7 +237,7 @@ def test_a_run_goes_on_after_its_time_limit():
 
 
 def test_a_run_without_a_gradient_goes_on_from_within_a_difference():
-    result = fastopt.minimize(BOWL.value, BOWL.x0, options={"maxfun": 15})
+    result = fastopt.minimize(BOWL.value, BOWL.x0, options={"maxfun": 15, "jit": False})
     assert result.reason == "max_evaluations"
     assert_reaches(fastopt.minimize(BOWL.value, result, options={"maxfun": 1000}), BOWL.solution)
 

@@ -239,7 +239,8 @@ def test_an_option_that_scipy_ignores_stays_without_effect():
     assert result.fun < 1e-8 and caught[0].filename == __file__
 
 
-def test_l_bfgs_b_keeps_scipys_tolerances_and_limit():
+def test_l_bfgs_b_keeps_scipys_tolerances_and_limit(monkeypatch):
+    monkeypatch.setenv("FASTOPT_JIT", "0")  # Only differences use up so many calls.
     given = {"jac": rosen_der, "method": "L-BFGS-B"}
     with fastopt.patch_scipy():
         assert minimize(rosen, START, options={"gtol": 1e-30}, **given).reason == "ftol"

@@ -32,7 +32,7 @@ def test_the_standard_systems_take_no_more_calls_than_by_hybr():
 
 
 def test_secants_stand_in_for_most_jacobians():
-    result = fastopt.root(chain, -np.ones(200))
+    result = fastopt.root(chain, -np.ones(200), options={"jit": False})
     assert result.reason == "converged" and np.abs(result.fun).max() < 1e-14
     assert result.njev == 1 and result.nfev < 260
 

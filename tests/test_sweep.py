@@ -68,9 +68,9 @@ SOLVED = {
 }
 
 
-def first_runs(family, library, subset, number):
+def first_runs(family, library, subset, number, native=False):
     """The first problems of a subset, by their seeds."""
-    runs = ((seed, run(family, seed, library, subset)) for seed in count())
+    runs = ((seed, run(family, seed, library, subset, native)) for seed in count())
     return dict(islice(((seed, done) for seed, done in runs if done), number))
 
 
@@ -86,6 +86,21 @@ def test_every_run_is_right(family):
         if done.outcome != RIGHT
     ]
     assert not misses, "\n".join(misses)
+
+
+RECORDED = [
+    *["quasi_newton", "newton", "nelder_mead", "covariance", "least_squares", "curve_fit"],
+    *["fixed_parameter", "root", "slsqp", "trust_constr", "portfolios", "bounded_fit"],
+]
+
+
+@pytest.mark.parametrize("family", RECORDED)
+def test_every_run_is_right_on_a_recording(family, monkeypatch):
+    monkeypatch.delenv("FASTOPT_JIT", raising=False)
+    runs = first_runs(family, fastopt, SOLVED[family], 60, native=True)
+    assert [seed for seed, done in runs.items() if done.outcome != RIGHT] == []
+    # The rest are given derivatives. These are called only at the answer.
+    assert sum(done.trial.meter.calls <= 4 for done in runs.values()) >= 5
 
 
 # In every disguise these miss a few times in a thousand, and the last bit decides where.

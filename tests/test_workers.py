@@ -47,7 +47,7 @@ class Counter:
 )
 def test_most_calls_go_through_the_map(arguments):
     f = Counter(rosen)
-    alone = fastopt.minimize(rosen, np.zeros(8), **arguments)
+    alone = fastopt.minimize(rosen, np.zeros(8), **arguments, options={"jit": False})
     result = fastopt.minimize(f, np.zeros(8), **arguments, options={"workers": f.map})
     assert np.array_equal(result.x, alone.x)
     assert f.calls == result.nfev == alone.nfev

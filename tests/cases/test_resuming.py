@@ -78,7 +78,7 @@ def test_none_sends_an_option_back_to_its_default():
 
 
 def test_a_limit_too_low_for_one_gradient_by_differences_is_refused():
-    result = fastopt.minimize(rosen, np.zeros(20), options={"maxfun": 10})
+    result = fastopt.minimize(rosen, np.zeros(20), options={"maxfun": 10, "jit": False})
     assert result.reason == "max_evaluations"
     with pytest.raises(ValueError, match="maxfun = 10 is too few"):
         fastopt.minimize(rosen, result)

@@ -54,8 +54,8 @@ def minimize_batch(
     Returns
     -------
     Result
-        With `method` and `jit`, and arrays with a row for each problem: `x`, `fun`, `jac`, `nit`, `nfev`,
-        `njev`, `success`, `status` and `reason`.
+        With `method` and `jit`, and arrays with a row for each problem: `x`, `fun`, `jac`,
+        `nit`, `nfev`, `njev`, `success`, `status` and `reason`.
 
     Raises
     ------

@@ -75,8 +75,8 @@ def curve_fit(
     nan_policy : {"raise", "omit"}, optional
         Whether points that hold NaN or are masked raise an error or are left out.
     jit : bool, optional
-        Whether `f` is recorded and run natively, with exact derivatives. By default it is, if that
-        is safe. True raises a TypeError where it cannot be.
+        Whether `f` is recorded and run natively, with exact derivatives. By default it is, if
+        that is safe. True raises a TypeError where it cannot be.
     **kwargs
         Further arguments of `leastsq` for "lm", and otherwise of `least_squares`, such as `loss`.
 

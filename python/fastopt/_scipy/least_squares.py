@@ -97,8 +97,8 @@ def least_squares(
         Called after each iteration as ``callback(x)``, or with a `Result` if its one parameter is
         named `intermediate_result`. It may raise StopIteration to end the fit.
     jit : bool, optional
-        Whether `fun` is recorded and run natively, with exact derivatives. By default it is, if that
-        is safe. True raises a TypeError where it cannot be.
+        Whether `fun` is recorded and run natively, with exact derivatives. By default it is, if
+        that is safe. True raises a TypeError where it cannot be.
 
     Returns
     -------

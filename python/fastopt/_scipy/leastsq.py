@@ -59,8 +59,8 @@ def leastsq(
     gtol, factor, diag
         Accepted without effect, as the fit finds its own scales.
     jit : bool, optional
-        Whether `func` is recorded and run natively, with exact derivatives. By default it is, if that
-        is safe. True raises a TypeError where it cannot be.
+        Whether `func` is recorded and run natively, with exact derivatives. By default it is, if
+        that is safe. True raises a TypeError where it cannot be.
 
     Returns
     -------

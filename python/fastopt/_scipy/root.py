@@ -55,6 +55,7 @@ def root(
     options : dict, optional
         `maxiter` (1000), `maxfun` and `maxtime` (seconds) are limits. `step` is a fixed share of
         each Newton step, 1 for the pure method. `return_all` keeps the iterates in `allvecs`.
+        `jit` says whether the function is recorded and run natively.
         SciPy's are `maxfev`, which is `maxfun`; `xtol`, to stop once x is within this share of a
         root; `col_deriv`, if `jac` gives a column for each equation; and `band`, the numbers of the
         Jacobian's diagonals below and above the main one. Its other options are ignored.
@@ -63,8 +64,8 @@ def root(
     -------
     Result
         `x` is the root, or else the iterate with the smallest residual, and `fun` the residuals
-        there. It also has `success`, `status`, `reason`, `message`, `method`, `nit`, `nfev` and
-        `njev`. After Ctrl-C it is the `result` attribute of the KeyboardInterrupt.
+        there. It also has `success`, `status`, `reason`, `message`, `method`, `nit`, `nfev`,
+        `njev` and `jit`. After Ctrl-C it is the `result` attribute of the KeyboardInterrupt.
 
     Examples
     --------
