@@ -26,7 +26,7 @@ import fastopt
 
 
 def fastest(*runs, seconds=0.3):
-    """Return each one's least time and its result. They take turns, to share the machine's moods."""
+    """Return each one's least time and its result. They take turns, as the machine is noisy."""
     times, results = [np.inf] * len(runs), [None] * len(runs)
     end, rounds = time.perf_counter() + seconds, 0
     while rounds < 3 or time.perf_counter() < end:
@@ -106,9 +106,8 @@ def print_work(name, verbose):
             ratios.append((theirs / ours, theirs / called))
         if verbose or not counts:
             cells = f"{ours * 1e3:.2f} ms | {theirs / ours:.1f} | {theirs / called:.1f}"
-            print(
-                f"| {label}{'' if counts else f' (left out: {found:.8g}, SciPy {peer:.8g})'} | {cells} |"
-            )
+            note = "" if counts else f" (left out: {found:.8g}, SciPy {peer:.8g})"
+            print(f"| {label}{note} | {cells} |")
     means = " | ".join(f"{geometric_mean(column):.1f}" for column in zip(*ratios, strict=True))
     print(f"| **{title}** | {len(ratios)} | {means} |", flush=True)
 

@@ -211,7 +211,6 @@ void bind_arrays(py::module_& module) {
   });
   module.def("is_same", [](py::handle a, py::handle b) { return whole_node(a) == whole_node(b); });
   module.def("decide", [](py::handle t) { return session().tape.decide_all(whole_node(t)); });
-  module.def("peek", [](py::handle t) { return session().tape.values(whole_node(t))[0]; });
 }
 
 void bind_recording(py::module_& module) {

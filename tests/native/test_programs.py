@@ -25,50 +25,56 @@ np.where(a + (d > 0.5) > 1, np.log(a), b); np.copysign(a, d - 0.5); np.heaviside
 np.select([d < 0.3, d < 0.6], [a, b], s); np.nan_to_num(np.where(d > 0.5, np.nan, a))
 np.piecewise(a, [d < 0.5], [lambda v: v * s, 2.0]); (a > 0) * b; ((a > 0) & ~(b > 1)) * s
 np.piecewise(a + (d > 0.5), [a + (d > 0.5) < 1], [np.exp, lambda v: v * s]); np.isfinite(a) * b
-np.exp(a, where=d > 0.5, out=np.zeros_like(d)); np.logical_xor(a > 0, d > 0.5) * b
-a.sum() / len(a); np.mean(a * b); a.var(); np.std(a, ddof=1); np.average(a, weights=b); a.dot(b) / a.size
+np.exp(a, where=d > 0.5, out=np.zeros_like(d)); np.logical_xor(a > 0, d > 0.5) * b; a.sum() / len(a)
+np.mean(a * b); a.var(); np.std(a, ddof=1); np.average(a, weights=b); a.dot(b) / a.size
 np.max(a + 2 * (d == d.max())); (a - 2 * (d == d.min())).min(); np.nansum(a) / a.size; a / a.sum()
 a[a + (d > 0.5) < 1].mean(); np.sum(b[a + (d > 0.5) < 1] ** 2) / a.size; b[a + (d > 0.5) < 1][0]
 np.linalg.norm(a) / a.size; np.linalg.norm(a, 1) / a.size; np.linalg.norm(a, 3) / a.size
-np.cumsum(a) / a.size; np.diff(a); np.diff(a, 2); np.diff(a, prepend=s); integrate.trapezoid(a, d) / a.size
-a[::-1]; a[1:] * b[:-1]; a[::2]; a[-1]; a[[0, 2, 2]]; a[d > 0.5]; a[np.argsort(d)]; a[None, :]
-np.roll(a, 2); np.r_[s, a, 1.5]; np.c_[a, d]; np.append(a, s); np.concatenate([a, d, b]); np.tile(a, 2)
-np.repeat(a, 2); np.vstack([a, b]).sum(axis=0); np.column_stack([a, b]).mean(1); np.pad(a, 2)
-np.stack([a, b + 1]).max(axis=0); np.c_[a, b] @ M[:2]; np.c_[d, d * d] @ M[0, :2]; a @ np.c_[d, b] / a.size
-a[:, None] * M[0]; np.outer(a, M[1]); np.subtract.outer(a, M[0]).T; np.delete(a, 1); np.flip(a)
-np.polyval(M[0], a); np.poly1d([s, 1, 2])(d); np.polynomial.polynomial.polyval(d, M[0])
-np.convolve(a, M[0], "same"); np.convolve(M[0], d); np.interp(d, [0, 0.5, 1], M[0]); np.full_like(d, s)
+np.cumsum(a) / a.size; np.diff(a); np.diff(a, 2); np.diff(a, prepend=s)
+integrate.trapezoid(a, d) / a.size; a[::-1]; a[1:] * b[:-1]; a[::2]; a[-1]; a[[0, 2, 2]]; a[d > 0.5]
+a[np.argsort(d)]; a[None, :]; np.roll(a, 2); np.r_[s, a, 1.5]; np.c_[a, d]; np.append(a, s)
+np.concatenate([a, d, b]); np.tile(a, 2); np.repeat(a, 2); np.vstack([a, b]).sum(axis=0)
+np.column_stack([a, b]).mean(1); np.pad(a, 2); np.stack([a, b + 1]).max(axis=0); np.c_[a, b] @ M[:2]
+np.c_[d, d * d] @ M[0, :2]; a @ np.c_[d, b] / a.size; a[:, None] * M[0]; np.outer(a, M[1])
+np.subtract.outer(a, M[0]).T; np.delete(a, 1); np.flip(a); np.polyval(M[0], a)
+np.poly1d([s, 1, 2])(d); np.polynomial.polynomial.polyval(d, M[0]); np.convolve(a, M[0], "same")
+np.convolve(M[0], d); np.interp(d, [0, 0.5, 1], M[0]); np.full_like(d, s)
 np.bincount((3 * d).astype(int), a) / a.size; np.linspace(s, 1, a.size); np.asarray(a, dtype=float)
 special.erf(a); special.erfc(a); special.erfcx(a); special.erfcx(90 * a + 50); special.erfinv(a)
 special.expit(a); special.logit(a); special.log_expit(a); special.gamma(a); special.gammaln(a)
 special.digamma(a); special.polygamma(1, a + 1); special.betaln(a, b); special.betaln(2000 + a, s)
 special.beta(a, s); special.ndtr(a); special.ndtri(a); special.log_ndtr(-9 * a); special.dawsn(a)
-special.xlogy(a, b); special.xlog1py(d, a); special.entr(a); special.rel_entr(a, b); special.exprel(a)
-special.gammainc(2.5, a); special.gammaincc(d, a); special.betainc(2, 3, a); special.stdtr(4, a)
-special.j0(a); special.j1(a); special.y0(a); special.y1(a); special.i0(a); special.i1(a); special.k0(a)
-special.k1(a); special.i0e(a); special.i1e(a); special.jv(2, a); special.iv(1.5, a); special.kv(1.5, a + 1)
-special.exp1(a); special.expi(a); special.huber(1, a + (d > 0.5)); special.pseudo_huber(s, a)
-special.logsumexp(a); special.logsumexp([a, b], axis=0, b=[[1], [2]]); special.softmax(a)
-special.rgamma(a); special.erfcinv(a); special.factorial(a); np.logaddexp.reduce([a, b])
-(series * a).sum() / a.size; np.exp(series * s).values; np.mean((a - series) ** 2); (frame.u * s + frame["v"]).std()
-(frame @ M[0, :2]).to_numpy(); (frame * M[0, :2]).sum(axis=1); frame.values @ M[:2]; (gappy * s).mean()
-M[0, :2] @ frame.cov() @ M[1, :2]; np.dot(frame.mean(), M[0, :2]); series[series > 0.5].iloc[0] * a
+special.xlogy(a, b); special.xlog1py(d, a); special.entr(a); special.rel_entr(a, b)
+special.exprel(a); special.gammainc(2.5, a); special.gammaincc(d, a); special.betainc(2, 3, a)
+special.stdtr(4, a); special.j0(a); special.j1(a); special.y0(a); special.y1(a); special.i0(a)
+special.i1(a); special.k0(a); special.k1(a); special.i0e(a); special.i1e(a); special.jv(2, a)
+special.iv(1.5, a); special.kv(1.5, a + 1); special.exp1(a); special.expi(a)
+special.huber(1, a + (d > 0.5)); special.pseudo_huber(s, a); special.logsumexp(a)
+special.logsumexp([a, b], axis=0, b=[[1], [2]]); special.softmax(a); special.rgamma(a)
+special.erfcinv(a); special.factorial(a); np.logaddexp.reduce([a, b]); (series * a).sum() / a.size
+np.exp(series * s).values; np.mean((a - series) ** 2); (frame.u * s + frame["v"]).std()
+(frame @ M[0, :2]).to_numpy(); (frame * M[0, :2]).sum(axis=1); frame.values @ M[:2]
+(gappy * s).mean(); M[0, :2] @ frame.cov() @ M[1, :2]; np.dot(frame.mean(), M[0, :2])
+series[series > 0.5].iloc[0] * a
 """
 SHORT = """
 M @ M; M.T @ D; D.T @ M; M @ D.T; D.dot(M[0]); M[0] @ D; M.sum(0); M.sum(axis=1, keepdims=True) * D
 M.prod(); M.prod(axis=0); np.cumprod(a); M.cumsum(axis=0); np.trace(M); np.diag(M); np.diag(M[0])
-np.tril(M); M.ravel(order="F"); M.T.flatten(); M.reshape(-1, 1); M[1:, ::2]; M[D > 0.5]; M[[0, 1], [2, 0]]
-np.inner(M, M); np.vdot(M, D); np.cross(M[0], M[1]); np.einsum("ij,jk->ki", M, D); np.einsum("i,i", a, b)
-np.stack([M, D]) @ M; M @ np.stack([M, D]); np.linalg.norm(M); np.linalg.norm(M, axis=1); M.var(axis=0)
-np.linalg.solve(S, M); np.linalg.solve(M + 3 * np.eye(3)[::-1], M[0]); np.linalg.inv(S); np.linalg.det(S)
-np.linalg.slogdet(S)[1]; np.linalg.cholesky(S); np.linalg.cholesky(S + np.triu(M, 1)); linalg.cholesky(S)
-linalg.cho_solve(linalg.cho_factor(S), M[0]); linalg.solve_triangular(S, M[0], lower=True)
-np.array([[s, 0], [1, -s]]); np.array([a, b]).T; np.block([[M, D]]); np.meshgrid(a, M[0])[1]
-math.exp(s); math.log(s, 2); math.sqrt(s); math.atan2(s, a[0]); math.erf(s); math.erfc(s); math.pow(s, a[0])
-math.lgamma(s); math.gamma(s); math.hypot(s, a[0], 1); math.dist(a, b + 1); math.fsum(a); math.prod(a)
-math.acos(s) + math.sinh(s); float(s); max(s, 1 + a[0], 0); min(a + 2 * (d > d.min())); sum(a); sum(M)
-sum(u * v for u, v in zip(a, d)); [2 * u for u in a.tolist()]; a.item(1); s if s > 0 else -s; pow(s, 3)
-np.vectorize(lambda u: u * s if u > 0 else 0.0)(a); np.fromiter((u * u for u in a), float)
+np.tril(M); M.ravel(order="F"); M.T.flatten(); M.reshape(-1, 1); M[1:, ::2]; M[D > 0.5]
+M[[0, 1], [2, 0]]; np.inner(M, M); np.vdot(M, D); np.cross(M[0], M[1]); np.einsum("ij,jk->ki", M, D)
+np.einsum("i,i", a, b); np.stack([M, D]) @ M; M @ np.stack([M, D]); np.linalg.norm(M)
+np.linalg.norm(M, axis=1); M.var(axis=0); np.linalg.solve(S, M)
+np.linalg.solve(M + 3 * np.eye(3)[::-1], M[0]); np.linalg.inv(S); np.linalg.det(S)
+np.linalg.slogdet(S)[1]; np.linalg.cholesky(S); np.linalg.cholesky(S + np.triu(M, 1))
+linalg.cholesky(S); linalg.cho_solve(linalg.cho_factor(S), M[0])
+linalg.solve_triangular(S, M[0], lower=True); np.array([[s, 0], [1, -s]]); np.array([a, b]).T
+np.block([[M, D]]); np.meshgrid(a, M[0])[1]; math.exp(s); math.log(s, 2); math.sqrt(s)
+math.atan2(s, a[0]); math.erf(s); math.erfc(s); math.pow(s, a[0]); math.lgamma(s); math.gamma(s)
+math.hypot(s, a[0], 1); math.dist(a, b + 1); math.fsum(a); math.prod(a); math.acos(s) + math.sinh(s)
+float(s); max(s, 1 + a[0], 0); min(a + 2 * (d > d.min())); sum(a); sum(M)
+sum(u * v for u, v in zip(a, d)); [2 * u for u in a.tolist()]; a.item(1); s if s > 0 else -s
+pow(s, 3); np.vectorize(lambda u: u * s if u > 0 else 0.0)(a)
+np.fromiter((u * u for u in a), float)
 """
 # Each of these leaves its result in r.
 STATEMENTS = [
@@ -93,9 +99,10 @@ FOR_LONG = listed(LONG) + STATEMENTS
 ALL = FOR_LONG + listed(SHORT)
 # Folds any result back into the range and the shape of the operands.
 MIX = "r = np.ravel(r); {} = 0.5 + 0.25 * np.sin(r[np.arange(d.size) % r.size] + {})"
-START = """
-a = 0.5 + 0.25 * np.sin(p[0] * d + p[1]); b = 0.5 + 0.25 * np.cos(p[2] * d); s = 0.5 + 0.2 * np.tanh(p[3])
-"""
+START = [
+    "a = 0.5 + 0.25 * np.sin(p[0] * d + p[1]); b = 0.5 + 0.25 * np.cos(p[2] * d)",
+    "s = 0.5 + 0.2 * np.tanh(p[3])",
+]
 DERIVED = "M = 0.5 + 0.25 * np.sin(D * a[:3] + b[1:4, None]); S = M @ M.T + np.eye(3)"
 
 
@@ -106,7 +113,7 @@ def build(lines, length, rng):
     names = {"np": np, "math": math, "special": special, "linalg": linalg, "integrate": integrate}
     names |= {"d": d, "D": rng.uniform(0.2, 0.8, (3, 3)), "series": pd.Series(d, index)}
     names |= {"frame": pd.DataFrame({"u": d, "v": d**2}), "gappy": pd.Series(np.r_[d, np.nan])}
-    source = "def program(p):\n    " + "\n    ".join([START.strip(), *lines, "return r"])
+    source = "def program(p):\n    " + "\n    ".join([*START, *lines, "return r"])
     exec(source, names)
     return names["program"], source
 

@@ -97,7 +97,8 @@ def covariance(
             return core.covariance(core.PythonProblem(function, None), H, point, box, blocks)
 
     def natively() -> tuple[Array, list[int], list[int], float, float]:
-        assert (recording := function.recording) is not None
+        recording = function.recording
+        assert recording is not None
         for each in functions:
             assert each.recording is not None
             native = each.recording.values(point)
@@ -117,7 +118,7 @@ def covariance(
 
     is_tried = not isinstance(fun, Objective | Compiled)
     is_tried = is_tried and is_wanted(jit, is_plain=all(each.is_plain for each in functions))
-    found = is_tried and attempt(jit, functions, point, 1, natively, {})
+    found = attempt(jit, functions, point, 1, natively, {}) if is_tried else None
     matrix, held, flat, distance, error = found or invert(_read_hessian(function.hess, point, args))
 
     if held:

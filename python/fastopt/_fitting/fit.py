@@ -30,7 +30,7 @@ class Fit(NamedTuple):
     njev: int
     calls: int
     interruption: BaseException | None
-    jit: bool = False
+    jit: bool
 
     @property
     def reason(self) -> str:
@@ -56,7 +56,7 @@ def run_fit(
     def run() -> Fit:
         recording = function.recording
         found = core.fit(function, curve, x0, options, sparsity, scatter, watch)
-        fit = Fit(*found, recording is not None)
+        fit = Fit._make((*found, recording is not None))
         if fit.interruption is not None:
             vars(fit.interruption)["result"] = Result(
                 x=fit.x, cost=fit.cost, fun=fit.residuals, success=False, reason=fit.reason

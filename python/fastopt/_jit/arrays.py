@@ -238,7 +238,7 @@ def _one_or_all(given: tuple[Any, ...]) -> Any:
     return given[0] if len(given) == 1 else given or None
 
 
-for _name, _method in {
+_METHODS: dict[str, Any] = {
     "reshape": lambda a, *shape, order="C": reshape(a, _one_or_all(shape), order),
     "transpose": lambda a, *axes: _move(np.transpose, a, _one_or_all(axes)),
     "fill": lambda a, value: a.__setitem__(..., value),
@@ -246,5 +246,6 @@ for _name, _method in {
     "astype": _astype,
     "item": _item,
     "tolist": _tolist,
-}.items():
+}
+for _name, _method in _METHODS.items():
     Traced.METHODS[_name] = StandIn(getattr(np.ndarray, _name), _method, is_general=True)

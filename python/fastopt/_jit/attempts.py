@@ -72,7 +72,7 @@ def attempt(
     try:
         recordings = [record(function.trace, x) for function in functions]
         for derivatives in (order, 0) if order else (0,):
-            began = _charge(options, began) if "maxtime" in options else began
+            began = began if derivatives == order else _charge(options, began)
             for function, recording in zip(functions, recordings, strict=True):
                 function.recording, recording.order = recording, derivatives
             try:

@@ -25,64 +25,11 @@ from .traced import (
 )
 
 # pandas does these itself for constants. They change nothing, and take no function.
-_READING = frozenset(
-    [
-        "values",
-        "to_numpy",
-        "tolist",
-        "to_list",
-        "shape",
-        "size",
-        "ndim",
-        "index",
-        "columns",
-        "name",
-        "dtype",
-        "empty",
-        "T",
-        "copy",
-        "astype",
-        "sum",
-        "mean",
-        "std",
-        "var",
-        "min",
-        "max",
-        "median",
-        "prod",
-        "count",
-        "any",
-        "all",
-        "abs",
-        "cumsum",
-        "cumprod",
-        "cov",
-        "corr",
-        "diff",
-        "shift",
-        "pct_change",
-        "dropna",
-        "fillna",
-        "isna",
-        "notna",
-        "isnull",
-        "notnull",
-        "unique",
-        "dot",
-        "mul",
-        "div",
-        "add",
-        "sub",
-        "pow",
-        "clip",
-        "head",
-        "tail",
-        "keys",
-        "iloc",
-        "loc",
-        "iat",
-        "at",
-    ]
+_READING = (
+    "values to_numpy tolist to_list shape size ndim index columns name dtype empty T copy astype "
+    "sum mean std var min max median prod count any all abs cumsum cumprod cov corr diff shift "
+    "pct_change dropna fillna isna notna isnull notnull unique mul div add sub pow clip head tail "
+    "keys iloc loc iat at"
 )
 
 
@@ -145,7 +92,7 @@ class Labelled(Proxy):
             return self._of_array(name)
         real = self._real
         is_column = not hasattr(type(real), name) and name in getattr(real, "columns", ())
-        if name not in _READING and not is_column:
+        if name not in _READING.split() and not is_column:
             refuse(f"it uses {name} of pandas")
         found = getattr(real, name)
         if name in ("iloc", "loc", "iat", "at"):

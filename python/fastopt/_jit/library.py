@@ -14,11 +14,11 @@ class StandIn(Proxy):
     """The real function serves for constants, and the rule for what depends on the variables."""
 
     __slots__ = ("_is_general", "_rule")
-    _rule: Rule | None
+    _rule: Any
     #: Whether the rule is for constants too.
     _is_general: bool
 
-    def __init__(self, real: Any, rule: Rule | None = None, is_general: bool = False) -> None:
+    def __init__(self, real: Any, rule: Rule | int | None = None, is_general: bool = False) -> None:
         super().__init__(real)
         object.__setattr__(self, "_rule", rule)
         object.__setattr__(self, "_is_general", is_general)

@@ -38,7 +38,7 @@ def _itself(real: Any) -> Any:
 provide(
     builtins,
     "len range zip enumerate list tuple dict set frozenset slice reversed sorted map filter iter "
-    "next abs pow divmod round any all getattr callable str",
+    "next abs pow divmod round any all getattr str",
     _itself,
 )
 provide(functools, "reduce partial", _itself)
@@ -110,6 +110,9 @@ def _classes(given: Any) -> Any:
 rule(builtins, "isinstance", True)(lambda thing, kind: isinstance(specimen(thing), _classes(kind)))
 
 
+rule(builtins, "callable", is_general=True)(lambda thing: callable(specimen(thing)))
+
+
 @rule(builtins, "hasattr", is_general=True)
 def _hasattr(thing: Any, name: str) -> bool:
     is_plain = type(thing) is Traced or (is_proxy(thing) and not hasattr(type(thing), "_specimen"))
@@ -145,7 +148,7 @@ class _Scalar(StandIn):
     __slots__ = ()
 
     def __call__(self, *args: Any) -> Any:
-        rule: Any = self._rule
+        rule = self._rule
         if type(rule) is not int:
             return super().__call__(*map(_number, args))
         result = tracing.apply(rule, self._real, args)
@@ -153,41 +156,11 @@ class _Scalar(StandIn):
 
 
 provide(math, " ".join(name for name in dir(math) if callable(getattr(math, name))))
-for _name in [
-    "exp",
-    "expm1",
-    "exp2",
-    "log1p",
-    "log2",
-    "log10",
-    "sqrt",
-    "cbrt",
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "asin",
-    "acos",
-    "atan",
-    "atan2",
-    "asinh",
-    "acosh",
-    "atanh",
-    "fabs",
-    "floor",
-    "ceil",
-    "trunc",
-    "fmod",
-    "copysign",
-    "radians",
-    "degrees",
-    "isnan",
-    "isinf",
-    "isfinite",
-    "pow",
-]:
+_LIKE_NUMPYS = (
+    "exp expm1 exp2 log1p log2 log10 sqrt cbrt sin cos tan sinh cosh tanh asin acos atan atan2 "
+    "asinh acosh atanh fabs floor ceil trunc fmod copysign radians degrees isnan isinf isfinite pow"
+)
+for _name in _LIKE_NUMPYS.split():
     _in_numpy = "power" if _name == "pow" else f"arc{_name[1:]}" if _name[0] == "a" else _name
     provide(
         math, _name, functools.partial(_Scalar, rule=STAND_INS[id(getattr(np, _in_numpy))]._rule)

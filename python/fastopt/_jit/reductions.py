@@ -1,5 +1,6 @@
 """NumPy's sums, extremes and other functions along an axis."""
 
+from collections.abc import Callable
 from math import prod
 from typing import Any
 
@@ -30,10 +31,10 @@ def _axes(a: Any, axis: Any) -> list[int]:
     return sorted(range(a.ndim)[k] for k in given)
 
 
-def _reduction(names: str, neutral: float | None = None) -> Any:
+def _reduction(names: str, neutral: float) -> Callable[[Rule], Rule]:
     """Decorate a function that makes one number of each row of a matrix.
 
-    If entries that are `neutral` change nothing, a mask need not be fixed.
+    Entries that are `neutral` change nothing, so a mask need not be fixed.
     """
 
     def decorate(by_rows: Rule) -> Rule:
@@ -45,7 +46,7 @@ def _reduction(names: str, neutral: float | None = None) -> Any:
             a = as_traced(a)
             if not is_symbolic(a):
                 return wrap(getattr(np, names.split()[0])(unwrap(a), axis, keepdims=keepdims))
-            if neutral is not None and not keepdims and (picked := tracing.unmasked(a)):
+            if not keepdims and (picked := tracing.unmasked(a)):
                 a, axis = where(picked[1], picked[0], neutral), None
             if axis is None and not keepdims:
                 whole = by_rows(a, 1, a.size)

@@ -196,7 +196,7 @@ def _rosen(x: Any) -> Any:
     return reductions.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2, 0)
 
 
-_ELSEWHERE: dict[str, dict[str, Rule]] = {
+_ELSEWHERE: dict[str, dict[str, Any]] = {
     "scipy.linalg": {
         "norm": linalg.norm,
         "solve": linalg.solve,

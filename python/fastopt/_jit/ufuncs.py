@@ -29,7 +29,7 @@ class Ufunc(StandIn):
     __slots__ = ()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        rule: Any = self._rule
+        rule = self._rule
         if kwargs or len(args) != self._real.nin:
             return self._with_keywords(*args, **kwargs)
         if type(rule) is int:
@@ -71,7 +71,7 @@ class Ufunc(StandIn):
 
 def ufunc(name: str, how: str | Rule | None) -> Any:
     real = getattr(np, name)
-    STAND_INS[id(real)] = made = Ufunc(real, OP[how] if isinstance(how, str) else how)  # type: ignore[arg-type]
+    STAND_INS[id(real)] = made = Ufunc(real, OP[how] if isinstance(how, str) else how)
     return made
 
 
@@ -83,42 +83,27 @@ def native(op: str, *operands: Any) -> Any:
 for _name, _real in list(vars(np).items()):
     if isinstance(_real, np.ufunc):
         ufunc(_name, None)
-for _name in [
-    "add",
-    "subtract",
-    "multiply",
-    "divide",
-    "less",
-    "less_equal",
-    "equal",
-    "expm1",
-    "tan",
-    "sinh",
-    "cosh",
-]:
-    ufunc(_name, _name)
-for _name in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]:
-    ufunc(f"arc{_name}", f"a{_name}")
-for _name in ["sin", "cos", "tanh", "cbrt", "hypot", "rint"]:
-    ufunc(_name, _name)
-exp, log, log1p, sqrt, floor, minimum, maximum, power, expm1, sin = (
-    ufunc(name, name)
-    for name in [
-        "exp",
-        "log",
-        "log1p",
-        "sqrt",
-        "floor",
-        "minimum",
-        "maximum",
-        "power",
-        "expm1",
-        "sin",
-    ]
-)
+# The graph has these under the same names, or with an "a" for NumPy's "arc".
+for _name in OP:
+    _in_numpy = _name if _name in vars(np) else f"arc{_name[1:]}" if _name[0] == "a" else ""
+    if isinstance(vars(np).get(_in_numpy), np.ufunc):
+        ufunc(_in_numpy, _name)
 ufunc("float_power", "power")
-ufunc("absolute", "abs")
 ufunc("fabs", "abs")
+exp, expm1, log, log1p, sqrt, sin, floor, minimum, maximum = (
+    STAND_INS[id(real)]
+    for real in (
+        np.exp,
+        np.expm1,
+        np.log,
+        np.log1p,
+        np.sqrt,
+        np.sin,
+        np.floor,
+        np.minimum,
+        np.maximum,
+    )
+)
 
 
 def _truth(a: Any) -> Any:
@@ -226,14 +211,15 @@ def _nan_to_num(a: Any, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) 
     return where(a == -np.inf, -largest if neginf is None else neginf, a)
 
 
-for _names, _how in {
+_ENTRYWISE: dict[str, Rule] = {
     "clip": _clip,
     "round around": _round,
     "sinc": _sinc,
     "nan_to_num": _nan_to_num,
     "real": lambda a: a,
     "imag": lambda a: 0.0 * a,
-}.items():
+}
+for _names, _how in _ENTRYWISE.items():
     rule(np, _names)(partial(_entrywise, _how))
 rule(np, "where")(where)
 as_methods(np, "clip round conj")

@@ -225,7 +225,7 @@ def _special_method(name: str) -> Any:
         if (found := _in_class(kind.__mro__, name)) is not _MISSING:
             return _bind(found, self, kind)(*args, **kwargs)
         if name == "__bool__":
-            return _in_class(kind.__mro__, "__len__") is _MISSING or len(self) > 0  # type: ignore[arg-type]
+            return _in_class(kind.__mro__, "__len__") is _MISSING or len(self) > 0
         return NotImplemented if name in BINARY + IN_PLACE else refuse(f"it uses a {kind.__name__}")
 
     return forward

@@ -52,7 +52,8 @@ class NativeBatch(ABC):
         return False
 
     def _run(self) -> bool:
-        assert (recording := self.recording) is not None
+        recording = self.recording
+        assert recording is not None
         if recording.has_branches():
             refuse("it branches on the variables, which threads cannot follow")
         self.run()

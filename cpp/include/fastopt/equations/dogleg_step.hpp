@@ -81,7 +81,13 @@ class DoglegStep final : public RootStep<Scalar> {
   static constexpr auto slow_gain = static_cast<Scalar>(1e-3);
   static constexpr int most_slow_jacobians = 5;
 
-  [[nodiscard]] bool updates() const { return equations_.evaluator.is_estimated(); }
+  [[nodiscard]] bool updates() const {
+    // Beyond this size a factorization costs more than the iterations that an exact Jacobian saves.
+    constexpr Index cheap_to_factor = 50;
+    const Evaluator<Scalar>& evaluator = equations_.evaluator;
+    return evaluator.is_estimated() ||
+           (evaluator.function().is_exact && equations_.current.size() > cheap_to_factor);
+  }
   [[nodiscard]] bool is_crawling() const {
     return slow_steps_ >= this->most_slow_steps || slow_jacobians_ >= most_slow_jacobians;
   }

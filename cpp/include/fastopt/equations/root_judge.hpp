@@ -208,7 +208,9 @@ struct RootSettings {
   /// Completes the options. Secants take fewer calls than differences, in more iterations. So they
   /// are the default, unless it is the iterations that the caller has limited.
   void fill_in(Options<Scalar>& options) {
-    is_hybrid = is_hybrid || (equations.evaluator.is_estimated() && !options.max_iterations);
+    const bool is_own =
+        equations.evaluator.is_estimated() || equations.evaluator.function().is_exact;
+    is_hybrid = is_hybrid || (is_own && !options.max_iterations);
     // Enough for both searches to creep up on a root of high multiplicity.
     options.max_iterations = options.max_iterations.value_or(1000);
   }
