@@ -38,7 +38,8 @@ Copier::~Copier() {
 
 py::object Copier::adopt(py::handle real) {
   if (is_atom(real)) return borrow(real.ptr());
-  if (PyTuple_CheckExact(real.ptr())) return map_items(real, [&](py::handle a) { return adopt(a); });
+  if (PyTuple_CheckExact(real.ptr()))
+    return map_items(real, [&](py::handle a) { return adopt(a); });
   if (const auto known = adopted_.find(real.ptr()); known != adopted_.end())
     return known->second.second;
   py::object made;
@@ -60,7 +61,8 @@ py::dict Copier::globals_for(py::handle real) {
     if (names.real.is(real)) return names.copy;
   }
   const Globals& names = globals_.emplace_back(Globals{borrow(real.ptr()), hooks.globals(), {}});
-  for (const py::dict& each : {names.copy, names.given}) each[key<"__builtins__">()] = hooks.builtins;
+  for (const py::dict& each : {names.copy, names.given})
+    each[key<"__builtins__">()] = hooks.builtins;
   return names.copy;
 }
 
@@ -68,11 +70,12 @@ py::object Copier::look_up(py::handle globals, py::handle name) {
   const auto is_it = [&](const Globals& names) { return names.copy.is(globals); };
   const auto found = std::ranges::find_if(globals_, is_it);
   if (found == globals_.end()) throw Unfit("it has outlived its recording");
-  const Globals names = *found;  // Adopting may add others.
-  py::object real = entry(names.real, name);
+  const auto place = found - globals_.begin();  // Adopting may add others.
+  py::object real = entry(found->real, name);
   if (!real) real = entry(hooks.real_builtins, name);
   if (!real) throw Unfit(detail::text("the name ", name.cast<std::string>(), " is not defined"));
   py::object made = adopt(real);
+  const Globals& names = globals_[place];
   for (const py::dict& each : {names.copy, names.given}) each[name] = made;
   return made;
 }

@@ -218,6 +218,7 @@ void bind_recording(py::module_& module) {
   py::class_<PythonRecording>(module, "Recording", py::module_local())
       .def_readwrite("order", &PythonRecording::order)
       .def("has_branches", [](const PythonRecording& self) { return self.path().has_branches(); })
+      .def("has_edges", [](const PythonRecording& self) { return self.path().has_edges(); })
       .def("agrees",
            [](PythonRecording& self, const Array& real, const Array& native, const Array& x,
               const Array& start, Index row) {
@@ -304,7 +305,7 @@ void bind_tracing(py::module_& parent) {
       "copy add subtract multiply divide chain minimum maximum less less_equal equal select abs "
       "sqrt exp expm1 log log1p sin cos tanh power tan asin acos atan atan2 sinh cosh asinh acosh "
       "atanh cbrt hypot erf erfc lgamma polygamma floor rint foreign sum slice overlay gather "
-      "scatter largest cumsum product lu solve log_det cholesky";
+      "scatter largest cumsum product correlate lu solve log_det cholesky";
   bind_arrays(module);
   bind_recording(module);
 }

@@ -40,8 +40,8 @@ def test_the_values_are_scipys_everywhere(name, method):
         recording = record(function, usual)
         for p in (usual, *(usual * (1 - 2 * e) for e in np.eye(usual.size))):
             found, expected = recording.values(p), function(p)
-            if method == "logcdf" and p[-1] < 0 <= expected[-2]:
-                expected[:] = np.nan  # SciPy forgets its check of p beyond the last count.
+            if method == "logcdf" and _FORMS[name].is_discrete and p.min() < 0:
+                expected[:] = np.nan  # SciPy forgets its check of the shapes beyond the last count.
             # SciPy's own answer for NaN differs from one distribution to the next.
             np.testing.assert_allclose(found[:-1], expected[:-1], 1e-11, 1e-14)
             assert np.isnan(found[-1]) or found[-1] == expected[-1]

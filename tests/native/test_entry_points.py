@@ -156,9 +156,20 @@ def test_a_batch_whose_rows_depend_on_their_number_is_called():
     assert not result.jit and result.x[:, 0] == pytest.approx(range(4), abs=1e-6)
 
 
+@pytest.mark.filterwarnings("error")
 def test_under_the_patch():
     with fastopt.patch_scipy():
         routed = scipy.optimize.minimize(squares, [2, 1], method="BFGS")
+        assert (
+            routed.jit and not scipy.optimize.minimize(squares, [2, 1], options={"jit": False}).jit
+        )
+        assert scipy.optimize.minimize(
+            squares, [2, 1], method="Powell", options={"jit": None}
+        ).success
+        with pytest.raises(TypeError, match="jit=True, but the method is powell"):
+            scipy.optimize.minimize(squares, [2, 1], method="Powell", options={"jit": True})
+        with pytest.raises(TypeError, match="it calls sort"):
+            scipy.optimize.curve_fit(lambda t, a: np.sort(a * t), T, Y, jit=True)
     assert (
         routed.nfev == fastopt.minimize(squares, [2, 1], method="bfgs", options={"jit": True}).nfev
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from recordings import assert_matches
-from scipy import integrate, linalg, special
+from scipy import integrate, interpolate, linalg, special, stats
 
 # a and b are vectors that vary, s is a number that does, and d is data. All lie in (0.2, 0.8).
 # M is a small matrix that varies, S is one that is positive definite, and D is one of data.
@@ -56,6 +56,9 @@ np.exp(series * s).values; np.mean((a - series) ** 2); (frame.u * s + frame["v"]
 (frame @ M[0, :2]).to_numpy(); (frame * M[0, :2]).sum(axis=1); frame.values @ M[:2]
 (gappy * s).mean(); M[0, :2] @ frame.cov() @ M[1, :2]; np.dot(frame.mean(), M[0, :2])
 series[series > 0.5].iloc[0] * a
+np.convolve(a, M[0, :2], "same"); np.convolve(a, b[:4], "valid"); np.convolve(a[:90], b[:80]) / 80
+integrate.cumulative_trapezoid(a, d, initial=0) / a.size; s * spline(d)
+stats.multivariate_normal.logpdf(np.c_[a, b, d], M[0], S); stats.multivariate_normal(cov=S).pdf(D[0])
 """
 SHORT = """
 M @ M; M.T @ D; D.T @ M; M @ D.T; D.dot(M[0]); M[0] @ D; M.sum(0); M.sum(axis=1, keepdims=True) * D
@@ -75,6 +78,7 @@ float(s); max(s, 1 + a[0], 0); min(a + 2 * (d > d.min())); sum(a); sum(M)
 sum(u * v for u, v in zip(a, d)); [2 * u for u in a.tolist()]; a.item(1); s if s > 0 else -s
 pow(s, 3); np.vectorize(lambda u: u * s if u > 0 else 0.0)(a)
 np.fromiter((u * u for u in a), float)
+np.linalg.multi_dot([M, D, S]); M[np.diag_indices_from(M)]
 """
 # Each of these leaves its result in r.
 STATEMENTS = [
@@ -113,6 +117,7 @@ def build(lines, length, rng):
     names = {"np": np, "math": math, "special": special, "linalg": linalg, "integrate": integrate}
     names |= {"d": d, "D": rng.uniform(0.2, 0.8, (3, 3)), "series": pd.Series(d, index)}
     names |= {"frame": pd.DataFrame({"u": d, "v": d**2}), "gappy": pd.Series(np.r_[d, np.nan])}
+    names |= {"stats": stats, "spline": interpolate.CubicSpline([0, 0.5, 1], [1, 3, 2])}
     source = "def program(p):\n    " + "\n    ".join([*START, *lines, "return r"])
     exec(source, names)
     return names["program"], source

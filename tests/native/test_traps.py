@@ -227,3 +227,27 @@ def test_a_graph_that_is_too_large_is_dropped():
         fastopt.minimize(long_loop, [1.0], options={"jit": True})
     with pytest.raises(TypeError, match="too many arrays"):
         fastopt.minimize(many_arrays, [1.0], options={"jit": True})
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_edge_that_catches_on_a_data_point_does_not_hold_a_fit(seed):
+    def power_law(t, edge, height, exponent):
+        return height * np.clip(1 - t / edge, 0, None) ** exponent
+
+    y = power_law(T, 2, 2, 0.4) + 0.03 * np.random.default_rng(seed).standard_normal(T.size)
+    ours, real = (
+        fastopt.least_squares(lambda p: power_law(T, *p) - y, [2.4, 2, 0.5], jit=jit)
+        for jit in (None, False)
+    )
+    assert ours.success == real.success and ours.cost == pytest.approx(real.cost, rel=1e-4)
+
+
+def test_the_curvature_in_many_kinks_is_not_lost_to_the_covariance():
+    sample = np.random.default_rng(0).laplace(size=20_000)
+
+    def likelihood(p):
+        return np.abs(sample - p[0]).sum() + p[0] ** 2 / 2
+
+    at = [np.median(sample)]
+    real = fastopt.covariance(likelihood, at, jit=False)
+    assert real < 0.01 and fastopt.covariance(likelihood, at) == pytest.approx(real, rel=0.1)

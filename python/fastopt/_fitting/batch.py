@@ -126,7 +126,7 @@ def curve_fit_batch(
         if not models:
             return fit(compiled)
         if is_wanted(native.get("jit"), "complex data" if is_complex else None, jac is None):
-            fields["jit"] = _Recorded(models[0], fit, starts, rows, native).solve(order=1)
+            fields["jit"] = _Recorded(models[0], fit, starts, rows, native).solve(1, is_fit=True)
         if not fields["jit"]:
             compared = [model.compared(count, n) for model in models]
             supplies = [partial(_supply, each, is_complex) for each in compared]

@@ -1,6 +1,7 @@
 """Error bars for any likelihood."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -105,15 +106,17 @@ def covariance(
             each.last_word(point, native.item() if each is function else native, point)
         if recording.order == 0:
             return invert(None)
-        try:
-            # Just off the floor of a curved valley the Hessian is definite. Only probes can tell.
-            if not invert(None)[2]:
-                found = invert(recording.hessian(point))
-                if not found[2] and found[3] <= _NEAR_ENOUGH:
-                    return found
-        except ValueError:
-            pass
-        # Differences see the curvature that lies in many small kinks.
+        # The Hessian at a point misses the curvature that lies in many small kinks, and is definite
+        # just off the floor of a curved valley. So probes must bear it out: of values, for kinks.
+        with suppress(ValueError):
+            exact = invert(recording.hessian(point))
+            recording.order = 0 if recording.has_edges() else 1
+            probed = invert(None)
+            is_borne_out = np.allclose(
+                *(np.diag(each[0]) for each in (exact, probed)), _ACCURATE_ENOUGH, 0, True
+            )
+            if is_borne_out and not exact[2] and exact[3] <= _NEAR_ENOUGH:
+                return exact
         raise lack_of_slopes()
 
     is_tried = not isinstance(fun, Objective | Compiled)

@@ -70,7 +70,7 @@ def run_fit(
     is_plain = is_plain and "relative_steps" not in options and "precision" not in options
     try:
         is_tried = is_wanted(jit, function.objection, is_plain)
-        return (is_tried and attempt(jit, [function], x0, 1, run, options)) or run()
+        return (is_tried and attempt(jit, [function], x0, 1, run, options, is_fit=True)) or run()
     finally:
         function.close()
 

@@ -28,7 +28,7 @@ from .traced import (
 provide(
     np,
     "zeros ones eye identity tri arange geomspace logspace indices diag_indices tril_indices "
-    "triu_indices tril_indices_from triu_indices_from diag_indices_from ix_ unique sort argsort "
+    "triu_indices ix_ unique sort argsort "
     "argmax argmin argwhere flatnonzero searchsorted digitize bincount histogram median "
     "percentile quantile nanmedian nanmin nanmax nanstd nanvar cov corrcoef gradient vander isin "
     "array_equal unwrap angle hanning hamming polyfit finfo iinfo dtype issubdtype result_type "
@@ -79,7 +79,7 @@ provide(
     "concatenate stack vstack hstack dstack column_stack append insert delete tile repeat roll "
     "flip fliplr flipud rot90 transpose swapaxes moveaxis squeeze expand_dims atleast_1d "
     "atleast_2d split array_split hsplit vsplit take take_along_axis compress triu tril diagflat "
-    "meshgrid block copy ascontiguousarray",
+    "meshgrid block copy ascontiguousarray diag_indices_from tril_indices_from triu_indices_from",
     _mover,
 )
 provide(np, "diag diagonal broadcast_to broadcast_arrays", _copying_mover)

@@ -62,6 +62,7 @@ def attempt(
     order: int,
     run: Callable[[], Outcome],
     options: dict[str, Any],
+    is_fit: bool = False,
 ) -> Outcome | None:
     """Return what `run` does on recordings, with derivatives of this order or else by differences.
 
@@ -71,6 +72,9 @@ def attempt(
     began = monotonic()
     try:
         recordings = [record(function.trace, x) for function in functions]
+        # An edge can catch on a data point, where exact slopes hold a fit fast. Differences reach
+        # across, and a fit's Jacobian costs hardly more by them.
+        order = 0 if is_fit and recordings[0].has_edges() else order
         for derivatives in (order, 0) if order else (0,):
             began = began if derivatives == order else _charge(options, began)
             for function, recording in zip(functions, recordings, strict=True):

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import linalg
 from .library import Rule, StandIn
 from .special import LOG_ROOT_2PI, sp, student_log_density
-from .traced import STAND_INS, Proxy, adopt, as_traced, refuse, varies, where
+from .traced import STAND_INS, Proxy, adopt, as_traced, ndim_of, refuse, varies, where
 from .ufuncs import exp, expm1, floor, log, log1p, logaddexp, maximum, minimum, sqrt
 
 _LINE, _HALF_LINE, _UNIT = (-np.inf, np.inf), (0, np.inf), (0, 1)
@@ -109,6 +110,9 @@ _FORMS = {
         lambda x, c: (1 - c) * _extreme(x, c) - exp(_extreme(x, c)),
         lambda x, c: exp(-exp(_extreme(x, c))), lambda x, c: -expm1(-exp(_extreme(x, c))),
         _is_number, logcdf=lambda x, c: -exp(_extreme(x, c))),
+    "maxwell": _Form(
+        "", _HALF_LINE, lambda x: _gamma(x * x / 2, 1.5) + log(x),
+        lambda x: sp.gammainc(1.5, x * x / 2), lambda x: sp.gammaincc(1.5, x * x / 2)),
     "halfnorm": _Form(
         "", _HALF_LINE, lambda x: _normal(x) + np.log(2), lambda x: sp.erf(x / np.sqrt(2)),
         lambda x: 2 * sp.ndtr(-x)),
@@ -227,18 +231,43 @@ class Distribution(Proxy):
         object.__setattr__(self, "_kwargs", kwargs)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return Distribution(self._real, *args, **kwargs)
+        return type(self)(self._real, *args, **kwargs)
 
     def __getattr__(self, name: str) -> Any:
         form = _FORMS[self._real.name]
         if name.removeprefix("log") not in ("pmf" if form.is_discrete else "pdf", "cdf", "sf"):
             refuse(f"it calls {self._real.name}.{name}")
-        function = StandIn(getattr(self._real, name), partial(_evaluate, form, name), True)
+        rule = partial(_evaluate, form, name)
+        return self._with_parameters(StandIn(getattr(self._real, name), rule, is_general=True))
+
+    def _with_parameters(self, function: Rule) -> Rule:
         return lambda x, *args, **kwargs: function(x, *args, *self._args, **kwargs, **self._kwargs)
+
+
+def _multivariate_normal(x: Any, mean: Any = None, cov: Any = 1) -> Any:
+    x, cov = as_traced(x), as_traced(cov)
+    if ndim_of(cov) != 2 or len(cov) < 2 or x.ndim > 2 or x.shape[-1] != len(cov):
+        refuse("it calls multivariate_normal with other than a matrix and points of its size")
+    L = linalg.cholesky(cov)
+    white = linalg.solve(L, (x if mean is None else x - as_traced(mean)).T)
+    value = _normal(white).sum(0) - log(L.diagonal()).sum()
+    return value.item() if value.size == 1 else value
+
+
+class MultivariateNormal(Distribution):
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("pdf", "logpdf"):
+            refuse(f"it calls multivariate_normal.{name}")
+        logpdf = self._with_parameters(StandIn(self._real.logpdf, _multivariate_normal))
+        return logpdf if name == "logpdf" else lambda *args, **kwargs: exp(logpdf(*args, **kwargs))
 
 
 def as_distribution(real: Any, stats: Any) -> Distribution | None:
     """Return None unless it is one of those above, as SciPy has made or frozen it."""
+    if real is stats.multivariate_normal:
+        return MultivariateNormal(real)
     family = vars(real).get("dist", real)
     name = vars(family).get("name")
     if name not in _FORMS or type(family) is not type(getattr(stats, name)):

@@ -1,5 +1,6 @@
 """Products of arrays, small dense linear algebra, polynomials, convolution and interpolation."""
 
+from functools import reduce
 from math import prod
 from typing import Any
 
@@ -30,7 +31,7 @@ _LARGEST_TABLE = 2**22
 
 def _require_small(entries: int) -> None:
     if entries > _LARGEST_TABLE:
-        refuse("a product or a convolution is too large")
+        refuse("a product is too large")
 
 
 def _factor(a: Any) -> tuple[Any, bool]:
@@ -131,7 +132,8 @@ def inv(a: Any) -> Any:
 
 @rule(np.linalg, "cholesky")
 def cholesky(a: Any) -> Any:
-    a = as_traced(a)
+    if not is_symbolic(a := as_traced(a)):
+        return wrap(np.linalg.cholesky(unwrap(a)))
     return tracing.whole(OP["cholesky"], a.shape, a, None, _order(a), (False, False))
 
 
@@ -145,6 +147,7 @@ def _slogdet(a: Any) -> Any:
 
 
 rule(np.linalg, "det")(lambda a: STAND_INS[id(np.exp)](_slogdet(a)[1]))
+rule(np.linalg, "multi_dot")(lambda arrays: reduce(matmul, arrays))
 provide(np.linalg, "pinv eigvalsh matrix_power")
 
 
@@ -166,14 +169,10 @@ provide(np, "poly1d", lambda real: StandIn(real, lambda c: lambda x: polyval(c, 
 def _convolve(a: Any, v: Any, mode: str = "full") -> Any:
     a, v = sorted((ravel(a), ravel(v)), key=len, reverse=True)
     n, k = len(a), len(v)
-    first, length = {
-        "full": (0, n + k - 1),
-        "same": ((k - 1) // 2, n),
-        "valid": (k - 1, n - k + 1),
-    }[mode]
-    _require_small(length * k)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(unwrap(a), k - 1), k)
-    return matmul(wrap(windows[first : first + length].copy()), v[::-1])
+    before, after = {"full": (k - 1, k - 1), "same": (k // 2, (k - 1) // 2), "valid": (0, 0)}[mode]
+    padded = wrap(np.concatenate([np.zeros(before), unwrap(a), np.zeros(after)]))
+    shape = (n + before + after - k + 1,)
+    return tracing.whole(OP["correlate"], shape, padded, v[::-1], 0, (False, False))
 
 
 @rule(np, "interp")

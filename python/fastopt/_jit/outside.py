@@ -13,6 +13,7 @@ import numpy as np
 from . import views
 from .distributions import as_distribution
 from .frames import Labelled
+from .library import StandIn
 from .linalg import polyval
 from .special import provide_scipy
 from .traced import (
@@ -33,6 +34,7 @@ _LIBRARIES = frozenset(
     {*sys.stdlib_module_names, "numpy", "scipy", "pandas", "sklearn", "jax", "torch", "numba"}
 ) - {"__main__", "test"}
 _NAMESPACES = "SimpleNamespace", "Namespace"
+_SPLINES = "interp1d", "CubicSpline", "PchipInterpolator", "BSpline", "UnivariateSpline"
 _LABELLED = "Series", "DataFrame", "Index", "RangeIndex"
 # All that a named tuple has, beside its fields, unless the user has given it methods.
 _OF_NAMED_TUPLES = frozenset(
@@ -121,6 +123,8 @@ def _of_library(real: Any, kind: type) -> Any:
     if kind.__module__.startswith("scipy.stats.") and hasattr(real, "__dict__"):
         found = as_distribution(real, sys.modules["scipy.stats"])
         return Proxy(real) if found is None else found
+    if kind.__module__.startswith("scipy.interpolate.") and kind.__name__ in _SPLINES:
+        return StandIn(real)
     if kind in (FunctionType, np.ufunc):
         provide_scipy(real.__name__)
     return STAND_INS[id(real)] if id(real) in STAND_INS else Proxy(real)

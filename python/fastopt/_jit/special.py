@@ -191,6 +191,13 @@ def _cho_solve(factor: Any, b: Any, check_finite: bool = True) -> Any:
     return _triangular(L.T, _triangular(L, b, lower=True))
 
 
+def _cumulative_trapezoid(y: Any, x: Any = None, dx: Any = 1.0, *, initial: Any = None) -> Any:
+    y = as_traced(y)
+    areas = (y[..., 1:] + y[..., :-1]) * (dx if x is None else STAND_INS[id(np.diff)](x)) / 2
+    sums = areas.cumsum(-1)
+    return sums if initial is None else STAND_INS[id(np.insert)](sums, 0, initial, -1)
+
+
 def _rosen(x: Any) -> Any:
     x = as_traced(x)
     return reductions.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2, 0)
@@ -206,7 +213,10 @@ _ELSEWHERE: dict[str, dict[str, Any]] = {
         "cho_solve": _cho_solve,
         "solve_triangular": _triangular,
     },
-    "scipy.integrate": {"trapezoid": reductions.trapezoid},
+    "scipy.integrate": {
+        "trapezoid": reductions.trapezoid,
+        "cumulative_trapezoid": _cumulative_trapezoid,
+    },
     "scipy.optimize": {"rosen": _rosen},
 }
 

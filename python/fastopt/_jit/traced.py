@@ -86,8 +86,13 @@ def is_proxy(thing: Any) -> bool:
 
 def describe(real: Any) -> str:
     kind = type(real)
-    is_named = issubclass(kind, type) or kind.__name__.endswith(("function", "method", "module"))
-    return str(getattr(real, "__name__", "")) if is_named else f"a {kind.__name__}"
+    # Any other object might run the user's code to find its name.
+    is_named = kind.__module__.partition(".")[0] in ("builtins", "numpy") or issubclass(kind, type)
+    return (
+        getattr(real, "__name__", "")
+        if is_named and hasattr(real, "__name__")
+        else f"an object of the type {kind.__name__}"
+    )
 
 
 def for_numpy(thing: Any) -> Any:

@@ -43,10 +43,10 @@ class NativeBatch(ABC):
     def alone(self, x: Array, row: int) -> Any:
         """Return the real values of one problem."""
 
-    def solve(self, order: int) -> bool:
+    def solve(self, order: int, is_fit: bool = False) -> bool:
         """Return False, with the rows clear, if real calls are needed."""
         jit, starts = self.options.get("jit"), self.starts
-        if len(starts) and attempt(jit, [self], starts[0], order, self._run, self.options):
+        if len(starts) and attempt(jit, [self], starts[0], order, self._run, self.options, is_fit):
             return True
         clear_rows(self.rows, starts)
         return False

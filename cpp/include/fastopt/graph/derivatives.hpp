@@ -3,6 +3,7 @@
 #pragma once
 
 #include <map>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -92,6 +93,7 @@ class Derivatives : Slopes {
         return mapped(times(terms_[a], winners(id)), graph_.size(a),
                       [&](Id v) { return graph_.whole(Op::scatter, {v}, node.size, n); });
       case Op::product:
+      case Op::correlate:
         return plus(through(0, terms_[a]), through(1, terms_[b]));
       case Op::solve:
         sum = mapped(terms_[node.operands[2]], n * n,
@@ -152,7 +154,8 @@ class Derivatives : Slopes {
         }
         return;
       case Op::gather:
-        return give_mapped(a, [&](Id w) { return graph_.whole(Op::scatter, {w}, graph_.size(a), n); });
+        return give_mapped(a,
+                           [&](Id w) { return graph_.whole(Op::scatter, {w}, graph_.size(a), n); });
       case Op::scatter:
         return graph_.size(adjoint.array) == 1 ? give(a, adjoint) : give_mapped(a, gathered);
       case Op::largest:
@@ -171,6 +174,10 @@ class Derivatives : Slopes {
           return node.flips[1] ? product(w, a, rows, {true, node.flips[0]})
                                : product(a, w, rows, {!node.flips[0], false});
         });
+      case Op::correlate:
+        give_mapped(b,
+                    [&](Id w) { return graph_.whole(Op::correlate, {a, w}, graph_.size(b), 0); });
+        return give_mapped(a, [&](Id w) { return convolution(w, b); });
       case Op::solve:
         give_mapped(b, [&](Id w) { return graph_.solve(c, w, n, !node.flips[0]); });
         return give_mapped(c, [&](Id w) {
@@ -191,7 +198,8 @@ class Derivatives : Slopes {
           const Id operand = node.operands[k];
           if (!graph_[operand].varies) continue;
           const Term t = times(adjoint, partial(id, k));
-          if (!t.is_zero()) give(operand, graph_.size(operand) < node.size ? total(t, node.size) : t);
+          if (!t.is_zero())
+            give(operand, graph_.size(operand) < node.size ? total(t, node.size) : t);
         }
     }
   }
@@ -207,6 +215,15 @@ class Derivatives : Slopes {
   Id product(Id A, Id B, Index depth, std::array<bool, 2> flips = {}) {
     const Index size = graph_.size(A) / depth * (graph_.size(B) / depth);
     return graph_.whole(Op::product, {A, B}, size, depth, flips);
+  }
+
+  Id convolution(Id a, Id b) {
+    const Index k = graph_.size(b);
+    Places backwards(k);
+    std::iota(backwards.rbegin(), backwards.rend(), 0);
+    const Id padded = graph_.overlay({{a, k - 1}}, graph_.size(a) + 2 * (k - 1));
+    const Id reversed = graph_.gather(b, graph_.enter(std::move(backwards)));
+    return graph_.whole(Op::correlate, {padded, reversed}, graph_.size(a) + k - 1, 0);
   }
 
   Id transposed(Id A, Index n) {

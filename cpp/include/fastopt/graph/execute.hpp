@@ -76,6 +76,8 @@ inline void execute_whole(const Graph& graph, const Node& node, const auto& valu
     case Op::product:
       return multiply(a, values(second), graph.size(first) / n, n, graph.size(second) / n,
                       node.flips, out);
+    case Op::correlate:
+      return correlate(a, values(second), graph.size(second), node.size, out);
     case Op::lu:
       return factor_lu(a, n, out);
     case Op::solve:

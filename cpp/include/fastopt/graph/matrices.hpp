@@ -52,6 +52,23 @@ inline void multiply(const double* A, const double* B, Index rows, Index depth, 
   });
 }
 
+/// out[i] is the sum of a[i + k] b[k] over the k below `depth`.
+inline void correlate(const double* a, const double* b, Index depth, Index length, double* out) {
+  std::fill_n(out, length, 0.0);
+  for_shares(length, depth, [&](Range share) {
+    WorkMeter meter;
+    constexpr Index windows = 64;  // that are read between looks for an interruption
+    for_blocks(share, depth < windows ? 16 * windows : windows, [&](Range some) {
+      // The kernels run along the longer of the two.
+      depth < windows
+          ? add_combination(Panel<double>{a + some.first, some.size, depth, 1}, b, out + some.first)
+          : add_dots<1, double, double>({a + some.first, depth, some.size, 1}, {b},
+                                        out + some.first);
+      meter.add(some.size * depth);
+    });
+  });
+}
+
 /// Gaussian elimination with partial pivoting. The pivots' rows follow the n x n factors.
 inline void factor_lu(const double* A, Index n, double* lu) {
   std::copy_n(A, n * n, lu);

@@ -35,13 +35,31 @@ class Path {
   [[nodiscard]] Index operations() const { return recorded_; }
   [[nodiscard]] bool has_branches() const { return !guards_.empty(); }
 
+  /// Whether it has kinks or jumps at places that move across the data as the variables change.
+  [[nodiscard]] bool has_edges() const {
+    const auto is_edge = [&](Id id) {
+      const Node& node = graph_[id];
+      const bool is_clip = node.op == Op::minimum || node.op == Op::maximum;
+      const bool is_test = node.op >= Op::less && node.op <= Op::abs && node.op != Op::select;
+      return (is_clip || (is_test && node.size > 1)) &&
+             (graph_[node.operands[0]].varies || graph_[node.operands[1]].varies);
+    };
+    return std::ranges::any_of(graph_.ancestors({output_}, [](Id) { return false; }), is_edge);
+  }
+
   /// False if the function takes another path at this point.
   bool run(Job job, const Inputs& inputs, double* out) {
     auto& program = programs_[static_cast<int>(job)];
     if (!program) program = build(job);
     program->run(inputs, out, job <= Job::forward ? rows() : cols());
     last_ = program.get();
-    return std::ranges::all_of(guards_, [&](Id guard) { return (*last_)[guard] == 1; });
+    return guards_held() == std::ssize(guards_);
+  }
+
+  /// In the last run, before the first that failed.
+  [[nodiscard]] Index guards_held() const {
+    return std::ranges::find_if(guards_, [&](Id id) { return (*last_)[id] != 1; }) -
+           guards_.begin();
   }
 
   // After a run for a derivative.

@@ -108,9 +108,12 @@ class Recording {
         return;
       }
     }
-    // Recording a path and its derivatives costs about as much as four calls.
-    constexpr Index cost = 4;
-    if (may_give_up && ++repeats_ > 4 + calls_saved_ / (2 * cost))
+    // Recording a path and its derivatives costs about as much as four calls of NumPy code. So late
+    // a branch is in a loop over the data, which costs twenty and is likely to change at every
+    // point.
+    const auto is_in_loop = [](const auto& path) { return path->guards_held() > 16; };
+    calls_spent_ += std::ranges::any_of(paths_, is_in_loop) ? 20 : 4;
+    if (may_give_up && calls_spent_ > 16 + calls_saved_ / 2)
       throw Unfit("its branches change too often");
     std::unique_ptr<Path> fresh = record_(x);
     if (fresh->rows() != path().rows()) throw Unfit("the number of its values changes");
@@ -127,7 +130,7 @@ class Recording {
   Record record_;
   std::vector<std::unique_ptr<Path>> paths_;  // from the last that was taken
   V recorded_at_;                             // of the first of them, unless it is empty
-  Index repeats_ = 0;
+  Index calls_spent_ = 0;
   Index calls_saved_ = 0;
 };
 

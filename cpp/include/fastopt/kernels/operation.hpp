@@ -61,9 +61,10 @@ enum class Op : std::uint8_t {
   largest,  ///< The same, with the maximum for the sum.
   cumsum,   ///< Along each row.
   product,
-  lu,       ///< The factors, and then the row that each step took as its pivot.
-  solve,    ///< For the right side b, with the factors a of the matrix c.
-  log_det,  ///< Of the magnitude, from the factors a of the matrix c.
+  correlate,  ///< out[i] is the sum of a[i + k] b[k]
+  lu,         ///< The factors, and then the row that each step took as its pivot.
+  solve,      ///< For the right side b, with the factors a of the matrix c.
+  log_det,    ///< Of the magnitude, from the factors a of the matrix c.
   cholesky,
   // Without operands.
   constant,

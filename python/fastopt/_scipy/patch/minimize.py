@@ -18,10 +18,10 @@ _DIFFERENCES = "eps finite_diff_rel_step workers"
 _TRUST_OPTIONS = (
     "gtol initial_trust_radius max_trust_radius eta return_all inexact subproblem_maxiter workers"
 )
-# The options that SciPy's methods have beside `maxiter` and `disp`. It ignores any other, so a
-# program may pass one by mistake, and that must not begin to take effect here.
+# The options that SciPy's methods have beside `maxiter`, `disp` and our own `jit`. It ignores any
+# other, so a program may pass one by mistake, and that must not begin to take effect here.
 _OPTIONS = {
-    method: frozenset(f"maxiter disp {names}".split())
+    method: frozenset(f"maxiter disp jit {names}".split())
     for method, names in {
         "nelder-mead": "maxfev xatol fatol adaptive initial_simplex return_all",
         "bfgs": f"gtol norm xrtol c1 c2 hess_inv0 return_all {_DIFFERENCES}",
@@ -43,8 +43,8 @@ _CONSTRAINED = ("slsqp", "trust-constr")
 _BOUNDED = ("nelder-mead", "l-bfgs-b", *_CONSTRAINED)
 
 # Some programs copy every field of a result into an object of their own, so there are no others
-# than SciPy's, and `reason`.
-_FIELDS = "message success status reason fun x nit nfev allvecs"
+# than SciPy's, `reason` and `jit`.
+_FIELDS = "message success status reason jit fun x nit nfev allvecs"
 _MORE_FIELDS = {
     "nelder-mead": "final_simplex",
     "bfgs": "jac njev hess_inv",

@@ -82,10 +82,22 @@ def route(
     except (NotRouted, TypeError, ValueError) as error:
         if not _is_refusal(error):
             raise
+        if _take_jit(kwargs):
+            raise (
+                TypeError(f"jit=True, but {error}") if isinstance(error, NotRouted) else error
+            ) from None
         refusal = error
     finally:
         record(name, refusal)
     return original(*args, **kwargs)
+
+
+def _take_jit(kwargs: dict[str, Any]) -> Any:
+    """Remove the setting, which SciPy does not know, and return it."""
+    if not isinstance(options := kwargs.get("options"), dict) or "jit" not in options:
+        return kwargs.pop("jit", None)
+    kwargs["options"] = dict(options)
+    return kwargs["options"].pop("jit")
 
 
 @cache
