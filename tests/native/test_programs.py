@@ -58,7 +58,8 @@ np.exp(series * s).values; np.mean((a - series) ** 2); (frame.u * s + frame["v"]
 series[series > 0.5].iloc[0] * a
 np.convolve(a, M[0, :2], "same"); np.convolve(a, b[:4], "valid"); np.convolve(a[:90], b[:80]) / 80
 integrate.cumulative_trapezoid(a, d, initial=0) / a.size; s * spline(d)
-stats.multivariate_normal.logpdf(np.c_[a, b, d], M[0], S); stats.multivariate_normal(cov=S).pdf(D[0])
+stats.multivariate_normal.logpdf(np.c_[a, b, d], M[0], S)
+stats.multivariate_normal(cov=S).pdf(D[0])
 """
 SHORT = """
 M @ M; M.T @ D; D.T @ M; M @ D.T; D.dot(M[0]); M[0] @ D; M.sum(0); M.sum(axis=1, keepdims=True) * D

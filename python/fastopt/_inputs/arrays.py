@@ -13,6 +13,7 @@ Array = NDArray[np.float64]
 
 # As the bindings name it.
 GRADIENT = "the gradient"
+_PLAIN_NUMBERS = frozenset({float, int, np.float64})
 
 
 def is_pydata_sparse(values: object) -> bool:
@@ -126,6 +127,9 @@ def as_floats(values: object, name: str, *, given: bool = False) -> Array:
         flags = values.flags
         if flags.c_contiguous and flags.aligned:
             return values
+    # A start or a bound usually comes as a few plain numbers, which hide nothing.
+    if isinstance(values, (list, tuple)) and _PLAIN_NUMBERS.issuperset(map(type, values)):
+        return np.array(values, np.float64)
     array = np.asarray(as_numbers(values, name, given=given), dtype=np.float64, order="C")
     return array if array.flags.aligned else array.copy()
 

@@ -37,8 +37,8 @@ def natively(
     def run() -> Result:
         result, recording = solve(), objective.recording
         assert recording is not None
-        x = result["x"]
-        is_stuck = not result["jac"].all() and ((result["jac"] == 0) & (x == start)).any()
+        x, slopes = result["x"], result["jac"]
+        is_stuck = np.count_nonzero(slopes) < x.size and ((slopes == 0) & (x == start)).any()
         review(jit, recording, result["reason"], options, is_stuck)
         penalty = float(np.sum(options["l1"] * np.abs(x))) if "l1" in options else 0.0
         native = recording.values(x).item() if penalty else float(result["fun"])

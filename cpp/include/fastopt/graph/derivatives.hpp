@@ -98,7 +98,7 @@ class Derivatives : Slopes {
       case Op::solve:
         sum = mapped(terms_[node.operands[2]], n * n,
                      [&](Id dA) { return product(dA, id, n, {node.flips[0]}); });
-        return through(1, plus(terms_[b], times(sum, {number(-1)})));
+        return through(1, plus(terms_[b], times(sum, {Graph::minus_one})));
       case Op::log_det:
         return total(times(terms_[node.operands[2]], inverse_transpose(node)), n * n);
       case Op::cholesky:
@@ -181,7 +181,7 @@ class Derivatives : Slopes {
       case Op::solve:
         give_mapped(b, [&](Id w) { return graph_.solve(c, w, n, !node.flips[0]); });
         return give_mapped(c, [&](Id w) {
-          const Id back = chain(number(-1), graph_.solve(c, w, n, !node.flips[0]));
+          const Id back = chain(Graph::minus_one, graph_.solve(c, w, n, !node.flips[0]));
           return node.flips[0] ? product(id, back, node.size / n, {false, true})
                                : product(back, id, node.size / n, {false, true});
         });

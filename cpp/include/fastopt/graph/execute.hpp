@@ -82,7 +82,7 @@ inline void execute_whole(const Graph& graph, const Node& node, const auto& valu
       return factor_lu(a, n, out);
     case Op::solve:
       std::copy_n(values(second), node.size, out);
-      return solve_lu(a, n, node.flips[0], node.size / n, out);
+      return solve_factored(a, n, node.flips[0], node.flips[1], node.size / n, out);
     case Op::log_det:
       *out = 0;
       for (Index k = 0; k < n; ++k) *out += std::log(std::abs(a[k * n + k]));

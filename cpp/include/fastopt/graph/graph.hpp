@@ -10,6 +10,7 @@
 #include <map>
 #include <memory>
 #include <stdexcept>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -26,12 +27,14 @@ struct Unfit : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-/// The direction of a derivative has an entry for each variable, and the weights one for each value.
+/// The direction of a derivative has an entry for each variable, and the weights one for each
+/// value.
 enum class Input : std::uint8_t { variables, direction, weights };
 
 struct Node {
   Op op;
-  /// Whether the first and the second operand are transposed, or a `cumsum` runs backwards.
+  /// Whether each factor of a product is transposed, whether a `cumsum` runs backwards, or whether
+  /// the matrix of a `solve` is transposed and whether it is lower triangular.
   std::array<bool, 2> flips{};
   /// Whether it has a slope by the variables, which a comparison of them has not.
   bool varies = false;
@@ -44,7 +47,14 @@ struct Node {
   /// a product, the order of a matrix, an Input, or a place in one of the graph's tables.
   Index detail = 0;
 
-  bool operator==(const Node&) const = default;
+  /// The rest follows from these. The default comparison would call memcmp for each array.
+  bool operator==(const Node& other) const {
+    const auto key = [](const Node& a) {
+      return std::tie(a.operands[0], a.operands[1], a.operands[2], a.detail, a.op, a.size,
+                      a.flips[0], a.flips[1]);
+    };
+    return key(*this) == key(other);
+  }
 
   [[nodiscard]] bool is_elementwise() const { return op <= Op::foreign; }
   [[nodiscard]] bool is_number() const { return op == Op::constant && size == 1; }
@@ -69,7 +79,8 @@ class Graph {
  public:
   static constexpr Id zero = 0;
   static constexpr Id one = 1;
-  static constexpr Id variables = 2;
+  static constexpr Id minus_one = 2;
+  static constexpr Id variables = 3;
 
   // Copies of a graph share the numbers and the places.
   std::vector<const double*> arrays;
@@ -83,6 +94,7 @@ class Graph {
     nodes_.reserve(slots_.size() / 2);
     number(0);
     number(1);
+    number(-1);
     input(Input::variables, n);
   }
 
@@ -123,7 +135,9 @@ class Graph {
     return found;
   }
 
-  Id number(double value) { return add({.op = Op::constant, .detail = std::bit_cast<Index>(value)}); }
+  Id number(double value) {
+    return add({.op = Op::constant, .detail = std::bit_cast<Index>(value)});
+  }
 
   /// The numbers are read in place, and must outlive the graph.
   Id borrow(const double* numbers, Index size) {
@@ -224,7 +238,9 @@ class Graph {
 
   /// The solution of A X = B for a matrix of this order, or that with the transpose of A.
   Id solve(Id A, Id B, Index order, bool is_transposed = false) {
-    return whole(Op::solve, {factors(A, order), B, A}, size(B), order, {is_transposed});
+    const bool is_lower = nodes_[A].op == Op::cholesky;
+    return whole(Op::solve, {is_lower ? A : factors(A, order), B, A}, size(B), order,
+                 {is_transposed, is_lower});
   }
 
   Id log_det(Id A, Index order) {
@@ -274,7 +290,8 @@ class Graph {
     slot = count();
     nodes_.push_back(node);
     longest_ = std::max(longest_, node.size);
-    if (longest_ > std::numeric_limits<Places::value_type>::max()) throw Unfit("an array is too long");
+    if (longest_ > std::numeric_limits<Places::value_type>::max())
+      throw Unfit("an array is too long");
     require_room(0);
     if (2 * nodes_.size() > slots_.size()) {
       slots_.assign(4 * slots_.size(), -1);

@@ -89,7 +89,9 @@ inline void factor_lu(const double* A, Index n, double* lu) {
 }
 
 /// Overwrites X, which is n x cols, with the solution for these factors or for their transpose.
-inline void solve_lu(const double* lu, Index n, bool is_transposed, Index cols, double* X) {
+/// A matrix that `is_lower` triangular is its own only factor.
+inline void solve_factored(const double* lu, Index n, bool is_transposed, bool is_lower, Index cols,
+                           double* X) {
   std::vector<double> weights(n);
   const auto eliminate = [&](Index i, Range known, bool has_pivot) {
     for (Index k = known.first; k < known.end(); ++k)
@@ -98,6 +100,11 @@ inline void solve_lu(const double* lu, Index n, bool is_transposed, Index cols, 
                     weights.data() + known.first, X + i * cols);
     for (Index j = 0; has_pivot && j < cols; ++j) X[i * cols + j] /= lu[i * n + i];
   };
+  if (is_lower) {
+    for (Index k = 0; k < n; ++k)
+      is_transposed ? eliminate(n - 1 - k, {n - k, k}, true) : eliminate(k, {0, k}, true);
+    return;
+  }
   const auto exchange = [&](Index k) {
     const auto pivot = static_cast<Index>(lu[n * n + k]);
     if (pivot != k) std::swap_ranges(X + k * cols, X + (k + 1) * cols, X + pivot * cols);

@@ -53,7 +53,7 @@ class Slopes {
     switch (node.op) {
       case Op::copy:
       case Op::add: return {one};
-      case Op::subtract: return {k == 0 ? one : number(-1)};
+      case Op::subtract: return {k == 0 ? one : Graph::minus_one};
       case Op::multiply:
       case Op::chain: return term(k == 0 ? b : a);
       case Op::divide: return k == 0 ? inverse(b) : times(scaled(-1, y), inverse(b));
@@ -106,7 +106,8 @@ class Slopes {
       const auto watch = [&](Id p, Id q) { count = add(count, graph_.sum(of(Op::equal, p, q))); };
       if (node.op == Op::minimum || node.op == Op::maximum) watch(a, b);
       if (node.op == Op::hypot) watch(id, Graph::zero);
-      if (node.op == Op::abs || node.op == Op::sqrt || node.op == Op::cbrt || node.op == Op::power) {
+      if (node.op == Op::abs || node.op == Op::sqrt || node.op == Op::cbrt ||
+          node.op == Op::power) {
         if (graph_[a].varies) watch(a, Graph::zero);
       }
     }
@@ -117,7 +118,7 @@ class Slopes {
   Id number(double value) { return graph_.number(value); }
   Id of(Op op, Id a, Id b = Graph::zero) { return graph_.apply(op, a, b); }
   Id add(Id a, Id b) { return of(Op::add, a, b); }
-  Id chain(Id a, Id b) { return of(Op::chain, a, b); }
+  Id chain(Id a, Id b) { return a == Graph::one ? b : b == Graph::one ? a : of(Op::chain, a, b); }
   Term scaled(double factor, Id a) { return times({number(factor)}, term(a)); }
 
   Graph& graph_;
@@ -127,7 +128,7 @@ class Slopes {
   Id negation(Id truth) { return of(Op::equal, truth, Graph::zero); }
   Id inverse_of(Id a) { return of(Op::divide, Graph::one, a); }
   Term inverse(Id a) { return term(inverse_of(a)); }
-  Id bell(Id a) { return of(Op::exp, of(Op::multiply, number(-1), square(a))); }
+  Id bell(Id a) { return of(Op::exp, of(Op::multiply, Graph::minus_one, square(a))); }
 
   Id one_minus_square(Id a) {
     return of(Op::multiply, of(Op::subtract, Graph::one, a), add(Graph::one, a));
