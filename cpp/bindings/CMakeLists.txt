@@ -23,10 +23,9 @@ target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=inline-uni
 set_target_properties(_core PROPERTIES VISIBILITY_INLINES_HIDDEN ON UNITY_BUILD_MODE GROUP)
 
 # A unity build has two translation units of about equal cost, whose files share the most templates.
-set_source_files_properties(${sources} PROPERTIES UNITY_GROUP minimizing)
-set_source_files_properties(fitting.cpp fit_batch.cpp root.cpp cg.cpp matrices.cpp online.cpp more_methods.cpp
-  PROPERTIES UNITY_GROUP fitting)
-set_source_files_properties(copier.cpp traced.cpp tracing.cpp PROPERTIES UNITY_GROUP tracing)
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP solvers)
+set_source_files_properties(objectives.cpp blocks.cpp matrices.cpp cg.cpp online.cpp options.cpp instructions.cpp module.cpp
+  copier.cpp traced.cpp tracing.cpp recording.cpp functions.cpp covariance.cpp PROPERTIES UNITY_GROUP objectives)
 
 # Only the kernels are compiled for each instruction set. They include neither Eigen nor anything
 # else with inline code, of which the linker might keep a copy that this processor cannot run.

@@ -20,18 +20,19 @@ class CurveRow final : public detail::Function<double> {
   detail::CurveData<double> data;
   Model model = nullptr;
   const double* x = nullptr;
-  std::shared_ptr<detail::graph::Recording> recording;
+  /// In the place of the model: a recording that is on loan, and its values.
+  std::shared_ptr<PythonRecording> loan;
+  std::shared_ptr<detail::Function<double>> recorded;
 
  private:
   void jacobian(const Vec& parameters, Index m, detail::Jacobian<double>& out) override {
-    recording->jacobian(parameters, out.make_dense(m, parameters.size()));
+    recorded->jacobian(parameters, m, out);
     data.weigh(out.dense);
   }
 
   void values(const Vec& parameters, Vec& r) override {
-    if (recording) {
-      r.resize(data.points);
-      recording->values(parameters, r.data());
+    if (recorded) {
+      recorded->values(parameters, r);
       return data.residuals(r.data(), r);
     }
     // The function gets a copy, which it may spoil, and what it leaves unwritten shows.
@@ -124,14 +125,10 @@ void fit_batch(py::handle model, py::handle jac, const Array& y, const std::opti
   // NOLINTNEXTLINE(performance-no-int-to-ptr): Python passes addresses as integers.
   first.model = reinterpret_cast<CurveRow::Model>(std::get<0>(compiled));
   first.x = std::get<1>(compiled).data();
-  if (!jac.is_none()) first.derivative = detail::Derivative::given;
-  std::optional<Copies> copies;
-  if (py::isinstance<PythonRecording>(model)) {
-    const auto& recording = model.cast<const PythonRecording&>();
-    copies.emplace(recording);
-    first.is_exact = recording.order > 0;
-    if (first.is_exact) first.derivative = detail::Derivative::given;
-  }
+  auto* const recording =
+      py::isinstance<PythonRecording>(model) ? &model.cast<PythonRecording&>() : nullptr;
+  first.is_exact = recording != nullptr && recording->order > 0;
+  if (!jac.is_none() || first.is_exact) first.derivative = detail::Derivative::given;
   // Bad settings are refused even if no row is ever run.
   const detail::Fit<double> check(first, Vec::Zero(rows.size), settings.fit, settings.shared);
 
@@ -142,7 +139,10 @@ void fit_batch(py::handle model, py::handle jac, const Array& y, const std::opti
     CurveRow curve = first;
     curve.data.y += row * m;
     if (sigma && sigma->size() > m) curve.data.sigma += row * m;
-    if (copies) curve.recording = copies->lend(row);
+    if (recording != nullptr) {
+      curve.loan = recording->lend(row);
+      curve.recorded = curve.loan->as_function(false);
+    }
     curve.x += row * std::get<2>(compiled);
     return std::make_unique<CurveFit>(std::move(curve), x0, settings.fit, std::move(shared),
                                       covariances, absolute_sigma);
@@ -157,7 +157,7 @@ void fit_batch(py::handle model, py::handle jac, const Array& y, const std::opti
   const double bytes = sizeof(CurveFit) + detail::vector_bytes<double>(m, 2 * n + 6) +
                        detail::vector_bytes<double>(rows.size, 3 * n + 60);
   Batch batch(rows, settings.shared, make, watch, bytes);
-  if (first.model != nullptr || copies) {
+  if (first.model != nullptr || recording != nullptr) {
     const WithoutGil release;
     return batch.solve_in_threads();
   }

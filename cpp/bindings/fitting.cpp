@@ -1,10 +1,7 @@
-// Least-squares fits, and error bars.
-#include "constraints.hpp"
-#include "fastopt/constrained/covariance.hpp"
+// Least-squares fits.
 #include "fastopt/fitting/fit.hpp"
 #include "function.hpp"
 #include "options.hpp"
-#include "problem.hpp"
 
 namespace fastopt::bindings {
 namespace {
@@ -25,7 +22,7 @@ void have_last_word(PythonFunction& real, PythonRecording& recording, FitResult<
     if (!error.matches(PyExc_Exception)) throw;
     throw detail::graph::Unfit("it raises an exception at the answer");
   }
-  if (!agrees(recording, residuals, result.residuals, result.x, start))
+  if (!recording.agrees(residuals, result.residuals, result.x, start))
     throw detail::graph::Unfit("its real value differs from the graph's");
   result.residuals.swap(residuals);
 }
@@ -42,8 +39,7 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
   }
   PythonFunction real(reader);
   PythonRecording* const recording = recording_of(reader);
-  std::optional<detail::RecordedFunction> native;
-  if (recording != nullptr) native.emplace(*recording, recording->order > 0, !sparsity.is_none());
+  const auto native = recording != nullptr ? recording->as_function(!sparsity.is_none()) : nullptr;
   detail::CurveData<double> data;
   std::tuple<py::object, py::object, std::optional<Array>, std::optional<Array>> given;
   if (!curve.is_none()) {
@@ -65,8 +61,7 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
 
   const detail::ThreadScope scope(0, !native);
   const HearingSignals hearing;
-  run.emplace(native ? static_cast<detail::Function<double>&>(*native) : real, view(x0),
-              settings.fit, std::move(settings.shared));
+  run.emplace(native ? *native : real, view(x0), settings.fit, std::move(settings.shared));
   run->problem.scales.data_norm = data.norm();
   const py::object signal = solve_until_interrupted(run->driver, !native);
   const Vec root_weights = run->root_weights();
@@ -91,28 +86,8 @@ py::tuple fit(py::handle reader, py::handle curve, const Array& x0, const py::di
       result.iterations, result.evaluations, result.gradient_evaluations, calls, signal);
 }
 
-py::tuple covariance(const Problem& problem, const std::optional<Array>& hessian, const Array& x,
-                     py::handle box, const py::list& blocks) {
-  const auto oracle = problem.make_oracle(x.size());
-  Matrix<double> given;
-  if (hessian) given = Matrix<double>::Map(hessian->data(), x.size(), x.size());
-  std::vector<Constraint<double>> constraints;
-  for (const py::handle block : blocks) constraints.push_back(read_constraint(block));
-  Covariance<double> found =
-      constraints.empty()
-          ? detail::HessianInverter<double>(*oracle, view(x), read_box(box), std::move(given))
-                .invert()
-          : detail::constrained_covariance<double>(*oracle, view(x), read_box(box), constraints,
-                                                   given);
-  return py::make_tuple(move_to_numpy(std::move(found.matrix)), found.held, found.undetermined,
-                        found.distance, found.error);
-}
-
 }  // namespace
 
-void bind_fitting(py::module_& module) {
-  module.def("covariance", &covariance);
-  module.def("fit", &fit);
-}
+void bind_fitting(py::module_& module) { module.def("fit", &fit); }
 
 }  // namespace fastopt::bindings

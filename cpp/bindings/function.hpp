@@ -202,7 +202,7 @@ class PythonFunction final : public detail::Function<double> {
 inline std::unique_ptr<detail::Function<double>> read_function(py::handle reader, bool is_sparse) {
   PythonRecording* const recording = recording_of(reader);
   if (recording == nullptr) return std::make_unique<PythonFunction>(reader);
-  return std::make_unique<detail::RecordedFunction>(*recording, recording->order > 0, is_sparse);
+  return recording->as_function(is_sparse);
 }
 
 /// Returns the KeyboardInterrupt that ended the run, or None.

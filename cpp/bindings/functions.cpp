@@ -94,8 +94,7 @@ class PythonProblem final : public Problem {
       : reader_(std::move(reader)), model_(std::move(model)) {}
 
   [[nodiscard]] std::unique_ptr<detail::Oracle<double>> make_oracle(Index n) const override {
-    if (PythonRecording* const recording = recording_of(reader_))
-      return std::make_unique<detail::RecordedOracle>(*recording, recording->order);
+    if (PythonRecording* const recording = recording_of(reader_)) return recording->as_oracle();
     if (model_.is_none()) return std::make_unique<PythonOracle>(reader_, n);
     return std::make_unique<BlockOracle<PythonOracle>>(reader_, model_, n);
   }

@@ -27,7 +27,7 @@ class OutOfTime final : public detail::GradientMethod<double> {
 class Minimization final : public detail::Job<double> {
  public:
   /// What its objective reads, if that is a recording.
-  std::shared_ptr<detail::graph::Recording> loan;
+  std::shared_ptr<PythonRecording> loan;
 
   /// It writes its gradient, and the number of them, to its row of the last two.
   Minimization(std::unique_ptr<detail::Oracle<double>> objective, const VectorView<double>& x0,
@@ -83,8 +83,8 @@ Batch::Give supply(py::handle evaluate, const Batch::Jobs& jobs) {
   };
 }
 
-/// `objective` is a CompiledProblem, a recording, or a function for `supply`. Unless `differences` is None, the
-/// gradients are estimated as that reader says.
+/// `objective` is a CompiledProblem, a recording, or a function for `supply`. Unless `differences`
+/// is None, the gradients are estimated as that reader says.
 void solve_batch(py::handle objective, py::handle differences, const std::string& name,
                  const py::dict& options, const py::dict& results) {
   const Settings settings = read_settings(options, name);
@@ -94,11 +94,8 @@ void solve_batch(py::handle objective, py::handle differences, const std::string
   const auto* compiled = py::isinstance<CompiledProblem>(objective)
                              ? &objective.cast<const CompiledProblem&>()
                              : nullptr;
-  const auto* recording = py::isinstance<PythonRecording>(objective)
-                              ? &objective.cast<const PythonRecording&>()
-                              : nullptr;
-  std::optional<Copies> copies;
-  if (recording != nullptr) copies.emplace(*recording);
+  auto* const recording =
+      py::isinstance<PythonRecording>(objective) ? &objective.cast<PythonRecording&>() : nullptr;
   std::optional<PythonFunction> values;
   if (!differences.is_none()) values.emplace(differences);
   const auto make = [&, gradients = column<double>(results, "jac"),
@@ -106,8 +103,8 @@ void solve_batch(py::handle objective, py::handle differences, const std::string
                         Index row, const VectorView<double>& x0, Options<double> shared) {
     std::unique_ptr<detail::Oracle<double>> oracle;
     if (compiled != nullptr) oracle = compiled->for_row(row, rows.size);
-    auto loan = copies ? copies->lend(row) : nullptr;
-    if (loan) oracle = std::make_unique<detail::RecordedOracle>(*loan, recording->order);
+    auto loan = recording != nullptr ? recording->lend(row) : nullptr;
+    if (loan) oracle = loan->as_oracle();
     if (values) oracle = std::make_unique<detail::EstimatedGradient<double>>(*values, rows.size);
     if (oracle == nullptr) oracle = std::make_unique<detail::Oracle<double>>();
     const bool is_late = shared.max_seconds == 0.0;
@@ -129,7 +126,7 @@ void solve_batch(py::handle objective, py::handle differences, const std::string
                        detail::vector_bytes<double>(rows.size, vectors);
 
   Batch batch(rows, settings.shared, make, [](Index /*finished*/) { raise_signals(); }, bytes);
-  if (compiled != nullptr || copies) {
+  if (compiled != nullptr || recording != nullptr) {
     const WithoutGil release;
     return batch.solve_in_threads();
   }

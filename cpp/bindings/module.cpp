@@ -43,6 +43,7 @@ PYBIND11_MODULE(_core, module) {
   bind_solver(module);
   bind_batch(module);
   bind_fitting(module);
+  bind_covariance(module);
   bind_fit_batch(module);
   bind_root(module);
   bind_online(module);

@@ -2,9 +2,9 @@
 #include "fastopt/driver/driver.hpp"
 #include "fastopt/driver/migration.hpp"
 #include "fastopt/fitting/path.hpp"
+#include "function.hpp"
 #include "methods.hpp"
 #include "problem.hpp"
-#include "recording.hpp"
 
 namespace fastopt::bindings {
 namespace {
@@ -55,7 +55,7 @@ class Solver {
     if (!shared.mu && !oracle_->can.convex && !oracle_->can.quadratic) shared.mu = given.known_mu;
     if (problem != nullptr) shared.interrupt = raise_signals;
     const auto is_native = [](const Constraint<double>& rows) {
-      return rows.linear || dynamic_cast<const detail::RecordedFunction*>(rows.bound.get());
+      return rows.linear || (rows.bound && !dynamic_cast<const PythonFunction*>(rows.bound.get()));
     };
     native_ = native_ && std::ranges::all_of(shared.constraints, is_native) && !shared.prox;
     sharing_ = !native_ || shared.callback;

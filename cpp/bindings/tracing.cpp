@@ -213,64 +213,12 @@ void bind_arrays(py::module_& module) {
   module.def("decide", [](py::handle t) { return session().tape.decide_all(whole_node(t)); });
 }
 
-void bind_recording(py::module_& module) {
-  module.def("record", &begin);
-  py::class_<PythonRecording>(module, "Recording", py::module_local())
-      .def_readwrite("order", &PythonRecording::order)
-      .def("has_branches", [](const PythonRecording& self) { return self.path().has_branches(); })
-      .def("has_edges", [](const PythonRecording& self) { return self.path().has_edges(); })
-      .def("agrees",
-           [](PythonRecording& self, const Array& real, const Array& native, const Array& x,
-              const Array& start, Index row) {
-             self.row = row;
-             return agrees(self, view(real), view(native), self.point(x), self.point(start));
-           })
-      .def(
-          "values",
-          [](PythonRecording& self, const Array& x, Index row) {
-            py::array_t<double> out(self.path().rows());
-            self.row = row;
-            self.values(self.point(x), out.mutable_data());
-            return out;
-          },
-          py::arg("x"), py::arg("row") = 0)
-      .def("values_of_rows",
-           [](PythonRecording& self, const Array& points, Index first_row) {
-             py::array_t<double> out({points.shape(0), self.path().rows()});
-             Vec x(self.path().cols());
-             detail::require(points.shape(1) == x.size(), "the points have the wrong length");
-             for (Index k = 0; k < points.shape(0); ++k) {
-               self.row = first_row + k;
-               self.values(x = Vec::Map(points.data(k), x.size()), out.mutable_data(k));
-             }
-             return out;
-           })
-      .def("jacobian",
-           [](PythonRecording& self, const Array& x) {
-             Matrix<double> out(self.path().rows(), x.size());
-             self.jacobian(self.point(x), out);
-             return py::object(move_to_numpy(std::move(out)).attr("T"));
-           })
-      .def("hessian", [](PythonRecording& self, const Array& x) {
-        detail::require_room(2 * detail::square_bytes<double>(x.size()), "use fewer",
-                             "a Hessian of ", x.size(), " variables");
-        Matrix<double> out(x.size(), x.size());
-        const Vec point = self.point(x);
-        {
-          const WithoutGil release;
-          self.hessian(point, out);
-        }
-        return move_to_numpy(std::move(out));
-      });
-}
-
 }  // namespace
 }  // namespace tracing
 
 void bind_tracing(py::module_& parent) {
   using namespace tracing;
   py::module_ module = parent.def_submodule("tracing");
-  module.attr("rounding") = graph::rounding;
   module.attr("Operators") = make_operators();
   module.def("use", [](const py::kwargs& given) {
     const auto kept = [&](const char* name) { return py::object(given[name]).release(); };
@@ -308,6 +256,7 @@ void bind_tracing(py::module_& parent) {
       "scatter largest cumsum product correlate lu solve log_det cholesky";
   bind_arrays(module);
   bind_recording(module);
+  module.def("record", &begin);
 }
 
 }  // namespace fastopt::bindings

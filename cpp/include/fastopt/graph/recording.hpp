@@ -24,12 +24,10 @@ class Recording {
   /// Is called, unless it is null, where a derivative is not finite or the chain rule may fail.
   void (*on_singularity)() = [] { throw NoSlope("its derivative is not defined at a point"); };
 
+  /// A function without branches needs no way to record it again.
   Recording(std::unique_ptr<Path> first, Record record) : record_(std::move(record)) {
     paths_.push_back(std::move(first));
   }
-  /// For another thread, of a function without branches.
-  Recording(const Recording& other) { paths_.push_back(std::make_unique<Path>(other.path())); }
-  Recording& operator=(const Recording&) = delete;
 
   /// The last that was taken.
   [[nodiscard]] const Path& path() const { return *paths_.front(); }
