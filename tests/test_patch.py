@@ -210,7 +210,7 @@ def test_the_status_and_fields_are_scipys(method, maxiter):
     assert type(ours) is OptimizeResult
     assert (ours.status, ours.success) == (theirs.status, theirs.success)
     if method != "trust-constr":
-        assert ours.keys() == theirs.keys() | {"reason"}
+        assert ours.keys() == theirs.keys() | {"reason", "jit"}
 
 
 def test_the_default_method_is_scipys():

@@ -38,7 +38,7 @@ struct Node {
   std::array<bool, 2> flips{};
   /// Whether it has a slope by the variables, which a comparison of them has not.
   bool varies = false;
-  /// Whether it depends on an array of constants.
+  /// Whether it depends on an array of constants that is longer than x, and so is no mere scale.
   bool has_data = false;
   /// Those that are not used are the first node, which is zero.
   std::array<Id, 3> operands{};
@@ -142,7 +142,8 @@ class Graph {
   /// The numbers are read in place, and must outlive the graph.
   Id borrow(const double* numbers, Index size) {
     if (size == 1) return number(*numbers);
-    return add({.op = Op::constant, .has_data = true, .size = size, .detail = enter(numbers)});
+    const bool is_data = size > nodes_[variables].size;
+    return add({.op = Op::constant, .has_data = is_data, .size = size, .detail = enter(numbers)});
   }
 
   Id constant(std::vector<double> numbers) {

@@ -69,7 +69,7 @@ class Slopes {
       case Op::sin: return term(of(Op::cos, a));
       case Op::cos: return scaled(-1, of(Op::sin, a));
       case Op::tanh: return squared_secant(a);
-      case Op::power: return k == 0 ? times(term(b), term(chain(y, inverse_of(a))))
+      case Op::power: return k == 0 ? times(term(b), term(lower_power(y, a, b)))
                                     : term(chain(y, of(Op::log, a)));
       case Op::tan: return term(add(one, square(y)));
       case Op::asin: return inverse(of(Op::sqrt, one_minus_square(a)));
@@ -132,6 +132,13 @@ class Slopes {
 
   Id one_minus_square(Id a) {
     return of(Op::multiply, of(Op::subtract, Graph::one, a), add(Graph::one, a));
+  }
+
+  /// a^(b - 1), from y = a^b. A second power would cost as much as the first.
+  Id lower_power(Id y, Id a, Id b) {
+    const Id at_zero = graph_.apply(Op::select, of(Op::less, b, Graph::one),
+                                    number(infinity<double>), of(Op::equal, b, Graph::one));
+    return graph_.apply(Op::select, negation(a), at_zero, of(Op::divide, y, a));
   }
 
   /// 1 - tanh^2 would lose all of its digits in the tails.
