@@ -35,7 +35,8 @@ def _fit(residuals, truth, start, loss="linear", f_scale=1.0):
     best = polished(truth)
 
     def distance(p):
-        if not np.isfinite(cost(p)):
+        # A bounded loss hides residuals so large that SciPy overflows on them.
+        if not np.isfinite(cost(p)) or abs(residuals(p) / f_scale).max() > 1e75:
             return np.inf
         nearest = best if loss == "linear" else polished(p)
         return (cost(p) / cost(nearest) - 1) / EXCESS

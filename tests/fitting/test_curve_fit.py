@@ -77,7 +77,7 @@ def test_missing_data():
 
 def test_a_failure_raises():
     with pytest.raises(RuntimeError, match="Optimal parameters not found"):
-        fastopt.curve_fit(peak, T, Y, START, maxfev=6)
+        fastopt.curve_fit(peak, T, Y, START, maxfev=2)
 
 
 @pytest.mark.parametrize(("f", "jac"), [(peak, None), (peak, peak_jacobian), (compiled_peak, None)])

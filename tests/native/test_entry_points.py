@@ -239,3 +239,11 @@ def test_another_thread_runs_and_can_interrupt():
     with pytest.raises(KeyboardInterrupt) as caught:
         fastopt.minimize(slow, [1.0], method="gd", options=ENDLESS)
     assert caught.value.result.jit and caught.value.result.reason == "interrupted"
+
+
+def test_a_long_fit_has_the_covariance_of_its_answer():
+    y = decay(LONG, 3, 0.7) + 0.02 * rng.standard_normal(LONG.size)
+    (height, rate), found = fastopt.curve_fit(decay, LONG, y, [2, 1], 0.02, True, jit=True)
+    J = np.transpose([decay(LONG, 1, rate), -LONG * decay(LONG, height, rate)]) / 0.02
+    assert found == pytest.approx(np.linalg.inv(J.T @ J), rel=1e-3)
+    assert abs(found @ J.T @ (decay(LONG, height, rate) - y) / 0.02).max() < 1e-6

@@ -34,7 +34,6 @@ provide(
     "array_equal unwrap angle hanning hamming polyfit finfo iinfo dtype issubdtype result_type "
     "int32 int64 intp int_ bool_ uint8 float32 complex128 floating integer number generic ndarray",
 )
-provide(np.fft, "fft ifft rfft irfft fftfreq rfftfreq fftshift")
 # Its garbage might look like a box.
 STAND_INS[id(np.empty)] = STAND_INS[id(np.zeros)]
 as_methods(np, "argsort argmax argmin searchsorted")

@@ -161,7 +161,6 @@ def polyval(p: Any, x: Any) -> Any:
     return total
 
 
-rule(np.polynomial.polynomial, "polyval")(lambda x, c: polyval(as_traced(c)[::-1], x))
 provide(np, "poly1d", lambda real: StandIn(real, lambda c: lambda x: polyval(c, x), True))
 
 

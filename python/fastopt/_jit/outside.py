@@ -15,7 +15,7 @@ from .distributions import as_distribution
 from .frames import Labelled
 from .library import StandIn
 from .linalg import polyval
-from .special import provide_scipy
+from .special import provide_late
 from .traced import (
     ATOMS,
     STAND_INS,
@@ -126,7 +126,7 @@ def _of_library(real: Any, kind: type) -> Any:
     if kind.__module__.startswith("scipy.interpolate.") and kind.__name__ in _SPLINES:
         return StandIn(real)
     if kind in (FunctionType, np.ufunc):
-        provide_scipy(real.__name__)
+        provide_late(real.__name__)
     return STAND_INS[id(real)] if id(real) in STAND_INS else Proxy(real)
 
 

@@ -1,4 +1,4 @@
-"""The functions of `scipy.special`, and a few more of SciPy's.
+"""The functions of `scipy.special`, and a few more from modules that fastopt does not import.
 
 The graph calls a ufunc's own inner loop. What is given here is its derivative. One without is still
 run natively, but by differences.
@@ -217,11 +217,12 @@ _ELSEWHERE: dict[str, dict[str, Any]] = {
         "trapezoid": reductions.trapezoid,
         "cumulative_trapezoid": _cumulative_trapezoid,
     },
+    "numpy.polynomial.polynomial": {"polyval": lambda x, c: linalg.polyval(as_traced(c)[::-1], x)},
     "scipy.optimize": {"rosen": _rosen},
 }
 
 
-def provide_scipy(name: str) -> None:
+def provide_late(name: str) -> None:
     """Enter the stand-in for a function of this name, if the program has imported it."""
     if "scipy.special" in sys.modules:
         provide_special()

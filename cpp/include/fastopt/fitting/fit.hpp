@@ -167,10 +167,10 @@ class Fit {
     if (Jacobian<Scalar>::is_wide(residuals.r.size(), n))
       require_memory(4 * square_bytes<Scalar>(n), "a covariance", n, "fit fewer parameters");
     if (!has_started()) return void(out.setConstant(n, n, not_a_number<Scalar>));
-    // A fit by differences ends on the Jacobian that its model has loaded.
+    // The fit may have ended on the Jacobian that its model has loaded.
     const auto& method = static_cast<const LevenbergMarquardt<Scalar>&>(*driver.algorithm().method);
     DenseEquations<Scalar>* loaded = method.model.dense_equations();
-    if (loaded && !problem.kept && problem.by_differences() && problem.loss.is_linear() &&
+    if (loaded && !problem.kept && !problem.retakes_jacobian() && problem.loss.is_linear() &&
         status(driver.run().outcome.reason) == 0)
       return loaded->invert(problem.idle, problem.cancelled, out);
     const Vector<Scalar> roots = root_weights();

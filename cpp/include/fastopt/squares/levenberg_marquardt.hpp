@@ -65,10 +65,9 @@ class LevenbergMarquardt final : public Method<Scalar> {
   void archive(Archive& /*archive*/) override { require(false, "a fit cannot be stored"); }
 
  private:
-  /// Only a Jacobian that is given is cheap enough to take again.
   Verdict observe_last_step(Run<Scalar>& run) {
     if (status_ == Status::found || !(run.trial.f <= run.current.f + noise)) return Verdict::stuck;
-    if (!problem_.by_differences()) {
+    if (problem_.retakes_jacobian()) {
       status_ = Status::found;
       return Verdict::again;
     }

@@ -54,6 +54,15 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
 
   [[nodiscard]] bool by_differences() const { return this->evaluator.by_differences(); }
 
+  /// Whether the Jacobian is taken again after the last step, which leaves it almost as it was. The
+  /// caller's own is. So is an exact one, unless it is so long that the fit would be much slower.
+  [[nodiscard]] bool retakes_jacobian() const {
+    constexpr Index many_rows = 10'000;
+    const bool is_long =
+        this->evaluator.function().is_exact && current.residuals.r.size() > many_rows;
+    return !by_differences() && !is_long;
+  }
+
   /// By the user's numbers.
   [[nodiscard]] std::vector<Index> undetermined() const {
     std::set<Index> both;
