@@ -32,6 +32,7 @@ def effects():
     items, table, seen, queue = [], {}, set(), collections.deque()
     defaults, counts = collections.defaultdict(int), collections.Counter()
     buffer, series, space = np.zeros(2), pd.Series([0.0]), types.SimpleNamespace(n=0)
+    mask = np.ones(2, bool)
     rng, ticks, total = np.random.default_rng(0), iter(range(10**6)), 0
     np.random.seed(0)  # noqa: NPY002
     random.seed(0)
@@ -69,6 +70,10 @@ def effects():
     def in_place(x):
         own = buffer
         own += 1
+
+    def on_a_mask(x):
+        own = mask
+        own &= x < 0.5
 
     def on_a_series(_):
         own = series
@@ -113,12 +118,12 @@ def effects():
     }
     for each in (by_global, by_nonlocal, by_attribute, by_default, through_a_view, in_place):
         ways[each.__name__] = each
-    ways |= {"series": on_a_series, "swallowed": swallowed}
+    ways |= {"series": on_a_series, "mask": on_a_mask, "swallowed": swallowed}
 
     def state():
         kept = items, table, seen, queue, defaults, counts, buffer, series, space, vars(holder)
         drawn = rng.random(), np.random.rand(), random.random(), next(ticks)  # noqa: NPY002
-        return repr((kept, drawn, Holder.n, CALLS, total, vars(by_attribute)))
+        return repr((kept, drawn, mask, Holder.n, CALLS, total, vars(by_attribute)))
 
     return ways, state
 

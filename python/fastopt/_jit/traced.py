@@ -182,7 +182,8 @@ def _operator(name: str, is_reflected: bool = False, is_in_place: bool = False) 
         result = STAND_INS[id(getattr(np, name))](*operands)
         if not is_in_place or self.ndim == 0:
             return result
-        if is_symbolic_truth(result):  # Boxes hold no truths, and views of a mask are rare.
+        # Boxes hold no truths, and views of a mask are rare. But one from outside must refuse.
+        if is_symbolic_truth(result) and (is_symbolic(self) or unwrap(self).flags.writeable):
             return result
         self[...] = result
         return self
