@@ -113,7 +113,7 @@ def print_work(name, verbose):
 
 
 def print_methods():
-    """Would Newton's method, on exact Hessians, be a better default?"""
+    """Would a Newton method, on exact derivatives, be a better default?"""
     from fit_problems import FITS
 
     methods = [None, "newton", "trust-exact", "newton-cg"]

@@ -80,7 +80,9 @@ def test_a_saddle_is_left(name, gradient, method, request):
     if (name, gradient, method) == ("one of many", True, "nesterov"):
         reason = "it leaves the saddle, but crawls on in the metric that it learnt there"
         request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    result = solve(f, x0, gradient, method=method, bounds=bounds, options={"maxiter": 3000})
+    # A recording would give it that gradient too.
+    options = {"maxiter": 3000, "jit": False if method == "nesterov" else None}
+    result = solve(f, x0, gradient, method=method, bounds=bounds, options=options)
     assert result.success, result.message
     assert lowest_curvature(f, result.x) > -1e-5
 

@@ -111,10 +111,8 @@ def covariance(
         with suppress(ValueError):
             exact = invert(recording.hessian(point))
             recording.order = 0 if recording.has_edges() else 1
-            probed = invert(None)
-            is_borne_out = np.allclose(
-                *(np.diag(each[0]) for each in (exact, probed)), _ACCURATE_ENOUGH, 0, True
-            )
+            variances, probed = exact[0].diagonal(), invert(None)[0].diagonal()
+            is_borne_out = np.allclose(variances, probed, _ACCURATE_ENOUGH, 0, equal_nan=True)
             if is_borne_out and not exact[2] and exact[3] <= _NEAR_ENOUGH:
                 return exact
         raise lack_of_slopes()

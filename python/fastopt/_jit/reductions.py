@@ -158,28 +158,27 @@ def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -
 Traced.METHODS["_logsumexp"] = StandIn(np.logaddexp, logsumexp, is_general=True)
 
 
-def _along(function: Rule) -> Rule:
-    """From a function that works along the last axis."""
+def _along(name: str, function: Rule) -> None:
+    """Enter a function that works along the last axis.
 
+    It takes constants too, as NumPy 1.23 would write into a read-only `out`.
+    """
+
+    @rule(np, name, is_general=True)
     def along(a: Any, axis: int | None = None) -> Any:
         if hasattr(type(a), "_map"):
             return a._map(lambda values: along(values, axis or 0), a)
-        a = as_traced(a)
+        if not is_symbolic(a := as_traced(a)):
+            return wrap(getattr(np, name)(unwrap(a), axis))
         if axis is None or a.ndim == 1:
             return function(ravel(a))
         return function(a.swapaxes(axis, -1)).swapaxes(axis, -1)
 
-    return along
 
-
-@rule(np, "cumsum")
-@_along
 def _cumsum(a: Any) -> Any:
     return tracing.whole(OP["cumsum"], a.shape, a, None, a.shape[-1], _PLAIN)
 
 
-@rule(np, "cumprod")
-@_along
 def _cumprod(a: Any) -> Any:
     """The scan of Hillis and Steele (1986), which needs no division."""
     a, reach = 1.0 * a, 1
@@ -187,6 +186,10 @@ def _cumprod(a: Any) -> Any:
         a[..., reach:] = a[..., reach:] * a[..., :-reach]
         reach *= 2
     return a
+
+
+_along("cumsum", _cumsum)
+_along("cumprod", _cumprod)
 
 
 @rule(np, "diff")

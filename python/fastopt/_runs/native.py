@@ -12,6 +12,9 @@ from .._inputs.function import Function
 from .._jit.attempts import attempt, is_wanted, review
 from .result import Result
 
+# The other Newton methods form the matrix, which costs less by differences of the exact gradient.
+_BY_PRODUCTS = "newton-cg", "trust-ncg", "trust-krylov"
+
 
 def natively(
     solve: Callable[[], Result],
@@ -48,6 +51,5 @@ def natively(
             each.last_word(x, each.recording.values(x), start)
         return result
 
-    traits = methods.TRAITS[method]
-    order = 0 if not traits.gradients else 2 if traits.hessians and not traits.constraints else 1
+    order = 2 if method in _BY_PRODUCTS else int(methods.TRAITS[method].gradients)
     return attempt(jit, functions, start, order, run, options)

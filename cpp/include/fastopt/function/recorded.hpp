@@ -48,7 +48,7 @@ class RecordedOracle final : public Oracle<double> {
  public:
   RecordedOracle(graph::Recording& recording, int order)
       : recording_(recording), values_(recording, false) {
-    can.hessian = can.hessian_product = order == 2;
+    can.hessian_product = order == 2;
     can.estimated_gradient = order == 0;
     if (order == 0)
       estimate_ = std::make_unique<EstimatedGradient<double>>(values_, recording.path().cols());
@@ -59,17 +59,6 @@ class RecordedOracle final : public Oracle<double> {
     if (need != Need::value) return void(point.f = recording_.gradient(point.x, point.g));
     recording_.values(point.x, &point.f);
     point.g.setConstant(not_a_number<double>);
-  }
-
-  void hessian(const V& x, Hessian<double>& out, Budget& budget) override {
-    ++budget.hessians;
-    const Index n = x.size();
-    if (out.dense.rows() != n)
-      require_memory(2 * square_bytes<double>(n), "a dense Hessian", n, "use newton-cg or l-bfgs");
-    out.is_sparse = false;
-    out.dense.resize(n, n);
-    const InterruptScope watched = budget.watch();
-    recording_.hessian(x, out.dense);
   }
 
   void hessian_product(const V& x, const V& v, V& out, Budget& budget) override {

@@ -144,8 +144,8 @@ class DecrementEstimator {
     const Scalar excess = unexplained - bent / 2;
     if (!given_.trusts_slopes && excess > 0 && excess * excess > 100 * tolerance_.accepted * bent)
       return settle_on(Finding::wrong_slope);
-    // The Newton methods look for negative curvature themselves, but a flat variable draws them off.
-    if (given_.explores && (!run_.budget.has_used_hessian() || suspect_count_ > 0)) {
+    // The Newton methods look for negative curvature themselves.
+    if (given_.explores && !run_.budget.has_used_hessian()) {
       V ties = break_ties(run_, hessian_.lengths());
       // A flat variable would take over every direction, and is looked at by itself.
       for (Index k = 0; k < std::ssize(suspects_) && ties.size() > 0; ++k) ties[suspects_[k]] = 0;
