@@ -16,7 +16,8 @@ std::unique_ptr<detail::Oracle<double>> PythonRecording::as_oracle() {
 std::shared_ptr<PythonRecording> PythonRecording::lend(Index problem) {
   const std::scoped_lock lock(mutex_);
   if (idle_.empty())
-    idle_.push_back(std::make_unique<PythonRecording>(std::make_unique<detail::graph::Path>(path()), nullptr));
+    idle_.push_back(
+        std::make_unique<PythonRecording>(std::make_unique<detail::graph::Path>(path()), nullptr));
   PythonRecording* const copy = idle_.back().release();
   idle_.pop_back();
   copy->row = problem;

@@ -13,7 +13,8 @@ py::tuple find_root(py::handle reader, const Array& x0, py::handle callback, con
   const auto read = read_function(reader, !band.is_none());
   detail::Function<double>& function = *read;
   const bool calls_python = recording_of(reader) == nullptr;
-  if (calls_python && reader.attr("is_paired").cast<bool>()) function.derivative = detail::Derivative::paired;
+  if (calls_python && reader.attr("is_paired").cast<bool>())
+    function.derivative = detail::Derivative::paired;
   SparseMatrix<double> pattern;
   if (!band.is_none()) {
     read_sparse(band, pattern);

@@ -21,8 +21,7 @@ bool is_plain_number(py::handle object) { return is_float(object) || PyLong_Chec
 py::object as_operand(py::handle operand) {
   if (as_traced(operand) != nullptr || is_plain_number(operand))
     return py::reinterpret_borrow<py::object>(operand);
-  return call_python(hooks.traced.attr(key<"_as_operand">()),
-                     operand);
+  return call_python(hooks.traced.attr(key<"_as_operand">()), operand);
 }
 
 bool is_not_implemented(py::handle object) { return object.ptr() == Py_NotImplemented; }
@@ -181,7 +180,8 @@ PyObject* subscript(PyObject* self, PyObject* index) {
     const Index n = t.shape.lengths[0];
     const auto i = py::cast<Index>(index);
     if (i < -n || i >= n) throw py::index_error("the index is out of bounds");
-    return make(session().tape.graph.slice(node_of(refresh(t)), i < 0 ? i + n : i, 1), {}, t.is_truth);
+    return make(session().tape.graph.slice(node_of(refresh(t)), i < 0 ? i + n : i, 1), {},
+                t.is_truth);
   });
 }
 
@@ -266,9 +266,9 @@ py::object elementwise(Op op, std::span<const py::handle> operands,
   for (std::size_t k = 0; k < operands.size(); ++k) in[k] = broadcast(lifted[k], shape);
   const bool is_truth = gives_truth(op, lifted);
   graph::Graph& graph = session().tape.graph;
-  const Id node = op == Op::foreign
-                      ? graph.foreign(loop, in[0], in[1], in[2])
-                      : graph.apply(is_truth && op == Op::add ? Op::maximum : op, in[0], in[1], in[2]);
+  const Id node = op == Op::foreign ? graph.foreign(loop, in[0], in[1], in[2])
+                                    : graph.apply(is_truth && op == Op::add ? Op::maximum : op,
+                                                  in[0], in[1], in[2]);
   return make(node, shape, is_truth, mask);
 }
 
@@ -276,28 +276,27 @@ py::object make_operators() {
   const auto entry = [](int number, auto* function) {
     return PyType_Slot{number, reinterpret_cast<void*>(function)};
   };
-  std::array slots{
-      entry(Py_nb_add, binary<Op::add, PyNumber_Add>),
-      entry(Py_nb_subtract, binary<Op::subtract, PyNumber_Subtract>),
-      entry(Py_nb_multiply, binary<Op::multiply, PyNumber_Multiply>),
-      entry(Py_nb_true_divide, binary<Op::divide, PyNumber_TrueDivide>),
-      entry(Py_nb_power, ignoring_modulus<binary<Op::power, raise_to>>),
-      entry(Py_nb_inplace_add, in_place<Op::add, PyNumber_Add>),
-      entry(Py_nb_inplace_subtract, in_place<Op::subtract, PyNumber_Subtract>),
-      entry(Py_nb_inplace_multiply, in_place<Op::multiply, PyNumber_Multiply>),
-      entry(Py_nb_inplace_true_divide, in_place<Op::divide, PyNumber_TrueDivide>),
-      entry(Py_nb_inplace_power, ignoring_modulus<in_place<Op::power, raise_to>>),
-      entry(Py_nb_negative, negative),
-      entry(Py_nb_absolute, absolute),
-      entry(Py_nb_bool, truth),
-      entry(Py_tp_richcompare, compare),
-      entry(Py_sq_length, length),
-      entry(Py_sq_item, item),
-      entry(Py_mp_subscript, subscript),
-      entry(Py_mp_ass_subscript, assign_entries),
-      entry(Py_tp_iter, iterate),
-      entry(Py_tp_dealloc, destroy),
-      PyType_Slot{}};
+  std::array slots{entry(Py_nb_add, binary<Op::add, PyNumber_Add>),
+                   entry(Py_nb_subtract, binary<Op::subtract, PyNumber_Subtract>),
+                   entry(Py_nb_multiply, binary<Op::multiply, PyNumber_Multiply>),
+                   entry(Py_nb_true_divide, binary<Op::divide, PyNumber_TrueDivide>),
+                   entry(Py_nb_power, ignoring_modulus<binary<Op::power, raise_to>>),
+                   entry(Py_nb_inplace_add, in_place<Op::add, PyNumber_Add>),
+                   entry(Py_nb_inplace_subtract, in_place<Op::subtract, PyNumber_Subtract>),
+                   entry(Py_nb_inplace_multiply, in_place<Op::multiply, PyNumber_Multiply>),
+                   entry(Py_nb_inplace_true_divide, in_place<Op::divide, PyNumber_TrueDivide>),
+                   entry(Py_nb_inplace_power, ignoring_modulus<in_place<Op::power, raise_to>>),
+                   entry(Py_nb_negative, negative),
+                   entry(Py_nb_absolute, absolute),
+                   entry(Py_nb_bool, truth),
+                   entry(Py_tp_richcompare, compare),
+                   entry(Py_sq_length, length),
+                   entry(Py_sq_item, item),
+                   entry(Py_mp_subscript, subscript),
+                   entry(Py_mp_ass_subscript, assign_entries),
+                   entry(Py_tp_iter, iterate),
+                   entry(Py_tp_dealloc, destroy),
+                   PyType_Slot{}};
   PyType_Spec spec{"fastopt._core.Operators", sizeof(Traced), 0,
                    Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_DISALLOW_INSTANTIATION,
                    slots.data()};

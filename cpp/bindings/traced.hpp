@@ -53,7 +53,9 @@ struct Shape {
     return shape;
   }
 
-  [[nodiscard]] std::vector<Index> list() const { return {lengths.begin(), lengths.begin() + rank}; }
+  [[nodiscard]] std::vector<Index> list() const {
+    return {lengths.begin(), lengths.begin() + rank};
+  }
   /// From the last axis, and 1 beyond the first.
   [[nodiscard]] Index back(Index k) const { return k < rank ? lengths[rank - 1 - k] : 1; }
   [[nodiscard]] Index size() const {
@@ -63,8 +65,8 @@ struct Shape {
 
 inline constexpr Id no_node = -1;
 
-/// It is a node of the graph, or else it holds a NumPy array of constants and boxes. NumPy then does
-/// its indexing and assignment, so that views and copies are exactly NumPy's. An array that is
+/// It is a node of the graph, or else it holds a NumPy array of constants and boxes. NumPy then
+/// does its indexing and assignment, so that views and copies are exactly NumPy's. An array that is
 /// read-only belongs to the user, and never changes.
 struct Traced {
   PyObject head;
@@ -116,7 +118,8 @@ inline py::object map_items(py::handle sequence, detail::FunctionRef<py::object(
 }
 
 inline Traced* as_traced(py::handle object) {
-  return Py_IS_TYPE(object.ptr(), traced_type()) ? reinterpret_cast<Traced*>(object.ptr()) : nullptr;
+  return Py_IS_TYPE(object.ptr(), traced_type()) ? reinterpret_cast<Traced*>(object.ptr())
+                                                 : nullptr;
 }
 
 inline py::object make(Id node, const Shape& shape, bool is_truth = false, Id mask = no_node) {
@@ -176,7 +179,8 @@ inline Traced& refresh(Traced& t) {
     t.array = array_of(*t.base).reshape(t.shape.list()).release().ptr();
     Py_CLEAR(t.base);
   }
-  if (t.array == nullptr || std::exchange(t.read_at, session().writes) == session().writes) return t;
+  if (t.array == nullptr || std::exchange(t.read_at, session().writes) == session().writes)
+    return t;
   const py::array array = array_of(t);
   if (!array.writeable()) return t;
   t.node = no_node;
@@ -239,14 +243,16 @@ inline py::object unwrap(Traced& t) {
 /// What NumPy can take in the place of anything that the function holds.
 inline py::object unwrap(py::handle thing) {
   if (Traced* t = as_traced(thing)) return unwrap(*t);
-  if (is_atom(thing) || PySlice_Check(thing.ptr())) return py::reinterpret_borrow<py::object>(thing);
+  if (is_atom(thing) || PySlice_Check(thing.ptr()))
+    return py::reinterpret_borrow<py::object>(thing);
   if (is_sequence(thing)) return map_items(thing, [](py::handle item) { return unwrap(item); });
   return call_python(hooks.for_numpy, thing);
 }
 
 /// As numpy.asarray, but a number stays as it is.
 inline py::object lift(py::handle thing) {
-  if (as_traced(thing) != nullptr || is_atom(thing)) return py::reinterpret_borrow<py::object>(thing);
+  if (as_traced(thing) != nullptr || is_atom(thing))
+    return py::reinterpret_borrow<py::object>(thing);
   return call_python(hooks.lift, thing);
 }
 

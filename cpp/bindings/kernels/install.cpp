@@ -18,10 +18,11 @@ void install_tables() {
 }  // namespace
 
 void install_kernels() {  // NOLINT(misc-use-internal-linkage): instructions.cpp calls it
-  install_tables<
-      ScalarKernels<double>, ElementwiseKernels<double>, DenseKernels<double>, DenseKernels<double, float>,
-      SparseKernels<double, double, std::int32_t>, SparseKernels<double, double, std::int64_t>,
-      SparseKernels<double, float, std::int32_t>, SparseKernels<double, float, std::int64_t>>();
+  install_tables<ScalarKernels<double>, ElementwiseKernels<double>, DenseKernels<double>,
+                 DenseKernels<double, float>, SparseKernels<double, double, std::int32_t>,
+                 SparseKernels<double, double, std::int64_t>,
+                 SparseKernels<double, float, std::int32_t>,
+                 SparseKernels<double, float, std::int64_t>>();
 }
 
 }  // namespace fastopt::detail::FASTOPT_INSTRUCTIONS

@@ -38,10 +38,12 @@ class Boxes {
     std::vector<Run> runs;
     for (Index i = 0; i < size; ++i) {
       if (!is_box(numbers[i])) continue;
-      const auto address = static_cast<Index>(std::bit_cast<std::uint64_t>(numbers[i]) & ~(tag << 48U));
+      const auto address =
+          static_cast<Index>(std::bit_cast<std::uint64_t>(numbers[i]) & ~(tag << 48U));
       const Id node = owner(graph, address, runs.empty() ? packed_.back() : runs.back().node);
       const Index entry = address - addresses_[node];
-      if (runs.empty() || !runs.back().goes_on(node, entry, i)) runs.push_back({node, entry, {i, 0}});
+      if (runs.empty() || !runs.back().goes_on(node, entry, i))
+        runs.push_back({node, entry, {i, 0}});
       ++runs.back().place.size;
     }
     std::vector<Piece> pieces;
@@ -54,7 +56,8 @@ class Boxes {
       for (const auto& [node, entry, place] : runs)
         pieces.push_back({graph.slice(node, entry, place.size), place.first});
     }
-    if (std::ranges::any_of(numbers, [](double number) { return number != 0 && !is_box(number); })) {
+    if (std::ranges::any_of(numbers,
+                            [](double number) { return number != 0 && !is_box(number); })) {
       std::vector<double> constants(numbers.begin(), numbers.end());
       std::ranges::replace_if(constants, is_box, 0.0);
       pieces.push_back({graph.constant(std::move(constants)), 0});
@@ -78,7 +81,8 @@ class Boxes {
   };
 
   [[nodiscard]] Id owner(const Graph& graph, Index address, Id guess) const {
-    if (address >= addresses_[guess] && address < addresses_[guess] + graph.size(guess)) return guess;
+    if (address >= addresses_[guess] && address < addresses_[guess] + graph.size(guess))
+      return guess;
     if (address >= next_) throw Unfit("its data hold an unusual NaN");
     return *--std::ranges::upper_bound(packed_, address, {}, [&](Id id) { return addresses_[id]; });
   }
