@@ -186,7 +186,8 @@ def test_a_search_never_accepts_a_rise_beyond_the_noise(seed, method):
         spikes = np.exp(200 * (np.sin(1e6 * (W[0] @ x)) - 0.5))
         return 100 + np.sum((x - 2) ** 2) + np.sin(1e9 * (W[1] @ x)) + spikes
 
-    result = fastopt.minimize(spiky, x0, method=method, options={"trace": True})
+    # To exact derivatives the ripples are no noise, but minima of their own.
+    result = fastopt.minimize(spiky, x0, method=method, options={"trace": True, "jit": False})
     # Most runs take under 1000 calls. Spikes of 1e43 spoil any estimate, and one takes 3050.
     assert result.reason != "diverged" and result.nfev < 4000
     assert result.trace.fun.max() < 2 * result.trace.fun[0]
