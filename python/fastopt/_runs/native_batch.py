@@ -59,9 +59,9 @@ class NativeBatch(ABC):
         self.run()
         if recording.order > 0:
             # As in a single run, differences have the word on a failure or a slope of zero.
-            is_final = [s == 0 or was_asked_for(reason, self.options) for reason, s in core.reasons]
-            is_solved = np.array([status == 0 for _, status in core.reasons])[self.rows["reason"]]
-            doubted = ~np.array(is_final)[self.rows["reason"]] | (is_solved & self.has_no_slope())
+            kinds = [(s == 0, was_asked_for(reason, self.options)) for reason, s in core.reasons]
+            is_solved, is_asked_for = np.array(kinds)[self.rows["reason"]].T
+            doubted = np.where(is_solved, self.has_no_slope(), ~is_asked_for)
             if doubted.any():
                 clear_rows(self.rows, self.starts, doubted)
                 raise lack_of_slopes()
