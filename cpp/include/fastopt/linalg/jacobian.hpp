@@ -78,6 +78,13 @@ struct Jacobian {
     }
   }
 
+  /// False if only products are known.
+  bool column_norms(V& out) const {
+    if (form == Form::dense) out = dense.colwise().norm();
+    for (Index j = 0; j < out.size() && form == Form::sparse; ++j) out[j] = sparse.col(j).norm();
+    return form != Form::products;
+  }
+
   /// out += |J| v, with the absolute value of each entry. Of products, only |J v| is known.
   void add_magnitudes(const V& v, V& out) const {
     if (form == Form::sparse) return void(out += sparse.cwiseAbs() * v);

@@ -40,7 +40,7 @@ class FitTest {
   [[nodiscard]] Scalar noise() const { return noise_; }
 
   void update_noise() {
-    floor_ = std::pow(problem_.scales.noise(), Scalar{2}) / 2 + std::numeric_limits<Scalar>::min();
+    floor_ = problem_.cost_of_noise() + std::numeric_limits<Scalar>::min();
     spread_ = problem_.noise_in_cost();
     // The errors in the residuals have random signs. This allows for four standard deviations.
     noise_ = 4 * (floor_ + spread_ + 2 * epsilon<Scalar> * std::abs(run_.current.f));

@@ -41,7 +41,7 @@ class GaussNewtonModel {
   void update() {
     load();
     rescale();
-    uses_secant_ = has_pair_ && secant_.learn(last_step_, last_change_, scale()) && is_slow_;
+    uses_secant_ = has_pair_ && secant_.learn(last_step_, last_change_, scale(), is_slow_);
     has_pair_ = false;
     solve_in_box();
     if (equations_->is_singular()) {
@@ -214,8 +214,14 @@ class GaussNewtonModel {
         scales.noise() > epsilon<float> / 100 * scales.magnitude())
       jacobian.errors = epsilon<float> * jacobian.dense.colwise().norm();
     equations_->load(jacobian, root_weights_, scales.rows, residuals.r.size());
-    if (!problem_.by_differences())
-      scales.update(run_.current.x, residuals.r, column_norms(), jacobian, run_.lengths);
+    const bool is_weighted = root_weights_.size() > 0;
+    if (!problem_.by_differences()) {
+      // The residuals bend and round as they do, whatever weights a loss gives them.
+      const V& norms = is_weighted && jacobian.column_norms(work_) ? work_ : column_norms();
+      scales.update(run_.current.x, residuals.r, norms, jacobian, run_.lengths);
+    }
+    // An outlier may have nearly all of the rounding error, and next to no weight.
+    if (is_weighted) scales.share_rounding(run_.current.x, residuals.r, jacobian, run_.lengths);
   }
 
   void rescale() {

@@ -18,21 +18,25 @@ class SecantTerm {
   using V = Vector<Scalar>;
 
  public:
-  void clear() { pairs_ = rank_ = 0; }
+  void clear() { pairs_ = 0; }
 
-  /// Takes in that A s should be z. True if the earlier pairs had foreseen much of that.
-  bool learn(const V& s, const V& z, const V& scale) {
-    subtract_terms(rank_, c_, u, s.data(), work_ = z);
-    const bool was_foreseen =
-        work_.cwiseQuotient(scale).squaredNorm() < z.cwiseQuotient(scale).squaredNorm() / 2;
+  /// Takes in that A s should be z. If A `is_wanted`, and the earlier pairs had foreseen much of
+  /// that, it is formed and this returns true. Most fits never want it.
+  bool learn(const V& s, const V& z, const V& scale, bool is_wanted) {
+    if (is_wanted) {
+      form_terms(scale);
+      subtract_terms(rank_, c_, u, s.data(), work_ = z);
+      is_wanted =
+          work_.cwiseQuotient(scale).squaredNorm() < z.cwiseQuotient(scale).squaredNorm() / 2;
+    }
     vectors_.resize(s.size(), 4 * memory);
     const Index kept = std::min(memory, s.size());
     vectors_.col(steps + pairs_ % kept) = s;
     vectors_.col(changes + pairs_++ % kept) = z;
-    rank_ = 0;
-    for (Index k = std::max<Index>(pairs_ - kept, 0); k < pairs_; ++k) add_term(k % kept, scale);
+    if (!is_wanted) return false;
+    form_terms(scale);
     curvature_ = std::abs(dot(s, z)) / s.cwiseProduct(scale).squaredNorm();
-    return was_foreseen && rank_ > 0;
+    return rank_ > 0;
   }
 
   /// Along the last step, in the scaled variables.
@@ -76,6 +80,12 @@ class SecantTerm {
   /// For each of the first terms in turn, out -= u'v / divisor times its vector of this kind.
   void subtract_terms(Index count, const Divisors& by, Index kind, const Scalar* v, V& out) const {
     for (Index k = 0; k < count; ++k) out -= (u_dot(k, v) / by[k]) * vectors_.col(kind + k);
+  }
+
+  void form_terms(const V& scale) {
+    const Index kept = std::min(memory, scale.size());
+    rank_ = 0;
+    for (Index k = std::max<Index>(pairs_ - kept, 0); k < pairs_; ++k) add_term(k % kept, scale);
   }
 
   void add_term(Index pair, const V& scale) {

@@ -87,6 +87,13 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
     return safe_norm(scales.rows.all().cwiseProduct(current.residuals.slopes()));
   }
 
+  /// The cost of residuals that are nothing but their errors, at their present weights.
+  [[nodiscard]] Scalar cost_of_noise() const {
+    const Matrix<Scalar>& rho = current.residuals.rho;
+    if (rho.size() == 0) return scales.noise() * scales.noise() / 2;
+    return scales.rows.all().cwiseProduct(rho.col(1).cwiseAbs().cwiseSqrt()).squaredNorm() / 2;
+  }
+
   /// The trial becomes the iterate.
   void move_on(bool has_jacobian) {
     std::swap(current.residuals, trial.residuals);
