@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import fastopt
 from fits import both_ways, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -85,6 +86,24 @@ def test_a_saddle_is_left(name, gradient, method, request):
     result = solve(f, x0, gradient, method=method, bounds=bounds, options=options)
     assert result.success, result.message
     assert lowest_curvature(f, result.x) > -1e-5
+
+
+@pytest.mark.parametrize("method", ["newton", "dogleg", "trust-exact"])
+@pytest.mark.parametrize("given", ["nothing", "gradient", "hessian"])
+def test_a_variable_without_effect_hides_no_way_down(method, given):
+    """While the two normals are the same, their weights do not matter."""
+
+    def jac(x):
+        return np.array([two_normals(x + 1e-50j * e).imag / 1e-50 for e in np.eye(5)])
+
+    def hess(x):
+        H = np.array([jac(x + e) - jac(x - e) for e in 1e-5 * np.eye(5)]) / 2e-5
+        return (H + H.T) / 2
+
+    call = {"nothing": {}, "gradient": {"jac": jac}, "hessian": {"jac": jac, "hess": hess}}[given]
+    result = fastopt.minimize(two_normals, np.zeros(5), method=method, **call)
+    assert result.success, result.message
+    assert lowest_curvature(two_normals, result.x) > -1e-5
 
 
 def test_a_fixed_step_cannot_leave_and_says_so():

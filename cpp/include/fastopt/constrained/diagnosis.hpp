@@ -25,8 +25,10 @@ LineReport inspect_objective(Run<Scalar>& run, Scalar enough) {
   Probes<Scalar> probes(straighten_penalty<Scalar>);
   const auto [noise, blame] = diagnose_objective(run, probes, enough, derivative_leeway<Scalar>);
   const bool is_noisier = run.noise.is_news(noise, run.current.f);
-  // Far more than is found here was measured elsewhere.
-  if (noise > 0 && 8 * noise < run.noise.measured(run.current.f)) run.noise.forget();
+  // Far more than is found here was measured elsewhere. One table can miss noise, but a search for
+  // enough of it takes several.
+  const bool is_sure = noise > 0 || (enough > 0 && run.oracle->can.estimated_gradient);
+  if (is_sure && 8 * noise < run.noise.measured(run.current.f)) run.noise.forget();
   run.noise.measure(noise, run.current.f);
   return {blame, is_noisier};
 }

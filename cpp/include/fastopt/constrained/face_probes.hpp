@@ -59,7 +59,7 @@ class FaceProbes {
     // A size that is the distance travelled would tie its variable with every other such.
     for (Index j = 0; j < x.size(); ++j) {
       const Scalar start = run_.lengths.origin(j);
-      if (std::abs(moves[j]) == 1)
+      if (std::abs(moves[j]) > 1 - slight)
         moves[j] *= 1 + std::log1p(sizes_[j] / (start != 0 ? std::abs(start) : 1));
     }
     // A run that ends about where it began has seen no direction, and ties are those of x itself.
@@ -244,7 +244,9 @@ class FaceProbes {
       pair.y = pair.bend * dual(pair.s);
     }
     fall += pair.slope * (pair.slope / pair.bend) / 2;
-    correction += (pair.slope - (at_.found.gradient + correction).dot(pair.s)) / pair.bend * pair.y;
+    // What an exact gradient seems to lack is rounding error, which a slight bend would magnify.
+    const Scalar lack = pair.slope - (at_.found.gradient + correction).dot(pair.s);
+    if (at_.is_estimated()) correction += lack / pair.bend * pair.y;
     return true;
   }
 

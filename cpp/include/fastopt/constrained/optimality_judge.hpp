@@ -211,6 +211,10 @@ class OptimalityJudge final : public Judge<Scalar> {
     if (measures_fall && !run_.oracle->can.estimated_gradient &&
         accuracy_.is_steep_for(state_.scales.first_slopes()))
       return stalled();
+    // Wild multipliers turn the rounding of their rows into noise that would excuse any point.
+    if (accuracy_.noise() >
+        state_.scales.first_slopes() + state_.scales.range() + run_.noise_bound())
+      return stalled();
     if ((face.escape.size() > 0 || run_.current.g.isZero(0)) && at_.has_climbed())
       return constrained_outcomes::plateau(run_.current.f);
     const bool is_precise = found_.is_feasible() && !measures_fall;

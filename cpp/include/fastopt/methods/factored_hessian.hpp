@@ -34,9 +34,7 @@ class FactoredHessian {
     // The second try is for a singular H. The third starts below what the last iteration needed.
     constexpr Scalar rounding = 1000 * epsilon<Scalar>;
     const Scalar resumed = std::max(shift_ / 16, curvature_tolerance<Scalar> * 4);
-    // Scaled entries are at most about 1, so a shift of n dominates them. This lets it grow.
-    const auto dominant = 8 * static_cast<Scalar>(run.size());
-    for (Scalar shift = first_shift; shift < dominant;) {
+    for (Scalar shift = first_shift; shift < dominant_shift(run);) {
       run.budget.check();
       if (cholesky_.factor(shift)) {
         shift_ = shift;
@@ -59,11 +57,37 @@ class FactoredHessian {
     return factored_;
   }
 
-  /// Inverse iteration with the shifted factor finds the lowest eigenvalue's direction.
+  /// The direction of the lowest eigenvalue, if that is negative.
   Vector<Scalar> negative_curvature(Run<Scalar>& run) {
     constexpr Scalar tolerance = curvature_tolerance<Scalar>;
     if (run.oracle->can.convex || !factor(run, tolerance) || shift_ <= tolerance) return {};
-    const Vector<Scalar>& scale = cholesky_.scale();
+    // The units of H can make much of a variable that f hardly depends on, and so hide a real way
+    // down. So each is first taken to bend f, over its reach, by a share of what is typical.
+    constexpr auto least_share = static_cast<Scalar>(1e-3);
+    Vector<Scalar> scale = cholesky_.scale();
+    if (run.lengths.has_started()) {
+      const auto square = [&](Index j) {
+        return std::pow(run.lengths.reach(j, run.current.x[j]), Scalar{2});
+      };
+      const Scalar typical = run.lengths.median([&](Index j) { return scale[j] * square(j); });
+      for (Index j = 0; j < scale.size(); ++j)
+        scale[j] = std::max(scale[j], least_share * typical / square(j));
+    }
+    if (Vector<Scalar> d = lowest_direction(run, scale); d.size() > 0) return d;
+    return lowest_direction(run, cholesky_.scale());
+  }
+
+ private:
+  /// Inverse iteration on H + shift D. Empty unless H curves down by the tolerance, beside D.
+  Vector<Scalar> lowest_direction(Run<Scalar>& run, const Vector<Scalar>& scale) {
+    const InterruptScope watched = run.budget.watch();
+    factored_ = false;
+    for (shift_ = curvature_tolerance<Scalar>; !cholesky_.factor(shift_, scale); shift_ *= 4) {
+      run.budget.check();
+      if (!(shift_ < dominant_shift(run))) return {};
+    }
+    factored_ = true;
+    if (shift_ == curvature_tolerance<Scalar>) return {};
     Vector<Scalar> d(run.size());
     fill_with_jitter(d);
     Scalar curvature = 0;
@@ -78,7 +102,11 @@ class FactoredHessian {
     return curvature < 0 ? d : Vector<Scalar>();
   }
 
- private:
+  /// Scaled entries are at most about 1, so a shift of n dominates them. This lets it grow.
+  static Scalar dominant_shift(const Run<Scalar>& run) {
+    return 8 * static_cast<Scalar>(run.size());
+  }
+
   Curvature<Scalar> curvature_;
   ShiftedCholesky<Scalar> cholesky_;
   Scalar shift_ = 0;
