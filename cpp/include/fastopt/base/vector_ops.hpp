@@ -23,6 +23,11 @@ template <class Scalar>
 [[gnu::always_inline]] inline Scalar dot(Index n, const Scalar* a, const Scalar* b) {
   if (n > short_vector) return Vector<Scalar>::Map(a, n).dot(Vector<Scalar>::Map(b, n));
   Scalar sum = 0;
+  if (__builtin_constant_p(n)) {
+#pragma GCC unroll 4
+    for (Index i = 0; i < n; ++i) sum += a[i] * b[i];
+    return sum;
+  }
   for (Index i = 0; i < n; ++i) sum += a[i] * b[i];
   return sum;
 }

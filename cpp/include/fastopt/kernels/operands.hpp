@@ -52,6 +52,9 @@ struct Strips {
   Index capacity;
 };
 
+/// The products of so many lines with each other fit in the registers.
+inline constexpr Index small_gram = 4;
+
 /// The streams of rows that `dots_and_combination` reads side by side.
 inline constexpr Index sweep_streams = 4;
 

@@ -29,6 +29,13 @@ class PanelLoops {
     if (j < panel.count) dot_lines<1, Vectors>(panel, {j, 1}, vectors, out);
   }
 
+  /// out[k * panel.count + j] += line j . line k, for a panel of at most `small_gram` lines.
+  static void add_gram(const Panel<Stored>& panel, Scalar* out) {
+    if (panel.count == 4) return gram_of<4>(panel, out);
+    if (panel.count == 3) return gram_of<3>(panel, out);
+    return panel.count == 2 ? gram_of<2>(panel, out) : gram_of<1>(panel, out);
+  }
+
   /// out += the sum of weights[j] * line j
   static void add_combination(const Panel<Stored>& panel, const Scalar* weights, Scalar* out) {
     const Index groups = panel.count / 4;
@@ -99,6 +106,29 @@ class PanelLoops {
         for (Index k = 0; k < Vectors; ++k)
           out[k * panel.count + group[j]] += entry * vectors[k][i];
       }
+    }
+  }
+
+  template <Index Lines>
+  static void gram_of(const Panel<Stored> panel, Scalar* out) {
+    Pack sums[Lines][Lines] = {};
+    const auto add = [&](const auto& load) __attribute__((always_inline)) {
+      Pack entries[Lines];
+#pragma GCC unroll 4
+      for (Index j = 0; j < Lines; ++j) {
+        entries[j] = load(panel.line(j));
+#pragma GCC unroll 4
+        for (Index k = 0; k <= j; ++k) sums[j][k] += entries[j] * entries[k];
+      }
+    };
+    Index i = 0;
+    for (; i + S::width <= panel.length; i += S::width)
+      add([&](const Stored* line) { return pack_at(line + i); });
+    for (; i < panel.length; ++i) add([&](const Stored* line) { return Pack{entry_at(line + i)}; });
+#pragma GCC unroll 4
+    for (Index j = 0; j < Lines; ++j) {
+#pragma GCC unroll 4
+      for (Index k = 0; k <= j; ++k) out[j * Lines + k] = out[k * Lines + j] += S::sum(sums[j][k]);
     }
   }
 

@@ -19,6 +19,7 @@ struct ScalarKernels {
 
   AddDots add_dots_of_two;
   AddDots add_dots_of_five;
+  void (*add_gram)(const Panel<Scalar>&, Scalar*);
   Scalar (*add_then_dot)(Index, Scalar, const Scalar*, Scalar*, const Scalar*);
   Scalar (*add_then_square)(Index, Scalar, const Scalar*, Scalar*);
   void (*step_then_turn)(Index, Scalar, Scalar, const Scalar*, Scalar*, Scalar*);
@@ -74,6 +75,7 @@ constexpr ScalarKernels<Scalar> filled(ScalarKernels<Scalar> /*empty*/) {
   using S = Simd<Scalar, Bytes>;
   return {PanelLoops<S, Scalar>::template add_dots<2>,
           PanelLoops<S, Scalar>::template add_dots<5>,
+          PanelLoops<S, Scalar>::add_gram,
           VectorLoops<S>::add_then_dot,
           VectorLoops<S>::add_then_square,
           VectorLoops<S>::step_then_turn,

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -36,14 +37,22 @@ class TriangularFactor {
       r_.transposeInPlace();
       return is_definite && (r_.diagonal().array() > least_share * lengths.array()).all();
     }
-    for (Index j = 0; j < n; ++j) {
-      Scalar* column = &r_(0, j);
-      for (Index i = 0; i < j; ++i) column[i] = (column[i] - dot(i, &r_(0, i), column)) / r_(i, i);
-      const Scalar pivot = column[j] - dot(j, column, column);
-      if (!(pivot > least_share * least_share * column[j] && std::isfinite(pivot))) return false;
-      column[j] = std::sqrt(pivot);
-    }
-    return true;
+    return with_length(n, [&, r = r_.data()](auto length) {
+      const Index size = length;
+      std::array<Scalar, blocked_from> inverses;  // NOLINT(*-member-init): each is written first.
+#pragma GCC unroll 4
+      for (Index j = 0; j < size; ++j) {
+        Scalar* column = r + j * size;
+#pragma GCC unroll 4
+        for (Index i = 0; i < j; ++i)
+          column[i] = (column[i] - dot(i, r + i * size, column)) * inverses[i];
+        const Scalar pivot = column[j] - dot(j, column, column);
+        if (!(pivot > least_share * least_share * column[j] && std::isfinite(pivot))) return false;
+        // The root and the quotient can then be taken at the same time.
+        inverses[j] = (column[j] = std::sqrt(pivot)) * (1 / pivot);
+      }
+      return true;
+    });
   }
 
   void start_rows(Index n) { r_.setZero(n, n); }
@@ -94,29 +103,40 @@ class TriangularFactor {
   void null_vector(Index j, V& out) const {
     out.setZero(r_.cols());
     out.head(j) = -r_.col(j).head(j);
-    solve_upper(out, j);
+    solve_upper(r_.data(), r_.cols(), j, out.data());
     out[j] = 1;
   }
 
   /// v = (R'R)^-1 v. Unlike a quotient, a reciprocal need not wait for the entry before it.
   void solve(V& v) const {
     with_length(r_.cols(), [&](auto n) {
-      for (Index j = 0; j < n; ++j)
-        v[j] = r_(j, j) == 0 ? 0 : (v[j] - dot(j, &r_(0, j), v.data())) * (1 / r_(j, j));
-      solve_upper(v, n);
+      solve_lower(r_.data(), n, v.data());
+      solve_upper(r_.data(), n, n, v.data());
     });
   }
 
+ private:
+  /// With R'.
+  [[gnu::always_inline]] static void solve_lower(const Scalar* r, Index n, Scalar* __restrict v) {
+#pragma GCC unroll 4
+    for (Index j = 0; j < n; ++j) {
+      const Scalar* column = r + j * n;
+      v[j] = column[j] == 0 ? 0 : (v[j] - dot(j, column, v)) * (1 / column[j]);
+    }
+  }
+
   /// With the first `size` rows and columns of R.
-  void solve_upper(V& v, auto size) const {
+  [[gnu::always_inline]] static void solve_upper(const Scalar* r, Index n, Index size,
+                                                 Scalar* __restrict v) {
+#pragma GCC unroll 4
     for (Index j = size - 1; j >= 0; --j) {
-      const Scalar* column = &r_(0, j);
+      const Scalar* column = r + j * n;
       const Scalar entry = v[j] = column[j] == 0 ? 0 : v[j] * (1 / column[j]);
+#pragma GCC unroll 4
       for (Index i = 0; i < j; ++i) v[i] -= entry * column[i];
     }
   }
 
- private:
   Matrix<Scalar> r_;
   WorkMeter meter_;
 };

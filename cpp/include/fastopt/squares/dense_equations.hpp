@@ -57,8 +57,10 @@ class DenseEquations final : public NormalEquations<Scalar> {
       for (Index j = 0; j < v.size(); ++j) out[j] = qr_.matrix().col(j).dot(image_);
       return image_.squaredNorm();
     }
-    return with_length(v.size(), [&](auto n) {
-      for (Index j = 0; j < n; ++j) out[j] = dot(n, &gram_(0, j), v.data());
+    return with_length(v.size(), [&](auto length) {
+      const Index n = length;
+#pragma GCC unroll 4
+      for (Index j = 0; j < n; ++j) out[j] = dot(n, gram_.data() + j * n, v.data());
       return std::max(dot(n, v.data(), out.data()), Scalar{0});
     });
   }
@@ -136,6 +138,9 @@ class DenseEquations final : public NormalEquations<Scalar> {
   }
 
   static void add_to_gram(const Eigen::Ref<const Matrix<Scalar>>& rows, Matrix<Scalar>& gram) {
+    if (rows.cols() <= small_gram)
+      return kernels_for(rows).add_gram({rows.data(), rows.rows(), rows.cols(), rows.outerStride()},
+                                        gram.data());
     constexpr Index few_columns = 16;  // too few to repay the packing of a matrix product
     if (rows.cols() > few_columns) return void(gram.noalias() += rows.transpose() * rows);
     for (Index first = 0; first < rows.cols(); first += 2) {
