@@ -53,6 +53,7 @@ SOLVED = {
     "scipy_roots": SIMPLE_ROOTS,
     "square_systems": SIMPLE_ROOTS,
     "linear_models": {},
+    "tall_sparse": {},
     "slsqp": EXACT,
     "trust_constr": EXACT,
     "portfolios": REGULAR_PORTFOLIOS,
@@ -194,6 +195,24 @@ def test_the_command_lists_what_has_changed(python, tmp_path):
     options = "--seeds", "0:5", "--against", "old.json", "--save", "new.json"
     assert "scalar 0: better, from unsolved" in python(BENCH / "sweep.py", "scalar", *options)
     assert len(json.loads((tmp_path / "new.json").read_text())["scalar"]) == 5
+
+
+@pytest.mark.parametrize(
+    ("family", "seeds"),
+    [
+        # An outlier's weight must not shrink the scales by which a jump or an exact fit is judged.
+        ("robust_fit", [11001190, 11001895, 12003316, 12004736, 12006123]),
+        # The steepness of a root near zero must not pass for noise for the rest of the run.
+        ("allocation", [63, 12002159, 12004707]),
+        # Rounding makes only one of two tied variables set its own size.
+        ("constrained_saddle", [6006239, 6010058]),
+    ],
+)
+@pytest.mark.parametrize("native", [False, True])
+def test_rare_traps_give_no_false_success(family, seeds, native):
+    for seed in seeds:
+        done = run(family, seed, fastopt, native=native)
+        assert done.outcome != "false success", (seed, done.note)
 
 
 def test_ties_by_chance_among_many_variables_hide_no_ridge():

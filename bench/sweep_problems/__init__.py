@@ -8,6 +8,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     batches                         many fits at once, of models that may mix their rows
     programs, constrained           the same under constraints
     equations, linear_models        each in one file
+    tall_sparse                     linear models of many short rows
     shapes                          outliers, valleys, and wide or sparse matrices
     kinks                           penalties, distances and clipped parameters
     rules                           odd constraints, error bars under them, and the default method
@@ -29,6 +30,7 @@ from .equations import equations
 from .linear_models import linear_model
 from .minima import FIRST_ORDER, NEWTON, QUASI_NEWTON, minimum
 from .peer import SCIPY
+from .tall_sparse import tall_sparse
 from .trial import FALSE_SUCCESS, OUTCOMES, RIGHT, Answer, Trial, attempt, unmetered_recordings
 
 __all__ = ["FAMILIES", "OUTCOMES", "RIGHT", "SCIPY", "Run", "run"]
@@ -63,6 +65,7 @@ FAMILIES = {
     "scipy_roots": partial(equations, entry="root", methods={"hybr": 2, "lm": 1}),
     "square_systems": partial(equations, entry="least_squares"),
     "linear_models": linear_model,
+    "tall_sparse": tall_sparse,
     "slsqp": partial(constrained, make=programs.planted, methods=["slsqp"]),
     "trust_constr": partial(constrained, make=programs.planted, methods=["trust-constr"]),
     "portfolios": partial(constrained, make=programs.portfolio, methods=_CONSTRAINED),

@@ -31,7 +31,7 @@ LOSSES = {
 }
 
 
-def _targets(draws, rng, name, z):
+def draw_targets(draws, rng, name, z):
     if name in ("LeastSquares", "Huber"):
         return z + draws.size("scatter", 1e-13, 1) * rng.standard_t(3, z.shape)
     if name == "Multinomial":
@@ -47,7 +47,7 @@ def linear_model(draws):
     m = 150 + 30 * n  # With so many rows the classes are never separable.
     columns = rng.normal(size=(m, n)) @ stretch(rng, n, draws.size("condition", 1, 1e4) ** 0.5)
     truth = rng.normal(0, 0.5, (n + 1, classes))
-    y = _targets(draws, rng, name, columns @ truth[:-1] + truth[-1])
+    y = draw_targets(draws, rng, name, columns @ truth[:-1] + truth[-1])
     unequal = draws.pick("rows", {"equal": 3, "unequal": 1}) == "unequal"
     weights = decades(rng, 1, 1e3 if unequal else 1, m)
     total = 1 if name == "LeastSquares" else weights.sum()  # The others take a mean.

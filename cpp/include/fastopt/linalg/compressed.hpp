@@ -34,20 +34,18 @@ struct Compressed {
     require(starts[0] == 0 && std::is_sorted(starts, starts + count + 1) && entries() <= capacity,
             "the sparse matrix is corrupt: its index pointer (indptr) must rise from 0 to at most ",
             capacity, ", the number of stored entries");
-    Int lowest = 0;
-    Int highest = 0;
-    Index descents = 0;
-    for (Index k = 0, end = entries(); k < end; ++k) {
-      lowest = std::min(lowest, indices[k]);
-      highest = std::max(highest, indices[k]);
-    }
-    require(lowest >= 0 && (highest < length || entries() == 0),
-            "the sparse matrix is corrupt: index ", lowest < 0 ? lowest : highest,
-            " is out of range for a dimension of ", length);
-    for (Index j = 0; j < count; ++j) {
-      for (Index k = Index{starts[j]} + 1; k < starts[j + 1]; ++k)
-        descents += Index{indices[k] <= indices[k - 1]};
-    }
+    const auto is_outside =
+        [last = static_cast<Int>(std::min<Index>(length - 1, std::numeric_limits<Int>::max()))](
+            Int i) { return (i < 0) | (i > last); };
+    if (count_entries(0, [&](Index k) { return is_outside(indices[k]); }) > 0)
+      require(false, "the sparse matrix is corrupt: index ",
+              *std::find_if(indices, indices + entries(), is_outside),
+              " is out of range for a dimension of ", length);
+    // One long loop is several times as fast as one for each line, whose first entries are excused.
+    const auto descends = [&](Index k) { return indices[k] <= indices[k - 1]; };
+    Index descents = count_entries(1, descends);
+    for (Index j = 0; j < count; ++j)
+      descents -= Index{starts[j] > 0 && starts[j] < starts[j + 1] && descends(starts[j])};
     if (descents == 0) return IndexOrder::sorted;
     return has_repeats() ? IndexOrder::repeated : IndexOrder::unsorted;
   }
@@ -95,6 +93,25 @@ struct Compressed {
     return k < end ? sum + static_cast<Scalar>(values[k]) * x[indices[k]] : sum;
   }
 
+  /// Whether the lines are so short and so few that prefetching and pairing only cost time.
+  [[nodiscard]] bool is_small() const {
+    return entries() <= 2 * line_cost * count && work() < 2 * work_per_thread;
+  }
+
+  /// Writes the product of each line with x, and returns x'out.
+  template <class Scalar>
+  Scalar multiply_small(const Scalar* x, Scalar* __restrict out) const {
+    Scalar form = 0;
+    for (Index j = 0, k = 0; j < count; ++j) {
+      Scalar sum = 0;
+      for (const Index end = starts[j + 1]; k < end; ++k)
+        sum += static_cast<Scalar>(values[k]) * x[indices[k]];
+      out[j] = sum;
+      form += sum * x[j];
+    }
+    return form;
+  }
+
   template <class Scalar>
   [[nodiscard]] Scalar squared_norm(Index j) const {
     return Vector<Stored>::Map(line(j).values, line(j).size).template cast<Scalar>().squaredNorm();
@@ -117,6 +134,20 @@ struct Compressed {
  private:
   /// Starting a line takes about as long as this many entries.
   static constexpr Index line_cost = 4;
+
+  /// How many of the entries from `first` on pass the test.
+  [[nodiscard]] Index count_entries(Index first, const auto& test) const {
+    return reduce_shares(std::max<Index>(entries() - first, 0), 1, [&](Range share) {
+      Index total = 0;
+      // A count that is as narrow as the indices lets the compiler vectorize.
+      for_blocks({first + share.first, share.size}, Index{1} << 30, [&](Range block) {
+        Int passed = 0;
+        for (Index k = block.first; k < block.end(); ++k) passed += test(k) ? 1 : 0;
+        total += passed;
+      });
+      return total;
+    });
+  }
 
   [[nodiscard]] bool has_repeats() const {
     // A mark for each position is fastest, but the length may be far beyond any memory.

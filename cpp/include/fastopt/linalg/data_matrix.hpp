@@ -113,6 +113,10 @@ class DataMatrix : public Interface {
   [[nodiscard]] virtual bool is_sparse() const = 0;
   [[nodiscard]] virtual bool all_finite() const = 0;
 
+  /// A view of the same matrix, with a private copy that makes passes over it faster. Null if none
+  /// would.
+  [[nodiscard]] virtual std::shared_ptr<const DataMatrix> compacted() const { return nullptr; }
+
   /// out = A x
   virtual void multiply(const Scalar* x, Scalar* out, Workspace& workspace) const = 0;
   /// out = A x or A'x, whichever the layout makes faster. Returns x'out.
@@ -130,8 +134,10 @@ class DataMatrix : public Interface {
 
   [[nodiscard]] virtual std::unique_ptr<Columns<Scalar>> columns() const = 0;
 
-  /// Whether single rows can be read fast, in any order. `relax_rows` needs that.
+  /// Whether single rows can be read fast, in any order. The next three need that.
   [[nodiscard]] virtual bool has_sparse_rows() const { return false; }
+  /// Like `multiply`, with each entry squared.
+  virtual void multiply_squares(const Scalar* /*x*/, Scalar* /*out*/) const {}
   /// For the k-th row a of `order`, one after another: x += step(k, a'x) a.
   virtual void relax_rows(std::span<const Index> /*order*/,
                           const std::function<Scalar(Index, Scalar)>& /*step*/,

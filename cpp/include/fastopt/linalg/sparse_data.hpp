@@ -7,6 +7,7 @@
 #include "fastopt/linalg/compressed.hpp"
 #include "fastopt/linalg/data_matrix.hpp"
 #include "fastopt/linalg/half_gram.hpp"
+#include "fastopt/linalg/sliced_rows.hpp"
 
 namespace fastopt::detail {
 
@@ -52,7 +53,16 @@ class SparseData final : public DataMatrix<Scalar> {
     return (Vector<Stored>::Map(lines_.values, entries()) * 0).sum() == 0;
   }
 
+  [[nodiscard]] SharedMatrix<Scalar> compacted() const override {
+    auto slices = by_rows_ && !slices_ ? SlicedRows<Scalar>::of(lines_) : nullptr;
+    if (!slices) return nullptr;
+    const auto view = std::make_shared<SparseData>(lines_, by_rows_, sorted_);
+    view->slices_ = std::move(slices);
+    return view;
+  }
+
   void multiply(const Scalar* x, Scalar* out, Workspace& workspace) const override {
+    if (slices_) return slices_->multiply(x, out);
     if (by_rows_) return dot_lines(x, out);
     scatter(out, rows(), workspace, [&](Range block, Scalar* sum) {
       for (Index j = block.first; j < block.end(); ++j) lines_.add(j, x[j], sum);
@@ -61,6 +71,7 @@ class SparseData final : public DataMatrix<Scalar> {
   }
 
   Scalar multiply_symmetric(const Scalar* x, Scalar* out) const override {
+    if (lines_.is_small()) return lines_.multiply_small(x, out);
     const Team team(lines_.work());
     return team.reduce([&](int part) {
       const Range share = lines_.share(team, part);
@@ -76,6 +87,7 @@ class SparseData final : public DataMatrix<Scalar> {
 
   Sums sweep(const Scalar* x, RowMap<Scalar> map, const Scalar* used, Scalar* out,
              Workspace& workspace) const override {
+    if (slices_) return slices_->sweep(x, map, out, workspace.sums);
     if (by_rows_) {
       return scatter(out, cols(), workspace, [&](Range block, Scalar* sum) {
         RowBlock<Scalar> values(block.size);
@@ -176,6 +188,11 @@ class SparseData final : public DataMatrix<Scalar> {
       sum[n + j] += w * value * value;
     };
     out.setZero(n, 2);
+    if (slices_ && slices_->value()) {
+      const Sums sums = slices_->sweep(nullptr, weigh, out.data(), workspace.sums);
+      out.col(1) = *slices_->value() * out.col(0);
+      return sums;
+    }
     if (by_rows_) {
       return scatter(out.data(), out.size(), workspace, [&](Range block, Scalar* sum) {
         RowBlock<Scalar> w(block.size);
@@ -253,6 +270,19 @@ class SparseData final : public DataMatrix<Scalar> {
     return norms;
   }
 
+  void multiply_squares(const Scalar* x, Scalar* out) const override {
+    if (slices_ && slices_->value()) {
+      const Vector<Scalar> scaled = *slices_->value() * Vector<Scalar>::Map(x, cols());
+      return slices_->multiply(scaled.data(), out);
+    }
+    for_lines([&](Index i) {
+      Scalar sum = 0;
+      lines_.template for_entries<Scalar>(
+          i, [&](Index j, Scalar value) { sum += value * value * x[j]; });
+      out[i] = sum;
+    });
+  }
+
   void copy_symmetric_to(Matrix<Scalar>& out) const override {
     resize_square(out, rows());
     out.setZero();
@@ -316,6 +346,7 @@ class SparseData final : public DataMatrix<Scalar> {
   Lines lines_;
   bool by_rows_;
   bool sorted_;
+  std::shared_ptr<const SlicedRows<Scalar>> slices_;
 };
 
 }  // namespace fastopt::detail

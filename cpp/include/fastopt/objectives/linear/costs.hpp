@@ -32,15 +32,29 @@ Index row_sampling(const DataMatrix<Scalar>& A) {
   return A.is_sparse() ? 1 : row_sampling(A.rows(), A.cols());
 }
 
+/// The same for a run that has built so many such matrices already. Sparse rows are drawn by their
+/// importance, so that few will do at first. A sample can still miss what sets two columns apart,
+/// and so each is twice the last.
+template <class Scalar>
+Index row_sampling(const DataMatrix<Scalar>& A, int earlier) {
+  if (!A.has_sparse_rows()) return row_sampling(A);
+  constexpr Index rows_per_column = 16;
+  const Index first = std::max<Index>(rows_per_column * A.cols(), 2000);
+  return std::max<Index>(1, A.rows() / first >> std::min(earlier, 30));
+}
+
 /// The time to build that matrix, in evaluations; infinite if it is too large to keep.
 template <class Scalar>
-double sampled_hessian_cost(const DataMatrix<Scalar>& A) {
+double sampled_hessian_cost(const DataMatrix<Scalar>& A, Index every) {
   const auto n = static_cast<double>(A.cols());
-  constexpr double memory_share = 20;  // the matrix may add a twentieth to the memory that A takes
+  // The matrix may add a twentieth to the memory that dense data take, and a sixth to sparse.
+  const double entries_for_each = A.is_sparse() ? 4 : 20;
   const auto entries = static_cast<double>(A.entries());
-  if (n * n > entries / memory_share + trivial_work) return infinity<double>;
-  return (entries * A.gram_cost() / static_cast<double>(row_sampling(A)) +
-          factorization_work(A.cols())) /
+  if (n * n > entries / entries_for_each + trivial_work) return infinity<double>;
+  const double passes = A.gram_cost() / static_cast<double>(every);
+  // A draw by importance reads the weight of every row, and favours the long ones.
+  const bool is_drawn = A.is_sparse() && every > 1;
+  return (entries * (is_drawn ? 2 + 3 * passes : passes) + factorization_work(A.cols())) /
          (entries + trivial_work);
 }
 
@@ -97,12 +111,16 @@ MethodChoice cheapest_method(const ModelTerms<Scalar, Loss>& terms) {
     // With CSR rows, Newton-CG starts from a fit by the dual, near which its model holds.
     if (!A.has_sparse_rows()) choice.name = "l-bfgs";
   }
-  // Newton needs the fewest passes over A, if the Hessian costs only a few. On dense data L-BFGS
+  // Newton needs the fewest passes over A, if the Hessian costs only a few. On tall data L-BFGS
   // gets much the same from a sample of the rows, so there it must cost less.
-  const double affordable_passes = A.is_sparse() ? 6 : 1;
   const auto entries = static_cast<double>(A.entries());
-  const double hessian_work = entries * (A.gram_cost() - 1) + factorization_work(n);
-  if (hessian_work <= affordable_passes * entries + a_millisecond) choice.name = "newton";
+  double affordable = (A.is_sparse() ? 6 : 1) * entries + a_millisecond;
+  if (const Index every = row_sampling(A, 0); A.is_sparse() && !Loss::quadratic && every > 2 &&
+                                              std::isfinite(sampled_hessian_cost(A, every))) {
+    choice.name = "l-bfgs";
+    affordable = entries;
+  }
+  if (entries * (A.gram_cost() - 1) + factorization_work(n) <= affordable) choice.name = "newton";
   return choice;
 }
 

@@ -93,6 +93,9 @@ struct ModelData {
       for (Index i = rows.first; i < rows.end(); ++i)
         logs[i] = y[i] == 0 ? 0 : std::log(std::abs(y[i]));
     });
+    constexpr Index many_entries = 100'000;  // A pass over fewer takes a tenth of a millisecond.
+    if (auto faster = outputs == 1 && A->entries() >= many_entries ? A->compacted() : nullptr)
+      A = tie<Scalar>(std::move(faster), A);
     // One pass over A serves both the preconditioner and the check of its values.
     moments = ColumnMoments<Scalar>::of(*A, weights);
     if (moments.sums.allFinite()) {

@@ -28,7 +28,7 @@ inline constexpr float least_dual_move = 1e-4F;
 template <class Scalar, class Pass, class Share>
 void ascend(std::vector<Index>& all, const Pass& pass, const Share& share, Budget& budget) {
   // A round that adds this share of the gain so far leaves little for Newton's steps to do.
-  constexpr auto enough = static_cast<Scalar>(1e-7);
+  constexpr auto enough = static_cast<Scalar>(1e-6);
   std::minstd_rand random;  // NOLINT(bugprone-random-generator-seed): runs must repeat exactly.
   const auto visit = [&](std::vector<Index>& order) {
     budget.check();

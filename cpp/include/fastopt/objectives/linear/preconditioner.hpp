@@ -26,7 +26,7 @@ class ModelPreconditioner {
 
   void apply(const Terms& terms, const Vector<Scalar>& v, Vector<Scalar>& out) {
     if (!is_built_) {
-      if (!(affords_matrix(terms) && factor_sampled_gram(terms, terms.typical_weights(), factor_)))
+      if (!(affords_matrix(terms) && factor_sample(terms, terms.typical_weights())))
         set_first_scaling(terms);
       is_built_ = true;
     }
@@ -42,11 +42,11 @@ class ModelPreconditioner {
     };
     if (affords_matrix(terms) && !(Loss::quadratic && has_adapted_matrix_)) {
       cache.predictions(terms, x);
-      has_adapted_matrix_ = factor_sampled_gram(terms, weigh, factor_);
+      has_adapted_matrix_ = factor_sample(terms, weigh);
       if (!has_adapted_matrix_) set_first_scaling(terms);
     } else if (affords_sparse_factor(terms)) {
       factor_sparse(terms, cache.curvatures(terms, x, Curvatures::positive));
-    } else if (affords_scaling(terms) && !has_adapted_matrix_ && !has_sparse_factor_) {
+    } else if (affords_scaling(terms) && factor_.size() == 0 && !has_sparse_factor_) {
       cache.predictions(terms, x);
       moments_.total = terms.A().moments(weigh, moments_.sums, cache.workspace).total;
       if (moments_.total > 0) {
@@ -63,9 +63,21 @@ class ModelPreconditioner {
 
  private:
   [[nodiscard]] bool affords_matrix(const Terms& terms) const {
-    // Any run takes a few evaluations, so the first matrix may be built on credit.
-    const double credit = is_built_ ? 0 : 8;
-    return sampled_hessian_cost(terms.A()) <= passes_ + credit;
+    // Any run takes a few evaluations, so the first matrix may be built on credit. Sparse columns
+    // overlap less, and scaling alone often does for them.
+    const double credit = is_built_ ? 0 : terms.A().is_sparse() ? 4 : 8;
+    return sampled_hessian_cost(terms.A(), sampling(terms)) <= passes_ + credit;
+  }
+
+  /// A quadratic has one Hessian, which is worth having whole.
+  [[nodiscard]] Index sampling(const Terms& terms) const {
+    return Loss::quadratic ? row_sampling(terms.A()) : row_sampling(terms.A(), samples_);
+  }
+
+  bool factor_sample(const Terms& terms, RowMap<Scalar> weigh) {
+    const Index every = sampling(terms);
+    ++samples_;
+    return factor_sampled_gram(terms, weigh, every, factor_);
   }
 
   /// Only a solve that scaling has left slow is worth the memory, and a quadratic needs it once.
@@ -122,6 +134,7 @@ class ModelPreconditioner {
   ColumnMoments<Scalar> moments_;
   bool is_built_ = false;
   bool has_adapted_matrix_ = false;
+  int samples_ = 0;
   double passes_ = 0;  // over A, since it was last adapted
 };
 

@@ -49,6 +49,7 @@ struct ModelTerms {
   std::optional<Scalar> null_intercept;
   Spectrum<Scalar> spectrum;
   Lazy<V> row_norms;
+  Lazy<V> row_leverages;
 
   ModelTerms(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss function)
       : loss(std::move(function)),
@@ -76,6 +77,19 @@ struct ModelTerms {
 
   [[nodiscard]] const V& squared_norms() const {
     return row_norms.get([&] { return A().squared_row_norms(); });
+  }
+
+  /// The sum of each sparse row's shares in the squares of the columns of [A 1]. If those were
+  /// orthogonal, it would be the row's leverage.
+  [[nodiscard]] const V& leverages() const {
+    return row_leverages.get([&] {
+      const auto squares = data.moments.sums.col(1).array();
+      const V shares = (squares > 0).select(squares.inverse(), 0);
+      V sums(A().rows());
+      A().multiply_squares(shares.data(), sums.data());
+      sums.array() += 1 / data.moments.total;
+      return sums;
+    });
   }
 
   /// Then the Hessian has many eigenvalues at l2 or just above.
