@@ -29,6 +29,7 @@ nav:
       - Python: python.md
       - Running natively: native.md
       - Choosing a method: methods.md
+      - Whole fits: inference.md
       - Fitting: fitting.md
       - Constraints: constraints.md
       - Regression: regression.md

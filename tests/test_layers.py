@@ -31,7 +31,7 @@ PYTHON_LAYERS = [
     ["_runs"],
     ["_fitting"],
     ["_scipy"],
-    ["dask", "online", "optimize", "plot", "sklearn"],
+    ["_inference", "dask", "online", "optimize", "plot", "sklearn"],
     ["__init__"],
 ]
 

@@ -54,6 +54,7 @@ SOLVED = {
     "square_systems": SIMPLE_ROOTS,
     "linear_models": {},
     "tall_sparse": {},
+    "experiments": {},
     "slsqp": EXACT,
     "trust_constr": EXACT,
     "portfolios": REGULAR_PORTFOLIOS,

@@ -9,6 +9,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     programs, constrained           the same under constraints
     equations, linear_models        each in one file
     tall_sparse                     linear models of many short rows
+    experiments                     whole fits with intervals, under each likelihood
     shapes                          outliers, valleys, and wide or sparse matrices
     kinks                           penalties, distances and clipped parameters
     rules                           odd constraints, error bars under them, and the default method
@@ -27,6 +28,7 @@ from .batches import batch
 from .constrained import constrained
 from .draws import Draws, Excluded, Subset
 from .equations import equations
+from .experiments import experiments
 from .linear_models import linear_model
 from .minima import FIRST_ORDER, NEWTON, QUASI_NEWTON, minimum
 from .peer import SCIPY
@@ -66,6 +68,7 @@ FAMILIES = {
     "square_systems": partial(equations, entry="least_squares"),
     "linear_models": linear_model,
     "tall_sparse": tall_sparse,
+    "experiments": experiments,
     "slsqp": partial(constrained, make=programs.planted, methods=["slsqp"]),
     "trust_constr": partial(constrained, make=programs.planted, methods=["trust-constr"]),
     "portfolios": partial(constrained, make=programs.portfolio, methods=_CONSTRAINED),

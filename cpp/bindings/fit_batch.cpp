@@ -60,6 +60,7 @@ class CurveFit final : public detail::Job<double> {
         absolute_sigma_(absolute_sigma) {
     oracle = &fit_.problem;
     fit_.problem.scales.data_norm = curve_.data.norm();
+    if (curve_.data.are_counts) fit_.problem.counts = curve_.data.counts();
   }
 
   detail::Driver<double>& driver() override { return fit_.driver; }
@@ -79,16 +80,13 @@ class CurveFit final : public detail::Job<double> {
     const Index n = point().size();
     curve_.data.weigh((fit_.reduced ? all : evaluator.jacobian()).make_dense(m, n) =
                           Matrix<double>::Map(numbers, m, n));
-    if (fit_.reduced) fit_.reduced->reduce(evaluator.point(), all, evaluator.jacobian());
+    if (fit_.reduced) fit_.reduced->reduce(all, evaluator.jacobian());
   }
 
   void record() override {
     if (status(fit_.driver.run().outcome.reason) != 0) return;
     Matrix<double> covariance;
-    fit_.covariance(covariance);
-    if (!absolute_sigma_)
-      detail::scale_by_scatter(covariance, fit_.driver.answer().f,
-                               curve_.data.points - fit_.free_count());
+    fit_.covariance(covariance, !absolute_sigma_);
     std::ranges::copy(covariance.reshaped(), covariances_ + row * covariance.size());
   }
 
@@ -113,15 +111,15 @@ Batch::Give supply_fits(py::handle function, const Batch::Jobs& jobs) {
 /// to fit).
 /// `sigma` has one row or a row for each fit. `progress` is None, or is told how many have ended.
 void fit_batch(py::handle model, py::handle jac, const Array& y, const std::optional<Array>& sigma,
-               bool absolute_sigma, const py::dict& options, const py::dict& results,
-               py::handle progress) {
+               bool absolute_sigma, bool are_counts, const py::dict& options,
+               const py::dict& results, py::handle progress) {
   const Settings settings = read_settings(options, "fit");
   const detail::BatchRows<double> rows = read_rows(results, "cost");
   const Index m = y.shape(1);
   std::tuple<std::uintptr_t, Array, Index> compiled;
   if (py::isinstance<py::tuple>(model)) compiled = model.cast<decltype(compiled)>();
   CurveRow first;
-  first.data = {m, y.data(), sigma ? sigma->data() : nullptr};
+  first.data = {m, y.data(), sigma ? sigma->data() : nullptr, are_counts};
   // NOLINTNEXTLINE(performance-no-int-to-ptr): Python passes addresses as integers.
   first.model = reinterpret_cast<CurveRow::Model>(std::get<0>(compiled));
   first.x = std::get<1>(compiled).data();

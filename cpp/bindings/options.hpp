@@ -41,6 +41,9 @@ struct Settings {
   bool golden = false;
 
   FitOptions<double> fit;
+  /// How many residuals there are, if the function also takes a shift of x for each.
+  std::optional<Index> shifts;
+  std::optional<double> data_norm;
 
   std::optional<double> root_tolerance;
   std::optional<double> root_step;

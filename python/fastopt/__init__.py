@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._config import __version__, get_cmake_dir, get_include, show_config
 from ._fitting.batch import curve_fit_batch
 from ._fitting.covariance import covariance
+from ._inference.fits import fit, fit_jointly, fit_likelihood
+from ._inference.result import Fit
 from ._inputs.ball import Ball
 from ._moved import keep_paths as _keep_paths
 from ._objectives import LeastSquares, Logistic, Quadratic
@@ -33,6 +35,7 @@ __all__ = [
     "Ball",
     "Bounds",
     "Compiled",
+    "Fit",
     "Huber",
     "LeastSquares",
     "LinearConstraint",
@@ -50,6 +53,9 @@ __all__ = [
     "covariance",
     "curve_fit",
     "curve_fit_batch",
+    "fit",
+    "fit_jointly",
+    "fit_likelihood",
     "fmin",
     "fmin_bfgs",
     "fmin_cg",

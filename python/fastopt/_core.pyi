@@ -185,11 +185,16 @@ def fit_batch(
     y: _Array,
     sigma: _Array | None,
     absolute_sigma: bool,
+    are_counts: bool,
     options: dict[str, Any],
     results: dict[str, Any],
     progress: Callable[[int], object] | None,
     /,
 ) -> None: ...
+def profile_fit(
+    function: object, options: dict[str, Any], sparsity: tuple[Any, ...] | None, request: Any, /
+) -> list[tuple[_Array, int]]: ...
+def profile_minimum(problem: Problem, method: str, request: Any, /) -> list[tuple[_Array, int]]: ...
 def root(
     function: object,
     x0: _Array,

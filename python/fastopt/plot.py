@@ -1,14 +1,13 @@
 """Pictures of runs and fits. Needs Matplotlib, which the ``plot`` extra installs."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._fitting.band import curve_and_band
-from ._fitting.data import as_data, as_shown, as_xdata
+from ._fitting.data import as_data, as_xdata
+from ._fitting.picture import FittedCurve, draw_fit
 from ._inputs.arrays import Array, as_floats, as_vector
 from ._runs.result import Result
 from .theory import Guarantee
@@ -23,7 +22,6 @@ __all__ = ["convergence", "fit", "path", "paths"]
 _Results = Result | Iterable[Result] | Mapping[str, Result]
 
 _COST_LABELS = {"iteration": "iteration", "evaluation": "evaluations", "time": "time (s)"}
-_CURVE_POINTS = 400  # about one to a pixel
 _NAMED = 10  # as many as Matplotlib has colours
 _GRID_POINTS = 100  # a side: smooth contours for 10,000 evaluations
 
@@ -186,50 +184,23 @@ def fit(
     'residual'
     """
     parameters = as_vector(popt, "popt")
-    given = as_xdata(xdata, f, parameters)
-    x = as_vector(as_data(given, "xdata"), "xdata")
+    x = as_vector(as_data(as_xdata(xdata, f, parameters), "xdata"), "xdata")
     y = as_vector(as_data(ydata, "ydata"), "ydata", x.size, of="xdata")
     errors = None if sigma is None else as_floats(sigma, "sigma")
-    if errors is not None and errors.shape == 2 * y.shape:
-        errors = np.sqrt(errors.diagonal())
-    if errors is not None and errors.shape not in ((), y.shape):
+    if errors is not None and errors.shape not in ((), y.shape, 2 * y.shape):
         raise ValueError(f"sigma has shape {errors.shape}, but there are {y.size} points")
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, not {level}")
-    # The model may depend on the points that it is given, so it gets those of the fit.
-    kept = np.isfinite(x + y)
     covariance = None if pcov is None else as_floats(pcov, "pcov")
-    freedom = None if absolute_sigma else int(kept.sum()) - parameters.size
-    if freedom is not None and covariance is not None and covariance.ndim == 2:
+    if covariance is not None and covariance.shape != (parameters.size,) * 2:
+        raise ValueError(
+            f"pcov has shape {covariance.shape}, but there are {parameters.size} parameters"
+        )
+    freedom = None if absolute_sigma else int(np.isfinite(x + y).sum()) - parameters.size
+    if freedom is not None and covariance is not None:
         freedom += int((covariance.diagonal() == 0).sum())  # These were held, and not fitted.
-
-    def curves_at(points: Any) -> Array:
-        return curve_and_band(f, points, parameters, covariance, level, freedom)
-
-    at_points = curves_at(given if kept.all() else x[kept])
-    grid, (curve, *band) = _finest(curves_at, x, x[kept], at_points)
-    residuals = np.full(x.size, np.nan)
-    residuals[kept] = y[kept] - at_points[0]
-    x, grid = as_shown(x, xdata), as_shown(grid, xdata)
-
-    if axes is None:
-        from matplotlib import pyplot
-
-        axes = pyplot.subplots(2, sharex=True, height_ratios=(3, 1), layout="constrained")[1]
-    top, bottom = axes
-    dots: dict[str, Any] = {"fmt": "o", "markersize": 3, "color": "0.25", "elinewidth": 0.7}
-    top.errorbar(x, y, errors, label="data", **dots)
-    (line,) = top.plot(grid, curve, label="fit", zorder=3)
-    if band:
-        shade: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
-        label = f"{100 * level:g}% band"
-        top.fill_between(grid, *band, label=label, **shade)
-    top.set_ylabel("y")
-    top.legend()
-    bottom.axhline(0, color=line.get_color(), linewidth=1)
-    bottom.errorbar(x, residuals / (1 if errors is None else errors), **dots)
-    bottom.set(xlabel="x", ylabel="residual" if errors is None else "residual / sigma")
-    return top, bottom
+    curve = FittedCurve(f, parameters, covariance, freedom)
+    return draw_fit(curve, xdata, y, errors, None, level, axes)
 
 
 def path(fits: Result, *, names: Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
@@ -275,22 +246,6 @@ def path(fits: Result, *, names: Iterable[str] | None = None, ax: Axes | None = 
     if used.size:
         ax.legend(loc="upper left", fontsize="small")
     return ax
-
-
-def _finest(
-    curves_at: Callable[[Array], Array], x: Array, points: Array, at_points: Array
-) -> tuple[Array, Array]:
-    """Return a fine grid and the curves on it, if they pass through their values at the points."""
-    # The points themselves are among the grid, so it is fine wherever they are dense.
-    grid = np.union1d(x[np.isfinite(x)], np.linspace(np.nanmin(x), np.nanmax(x), _CURVE_POINTS))
-    with suppress(Exception), np.errstate(all="ignore"):  # The model may take no other points.
-        curves = curves_at(grid)
-        gaps = np.abs(curves[:, grid.searchsorted(points)] - at_points)
-        # Less than a pixel, and more than the error of an ODE solver.
-        if gaps.max() <= 1e-3 * np.ptp(at_points):
-            return grid, curves
-    order = points.argsort(kind="stable")
-    return points[order], at_points[:, order]
 
 
 def _draw_contours(ax: Axes, fun: Callable[[Array], Any], levels: int) -> None:

@@ -37,26 +37,14 @@ TEST(equal_bounds_fix_a_variable) {
   CHECK(fit.sparse_jacobian.cols() == 2 && (fit.iterates.row(1).array() == 0.75).all());
 }
 
-TEST(a_tie_carries_slopes_and_errors) {
-  const Decay decay;
-  // The rate is 0.03 times the square of the height, as it is at the solution.
-  const auto rate = [](const Vector& p, Vector* slopes) {
-    if (slopes != nullptr) (*slopes)[0] = 6 * p[0] / 100;
-    return 3 * p[0] * p[0] / 100;
-  };
-  const Vector along{{1, 0.3}};
-  const Matrix expected =
-      along * along.transpose() / (decay.slopes(decay.solution) * along).squaredNorm();
-  using Filler = std::function<void(const Vector&, Matrix&)>;
-  const Filler exact = [&](const Vector& p, Matrix& out) { out = decay.slopes(p); };
-  for (const Filler& jacobian : {exact, Filler{}}) {
-    fastopt::detail::Callables<Scalar> residuals(decay, jacobian, {});
-    fastopt::detail::Fit<Scalar> run(residuals, Vector{{4, 9}}, {}, {}, {{1, rate}});
-    run.driver.solve();
-    const auto fit = run.result(true);
-    CHECK_SOLVED(fit, decay.solution, root_epsilon / 16);
-    CHECK((fit.covariance - expected).norm() < 64 * root_epsilon * expected.norm());
-  }
+TEST(counts_are_fitted_by_their_deviance) {
+  // The best constant rate is the mean count, and its variance is that over their number.
+  const Vector counts{{0, 3, 1, 0, 2, 0}};
+  const auto rate = [](const Vector& p, Vector& means) { means.setConstant(p[0]); };
+  const auto fit =
+      fastopt::least_squares(rate, 6, Vector{{20}}, {.covariance = true, .counts = counts});
+  CHECK_SOLVED(fit, Vector::Ones(1), 10 * root_epsilon);
+  CHECK(std::abs(6 * fit.covariance(0, 0) - 1) < 1e-2);
 }
 
 TEST(least_squares_takes_every_kind_of_jacobian) {

@@ -1,56 +1,80 @@
-"""The uncertainty of a fitted curve, by the delta method."""
+"""The errors of whatever follows from fitted parameters, such as a curve, by the delta method."""
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import Array, as_floats
+from .._inputs.arrays import Array
 
-# Of a standard error: the model is linear over it, and single precision still resolves it.
+# Of a standard error: a function is linear over it, and single precision still resolves it.
 _STEP = 0.01
 
 
-def curve_and_band(
-    f: Callable[..., Any],
-    x: Any,
-    popt: Array,
-    pcov: Array | None,
+def principal_axes(covariance: Array) -> Array:
+    """Return independent errors as rows, among the parameters whose variances are finite.
+
+    Along these, no terms have to cancel.
+    """
+    errors = np.sqrt(covariance.diagonal())
+    used = np.flatnonzero((errors > 0) & (errors < np.inf))
+    units = errors[used]
+    variances, vectors = np.linalg.eigh(covariance[np.ix_(used, used)] / units / units[:, None])
+    axes = np.zeros((used.size, errors.size))
+    axes[:, used] = (vectors * np.sqrt(variances.clip(0))).T * units
+    return axes
+
+
+def changes_along(function: Callable[[Array], Array], x: Array, axes: Array) -> Array:
+    """Return a row for each axis, with the change in the function's values over it."""
+    centre = np.array(function(x)).reshape(-1)
+    changes = np.empty((len(axes), centre.size))
+    with np.errstate(all="ignore"):
+        for change, axis in zip(changes, axes, strict=True):
+            ahead = (function(x + _STEP * axis).reshape(-1) - centre) / _STEP
+            behind = (centre - function(x - _STEP * axis).reshape(-1)) / _STEP
+            # At the edge of the function's domain, one side must do.
+            change[:] = np.fmin(ahead, behind) / 2 + np.fmax(ahead, behind) / 2
+    return changes
+
+
+def propagate(
+    function: Callable[[Array], Array], x: Array, covariance: Array
+) -> tuple[Array, Array]:
+    """Return the changes along the principal axes, and what to add to the error of each value.
+
+    That is zero, unless the value depends on a parameter whose error is infinite or NaN.
+    """
+    changes = changes_along(function, x, principal_axes(covariance))
+    unknown = np.zeros(changes.shape[1])
+    for j in np.flatnonzero(~np.isfinite(covariance.diagonal())):
+        axis = np.where(np.arange(x.size) == j, abs(x[j]) or 1, 0)
+        unknown[changes_along(function, x, axis[None])[0] != 0] += covariance[j, j]
+    return changes, unknown
+
+
+def half_widths(
+    function: Callable[[Array], Array],
+    x: Array,
+    covariance: Array,
     level: float,
     freedom: int | None,
 ) -> Array:
-    """Return a row for the curve at each x, and two for the edges of its band if that has limits.
+    """Return those of a band.
 
     `freedom` counts the degrees of freedom from which the size of the errors was estimated. It is
     None if that size is known.
     """
-
-    def model(parameters: Array) -> Array:
-        values = as_floats(f(x, *parameters), "the result of the model")
-        return np.broadcast_to(values.reshape(-1), np.size(x)).copy()
-
-    if pcov is not None and pcov.shape != (popt.size, popt.size):
-        raise ValueError(f"pcov has shape {pcov.shape}, but there are {popt.size} parameters")
-    curve = model(popt)
-    if pcov is None or not np.isfinite(pcov).all() or (freedom is not None and freedom < 1):
-        return curve[None]
-    # Along the principal axes the errors are independent, so no terms have to cancel.
-    errors = np.sqrt(pcov.diagonal())
-    units = np.where(errors > 0, errors, 1)
-    variances, axes = np.linalg.eigh(pcov / np.outer(units, units))
-    steps = _STEP * (axes * np.sqrt(variances.clip(0))).T * errors
-    variance = np.zeros(curve.size)
-    for step in steps:
-        variance += ((model(popt + step) - model(popt - step)) / (2 * _STEP)) ** 2
-    width = quantile(level, freedom) * np.sqrt(variance)
-    return np.array([curve, curve - width, curve + width])
+    changes, unknown = propagate(function, x, covariance)
+    return np.asarray(quantile(level, freedom) * np.linalg.norm(changes, axis=0) + unknown)
 
 
+@lru_cache
 def quantile(level: float, freedom: int | None) -> float:
     """Return the t for which Student's distribution, or the normal, has `level` within ±t."""
-    if freedom is None:
+    if freedom is None or freedom < 1:
         return NormalDist().inv_cdf((1 + level) / 2)
     # With t = sqrt(freedom) tan(angle), the density of the angle is cos(angle)^(freedom - 1).
     angles = np.linspace(0, min(math.pi / 2, 10 / math.sqrt(freedom)), 10_000)

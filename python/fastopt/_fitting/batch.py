@@ -1,5 +1,7 @@
 """Many curve fits at once."""
 
+import math
+import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
@@ -18,11 +20,12 @@ from .._objectives.compiled import is_compiled, model_address
 from .._runs.native_batch import NativeBatch
 from .._runs.progress import make_bar
 from .._runs.result import Result
-from .._runs.rows import empty_rows, require_room, run_batch
+from .._runs.rows import empty_rows, run_batch
 from .arguments import UNBOUNDED, as_box
 from .batch_model import BatchModel, Predictors
 from .comparison import Compared, Indices, solve_unmixed
-from .data import as_data, as_xdata, errors_in_parts, in_parts, without_idle_part
+from .cube import Cube
+from .data import as_data, as_xdata, in_parts, is_poisson, without_idle_part
 
 
 def curve_fit_batch(
@@ -35,6 +38,8 @@ def curve_fit_batch(
     bounds: Any = UNBOUNDED,
     jac: Callable[..., Any] | None = None,
     options: dict[str, Any] | None = None,
+    *,
+    likelihood: str = "normal",
 ) -> Result:
     """Fit one model to each row of `ydata`, with a verdict and a covariance for each fit.
 
@@ -49,10 +54,11 @@ def curve_fit_batch(
     xdata : array_like or object
         As for `curve_fit`. If it has the shape of `ydata`, each fit has its own row, unless `f`
         makes the values of one fit from the whole of it, as from several predictors.
-    ydata : array_like, shape (fits, points)
-        A row that holds NaN or a masked entry fails alone, with the reason ``non_finite``.
+    ydata : array_like, shape (..., points)
+        A table, or a cube with a fit for each pixel. A large array of another type than float64 is
+        converted a slab at a time. A row that holds NaN or a masked entry fails alone, with the reason ``non_finite``.
         Complex data are fitted in both parts.
-    p0 : array_like, shape (parameters,) or (fits, parameters)
+    p0 : array_like, shape (parameters,) or (..., parameters)
         A start outside the bounds is moved onto them.
     sigma : array_like, optional
         The errors in `ydata`: one number, one for each point, or one for each entry.
@@ -64,11 +70,14 @@ def curve_fit_batch(
         `maxiter` and `maxfun` are limits for each fit, and `maxtime` for the whole batch.
         ``disp="bar"`` shows a progress bar. Also `threads`, `x_scale`, `ftol`, `xtol`, `gtol`,
         `loss`, `f_scale` and `jit`.
+    likelihood : {"normal", "poisson"}
+        Under ``"poisson"``, `ydata` holds counts, of which some may be zero, and `f` gives their
+        means. The `cost` is then half of the deviance.
 
     Returns
     -------
     Result
-        Arrays with a row for each fit: `x`, `covariance`, `cost`, `success`, `status`, `reason`,
+        Arrays with the leading shape of `ydata`: `x`, `covariance`, `cost`, `success`, `status`, `reason`,
         `nit` and `nfev`. A fit that failed has a covariance of NaN, and a parameter that its data
         do not determine has an infinite variance. `jit` says whether the model ran natively.
 
@@ -86,55 +95,79 @@ def curve_fit_batch(
     >>> fits.x[:, 1].round(6).tolist()
     [0.5, 1.0, 2.0]
     """
-    start = np.atleast_1d(as_floats(p0, "p0"))
-    n = start.shape[-1]
-    if len(shape := getattr(ydata, "shape", [])) == 2:
-        # The covariance, x, and six other fields of eight bytes.
-        require_room(ydata, n * (n + 1) + 6, f"a batch of {shape[0]} fits")
-    y = as_data(ydata, "ydata")
-    if y.ndim != 2 or y.shape[1] == 0:
-        raise ValueError(f"ydata must have shape (fits, points), not {y.shape}")
-    count = len(y)
-    if start.shape[:-1] not in ((), (1,), (count,)) or n == 0:
-        raise ValueError(f"p0 must have shape (n,) or ({count}, n), not {start.shape}")
+    start, cube = np.atleast_1d(as_floats(p0, "p0")), Cube(ydata)
+    n, count = start.shape[-1], cube.count
+    # The covariance, x, and six other fields of eight bytes.
+    cube.read(n * (n + 1) + 6)
+    if start.shape[:-1] not in ((), (1,), cube.leading) or n == 0:
+        each = ", ".join(map(str, cube.leading))
+        raise ValueError(f"p0 must have shape (n,) or ({each}, n), not {start.shape}")
     native = read_options(options, "fit")
     native["bounds"] = as_box(bounds, n)
-    starts = np.broadcast_to(start, (count, n))
-    models: list[BatchModel] = []
+    starts = np.broadcast_to(start.reshape(-1, n), (count, n))
+    if are_counts := is_poisson(likelihood):
+        cube.require_counts(sigma, native.get("loss", "linear"))
+    xdata = cube.flattened(xdata)
     if is_compiled(f):
-        compiled = _compiled(f, jac, xdata, y)
+        x: Any = _compiled(f, jac, xdata, cube)
     else:
         f = as_function(f, "f")
         if not (jac is None or callable(jac)):
             raise TypeError(f"jac must be a function or None, not {jac!r}")
-        first = _first_start(starts, native["bounds"])
-        x = Predictors(as_xdata(xdata, f, first), f, first, y.shape, isinstance(xdata, tuple))
-        if y.dtype.kind == "c" and count:
-            y = without_idle_part(y, f, x.alone[0] if x.has_rows else x.alone, first)
-        models = [BatchModel(f, "f", x, y.shape[1:], y.dtype.kind == "c")]
-        if jac is not None:
-            models.append(BatchModel(jac, "jac", x, (y.shape[1], n), y.dtype.kind == "c"))
-    errors = None if sigma is None else _as_errors(sigma, y)
-    if is_complex := y.dtype.kind == "c":
-        y = np.ascontiguousarray(in_parts(y, 1))
+        first, shape = _first_start(starts, native["bounds"]), (count, cube.points)
+        x = Predictors(as_xdata(xdata, f, first), f, first, shape, isinstance(xdata, tuple))
+        if cube.is_complex and count:
+            cube.y = without_idle_part(cube.y, f, x.alone[0] if x.has_rows else x.alone, first)
+    errors = None if sigma is None else cube.errors(sigma)
     rows, fields = empty_rows(starts, covariance=(n, n), cost=()), {"jit": False}
+    deadline = time.perf_counter() + native.get("maxtime", math.inf)
 
-    def fit(model: Any, slopes: Any = None) -> None:
-        core.fit_batch(model, slopes, y, errors, bool(absolute_sigma), native, rows, progress)
+    def solve_slab(some: slice) -> bool:
+        """Return whether it ran natively."""
+        own = {name: column[some] for name, column in rows.items()}
+        y, is_absolute = cube.slab(some), bool(absolute_sigma) or are_counts
+        progress = None if bar is None else lambda done: bar.update(some.start + done - bar.n)
+        data = y, errors and errors(some), is_absolute, are_counts, native, own, progress
+
+        def fit(model: Any, slopes: Any = None) -> None:
+            core.fit_batch(model, slopes, *data)
+
+        if isinstance(x, tuple):
+            fit((x[0], x[1][some] if x[2] else x[1], x[2]))
+            return False
+        models = [BatchModel(f, "f", x.of(some), (cube.points,), cube.is_complex)]
+        if jac is not None:
+            models.append(BatchModel(jac, "jac", x.of(some), (cube.points, n), cube.is_complex))
+        return _solve(models, fit, starts[some], own, native, cube.is_complex)
 
     def solve() -> None:
-        if not models:
-            return fit(compiled)
-        if is_wanted(native.get("jit"), "complex data" if is_complex else None, jac is None):
-            fields["jit"] = _Recorded(models[0], fit, starts, rows, native).solve(1, is_fit=True)
-        if not fields["jit"]:
-            compared = [model.compared(count, n) for model in models]
-            supplies = [partial(_supply, each, is_complex) for each in compared]
-            solve_unmixed(partial(fit, *supplies), compared, starts, rows, native)
+        for some in cube.slabs():
+            if some.start and "maxtime" in native:
+                native["maxtime"] = max(deadline - time.perf_counter(), 0.0)
+            fields["jit"] = solve_slab(some) and (fields["jit"] or not some.start)
 
     with make_bar(count) if native.get("disp") else nullcontext() as bar:
-        progress = None if bar is None else lambda finished: bar.update(finished - bar.n)
-        return run_batch(solve, rows, fields)
+        return run_batch(solve, rows, fields, cube.leading)
+
+
+def _solve(
+    models: list[BatchModel],
+    fit: Callable[..., None],
+    starts: Array,
+    rows: dict[str, Any],
+    options: dict[str, Any],
+    is_complex: bool,
+) -> bool:
+    """`models` has the function, and its Jacobian if that is given."""
+    objection = "complex data" if is_complex else None
+    if is_wanted(options.get("jit"), objection, len(models) == 1) and _Recorded(
+        models[0], fit, starts, rows, options
+    ).solve(1, is_fit=True):
+        return True
+    compared = [model.compared(*starts.shape) for model in models]
+    supplies = [partial(_supply, each, is_complex) for each in compared]
+    solve_unmixed(partial(fit, *supplies), compared, starts, rows, options)
+    return False
 
 
 class _Recorded(NativeBatch):
@@ -164,26 +197,15 @@ def _first_start(starts: Array, box: Box | None) -> Array:
     return first if box is None else first.clip(*box)
 
 
-def _as_errors(sigma: ArrayLike, y: Array) -> Array:
-    is_complex = y.dtype.kind == "c"
-    errors = (as_data if is_complex else as_floats)(sigma, "sigma")
-    try:
-        is_shared = np.broadcast_to(errors, y.shape).strides[0] == 0
-    except ValueError:
-        raise ValueError(f"sigma has shape {errors.shape}, but ydata has {y.shape}") from None
-    errors = np.broadcast_to(errors, y.shape)[: 1 if is_shared else None]
-    return np.ascontiguousarray(errors_in_parts(errors, 1) if is_complex else errors)
-
-
-def _compiled(f: Any, jac: Any, xdata: Any, y: Array) -> Any:
+def _compiled(f: Any, jac: Any, xdata: Any, cube: Cube) -> Any:
     if jac is not None:
         raise ValueError("a compiled model takes no jac")
     x = as_floats(as_data(xdata, "xdata"), "xdata")
-    if y.dtype.kind == "c":
+    if cube.is_complex:
         raise TypeError("ydata is complex, but a compiled model is real")
-    if x.shape[-1:] != y.shape[1:]:
-        raise ValueError(f"xdata has shape {x.shape}, but each fit has {y.shape[1]} points")
-    return model_address(f), x, y.shape[1] if x.shape == y.shape else 0
+    if x.shape[-1:] != (cube.points,):
+        raise ValueError(f"xdata has shape {x.shape}, but each fit has {cube.points} points")
+    return model_address(f), x, cube.points if x.shape == (cube.count, cube.points) else 0
 
 
 def _supply(function: Compared, is_complex: bool, P: Array, rows: Indices) -> tuple[Any, float]:

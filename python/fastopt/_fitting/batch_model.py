@@ -1,6 +1,7 @@
 """`curve_fit`'s model or Jacobian, called for many fits at once or for one at a time."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ class Predictors:
         is_series = getattr(x, "ndim", None) == 1 and hasattr(x, "to_numpy")
         if is_series and try_model(f, np.asarray(x), start) is not None:
             self.together = np.asarray(x)
+
+    def of(self, fits: slice) -> "Predictors":
+        some = copy(self)
+        if self.has_rows:
+            some.alone = some.together = self.alone[fits]
+        return some
 
 
 def _is_shared(x: Any, f: Any, start: Array, is_tuple: bool) -> bool:

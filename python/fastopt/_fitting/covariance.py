@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.arrays import Array, as_floats, as_vector
+from .._inputs.bounds import Box
 from .._inputs.constraints import Block, as_constraints
 from .._inputs.function import ScalarFunction, read_matrix
 from .._inputs.matrices import is_operator, is_sparse
@@ -22,6 +23,23 @@ from .._runs.resuming import bounds_for
 # Up to these shares of a standard error, neither changes an error bar by enough to be seen.
 _NEAR_ENOUGH = 0.1
 _ACCURATE_ENOUGH = 0.05
+
+
+class Inverse(NamedTuple):
+    """See Covariance in fitting/covariance.hpp."""
+
+    matrix: Array
+    held: list[int]
+    flat: list[int]
+    distance: float
+    error: float
+
+    def doubts(self, name: str) -> list[str]:
+        is_far = f"x is not the minimum, which lies about {self.distance:.2g} standard errors away."
+        is_rough = f"{name} is noisy or not smooth, so the covariance may be {self.error:.0%} off."
+        return [is_far] * (self.distance > _NEAR_ENOUGH) + [is_rough] * (
+            self.error > _ACCURATE_ENOUGH
+        )
 
 
 def covariance(
@@ -39,7 +57,8 @@ def covariance(
 
     If `fun` is minus the log of a likelihood, this is the covariance of the estimates, and the
     roots of its diagonal are their standard errors. For a chi-squared, double it. For a mean over
-    the data, such as `Logistic`, divide it by their number.
+    the data, such as `Logistic`, divide it by their number. `fit_likelihood` does that for you,
+    and adds names, intervals and a report.
 
     Parameters
     ----------
@@ -89,15 +108,30 @@ def covariance(
         jac = True
     if isinstance(fun, Objective) and hess is None and not overrides(fun, "__call__"):
         hess = fun.hess
-    function = ScalarFunction(fun, args, jac, hess)
+    jit = False if isinstance(fun, Objective | Compiled) else jit
+    found = invert_hessian(ScalarFunction(fun, args, jac, hess), point, box, blocks, jit)
+    if found.held:
+        warn(f"At a bound, and so held fixed, with NaN for a variance: {_listed(found.held)}.")
+    if found.flat:
+        warn(f"The Hessian is singular, so the variance is infinite for {_listed(found.flat)}.")
+    for doubt in found.doubts("fun"):
+        warn(doubt)
+    return found.matrix
+
+
+def invert_hessian(
+    function: ScalarFunction, point: Array, box: Box | None, blocks: list[Block], jit: bool | None
+) -> Inverse:
     functions = [function, *(block.function for block in blocks if block.given is not None)]
 
-    def invert(H: Array | None) -> tuple[Array, list[int], list[int], float, float]:
+    def invert(H: Array | None) -> Inverse:
         # The steps are found by trial, and some leave the function's domain.
         with np.errstate(all="ignore"):
-            return core.covariance(core.PythonProblem(function, None), H, point, box, blocks)
+            return Inverse(
+                *core.covariance(core.PythonProblem(function, None), H, point, box, blocks)
+            )
 
-    def natively() -> tuple[Array, list[int], list[int], float, float]:
+    def natively() -> Inverse:
         recording = function.recording
         assert recording is not None
         for each in functions:
@@ -111,26 +145,15 @@ def covariance(
         with suppress(ValueError):
             exact = invert(recording.hessian(point))
             recording.order = 0 if recording.has_edges() else 1
-            variances, probed = exact[0].diagonal(), invert(None)[0].diagonal()
+            variances, probed = exact.matrix.diagonal(), invert(None).matrix.diagonal()
             is_borne_out = np.allclose(variances, probed, _ACCURATE_ENOUGH, 0, equal_nan=True)
-            if is_borne_out and not exact[2] and exact[3] <= _NEAR_ENOUGH:
+            if is_borne_out and not exact.flat and exact.distance <= _NEAR_ENOUGH:
                 return exact
         raise lack_of_slopes()
 
-    is_tried = not isinstance(fun, Objective | Compiled)
-    is_tried = is_tried and is_wanted(jit, is_plain=all(each.is_plain for each in functions))
+    is_tried = is_wanted(jit, is_plain=all(each.is_plain for each in functions))
     found = attempt(jit, functions, point, 1, natively, {}) if is_tried else None
-    matrix, held, flat, distance, error = found or invert(_read_hessian(function.hess, point, args))
-
-    if held:
-        warn(f"At a bound, and so held fixed, with NaN for a variance: {_listed(held)}.")
-    if flat:
-        warn(f"The Hessian is singular, so the variance is infinite for {_listed(flat)}.")
-    if distance > _NEAR_ENOUGH:
-        warn(f"x is not the minimum, which lies about {distance:.2g} standard errors away.")
-    if error > _ACCURATE_ENOUGH:
-        warn(f"fun is noisy or not smooth, so the covariance may be {error:.0%} off.")
-    return matrix
+    return found or invert(_read_hessian(function.hess, point, function.args))
 
 
 def _constraints_for(x: ArrayLike | Result, constraints: Any, point: Array) -> list[Block]:

@@ -18,6 +18,24 @@ def _unpacked(f: Callable[..., Any], x: Any, xdata: Any) -> Any:
     return f(xdata, *x)
 
 
+def read_sigma(given: Any, y: Array) -> tuple[Array | None, Array | None]:
+    """Return either an error for each point, or the inverse factor of their covariance matrix."""
+    sigma = as_floats(given, "sigma", given=True)
+    if sigma.size == 1 or sigma.shape in ((y.size,), y.shape):
+        if not np.abs(sigma).min() > 0:
+            raise ValueError("`sigma` must not hold zero or NaN.")
+        return np.full(y.shape, sigma.item()) if sigma.size == 1 else sigma.reshape(y.shape), None
+    if sigma.shape != (y.size, y.size):
+        raise ValueError(f"`sigma` has incorrect shape: {sigma.shape}, for {y.size} points.")
+    try:
+        factor = np.linalg.cholesky(sigma)
+    except np.linalg.LinAlgError as error:
+        raise ValueError("`sigma` must be positive definite.") from error
+    if not np.isfinite(factor).all():
+        raise ValueError("`sigma` must be finite.")
+    return None, np.linalg.inv(factor)
+
+
 class Curve(Function):
     """Residuals ``(f(xdata, *x) - ydata) / sigma``, or the same with a covariance matrix."""
 
@@ -30,7 +48,7 @@ class Curve(Function):
     ) -> None:
         self._ydata = ydata
         if sigma is not None:
-            self._read_sigma(as_floats(sigma, "sigma", given=True))
+            self._sigma, self._whitening = read_sigma(sigma, ydata)
         # Unlike a closure, a partial can be sent to another process.
         fun = partial(_unpacked, f) if callable(f) else f
         jac = partial(_unpacked, jac) if callable(jac) else jac
@@ -55,24 +73,6 @@ class Curve(Function):
             return np.repeat(J, points, axis=0) if len(J) == 1 else J
 
         self.jac = jacobian
-
-    def _read_sigma(self, sigma: Array) -> None:
-        y = self._ydata
-        if sigma.size == 1 or sigma.shape in ((y.size,), y.shape):
-            if not np.abs(sigma).min() > 0:
-                raise ValueError("`sigma` must not hold zero or NaN.")
-            is_one = sigma.size == 1
-            self._sigma = np.full(y.shape, sigma.item()) if is_one else sigma.reshape(y.shape)
-        elif sigma.shape == (y.size, y.size):
-            try:
-                factor = np.linalg.cholesky(sigma)
-            except np.linalg.LinAlgError as error:
-                raise ValueError("`sigma` must be positive definite.") from error
-            if not np.isfinite(factor).all():
-                raise ValueError("`sigma` must be finite.")
-            self._whitening = np.linalg.inv(factor)
-        else:
-            raise ValueError(f"`sigma` has incorrect shape: {sigma.shape}, for {y.size} points.")
 
     def _outputs(self, values: Any, own: Callable[[Any], Any] = np.asarray) -> Any:
         residuals = in_shape(values, self._ydata.shape) - own(self._ydata)

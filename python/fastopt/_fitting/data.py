@@ -1,5 +1,6 @@
 """The data of a curve fit, which may be dates or complex numbers."""
 
+from cmath import isfinite
 from contextlib import suppress
 from typing import Any
 
@@ -7,6 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Array, as_array, as_floats, as_numbers
+from .._inputs.methods import nearest
+
+_LIKELIHOODS = ("normal", "poisson")
+
+
+def is_poisson(likelihood: Any) -> bool:
+    if not isinstance(likelihood, str) or likelihood.lower() not in _LIKELIHOODS:
+        hint = nearest(str(likelihood), _LIKELIHOODS)
+        raise ValueError(f"likelihood is 'normal' or 'poisson', not {likelihood!r}; try {hint!r}")
+    return likelihood.lower() == "poisson"
 
 
 def as_data(values: Any, name: str, *, given: bool = False) -> NDArray[Any]:
@@ -38,6 +49,55 @@ def as_xdata(xdata: Any, f: Any, start: Array, *, given: bool = False) -> Any:
         except TypeError:
             return as_data(xdata, "xdata", given=given)
     return xdata
+
+
+def read_data(
+    xdata: Any,
+    ydata: Any,
+    sigma: Any,
+    check_finite: bool | None,
+    nan_policy: str | None,
+    names: tuple[str, str] = ("xdata", "ydata"),
+) -> tuple[Any, Array, Any]:
+    y = as_data(ydata, names[1], given=nan_policy != "omit")
+    if y.size == 0:
+        raise ValueError(f"`{names[1]}` must not be empty!")
+    if check_finite or (check_finite is None and nan_policy is None):
+        _require_finite(y, names[1])
+        if type(xdata) is np.ndarray:
+            _require_finite(xdata, names[0])
+    elif nan_policy is not None:
+        return _apply_nan_policy(xdata, y, sigma, nan_policy)
+    return xdata, y, sigma
+
+
+def _require_finite(values: Array, name: str) -> None:
+    # The product is the fastest test, but may overflow.
+    if not isfinite(np.vdot(values, values)) and not (finite := np.isfinite(values)).all():
+        raise ValueError(
+            f"array must not contain infs or NaNs, but {name} does, first at "
+            f"{np.argwhere(~np.atleast_1d(finite))[0].tolist()}; nan_policy='omit' drops NaN"
+        )
+
+
+def _apply_nan_policy(xdata: Any, y: Array, sigma: Any, policy: str) -> tuple[Any, Array, Any]:
+    if policy == "propagate":
+        raise ValueError("`nan_policy='propagate'` is not supported by this function.")
+    if policy not in ("raise", "omit"):
+        raise ValueError("nan_policy must be one of {None, 'raise', 'omit'}")
+    x = as_data(xdata, "xdata")
+    if not np.isnan(x).any() and not np.isnan(y).any():
+        return xdata, y, sigma
+    if policy == "raise":
+        raise ValueError("The input contains nan values")
+    if y.ndim != 1 or x.shape[-1:] != y.shape:
+        raise ValueError(f"to omit NaN, xdata {x.shape} must end in the length of ydata {y.shape}")
+    kept = ~(np.isnan(x).reshape(-1, y.size).any(axis=0) | np.isnan(y))
+    if not kept.any():
+        raise ValueError("every point holds NaN")
+    if sigma is not None and (sigma := as_data(sigma, "sigma")).shape in (y.shape, 2 * y.shape):
+        sigma = sigma[kept] if sigma.ndim == 1 else sigma[np.ix_(kept, kept)]
+    return x[..., kept], y[kept], sigma
 
 
 def as_shown(counts: Array, xdata: Any) -> Any:

@@ -29,6 +29,7 @@ class Fit(NamedTuple):
     nfev: int
     njev: int
     calls: int
+    dispersion: float  # the covariance over the inverse of the expected Hessian of the cost
     interruption: BaseException | None
     jit: bool
 
@@ -68,11 +69,17 @@ def run_fit(
 
     is_plain = function.is_plain and watch is None and not callable(options.get("loss"))
     is_plain = is_plain and "relative_steps" not in options and "precision" not in options
+    point = with_shifts(x0, options)
     try:
         is_tried = is_wanted(jit, function.objection, is_plain)
-        return (is_tried and attempt(jit, [function], x0, 1, run, options, is_fit=True)) or run()
+        return (is_tried and attempt(jit, [function], point, 1, run, options, is_fit=True)) or run()
     finally:
         function.close()
+
+
+def with_shifts(x: Array, options: dict[str, Any]) -> Array:
+    """Return all that the function takes. With errors in x, that includes a shift for each row."""
+    return np.append(x, np.zeros(options["shifts"])) if "shifts" in options else x
 
 
 def require_finite_start(fit: Fit) -> None:

@@ -114,7 +114,7 @@ def minimize_batch(
             differences.set_steps(native, np.abs(starts).max(axis=0), dtype)
             core.solve_batch(rounds, differences, method, native, rows)
 
-    return run_batch(solve, rows, fields)
+    return run_batch(solve, rows, fields, (len(rows["x"]),))
 
 
 def _compiled(fun: Compiled, args: tuple[Any, ...], count: int, dtype: str | None) -> Any:

@@ -29,8 +29,11 @@ def clear_rows(rows: dict[str, Any], starts: Array, which: Any = ...) -> None:
         column[which] = first.get(name, np.nan if column.dtype == float else 0)
 
 
-def run_batch(solve: Callable[[], None], rows: dict[str, Any], more: dict[str, Any]) -> Result:
-    """Return the filled rows and `more` fields. After Ctrl-C they go with the exception."""
+def run_batch(
+    solve: Callable[[], None], rows: dict[str, Any], more: dict[str, Any], shape: tuple[int, ...]
+) -> Result:
+    """Return the filled rows in this shape, and `more`. After Ctrl-C they go with the exception."""
+    rows = {name: column.reshape(shape + column.shape[1:]) for name, column in rows.items()}
 
     def gather() -> Result:
         names, statuses = zip(*core.reasons, strict=True)

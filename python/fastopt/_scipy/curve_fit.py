@@ -1,6 +1,5 @@
 """Fitting a model to data, with the interface of ``scipy.optimize.curve_fit``."""
 
-from cmath import isfinite
 from collections.abc import Callable
 from inspect import signature
 from typing import Any
@@ -11,9 +10,9 @@ from numpy.typing import ArrayLike
 from .._fitting.arguments import UNBOUNDED, as_box, default_start, parameter_names, require_inside
 from .._fitting.complex_curve import as_real_fit
 from .._fitting.curve import Curve
-from .._fitting.data import as_data, as_xdata, without_idle_part
+from .._fitting.data import as_xdata, read_data, without_idle_part
 from .._fitting.fit import Fit, require_finite_start, run_fit
-from .._inputs.arrays import Array, as_floats
+from .._inputs.arrays import as_floats
 from .._inputs.bounds import fixed_by
 from .._inputs.options import warn
 from .fit_settings import FitSettings
@@ -118,7 +117,7 @@ def curve_fit(
     start = default_start(n, box) if start is None else start
     require_inside(start, box)
     xdata = as_xdata(xdata, f, start, given=nan_policy != "omit")
-    xdata, y, sigma = _read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    xdata, y, sigma = read_data(xdata, ydata, sigma, check_finite, nan_policy)
     model = f
     if y.dtype.kind == "c" and (y := without_idle_part(y, f, xdata, start)).dtype.kind == "c":
         model, y, sigma, jac = as_real_fit(f, y, sigma, jac, kwargs.get("col_deriv", False))
@@ -175,50 +174,6 @@ def _method_for(keywords: dict[str, Any], method: str | None, is_bounded: bool) 
             message += ": it needs method='trf'"
         raise TypeError(message)
     return method
-
-
-def _read_data(
-    xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
-) -> tuple[Any, Array, Any]:
-    y = as_data(ydata, "ydata", given=nan_policy != "omit")
-    if y.size == 0:
-        raise ValueError("`ydata` must not be empty!")
-    if check_finite or (check_finite is None and nan_policy is None):
-        _require_finite(y, "ydata")
-        if type(xdata) is np.ndarray:
-            _require_finite(xdata, "xdata")
-    elif nan_policy is not None:
-        return _apply_nan_policy(xdata, y, sigma, nan_policy)
-    return xdata, y, sigma
-
-
-def _require_finite(values: Array, name: str) -> None:
-    # The product is the fastest test, but may overflow.
-    if not isfinite(np.vdot(values, values)) and not (finite := np.isfinite(values)).all():
-        raise ValueError(
-            f"array must not contain infs or NaNs, but {name} does, first at "
-            f"{np.argwhere(~np.atleast_1d(finite))[0].tolist()}; nan_policy='omit' drops NaN"
-        )
-
-
-def _apply_nan_policy(xdata: Any, y: Array, sigma: Any, policy: str) -> tuple[Any, Array, Any]:
-    if policy == "propagate":
-        raise ValueError("`nan_policy='propagate'` is not supported by this function.")
-    if policy not in ("raise", "omit"):
-        raise ValueError("nan_policy must be one of {None, 'raise', 'omit'}")
-    x = as_data(xdata, "xdata")
-    if not np.isnan(x).any() and not np.isnan(y).any():
-        return xdata, y, sigma
-    if policy == "raise":
-        raise ValueError("The input contains nan values")
-    if y.ndim != 1 or x.shape[-1:] != y.shape:
-        raise ValueError(f"to omit NaN, xdata {x.shape} must end in the length of ydata {y.shape}")
-    kept = ~(np.isnan(x).reshape(-1, y.size).any(axis=0) | np.isnan(y))
-    if not kept.any():
-        raise ValueError("every point holds NaN")
-    if sigma is not None and (sigma := as_data(sigma, "sigma")).shape in (y.shape, 2 * y.shape):
-        sigma = sigma[kept] if sigma.ndim == 1 else sigma[np.ix_(kept, kept)]
-    return x[..., kept], y[kept], sigma
 
 
 def _explain_infinite(fit: Fit, f: Callable[..., Any], absolute_sigma: bool, free: int) -> str:

@@ -1,4 +1,4 @@
-// What sets a curve fit apart from other least squares: data, their errors, and error bars.
+// What sets a curve fit apart from other least squares: data, and their errors.
 #pragma once
 
 #include <cmath>
@@ -13,11 +13,19 @@ struct CurveData {
   Index points = 0;
   const Scalar* y = nullptr;
   const Scalar* sigma = nullptr;  ///< Null: all 1.
+  /// The fit then compares the model's values with y itself, and they are left as they are.
+  bool are_counts = false;
 
   /// r may be the model's values themselves.
   void residuals(const Scalar* model, Vector<Scalar>& r) const {
+    if (are_counts) return void(r = view(model));
     r = view(model) - view(y);
     if (sigma != nullptr) r.array() /= view(sigma).array();
+  }
+
+  /// With NaN for any that is negative, so that the fit fails.
+  [[nodiscard]] Vector<Scalar> counts() const {
+    return (view(y).array() >= 0).select(view(y), not_a_number<Scalar>);
   }
 
   void weigh(Matrix<Scalar>& jacobian) const {
@@ -34,24 +42,5 @@ struct CurveData {
     return Vector<Scalar>::Map(numbers, points);
   }
 };
-
-/// For errors that are known only up to a factor, which the scatter about the fit then gives.
-/// `freedom` is the number of points less that of the free parameters.
-template <class Scalar>
-void scale_by_scatter(Matrix<Scalar>& covariance, Scalar cost, Index freedom) {
-  if (freedom > 0) {
-    const Scalar variance = 2 * cost / static_cast<Scalar>(freedom);
-    covariance = covariance.array().isFinite().select(covariance * variance, covariance);
-    return;
-  }
-  // Only what is fixed is still known.
-  const Vector<Scalar> variances = covariance.diagonal();
-  for (Index j = 0; j < variances.size(); ++j) {
-    for (Index i = 0; i < variances.size(); ++i) {
-      if (variances[i] != 0 && variances[j] != 0 && !std::isnan(covariance(i, j)))
-        covariance(i, j) = infinity<Scalar>;
-    }
-  }
-}
 
 }  // namespace fastopt::detail

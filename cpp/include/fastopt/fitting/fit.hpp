@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "fastopt/driver/driver.hpp"
+#include "fastopt/fitting/spread.hpp"
 #include "fastopt/function/reduced.hpp"
 #include "fastopt/squares/fit_judge.hpp"
 
@@ -18,8 +19,9 @@ struct FitResult : Result<Scalar> {
   /// The one that has the form of the fit's Jacobian is filled.
   Matrix<Scalar> jacobian;
   SparseMatrix<Scalar> sparse_jacobian;
-  /// With the option `covariance`: the inverse of J'J, for residuals of unit variance. A variable
-  /// that the data do not determine has a row and a column of infinities.
+  /// With the option `covariance`: the inverse of J'J, for residuals of unit variance. A robust
+  /// loss gets Huber's sandwich, and counts the inverse of Fisher's information. A variable that
+  /// the data do not determine has a row and a column of infinities.
   Matrix<Scalar> covariance;
 };
 
@@ -37,8 +39,8 @@ class Fit {
   Driver<Scalar> driver;
 
   Fit(Function<Scalar>& residuals, const VectorView<Scalar>& x0, const FitOptions<Scalar>& fit,
-      Options<Scalar> options, std::vector<Tie<Scalar>> ties = {})
-      : reduced(reduce(with_options(residuals, fit), x0, options.bounds, std::move(ties))),
+      Options<Scalar> options)
+      : reduced(reduce(with_options(residuals, fit), x0, options.bounds)),
         problem(reduced ? *reduced : residuals, fit,
                 reduced ? reduced->map.reduced_size() : x0.size()),
         driver(reduced ? VectorView<Scalar>(reduced->map.select(x0, "x0")) : x0,
@@ -67,18 +69,26 @@ class Fit {
                            : problem.trial;
   }
 
+  /// `by_scatter` is for errors that are known only up to a factor.
+  Spread<Scalar> spread(bool by_scatter) {
+    const WeighedResiduals<Scalar>& residuals = linearization().residuals;
+    const Index freedom = residuals.r.size() - free_count();
+    if (!problem.loss.is_linear()) return sandwich_of(residuals, freedom);
+    return by_scatter ? scatter_of(driver.answer().f, freedom) : Spread<Scalar>{};
+  }
+
   /// NaN if there is no Jacobian. A fixed variable has zeros.
-  void covariance(Matrix<Scalar>& out) {
+  void covariance(Matrix<Scalar>& out, bool by_scatter) {
     invert(out);
-    if (!reduced) return;
-    const SparseMatrix<Scalar> slopes = reduced->map.slopes(driver.answer().x);
-    out = Matrix<Scalar>(slopes * out) * slopes.transpose();
+    if (reduced)
+      out = Matrix<Scalar>(reduced->map.slopes() * out) * reduced->map.slopes().transpose();
+    scale_covariance(out, spread(by_scatter).variance);
   }
 
   /// Call once.
-  FitResult<Scalar> result(bool with_covariance) {
+  FitResult<Scalar> result(bool with_covariance, bool by_scatter = false) {
     FitResult<Scalar> result{driver.result(), {}, {}, {}, {}};
-    if (with_covariance) covariance(result.covariance);
+    if (with_covariance) covariance(result.covariance, by_scatter);
     auto& [residuals, jacobian] = linearization();
     if (has_started()) {
       result.jacobian.swap(jacobian.dense);
@@ -116,14 +126,12 @@ class Fit {
 
   static std::unique_ptr<Reduced<Scalar>> reduce(Function<Scalar>& residuals,
                                                  const VectorView<Scalar>& x0,
-                                                 const Bounds<Scalar>& bounds,
-                                                 std::vector<Tie<Scalar>> ties) {
+                                                 const Bounds<Scalar>& bounds) {
     const Index n = x0.size();
-    bool is_needed = !ties.empty();
+    bool is_needed = false;
     for (Index j = 0; j < n; ++j) is_needed = is_needed || VariableMap<Scalar>::fixes(bounds, n, j);
     if (!is_needed) return nullptr;
-    return std::make_unique<Reduced<Scalar>>(residuals,
-                                             VariableMap<Scalar>(bounds, n, std::move(ties)), x0);
+    return std::make_unique<Reduced<Scalar>>(residuals, VariableMap<Scalar>(bounds, n));
   }
 
   Options<Scalar> for_driver(Options<Scalar> options, Index n) {
@@ -139,7 +147,7 @@ class Fit {
     options.x_scale = map.select(options.x_scale, "x_scale");
     if (!options.callback) return options;
     options.callback = [&map, given = options.callback](const Iteration<Scalar>& at) {
-      const V gradient = map.spread().transpose() * at.gradient;
+      const V gradient = map.slopes() * at.gradient;
       return given(
           {at.number, map(at.x), at.value, gradient, at.gradient_norm, at.step, at.evaluations});
     };
@@ -149,7 +157,7 @@ class Fit {
   /// Derivatives are by the free variables, and the others get zeros.
   void expand(FitResult<Scalar>& result) {
     VariableMap<Scalar>& map = reduced->map;
-    const SparseMatrix<Scalar> spread = map.spread();
+    const SparseMatrix<Scalar> spread = map.slopes().transpose();
     result.x = map(result.x);
     result.gradient = V(spread.transpose() * result.gradient);
     if (result.jacobian.size() > 0) result.jacobian = Matrix<Scalar>(result.jacobian * spread);
@@ -160,7 +168,7 @@ class Fit {
     result.iterates.swap(iterates);
   }
 
-  /// (J'J)^-1
+  /// (J'J)^-1, with Fisher's weights for counts.
   void invert(Matrix<Scalar>& out) {
     const Index n = driver.run().size();
     const auto& [residuals, jacobian] = linearization();
@@ -170,10 +178,10 @@ class Fit {
     // The fit may have ended on the Jacobian that its model has loaded.
     const auto& method = static_cast<const LevenbergMarquardt<Scalar>&>(*driver.algorithm().method);
     DenseEquations<Scalar>* loaded = method.model.dense_equations();
-    if (loaded && !problem.kept && !problem.retakes_jacobian() && problem.loss.is_linear() &&
+    if (loaded && !problem.kept && !problem.retakes_jacobian() && residuals.rho.size() == 0 &&
         status(driver.run().outcome.reason) == 0)
       return loaded->invert(problem.idle, problem.cancelled, out);
-    const Vector<Scalar> roots = root_weights();
+    const V roots = problem.counts.size() > 0 ? V(residuals.rho.col(1).cwiseSqrt()) : V();
     DenseEquations<Scalar> equations;
     const Index m = residuals.r.size();
     std::optional<Jacobian<Scalar>> copy;

@@ -1,4 +1,4 @@
-// F(map(z)): a function of its free variables alone. No method knows of fixed or tied ones.
+// F(map(z)): a function of its free variables alone. No method knows of fixed ones.
 #pragma once
 
 #include <complex>
@@ -17,8 +17,8 @@ class Reduced final : public Function<Scalar> {
  public:
   VariableMap<Scalar> map;
 
-  /// It takes on the settings that `whole` has now. A tie must show all of its slopes at x0.
-  Reduced(Function<Scalar>& whole, VariableMap<Scalar> given, const V& x0)
+  /// It takes on the settings that `whole` has now.
+  Reduced(Function<Scalar>& whole, VariableMap<Scalar> given)
       : Function<Scalar>(whole), map(std::move(given)), whole_(whole) {
     DifferenceOptions<Scalar>& own = this->differences;
     for (V* steps : {&own.absolute_steps, &own.relative_steps})
@@ -27,17 +27,18 @@ class Reduced final : public Function<Scalar> {
     if (whole.sparsity == nullptr) return;
     require(whole.sparsity->cols() == map.size(), "`jac_sparsity` has wrong shape: it has ",
             whole.sparsity->cols(), " columns, not ", map.size());
-    pattern_ = *whole.sparsity * map.slopes(map.select(x0, "x0"));
+    pattern_ = *whole.sparsity * map.slopes();
     this->sparsity = &pattern_;
   }
   Reduced(const Reduced&) = delete;
   Reduced& operator=(const Reduced&) = delete;
 
-  /// The chain rule, for a Jacobian of the whole function at map(z).
-  void reduce(const V& z, const Jacobian<Scalar>& all, Jacobian<Scalar>& out) {
-    const SparseMatrix<Scalar> slopes = map.slopes(z);
+  /// The chain rule, for a Jacobian of the whole function.
+  void reduce(const Jacobian<Scalar>& all, Jacobian<Scalar>& out) {
+    const SparseMatrix<Scalar>& slopes = map.slopes();
     out.form = all.form;
-    if (all.form == Form::dense) out.make_dense(all.dense.rows(), z.size()) = all.dense * slopes;
+    if (all.form == Form::dense)
+      out.make_dense(all.dense.rows(), slopes.cols()) = all.dense * slopes;
     if (all.form == Form::sparse) out.sparse = all.sparse * slopes;
     if (all.form != Form::products) return;
     out.product = [times = all.product, slopes](const V& v, V& image) { times(slopes * v, image); };
@@ -55,13 +56,12 @@ class Reduced final : public Function<Scalar> {
 
   void jacobian(const V& z, Index m, Jacobian<Scalar>& out) override {
     whole_.jacobian(map(z), m, all_);
-    reduce(z, all_, out);
+    reduce(all_, out);
   }
 
-  /// A complex step is so short that the map is linear over it.
   void imaginary_parts(const Vector<std::complex<Scalar>>& z, V& im) override {
     Vector<std::complex<Scalar>> x(map.size());
-    x.imag() = map.slopes(z.real()) * z.imag();
+    x.imag() = map.slopes() * z.imag();
     x.real() = map(z.real());
     whole_.imaginary_parts(x, im);
   }

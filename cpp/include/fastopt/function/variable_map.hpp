@@ -1,8 +1,6 @@
-// x = map(z): how all of the user's variables follow from the free ones.
+// x = map(z): all of the user's variables, from those that are not fixed.
 #pragma once
 
-#include <functional>
-#include <utility>
 #include <vector>
 
 #include "fastopt/base/checks.hpp"
@@ -10,28 +8,22 @@
 
 namespace fastopt::detail {
 
-/// A variable that is a function of free and fixed ones, and of those that earlier ties set.
-template <class Scalar>
-struct Tie {
-  Index variable;
-  /// Returns its value. Unless `slopes` is null, also writes the derivatives there, among zeros.
-  std::function<Scalar(const Vector<Scalar>& x, Vector<Scalar>* slopes)> value;
-};
-
 template <class Scalar>
 class VariableMap {
   using V = Vector<Scalar>;
 
  public:
-  /// A variable is fixed if its bounds are equal. Those of a tied one are not read.
-  VariableMap(const Bounds<Scalar>& bounds, Index n, std::vector<Tie<Scalar>> ties)
-      : x_(V::Zero(n)), ties_(std::move(ties)) {
-    std::vector<bool> is_tied(n);
-    for (const auto& tie : ties_) is_tied.at(tie.variable) = true;
-    for (Index j = 0; j < n; ++j) {
-      if (is_tied[j]) continue;
+  /// A variable is fixed if its bounds are equal.
+  VariableMap(const Bounds<Scalar>& bounds, Index n) : x_(V::Zero(n)) {
+    for (Index j = 0; j < n; ++j)
       fixes(bounds, n, j) ? void(x_[j] = bounds.lower[j]) : free_.push_back(j);
+    slopes_.resize(n, reduced_size());
+    slopes_.reserve(reduced_size());
+    for (Index k = 0; k < reduced_size(); ++k) {
+      slopes_.startVec(k);
+      if (!free_.empty()) slopes_.insertBack(free_[k], k) = 1;
     }
+    slopes_.finalize();
   }
 
   static bool fixes(const Bounds<Scalar>& bounds, Index n, Index j) {
@@ -47,31 +39,12 @@ class VariableMap {
   /// The result lasts until the next call.
   const V& operator()(const V& z) {
     for (Index k = 0; k < std::ssize(free_); ++k) x_[free_[k]] = z[k];
-    for (const auto& tie : ties_) x_[tie.variable] = tie.value(x_, nullptr);
     return x_;
   }
 
   /// dx/dz. The row of a fixed variable has no entries, so nothing in its place can spoil a
   /// product.
-  SparseMatrix<Scalar> slopes(const V& z) {
-    (*this)(z);
-    std::vector<Eigen::Triplet<Scalar>> entries;
-    entries.reserve(free_.size());
-    for (Index k = 0; k < std::ssize(free_); ++k) entries.emplace_back(free_[k], k, 1);
-    V own(size());
-    V row(reduced_size());
-    for (const auto& tie : ties_) {
-      tie.value(x_, &own.setZero());
-      row.setZero();
-      for (const auto& entry : entries) row[entry.col()] += own[entry.row()] * entry.value();
-      for (Index k = 0; k < row.size(); ++k) {
-        if (row[k] != 0) entries.emplace_back(tie.variable, k, row[k]);
-      }
-    }
-    SparseMatrix<Scalar> out(size(), reduced_size());
-    out.setFromTriplets(entries.begin(), entries.end());
-    return out;
-  }
+  [[nodiscard]] const SparseMatrix<Scalar>& slopes() const { return slopes_; }
 
   /// The free variables' entries of a vector that has one for each variable, or one for all, or
   /// none.
@@ -81,17 +54,10 @@ class VariableMap {
     return free_.empty() ? V::Ones(1) : V(all(free_));
   }
 
-  /// Puts a column for each free variable in its place, among zeros: out = in * spread().
-  [[nodiscard]] SparseMatrix<Scalar> spread() const {
-    SparseMatrix<Scalar> out(reduced_size(), size());
-    for (Index k = 0; k < std::ssize(free_); ++k) out.insert(k, free_[k]) = 1;
-    return out;
-  }
-
  private:
   V x_;
   std::vector<Index> free_;
-  std::vector<Tie<Scalar>> ties_;
+  SparseMatrix<Scalar> slopes_;
 };
 
 }  // namespace fastopt::detail

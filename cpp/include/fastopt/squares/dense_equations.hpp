@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "fastopt/linalg/data_matrix.hpp"
 #include "fastopt/linalg/triangular_factor.hpp"
 #include "fastopt/squares/normal_equations.hpp"
 
@@ -38,6 +39,7 @@ class DenseEquations final : public NormalEquations<Scalar> {
         add_to_gram(jacobian.dense.middleRows(rows.first, rows.size), sum);
       });
     });
+    if (n > few_columns) mirror_lower(gram_);
     norms_ = gram_.diagonal().cwiseSqrt();
 
     errors_ = qr_error * norms_;
@@ -130,6 +132,8 @@ class DenseEquations final : public NormalEquations<Scalar> {
   static constexpr Scalar qr_error = 30 * epsilon<Scalar>;
   /// A block of rows stays in cache while all its products are taken.
   static constexpr Index block_rows = 512;
+  /// Too few to repay the packing of a rank update.
+  static constexpr Index few_columns = 16;
 
   Matrix<Scalar>& weigh(Range rows, const V& weights, Matrix<Scalar>& out) const {
     out = jacobian_->dense.middleRows(rows.first, rows.size);
@@ -137,12 +141,26 @@ class DenseEquations final : public NormalEquations<Scalar> {
     return out;
   }
 
+  static void add_to_lower(const Eigen::Ref<const Matrix<Scalar>>& rows, Matrix<Scalar>& gram) {
+    constexpr Index depth = 128;  // A band of so many packed rows stays in the second-level cache.
+    RankUpdate<Scalar> update;
+    update.resize(rows.cols(), std::min(depth, rows.rows()));
+    for_blocks({0, rows.rows()}, depth, [&](Range some) {
+      for (Index k = 0; k < some.size; ++k) {
+        const auto copy = [&](Range columns, Scalar* to) {
+          for (Index j = 0; j < columns.size; ++j) to[j] = rows(some.first + k, columns.first + j);
+        };
+        update.write_column(k, copy, {0, update.strips()});
+      }
+      update.add_to(gram.data(), gram.rows(), some.size, 1, Team(0));
+    });
+  }
+
   static void add_to_gram(const Eigen::Ref<const Matrix<Scalar>>& rows, Matrix<Scalar>& gram) {
     if (rows.cols() <= small_gram)
       return kernels_for(rows).add_gram({rows.data(), rows.rows(), rows.cols(), rows.outerStride()},
                                         gram.data());
-    constexpr Index few_columns = 16;  // too few to repay the packing of a matrix product
-    if (rows.cols() > few_columns) return void(gram.noalias() += rows.transpose() * rows);
+    if (rows.cols() > few_columns) return add_to_lower(rows, gram);
     for (Index first = 0; first < rows.cols(); first += 2) {
       const Index end = std::min(first + 2, rows.cols());
       const Panel<Scalar> earlier{rows.data(), rows.rows(), end, rows.outerStride()};

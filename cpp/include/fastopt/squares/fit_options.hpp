@@ -35,6 +35,9 @@ struct FitOptions {
   /// Also find (J'J)^-1 at the solution.
   bool covariance = false;
   Foresight<Scalar> foresee{};
+  /// Unless this is empty, the function gives the means of these counts in the place of residuals,
+  /// and the cost is half their Poisson deviance. A negative count marks a row that is a residual.
+  Vector<Scalar> counts{};
 };
 
 }  // namespace fastopt

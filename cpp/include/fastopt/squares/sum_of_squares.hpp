@@ -9,6 +9,7 @@
 
 #include "fastopt/function/column_spacing.hpp"
 #include "fastopt/function/function_oracle.hpp"
+#include "fastopt/squares/counts.hpp"
 #include "fastopt/squares/fit_options.hpp"
 
 namespace fastopt::detail {
@@ -37,6 +38,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   OutputScales<Scalar> scales;
   ColumnSpacing<Scalar> spacing{scales};
   RobustLoss<Scalar> loss;
+  Vector<Scalar> counts;
   /// The variables that the judge has found to have no effect at the answer.
   std::vector<Index> idle;
   /// Those whose effects have come to cancel each other.
@@ -45,7 +47,9 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
 
   SumOfSquares(Function<Scalar>& residuals, const FitOptions<Scalar>& options, Index n)
       : FunctionOracle<Scalar>(residuals, n, spacing, trial.residuals.r, trial.jacobian),
-        loss(options.loss) {
+        loss(options.loss),
+        counts(options.counts) {
+    require(counts.size() == 0 || loss.is_linear(), "counts do not go with a robust loss");
     require_positive("f_scale", loss.scale);
     require_positive("the precision", options.precision);
     this->can.separate_value = true;
@@ -104,7 +108,7 @@ class SumOfSquares final : public FunctionOracle<Scalar> {
   Scalar objective() override {
     require(trial.residuals.r.size() > 0, "there are no residuals");
     scales.precision = std::max(scales.precision, this->evaluator.function().precision);
-    return trial.residuals.apply(loss);
+    return counts.size() > 0 ? apply_counts(counts, trial.residuals) : trial.residuals.apply(loss);
   }
 
   void gradient(Vector<Scalar>& out) override {

@@ -1,0 +1,1 @@
+"""Whole fits with named parameters: `fit`, `fit_jointly`, `fit_likelihood` and their result."""

@@ -1,0 +1,93 @@
+"""The names by which a user's function takes its parameters."""
+
+import inspect
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple, NoReturn
+
+from .._inputs.methods import nearest
+from .._inputs.options import as_function
+
+_Kind = inspect.Parameter
+
+
+class Signature(NamedTuple):
+    names: tuple[str, ...]
+    defaults: tuple[float | None, ...]
+    positional: int  # So many come first, and the rest go by keyword.
+
+
+def call(function: Callable[..., Any], signature: Signature, values: Any, *leading: Any) -> Any:
+    """`values` has one for each of the signature's names."""
+    k = signature.positional
+    if k == len(values):
+        return function(*leading, *values)
+    keywords = {signature.names[j]: values[j] for j in range(k, len(values))}
+    return function(*leading, *values[:k], **keywords)
+
+
+def read_signature(
+    function: Any, what: str, leading: int, mentioned: Collection[str], takes_defaults: bool = True
+) -> Signature:
+    """Return the arguments after the `leading` ones, less those that are mere settings.
+
+    A setting has a default and is not among the names that the user has `mentioned`. Under
+    `takes_defaults`, it must also be keyword-only or have a default that is no number.
+    """
+    as_function(function, what)
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # Some built-in functions have no signature.
+        arguments = [_Kind("parameters", _Kind.VAR_POSITIONAL)]
+    kinds = [each.kind for each in arguments]
+    listed = [
+        each for each in arguments if each.kind not in (_Kind.VAR_POSITIONAL, _Kind.VAR_KEYWORD)
+    ]
+    ordered = sum(kind <= _Kind.POSITIONAL_OR_KEYWORD for kind in kinds)
+    if ordered < leading and _Kind.VAR_POSITIONAL not in kinds:
+        raise TypeError(f"{what} must take x as its first argument")
+    listed = listed[min(leading, ordered) :]
+    # A partial makes every argument keyword-only from the first that it sets.
+    is_partial = isinstance(function, partial)
+
+    def is_parameter(each: inspect.Parameter) -> bool:
+        if each.default is each.empty or each.name in mentioned:
+            return True
+        is_ordinary = (
+            each.name not in function.keywords if is_partial else each.kind < each.KEYWORD_ONLY
+        )
+        return takes_defaults and is_ordinary and _is_number(each.default)
+
+    chosen = list(filter(is_parameter, listed))
+    if not chosen and len(listed) < len(arguments) - min(leading, ordered):
+        # It takes only *args or **kwargs, so the user's own names stand.
+        count = len(mentioned) * (_Kind.VAR_POSITIONAL in kinds)
+        return Signature(tuple(mentioned), (None,) * len(mentioned), count)
+    in_place = [a is b and a.kind < a.KEYWORD_ONLY for a, b in zip(chosen, listed, strict=False)]
+    return Signature(
+        tuple(each.name for each in chosen),
+        tuple(float(each.default) if _is_number(each.default) else None for each in chosen),
+        [*in_place, False].index(False),
+    )
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def name_of(function: Any) -> str:
+    function = function.func if isinstance(function, partial) else function
+    name = getattr(function, "__name__", type(function).__name__)
+    return "the model" if name == "<lambda>" else str(name)
+
+
+def require_known(names: Iterable[Any], known: Sequence[str], where: str) -> None:
+    for name in names:
+        if name not in known:
+            refuse_name(name, known, where)
+
+
+def refuse_name(name: Any, known: Sequence[str], where: str, cure: str = "") -> NoReturn:
+    hint = f"; the nearest is {nearest(str(name), known)!r}" if known else ""
+    raise ValueError(f"{where} names {name!r}, which is no parameter{hint}{cure}")
