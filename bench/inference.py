@@ -44,7 +44,10 @@ def fit_pixels(leading, **options):
     cube = np.array(
         [RNG.poisson(means, (leading[1], 64)).astype(np.uint16) for _ in range(leading[0])]
     )
-    model = lambda t, height, lifetime: height * np.exp(-t / lifetime)
+
+    def model(t, height, lifetime):
+        return height * np.exp(-t / lifetime)
+
     return lambda: fastopt.curve_fit_batch(model, t, cube, [20, 2], likelihood="poisson", **options)
 
 

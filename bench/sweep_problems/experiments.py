@@ -1,4 +1,4 @@
-"""Simulated experiments for `fit`, `fit_jointly` and `fit_likelihood`, each with a planted truth."""
+"""Simulated experiments for `fit`, `fit_jointly` and `fit_likelihood`, with planted truths."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -54,19 +54,28 @@ def _curve(draws, kind):
         matrix = np.outer(sigma, sigma) * 0.7 ** abs(np.arange(m)[:, None] - np.arange(m))
         y = model(x, *truth) + np.linalg.cholesky(matrix) @ rng.normal(size=m)
         more, weights = {"sigma": matrix * y_unit**2}, np.linalg.inv(matrix)
-        cost = lambda u: (model(x, *u) - y) @ weights @ (model(x, *u) - y) / 2
+
+        def cost(u):
+            return (model(x, *u) - y) @ weights @ (model(x, *u) - y) / 2
     elif kind == "errors_in_x":
         sigma_x = sigma * rng.uniform(0.3, 1.5)
         x, more["sigma_x"] = rng.normal(x, sigma_x), sigma_x * x_unit
-        cost = lambda u: _distances(lambda t: (model(x + sigma_x * t, *u) - y) / sigma) / 2
+
+        def cost(u):
+            return _distances(lambda t: (model(x + sigma_x * t, *u) - y) / sigma) / 2
     elif kind == "poisson":
         y_unit = draws.size("counts", 1000, 1e6) / model(x, *truth).sum()
         y, more = rng.poisson(y_unit * model(x, *truth)) / y_unit, {"likelihood": "poisson"}
-        cost = lambda u: -stats.poisson.logpmf(np.rint(y * y_unit), y_unit * model(x, *u)).sum()
+
+        def cost(u):
+            return -stats.poisson.logpmf(np.rint(y * y_unit), y_unit * model(x, *u)).sum()
     elif kind == "robust":
         y = y + sigma * rng.normal(0, 15, m) * (rng.random(m) < 0.08)
         more["loss"], rise = "soft_l1", {"rise": None}
-        cost = lambda u: np.sqrt(1 + residuals(u) ** 2).sum()
+
+        def cost(u):
+            return np.sqrt(1 + residuals(u) ** 2).sum()
+
     units = np.array([x_unit, y_unit, y_unit])
     start = truth * units * rng.uniform(0.6, 1.6, 3)
     if draws.pick("bounds", ["none", "loose"]) == "loose":
@@ -79,7 +88,7 @@ def _curve(draws, kind):
 
 
 def _distances(residuals):
-    """The least sum of squares of the residuals and the shifts t, by Gauss-Newton for each point."""
+    """The least sum of squares of the residuals and the shifts t, by Gauss-Newton steps."""
     t = 0 * residuals(0)
     for _ in range(8):
         slopes = residuals(t + 1e-20j).imag / 1e-20

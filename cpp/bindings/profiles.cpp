@@ -29,7 +29,8 @@ Sample finish(detail::Driver<double>& driver, bool calls_python) {
 }
 
 /// Returns the points, each with the number of its ending.
-py::list follow(const Request& request, decltype(detail::ProfileProblem<double>::refit) refit) {
+py::list follow(const Request& request, decltype(detail::ProfileProblem<double>::refit) refit,
+                decltype(detail::ProfileProblem<double>::evaluate) evaluate = {}) {
   const auto& [x, f, box, rise, ellipsoid, is_measured, variables, count] = request;
   const Index n = x.size();
   const auto is_variable = [n](Index j) { return j >= 0 && j < n; };
@@ -39,7 +40,7 @@ py::list follow(const Request& request, decltype(detail::ProfileProblem<double>:
   const Sample minimum{view(x), f};
   detail::Profile<double> profile({minimum, read_box(box), rise,
                                    Matrix<double>::Map(ellipsoid.data(), n, n), is_measured,
-                                   std::move(refit)});
+                                   std::move(refit), std::move(evaluate)});
   py::list points;
   for (Sample& point : variables.size() == 1 ? profile.interval(variables[0])
                                              : profile.contour(variables[0], variables[1], count))
@@ -70,12 +71,22 @@ py::list profile_minimum(const Problem& problem, const std::string& method,
                          const Request& request) {
   const AnyMethod settings = read_method(method, {});
   const HearingSignals hearing;
-  return follow(request, [&](const Vec& start, Options<double> shared) {
+  const auto evaluate = [&](const Vec& x, Vec& gradient) {
+    const auto oracle = problem.make_oracle(x.size());
+    Options<double> shared{.bounds = read_box(std::get<2>(request))};
+    shared.max_iterations = 0;
+    detail::Driver<double> driver(x, settings, std::move(shared), *oracle);
+    const double f = finish(driver, problem.calls_python()).f;
+    gradient = driver.result().gradient;
+    return f;
+  };
+  const auto refit = [&](const Vec& start, Options<double> shared) {
     shared.interrupt = raise_signals;
     const auto oracle = problem.make_oracle(start.size());
     detail::Driver<double> driver(start, settings, std::move(shared), *oracle);
     return finish(driver, problem.calls_python());
-  });
+  };
+  return follow(request, refit, evaluate);
 }
 
 }  // namespace

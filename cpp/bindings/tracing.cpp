@@ -252,7 +252,8 @@ void bind_tracing(py::module_& parent) {
   module.attr("operations") =
       "copy add subtract multiply divide chain minimum maximum less less_equal equal select abs "
       "sqrt exp expm1 log log1p sin cos tanh power tan asin acos atan atan2 sinh cosh asinh acosh "
-      "atanh cbrt hypot erf erfc lgamma polygamma floor rint foreign sum slice overlay gather "
+      "atanh cbrt hypot erf erfc lgamma polygamma floor rint faddeeva foreign sum slice overlay "
+      "gather "
       "scatter largest cumsum product correlate lu solve log_det cholesky";
   bind_arrays(module);
   bind_recording(module);

@@ -5,7 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from recordings import record
+from recordings import assert_matches, record
 from scipy import special
 
 from fastopt._native import core, simd
@@ -99,3 +99,33 @@ def test_infinities_and_nan_are_numpys(name):
             some = [each[first : first + length] for each in operands]
             found = natively(lambda *given: 1.0 * function(*given), *some)
             np.testing.assert_allclose(found, 1.0 * function(*some), 5e-15, 1e-323)
+
+
+def exact_voigt(x, sigma, gamma):
+    z = mpmath.mpc(x, gamma) / (sigma * mpmath.sqrt(2))
+    return (mpmath.exp(-z * z) * mpmath.erfc(-1j * z)).real / (sigma * mpmath.sqrt(2 * mpmath.pi))
+
+
+@pytest.mark.parametrize("gamma", [-0.5, 1e-4, 0.3, 4, 1e3])
+def test_the_voigt_profile_and_its_slopes(gamma):
+    x, p = np.r_[0, SIGNS[:20] * np.geomspace(0.01, 1e3, 20)], np.array([0.0, 0.7, gamma])
+    recording = record(lambda p: special.voigt_profile(x + p[0], p[1], p[2]), p)
+    exact = np.array([exact_voigt(each, *p[1:]) for each in x], float)
+    np.testing.assert_allclose(recording.values(p), exact, 1e-9, 1e-15 * exact.max())
+    for column, orders in zip(recording.jacobian(p).T, np.eye(3, dtype=int).tolist(), strict=True):
+        slopes = np.array([mpmath.diff(exact_voigt, (each, *p[1:]), orders) for each in x], float)
+        np.testing.assert_allclose(column, slopes, 0, 1e-13 * exact.max())
+
+
+@pytest.mark.parametrize("widths", [(0.7, 0.4), (0.7, -0.2), (-0.7, 0.2), (0, 0.4), (0.7, 0)])
+def test_a_voigt_profile_of_any_widths_is_scipys(widths):
+    x, p = np.linspace(-4, 4, 11), np.array(widths, float)
+    found = record(lambda p: special.voigt_profile(x, *p), p).values(p)
+    np.testing.assert_allclose(found, special.voigt_profile(x, *p), 0, 1e-14)
+
+
+def test_the_hessian_of_a_voigt_profile():
+    for gamma in (0.4, -0.2):
+        assert_matches(
+            lambda p: special.voigt_profile(np.arange(9) - p[0], *p[1:]), [3.3, 1, gamma]
+        )

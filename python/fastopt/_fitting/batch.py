@@ -56,8 +56,8 @@ def curve_fit_batch(
         makes the values of one fit from the whole of it, as from several predictors.
     ydata : array_like, shape (..., points)
         A table, or a cube with a fit for each pixel. A large array of another type than float64 is
-        converted a slab at a time. A row that holds NaN or a masked entry fails alone, with the reason ``non_finite``.
-        Complex data are fitted in both parts.
+        converted a slab at a time. A row that holds NaN or a masked entry fails alone, with the
+        reason ``non_finite``. Complex data are fitted in both parts.
     p0 : array_like, shape (parameters,) or (..., parameters)
         A start outside the bounds is moved onto them.
     sigma : array_like, optional
@@ -77,9 +77,9 @@ def curve_fit_batch(
     Returns
     -------
     Result
-        Arrays with the leading shape of `ydata`: `x`, `covariance`, `cost`, `success`, `status`, `reason`,
-        `nit` and `nfev`. A fit that failed has a covariance of NaN, and a parameter that its data
-        do not determine has an infinite variance. `jit` says whether the model ran natively.
+        Arrays with the leading shape of `ydata`: `x`, `covariance`, `cost`, `success`, `status`,
+        `reason`, `nit` and `nfev`. A fit that failed has a covariance of NaN, and a parameter that
+        its data do not determine has an infinite variance. `jit` says if the model ran natively.
 
     Raises
     ------
@@ -126,7 +126,7 @@ def curve_fit_batch(
         """Return whether it ran natively."""
         own = {name: column[some] for name, column in rows.items()}
         y, is_absolute = cube.slab(some), bool(absolute_sigma) or are_counts
-        progress = None if bar is None else lambda done: bar.update(some.start + done - bar.n)
+        progress = None if bar is None else partial(_advance, bar, some.start)
         data = y, errors and errors(some), is_absolute, are_counts, native, own, progress
 
         def fit(model: Any, slopes: Any = None) -> None:
@@ -148,6 +148,10 @@ def curve_fit_batch(
 
     with make_bar(count) if native.get("disp") else nullcontext() as bar:
         return run_batch(solve, rows, fields, cube.leading)
+
+
+def _advance(bar: Any, earlier: int, finished: int) -> None:
+    bar.update(earlier + finished - bar.n)
 
 
 def _solve(

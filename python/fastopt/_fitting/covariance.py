@@ -13,7 +13,7 @@ from .._inputs.constraints import Block, as_constraints
 from .._inputs.function import ScalarFunction, read_matrix
 from .._inputs.matrices import is_operator, is_sparse
 from .._inputs.options import as_args, warn
-from .._jit.attempts import attempt, is_wanted, lack_of_slopes
+from .._jit.attempts import Recording, attempt, is_wanted, lack_of_slopes
 from .._native import core
 from .._objectives.base import Objective, overrides
 from .._objectives.compiled import Compiled
@@ -23,6 +23,8 @@ from .._runs.resuming import bounds_for
 # Up to these shares of a standard error, neither changes an error bar by enough to be seen.
 _NEAR_ENOUGH = 0.1
 _ACCURATE_ENOUGH = 0.05
+# Below this a scaled Hessian has lost half of its digits, and needs a closer look.
+_LEAST_BEND = 1e-8
 
 
 class Inverse(NamedTuple):
@@ -143,7 +145,10 @@ def invert_hessian(
         # The Hessian at a point misses the curvature that lies in many small kinks, and is definite
         # just off the floor of a curved valley. So probes must bear it out: of values, for kinks.
         with suppress(ValueError):
-            exact = invert(recording.hessian(point))
+            H = recording.hessian(point)
+            if not (blocks or recording.has_edges()) and (bowl := _bowl(recording, H, point, box)):
+                return bowl
+            exact = invert(H)
             recording.order = 0 if recording.has_edges() else 1
             variances, probed = exact.matrix.diagonal(), invert(None).matrix.diagonal()
             is_borne_out = np.allclose(variances, probed, _ACCURATE_ENOUGH, 0, equal_nan=True)
@@ -154,6 +159,25 @@ def invert_hessian(
     is_tried = is_wanted(jit, is_plain=all(each.is_plain for each in functions))
     found = attempt(jit, functions, point, 1, natively, {}) if is_tried else None
     return found or invert(_read_hessian(function.hess, point, function.args))
+
+
+def _bowl(recording: Recording, H: Array, x: Array, box: Box | None) -> Inverse | None:
+    """Return the inverse of H if values on both sides of x bear it out, along each of its axes."""
+    if not (np.isfinite(H).all() and (H.diagonal() > 0).all()):
+        return None
+    units = 1 / np.sqrt(H.diagonal())
+    bends, vectors = np.linalg.eigh(H * units * units[:, None])
+    if bends[0] < _LEAST_BEND:
+        return None
+    axes, share = (vectors / np.sqrt(bends)).T * units, _NEAR_ENOUGH
+    points = x + share * np.vstack([axes, -axes, 0 * x])
+    if box is not None and not ((box[0] <= points) & (points <= box[1])).all():
+        return None
+    values = np.array([recording.values(each).item() for each in points])
+    up, down = (values[:-1] - values[-1]).reshape(2, -1)
+    distance = float(np.linalg.norm(up - down)) / (2 * share)
+    is_bowl = (np.abs((up + down) / share**2 - 1) <= _ACCURATE_ENOUGH).all()
+    return Inverse(axes.T @ axes, [], [], distance, 0.0) if is_bowl and distance <= share else None
 
 
 def _constraints_for(x: ArrayLike | Result, constraints: Any, point: Array) -> list[Block]:

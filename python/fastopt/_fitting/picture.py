@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs.arrays import Array, as_floats
-from .band import half_widths
 from .data import as_data, as_shown, as_xdata
+from .propagation import half_widths
 
 _CURVE_POINTS = 400  # about one to a pixel
 

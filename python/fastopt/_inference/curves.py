@@ -42,11 +42,15 @@ class CurveProblem(Problem):
         self.arguments = arguments
         given, common = arguments["sets"], arguments["common"]
         self.is_joint = common is not None
-        models = []
+        models, signatures = [], {}
         for each in given:
             said = read_roles(*(each[role] for role in ROLES))
             each.update(said)
-            models.append((signature_of(each["model"], "the model", 1, said, common or said), said))
+            # Sets often have the same model, and reading its signature is slow.
+            key = id(each["model"]), *(tuple(said[role]) for role in ROLES)
+            if key not in signatures:
+                signatures[key] = signature_of(each["model"], "the model", 1, said, common or said)
+            models.append((signatures[key], said))
         self.parameters = parameters = Parameters(models, common, arguments["shared"])
         start = parameters.expand(parameters.start)
         self.sets: list[DataSet] = []
@@ -71,13 +75,11 @@ class CurveProblem(Problem):
 
     def rows(self, z: Any) -> Any:
         """z has the free parameters, and then any shifts of x."""
-        values = self.parameters.expand(z)
-        parts = []
+        values, places = self.parameters.expand(z), self.parameters.places
+        parts, edges, moves = [], self._edges, z[self._n :] if self._has_shifts else None
         for k, each in enumerate(self.sets):
-            shifts = None
-            if self._has_shifts:
-                shifts = z[self._n + self._edges[k] : self._n + self._edges[k + 1]]
-            parts.append(each.rows([values[j] for j in self.parameters.places[k]], shifts))
+            shifts = None if moves is None else moves[edges[k] : edges[k + 1]]
+            parts.append(each.rows([values[j] for j in places[k]], shifts))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def solve(self) -> Estimate:
@@ -87,10 +89,11 @@ class CurveProblem(Problem):
             start = self._find_scale(start)
         found = self._run(start, options | {"covariance": True})
         first, dof = self.sets[0], self._edges[-1] - n
+        points = f"{first.y.size} {'counts' if first.is_counted else 'points'}"
         estimate = Estimate(
             f"Joint fit to {len(self.sets)} sets, with {self._edges[-1]} points"
             if self.is_joint
-            else f"Fit of {name_of(first.model)} to {first.y.size} {'counts' if first.is_counted else 'points'}",
+            else f"Fit of {name_of(first.model)} to {points}",
             found.success,
             found.reason,
             found.message,
@@ -214,8 +217,8 @@ class CurveProblem(Problem):
         require_finite_start(found)
 
     def _find_scale(self, start: Array) -> Array:
-        """Take a robust loss's scale from the residuals of two fits, and return the last one's x."""
-        options = self._options | {"loss": "linear"}
+        """Take a robust loss's scale from the residuals of two fits, and return the last x."""
+        options: dict[str, Any] = self._options | {"loss": "linear"}
         for _ in range(2):
             found = self._run(start, options)
             # Each parameter can bring one residual to zero.

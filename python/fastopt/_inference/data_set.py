@@ -9,7 +9,7 @@ from .._fitting.complex_curve import as_real_fit
 from .._fitting.curve import read_sigma
 from .._fitting.data import as_data, as_values, as_xdata, in_shape, is_poisson, read_data
 from .._inputs.arrays import Array, as_floats
-from .signature import Signature, call
+from .signature import Signature, by_position
 
 #: The keys of a set, beside the roles of its parameters, with their defaults.
 KEYS = {"sigma": None, "sigma_x": None, "likelihood": "normal", "nan_policy": None}
@@ -19,7 +19,7 @@ class DataSet:
     """Gives the rows of a fit: residuals in units of their errors, or else the means of counts."""
 
     def __init__(self, given: dict[str, Any], signature: Signature, start: list[Any]) -> None:
-        self.model, self.signature = given["model"], signature
+        self.model, self._by_position = given["model"], by_position(given["model"], signature)
         self.is_counted = is_poisson(given["likelihood"])
         if self.is_counted and not (given["sigma"] is given["sigma_x"] is None):
             raise ValueError("counts have Poisson errors, so they take neither sigma nor sigma_x")
@@ -44,20 +44,21 @@ class DataSet:
             raise ValueError("sigma must be positive and finite")
         if self.is_counted and self.y.min() < 0:
             raise ValueError(f"counts cannot be negative, but y holds {self.y.min():g}")
-        self.sigma_x = self.given["sigma_x"]
+        self.sigma_x: Any = self.given["sigma_x"]
         if self.sigma_x is not None:
             self._check_errors_in_x(start)
 
     def evaluate(self, x: Any, values: list[Any]) -> Any:
-        return call(self.model, self.signature, values, x)
+        return self._by_position(x, *values)
 
     def rows(self, values: list[Any], shifts: Any = None) -> Any:
         """`shifts` moves each point by so many of its errors in x."""
         x = self.x if shifts is None or self.sigma_x is None else self.x + self.sigma_x * shifts
-        means = in_shape(np.asarray(self.function(x, values)), self.target.shape)
+        target = self.target
+        means = in_shape(np.asarray(self.function(x, values)), target.shape)
         if self.is_counted:
-            return (means + np.zeros(self.target.shape)).reshape(-1)
-        residuals = means - self.target
+            return (means + np.zeros(target.shape)).reshape(-1)
+        residuals = means - target
         if self.whitening is not None:
             return self.whitening @ residuals.reshape(-1)
         return (residuals if self.sigma is None else residuals / self.sigma).reshape(-1)
@@ -124,9 +125,8 @@ class DataSet:
         if self.sigma is None:
             raise ValueError("sigma_x needs sigma too, with one error in y for each point")
         if self.y.shape != self.x.shape:
-            raise ValueError(
-                f"sigma_x needs a y for each x, but their shapes are {self.y.shape} and {self.x.shape}"
-            )
+            shapes = f"{self.y.shape} and {self.x.shape}"
+            raise ValueError(f"sigma_x needs a y for each x, but their shapes are {shapes}")
         if not (np.isfinite(self.sigma_x) & (self.sigma_x >= 0)).all():
             raise ValueError("sigma_x must be finite and not negative")
         # Moving every other point must leave the rest as they were.

@@ -31,7 +31,7 @@ def means_of(loss: Loss, z: Array) -> Array:
     return z if loss.name in ("squared", "huber") else np.exp(z)
 
 
-def rows_of(loss: Loss, z: Array, y: Array, weights: Array, dof: int) -> Rows:
+def rows_of(loss: Loss, z: Array, y: Array, weights: Array, dof: int, is_robust: bool) -> Rows:
     means = means_of(loss, z)
     if loss.name == "multinomial":
         moves = np.eye(z.shape[1]) - means[:, None]
@@ -53,6 +53,10 @@ def rows_of(loss: Loss, z: Array, y: Array, weights: Array, dof: int) -> Rows:
     if loss.name in ("logistic", "poisson"):
         return found
     pearson = correction * float(weights @ (scores * scores / curvatures))
+    if is_robust and loss.name == "tweedie":
+        # A sandwich does not trust the model, and so takes the Hessian that was observed.
+        observed = curvatures - (loss.parameter - 1) * scores
+        found = found._replace(roots=np.sqrt(observed.clip(0))[:, None, None])
     return found._replace(dispersion=pearson / dof if dof > 0 else math.inf, is_estimated=True)
 
 

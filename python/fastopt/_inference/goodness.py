@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._inputs.arrays import Array
 
@@ -57,7 +58,7 @@ def _deviance_table() -> tuple[Array, Array]:
 
 
 def deviance_moments(
-    means: Array, is_counted: Array, J: Array, covariance: Array
+    means: Array, is_counted: NDArray[np.bool_], J: Array, covariance: Array
 ) -> tuple[float, float]:
     """Return the mean and the variance of the deviance of a true model, once it has been fitted.
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.band import changes_along, principal_axes
 from .._fitting.covariance import invert_hessian
+from .._fitting.propagation import changes_along, principal_axes
 from .._inputs.arrays import Array, as_floats
 from .._inputs.function import ScalarFunction
 from .._native import core
@@ -13,7 +13,7 @@ from .._scipy.minimize import minimize
 from .parameters import Parameters, signature_of
 from .problem import Estimate, Points, Problem, profile_natively
 from .sandwich import Sandwich
-from .signature import call, name_of
+from .signature import by_position, name_of
 
 
 class LikelihoodProblem(Problem):
@@ -21,12 +21,13 @@ class LikelihoodProblem(Problem):
         self.arguments, self._nll = arguments, arguments["nll"]
         if arguments["names"] is not None:
             raise TypeError("names is for a built-in linear model; nll names its own parameters")
-        self._signature = signature_of(self._nll, "nll", 0, arguments["said"])
-        self.parameters = Parameters([(self._signature, arguments["said"])])
+        signature = signature_of(self._nll, "nll", 0, arguments["said"])
+        self._function = by_position(self._nll, signature)
+        self.parameters = Parameters([(signature, arguments["said"])])
 
     def terms(self, free: Any) -> Any:
         values = self.parameters.expand(free)
-        return call(self._nll, self._signature, [values[j] for j in self.parameters.places[0]])
+        return self._function(*[values[j] for j in self.parameters.places[0]])
 
     def total(self, free: Any) -> Any:
         return np.asarray(self.terms(free)).sum()
@@ -34,7 +35,7 @@ class LikelihoodProblem(Problem):
     def solve(self) -> Estimate:
         parameters, arguments, n = self.parameters, self.arguments, len(self.parameters.free)
         is_bounded = np.isfinite([parameters.lower, parameters.upper]).any()
-        bounds = np.transpose([parameters.lower, parameters.upper]) if is_bounded else None
+        bounds: Any = np.transpose([parameters.lower, parameters.upper]) if is_bounded else None
         # A run needs a variable, even if it is one that bounds fix.
         start, bounds = (parameters.start, bounds) if n else ([0.0], [(0, 0)])
         options = {"jit": arguments["jit"]} | dict(arguments["options"] or {})

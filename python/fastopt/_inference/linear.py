@@ -23,7 +23,7 @@ _EPSILON = float(np.finfo(float).eps)
 
 
 class LinearProblem(Problem):
-    """Several classes are compared with the first, whose coefficients are zero and have no names."""
+    """Several classes are compared with the first, whose coefficients are zero and unnamed."""
 
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.arguments, self._model = arguments, arguments["nll"]
@@ -137,7 +137,8 @@ class LinearProblem(Problem):
 
     def _find_errors(self, estimate: Estimate) -> Array:
         z = self._predictions(self._A, estimate.x) + (0 if self._offset is None else self._offset)
-        rows = families.rows_of(self._model._loss, z, self._y, self._weights, int(estimate.dof))
+        dof, is_robust = int(estimate.dof), self.arguments["is_robust"]
+        rows = families.rows_of(self._model._loss, z, self._y, self._weights, dof, is_robust)
         centres, uncentre = self._centres()
         roots = rows.roots * np.sqrt(self._weights)[:, None, None]
         inverse, lost = _invert(lambda: (part for _, part in self._design(roots, centres)))
@@ -156,7 +157,7 @@ class LinearProblem(Problem):
         estimate.inverse = uncentre @ inverse @ uncentre.T * dispersion
         estimate.inverse[is_lost | (dispersion == math.inf)] = np.inf
         estimate.inverse[:, is_lost] = np.inf
-        if not self.arguments["is_robust"]:
+        if not is_robust:
             return estimate.inverse
         sandwich = Sandwich(self.arguments["groups"], self._weights > 0, len(inverse))
         scores = (rows.scores * self._weights[:, None])[:, None]
@@ -193,13 +194,13 @@ class LinearProblem(Problem):
 
 
 def _invert(blocks: Callable[[], Iterator[Array]]) -> tuple[Array, Array]:
-    """Return the pseudo-inverse of J'J from the blocks of J's rows, and a column for each null direction."""
+    """Return the pseudo-inverse of J'J from blocks of J's rows, and null directions as columns."""
     gram: Any = sum(block.T @ block for block in blocks())
     norms = np.where(gram.diagonal() > 0, np.sqrt(gram.diagonal()), 1)
     squares, axes = np.linalg.eigh(gram / np.outer(norms, norms))
     if squares[0] < math.sqrt(_EPSILON):
         # J'J has lost over half of the digits, which a QR factorization of J keeps.
-        factor = np.zeros(gram.shape)
+        factor: Any = np.zeros(gram.shape)
         for block in blocks():
             factor = np.linalg.qr(np.vstack([factor, block / norms]), "r")
         _, sizes, rows = np.linalg.svd(factor)

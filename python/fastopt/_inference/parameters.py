@@ -10,7 +10,7 @@ import numpy as np
 from .._fitting.arguments import default_start
 from .._inputs.arrays import Array, as_floats
 from .._inputs.options import as_number
-from .signature import Signature, call, read_signature, refuse_name, require_known
+from .signature import Signature, by_position, read_signature, refuse_name, require_known
 
 ROLES = ("start", "fixed", "tied", "bounds")
 #: For each role, what the user has said of each name.
@@ -20,7 +20,6 @@ Said = dict[str, dict[str, Any]]
 class Tie(NamedTuple):
     place: int
     function: Callable[..., Any]
-    signature: Signature
     sources: tuple[int, ...]
 
 
@@ -89,8 +88,8 @@ class Parameters:
         values = list(self.values)
         for k, place in enumerate(self.free):
             values[place] = free[k]
-        for place, function, signature, sources in self.ties:
-            values[place] = call(function, signature, [values[j] for j in sources])
+        for place, function, sources in self.ties:
+            values[place] = function(*[values[j] for j in sources])
         return values
 
     def _full(self, name: str, k: int) -> str:
@@ -127,9 +126,8 @@ class Parameters:
         found: Said = {role: {} for role in (*ROLES, "default")}
         for k, ((signature, _), (names, said)) in enumerate(zip(models, sets, strict=True)):
             defaults = zip(signature.names, signature.defaults, strict=True)
-            for role, given in (
-                said | {"default": {a: b for a, b in defaults if b is not None}}
-            ).items():
+            more: Said = {"default": {a: b for a, b in defaults if b is not None}}
+            for role, given in (said | more).items():
                 for name in filter(given.__contains__, names):
                     full, value = self._full(name, k), given[name]
                     if role == "tied":
@@ -158,8 +156,7 @@ class Parameters:
         return [
             Tie(
                 places[name],
-                tied[name][0],
-                tied[name][1],
+                by_position(*tied[name][:2]),
                 tuple(places[each] for each in tied[name][2]),
             )
             for name in order

@@ -57,7 +57,7 @@ def _panels(count: int, rows: int) -> list[Any]:
     if rows == 1:
         return [figure.add_subplot(grid[k]) for k in range(count)]
     cells = (grid[k].subgridspec(2, 1, height_ratios=(3, 1)) for k in range(count))
-    return [tuple(np.ravel(cell.subplots(sharex=True))) for cell in cells]
+    return [tuple(np.asarray(cell.subplots(sharex=True))) for cell in cells]
 
 
 def _curve(problem: CurveProblem, estimate: Estimate, k: int, axes: Any) -> Any:

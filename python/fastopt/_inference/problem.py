@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.band import propagate
+from .._fitting.propagation import propagate
 from .._inputs.arrays import Array, as_floats
 from .._inputs.function import Function
 from .._jit.attempts import Doubt, attempt, is_wanted
@@ -70,7 +70,7 @@ class Estimate:
         if parameters.ties:
             changes, unknown = propagate(expand, self.x, covariance)
             self.covariance = changes.T @ changes
-            for j in np.flatnonzero(unknown):
+            for j in np.flatnonzero(unknown).tolist():
                 self.covariance[j] = self.covariance[:, j] = unknown[j]
         self.covariance[np.ix_(self.free, self.free)] = covariance
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.band import quantile
+from .._fitting.propagation import quantile
 from .._inputs.arrays import Array
 from .._inputs.options import as_count, as_number, warn
 from .problem import ENDINGS, Estimate, Problem

@@ -105,7 +105,8 @@ def as_text(estimate: Estimate, more: list[str]) -> str:
     table = _table(estimate)
     widths = [max(len(row[k]) for row in table) for k in range(3)]
     rows = [
-        f"  {name:<{widths[0]}}  {value:>{widths[1]}} {'±' if error else ' '} {error:<{widths[2]}}  {note}".rstrip()
+        f"  {name:<{widths[0]}}  {value:>{widths[1]}} {'±' if error else ' '} "
+        f"{error:<{widths[2]}}  {note}".rstrip()
         for name, value, error, note in table
     ]
     above, below = (

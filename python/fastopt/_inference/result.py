@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.band import half_widths, propagate
+from .._fitting.propagation import half_widths, propagate
 from .._inputs.arrays import Array, as_floats
 from .._objectives.linear import LinearModel
 from .._runs.stored import seal, unseal
@@ -15,7 +15,7 @@ from .curves import CurveProblem
 from .likelihood import LikelihoodProblem
 from .linear import LinearProblem
 from .problem import Estimate, Problem
-from .signature import call, read_signature, require_known
+from .signature import by_position, read_signature, require_known
 
 ONE_SIGMA = 0.6827
 _LOST = "so it cannot predict, plot, or find intervals and contours"
@@ -121,7 +121,7 @@ class Fit:
 
         def evaluate(some: Array) -> Array:
             values[used] = some
-            result = call(function, signature, [values[places[name]] for name in signature.names])
+            result = by_position(function, signature)(*(values[places[n]] for n in signature.names))
             return as_floats(result, "the function's result").copy()
 
         centre = values[used]

@@ -18,13 +18,15 @@ class Signature(NamedTuple):
     positional: int  # So many come first, and the rest go by keyword.
 
 
-def call(function: Callable[..., Any], signature: Signature, values: Any, *leading: Any) -> Any:
-    """`values` has one for each of the signature's names."""
-    k = signature.positional
-    if k == len(values):
-        return function(*leading, *values)
-    keywords = {signature.names[j]: values[j] for j in range(k, len(values))}
-    return function(*leading, *values[:k], **keywords)
+def by_position(function: Callable[..., Any], signature: Signature) -> Callable[..., Any]:
+    """Return what takes any leading arguments, and then a value for each of the names."""
+    keywords = signature.names[signature.positional :]
+    return partial(_with_keywords, function, keywords) if keywords else function
+
+
+def _with_keywords(function: Callable[..., Any], names: tuple[str, ...], *values: Any) -> Any:
+    k = len(values) - len(names)
+    return function(*values[:k], **{name: values[k + j] for j, name in enumerate(names)})
 
 
 def read_signature(
@@ -50,13 +52,13 @@ def read_signature(
     listed = listed[min(leading, ordered) :]
     # A partial makes every argument keyword-only from the first that it sets.
     is_partial = isinstance(function, partial)
+    written = inspect.signature(function.func).parameters if is_partial else {}
 
     def is_parameter(each: inspect.Parameter) -> bool:
         if each.default is each.empty or each.name in mentioned:
             return True
-        is_ordinary = (
-            each.name not in function.keywords if is_partial else each.kind < each.KEYWORD_ONLY
-        )
+        is_set = is_partial and each.name in function.keywords
+        is_ordinary = written.get(each.name, each).kind < each.KEYWORD_ONLY and not is_set
         return takes_defaults and is_ordinary and _is_number(each.default)
 
     chosen = list(filter(is_parameter, listed))

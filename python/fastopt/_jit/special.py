@@ -110,6 +110,13 @@ def _times_log(x: Any, logarithm: Any) -> Any:
     return native("chain", x, logarithm)
 
 
+def _voigt(x: Any, sigma: Any, gamma: Any) -> Any:
+    # A sigma of 1e-8 gamma has no effect, and its slope would drown in rounding below that.
+    hypot = STAND_INS[id(np.hypot)]
+    width = np.sqrt(2) * hypot(sigma, 1e-8 * gamma) * where(sigma < 0, -1.0, 1.0)
+    return native("faddeeva", x / width, gamma / width, 0.0) * (1 / (_ROOT_PI * width))
+
+
 # These are faster, or no less accurate, in the graph's own operations.
 _FORMULAS: dict[str, Rule] = {
     "log_expit": lambda x: -logaddexp(0.0, -x),
@@ -122,6 +129,7 @@ _FORMULAS: dict[str, Rule] = {
     "log1p": log1p,
     "exp10": lambda x: 10.0**x,
     "exprel": lambda x: where(abs(x) < 1e-5, 1 + x / 2 * (1 + x / 3), expm1(x) / x),
+    "voigt_profile": _voigt,
     "huber": lambda d, r: where(abs(r) <= d, r * r / 2, d * (abs(r) - d / 2)),
     "pseudo_huber": lambda d, r: r * r / (sqrt(1 + (r / d) ** 2) + 1),
 }

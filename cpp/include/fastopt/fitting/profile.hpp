@@ -1,14 +1,15 @@
 // Profile intervals and contours (Venzon and Moolgavkar, 1988; James and Roos, 1975).
 //
 // Some variables are held, and f is minimized over the rest. The root z of its rise, in units of
-// the rise that is wanted, is nearly linear along a line of held values. So secants soon find z
-// = 1.
+// the rise that is wanted, is nearly linear along a line of held values. So secants soon find
+// where z is 1.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -44,6 +45,8 @@ struct ProfileProblem {
   bool is_measured;
   /// One run, whose point has the ending `failed` unless it succeeds or the callback stops it.
   std::function<ProfilePoint<Scalar>(const Vector<Scalar>& start, Options<Scalar>)> refit;
+  /// Returns f and fills in its gradient. It may be empty.
+  std::function<Scalar(const Vector<Scalar>& x, Vector<Scalar>& gradient)> evaluate{};
 };
 
 template <class Scalar>
@@ -68,16 +71,12 @@ class Profile {
     std::vector<Sample> points{extreme(a, 1), extreme(b, 1), extreme(a, -1), extreme(b, -1)};
     held_ = {a, b};
     // In the coordinates of this factor, the ellipse is a circle.
-    const Matrix<Scalar>& S = p_.ellipsoid;
-    const Scalar along = S(b, a) / std::sqrt(S(a, a));
-    const Scalar across = std::sqrt(std::max(S(b, b) - along * along, epsilon<Scalar> * S(b, b)));
-    const std::array<V, 2> axes{S.col(a) / std::sqrt(S(a, a)),
-                                (S.col(b) - S(b, a) / S(a, a) * S.col(a)) / across};
+    const std::vector<V> axes = conditioned_axes();
     const auto chord = [&](std::size_t k) {
       const V& from = points[k].x;
       const V& to = points[(k + 1) % points.size()].x;
       const Scalar first = (to[a] - from[a]) / axes[0][a];
-      return std::array{first, (to[b] - from[b] - along * first) / across};
+      return std::array{first, (to[b] - from[b] - axes[0][b] * first) / axes[1][b]};
     };
     const auto length = [&](std::size_t k) { return std::hypot(chord(k)[0], chord(k)[1]); };
     const auto is_last = [](const Sample& point) {
@@ -129,18 +128,52 @@ class Profile {
     return cross(p_.minimum, middle - p_.minimum.x);
   }
 
+  /// Near the minimum its Hessian still tells what is left to gain, and few digits are needed.
+  [[nodiscard]] bool is_near(const V& x) const {
+    return p_.is_measured && ((x - p_.minimum.x).array().abs() <= 2 * lengths_.array()).all();
+  }
+  [[nodiscard]] Scalar negligible_fall() const { return tolerance / 30 * p_.rise; }
+
+  /// Newton's steps with that Hessian, for as long as they converge fast and stay in the box.
+  std::optional<Sample> by_chords(V x) {
+    V g(x.size());
+    for (Scalar last = infinity<Scalar>; p_.evaluate && is_near(x) && in_box(x) == x;) {
+      const Scalar f = p_.evaluate(x, g);
+      g(held_).setZero();
+      V step = p_.ellipsoid * g / (-2 * p_.rise);
+      for (const V& axis : conditioned_axes()) step += axis * (axis.dot(g) / (2 * p_.rise));
+      step(held_).setZero();
+      const Scalar fall = -g.dot(step) / 2;
+      if (!(std::isfinite(f) && fall < last / 4)) break;
+      x += step;
+      if (fall <= negligible_fall() && in_box(x) == x) return Sample{x, f - fall};
+      last = fall;
+    }
+    return std::nullopt;
+  }
+
+  /// For each held variable, a column of the ellipsoid's Cholesky factor, with those first.
+  [[nodiscard]] std::vector<V> conditioned_axes() const {
+    std::vector<V> axes;
+    for (const Index j : held_) {
+      V axis = p_.ellipsoid.col(j);
+      for (const V& earlier : axes) axis -= earlier[j] * earlier;
+      axes.push_back(axis / std::sqrt(std::max(axis[j], epsilon<Scalar> * p_.ellipsoid(j, j))));
+    }
+    return axes;
+  }
+
   Sample solve(const V& start) {
+    if (const auto found = by_chords(start)) return *found;
     Options<Scalar> options{.bounds = p_.bounds};
     options.bounds.lower(held_) = options.bounds.upper(held_) = start(held_);
     options.x_scale = (lengths_.array() > 0).select(lengths_, 1);
-    // Near the minimum its Hessian still tells what is left to gain, and few digits are needed.
     options.callback = [this, box = options.bounds](const Iteration<Scalar>& at) {
-      if (!p_.is_measured || ((at.x - p_.minimum.x).array().abs() > 2 * lengths_.array()).any())
-        return false;
+      if (!is_near(at.x)) return false;
       const auto g = at.gradient.array();
       const V free = ((g > 0).select(at.x - box.lower, box.upper - at.x).array() > 0).select(g, 0);
       const Scalar fall = free.dot(p_.ellipsoid * free) / (4 * p_.rise);
-      return fall <= tolerance / 30 * p_.rise;
+      return fall <= negligible_fall();
     };
     return p_.refit(start, std::move(options));
   }

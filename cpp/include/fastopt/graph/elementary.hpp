@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "fastopt/base/types.hpp"
+#include "fastopt/graph/faddeeva.hpp"
 #include "fastopt/kernels/operation.hpp"
 
 namespace fastopt::detail::graph {
@@ -29,7 +30,7 @@ inline double polygamma(double x, double k) {
   return k == 0 ? -sum : (std::fmod(k, 2) == 0 ? -sum : sum) * std::tgamma(k + 1);
 }
 
-[[gnu::noinline]] inline double by_library(Op op, double a, double b) {
+[[gnu::noinline]] inline double by_library(Op op, double a, double b, double c = 0) {
   int sign = 0;  // std::lgamma writes this to a global, which threads would share
   // clang-format off
   switch (op) {
@@ -59,6 +60,7 @@ inline double polygamma(double x, double k) {
     case Op::polygamma: return polygamma(a, b);
     case Op::floor: return std::floor(a);
     case Op::rint: return std::rint(a);
+    case Op::faddeeva: return Faddeeva::apply(1, {&a, 0}, {&b, 0}, static_cast<int>(c), &c), c;
     default: return a;
   }
   // clang-format on
@@ -81,7 +83,7 @@ inline double polygamma(double x, double k) {
     case Op::select: return a != 0 ? b : c;
     case Op::abs: return std::abs(a);
     case Op::sqrt: return std::sqrt(a);
-    default: return by_library(op, a, b);
+    default: return by_library(op, a, b, c);
   }
   // clang-format on
 }

@@ -14,6 +14,8 @@ inline void execute_entries(const Graph& graph, const Node& node, Index n,
                             const std::array<Operand, 3>& in, double* out) {
   if (node.op <= Op::power)
     return kernels<ElementwiseKernels<double>>().apply(node.op, n, in.data(), out);
+  if (node.op == Op::faddeeva)
+    return Faddeeva::apply(n, in[0], in[1], static_cast<int>(*in[2].data), out);
   if (node.op != Op::foreign) {
     for (Index i = 0; i < n; ++i)
       out[i] = by_library(node.op, in[0].data[i * in[0].step], in[1].data[i * in[1].step]);

@@ -88,6 +88,7 @@ class Slopes {
       case Op::erfc: return scaled(-2 * std::numbers::inv_sqrtpi, bell(a));
       case Op::lgamma: return term(of(Op::polygamma, a));
       case Op::polygamma: return term(of(Op::polygamma, a, add(b, one)));
+      case Op::faddeeva: return faddeeva(a, b, static_cast<int>(graph_[c].number()), k);
       case Op::foreign: return foreign(y, k);
       default: throw NoSlope("it rounds, and so has no slope that leads anywhere");
     }
@@ -145,6 +146,14 @@ class Slopes {
   Term squared_secant(Id a) {
     const Id rise = of(Op::exp, a);
     return scaled(4, inverse_of(square(add(rise, inverse_of(rise)))));
+  }
+
+  /// Each part is that of g, where g' is i times the next g.
+  Term faddeeva(Id a, Id b, int part, int k) {
+    if (part / 2 + 1 == Faddeeva::orders) throw NoSlope("a third derivative is not known");
+    const bool is_real = part % 2 == 0;
+    const int next = k == 1 ? part + 2 : part + (is_real ? 3 : 1);
+    return scaled(k == 0 && !is_real ? 1 : -1, graph_.apply(Op::faddeeva, a, b, number(next)));
   }
 
   Term foreign(Id y, int k) {

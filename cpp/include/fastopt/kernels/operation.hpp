@@ -51,7 +51,8 @@ enum class Op : std::uint8_t {
   polygamma,  ///< Derivative number b of the digamma function, at a.
   floor,
   rint,
-  foreign,  ///< By a loop of the caller's.
+  faddeeva,  ///< See faddeeva.hpp. The number c is the part.
+  foreign,   ///< By a loop of the caller's.
   // Of whole arrays. Matrices are stored by rows.
   sum,
   slice,

@@ -30,14 +30,14 @@ def principal_axes(covariance: Array) -> Array:
 def changes_along(function: Callable[[Array], Array], x: Array, axes: Array) -> Array:
     """Return a row for each axis, with the change in the function's values over it."""
     centre = np.array(function(x)).reshape(-1)
-    changes = np.empty((len(axes), centre.size))
+    sides = np.empty((2, len(axes), centre.size))
     with np.errstate(all="ignore"):
-        for change, axis in zip(changes, axes, strict=True):
-            ahead = (function(x + _STEP * axis).reshape(-1) - centre) / _STEP
-            behind = (centre - function(x - _STEP * axis).reshape(-1)) / _STEP
-            # At the edge of the function's domain, one side must do.
-            change[:] = np.fmin(ahead, behind) / 2 + np.fmax(ahead, behind) / 2
-    return changes
+        for side, points in zip(sides, (x + _STEP * axes, x - _STEP * axes), strict=True):
+            for k, point in enumerate(points):
+                side[k] = function(point).reshape(-1)
+        ahead, behind = sides[0] - centre, centre - sides[1]
+        # At the edge of the function's domain, one side must do.
+        return np.asarray((np.fmin(ahead, behind) + np.fmax(ahead, behind)) / (2 * _STEP))
 
 
 def propagate(
