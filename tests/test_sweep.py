@@ -119,7 +119,8 @@ def test_nearly_every_run_is_right(family):
     assert len([seed for seed, done in runs.items() if done.outcome != RIGHT]) <= 3
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+# A tall table's answer is not known, and is judged by Newton's decrement.
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "tall_sparse"])
 def test_the_known_answer_is_accepted(family):
     for seed in range(20):
         with np.errstate(all="ignore"):
@@ -202,7 +203,9 @@ def test_the_command_lists_what_has_changed(python, tmp_path):
     ("family", "seeds"),
     [
         # An outlier's weight must not shrink the scales by which a jump or an exact fit is judged.
-        ("robust_fit", [11001190, 11001895, 12003316, 12004736, 12006123]),
+        ("robust_fit", [11001190, 11001895, 12003316, 12004736, 12006123, 21004166]),
+        # A constant hides all that there is to gain from the start.
+        ("newton", [11001313]),
         # The steepness of a root near zero must not pass for noise for the rest of the run.
         ("allocation", [63, 12002159, 12004707]),
         # Rounding makes only one of two tied variables set its own size.

@@ -27,16 +27,17 @@ def _fit(residuals, truth, start, loss="linear", f_scale=1.0):
     def polished(p):
         tight = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-15)
         call = {"loss": loss, "f_scale": f_scale, "max_nfev": 100} | tight
+        # The arctangent is the same for any residual beyond this, and SciPy would overflow.
+        most = 1e30 * f_scale if loss == "arctan" else np.inf
         shares = optimize.least_squares(
-            lambda u: residuals(p + truth * u), 0 * p, "3-point", **call
+            lambda u: residuals(p + truth * u).clip(-most, most), 0 * p, "3-point", **call
         )
         return p + truth * shares.x
 
     best = polished(truth)
 
     def distance(p):
-        # A bounded loss hides residuals so large that SciPy overflows on them.
-        if not np.isfinite(cost(p)) or abs(residuals(p) / f_scale).max() > 1e75:
+        if not np.isfinite(cost(p)) or not np.isfinite(residuals(p) ** 2).all():
             return np.inf
         nearest = best if loss == "linear" else polished(p)
         return (cost(p) / cost(nearest) - 1) / EXCESS

@@ -10,10 +10,10 @@ namespace fastopt::bindings {
 namespace {
 
 using Sample = detail::ProfilePoint<double>;
-/// The minimum, f there, its box, the rise, the ellipsoid, whether that was measured, one variable
-/// or two, and the points of a contour.
+/// The minimum, f there, its box, the rise, the ellipsoid, whether that was measured, a second
+/// start, one variable or two, and the points of a contour.
 using Request =
-    std::tuple<Array, double, py::object, double, Array, bool, std::vector<Index>, Index>;
+    std::tuple<Array, double, py::object, double, Array, bool, Array, std::vector<Index>, Index>;
 
 Sample finish(detail::Driver<double>& driver, bool calls_python) {
   // No single run may last long enough to hear a signal.
@@ -31,16 +31,16 @@ Sample finish(detail::Driver<double>& driver, bool calls_python) {
 /// Returns the points, each with the number of its ending.
 py::list follow(const Request& request, decltype(detail::ProfileProblem<double>::refit) refit,
                 decltype(detail::ProfileProblem<double>::evaluate) evaluate = {}) {
-  const auto& [x, f, box, rise, ellipsoid, is_measured, variables, count] = request;
+  const auto& [x, f, box, rise, ellipsoid, is_measured, elsewhere, variables, count] = request;
   const Index n = x.size();
   const auto is_variable = [n](Index j) { return j >= 0 && j < n; };
-  detail::require(ellipsoid.size() == n * n && !variables.empty() &&
-                      std::ranges::all_of(variables, is_variable),
+  detail::require(ellipsoid.size() == n * n && (elsewhere.size() == 0 || elsewhere.size() == n) &&
+                      !variables.empty() && std::ranges::all_of(variables, is_variable),
                   "the profile does not suit the fit");
   const Sample minimum{view(x), f};
   detail::Profile<double> profile({minimum, read_box(box), rise,
                                    Matrix<double>::Map(ellipsoid.data(), n, n), is_measured,
-                                   std::move(refit), std::move(evaluate)});
+                                   view(elsewhere), std::move(refit), std::move(evaluate)});
   py::list points;
   for (Sample& point : variables.size() == 1 ? profile.interval(variables[0])
                                              : profile.contour(variables[0], variables[1], count))

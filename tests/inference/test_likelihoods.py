@@ -126,3 +126,34 @@ def test_the_limit_on_time_holds_for_all_slabs(monkeypatch):
 def test_what_cannot_be_counts_is_refused(y, sigma, words):
     with pytest.raises(ValueError, match=words):
         fastopt.curve_fit_batch(lifetime, T, [y], [20, 2], sigma, likelihood="poisson")
+
+
+def test_a_mean_of_zero_has_the_error_of_one_count():
+    fits = fastopt.curve_fit_batch(
+        lambda t, level: level + 0 * t, T, [0 * T], [1], bounds=(0, np.inf), likelihood="poisson"
+    )
+    assert fits.x.item() == pytest.approx(0, abs=1e-6)
+    assert np.sqrt(fits.covariance.item()) == pytest.approx(1 / T.size, 0.05)
+
+
+def test_a_sandwich_survives_a_parameter_without_a_finite_estimate():
+    is_empty = T > 7
+    y = np.where(is_empty, 0, COUNTS)
+
+    def nll(level, drop):
+        return np.exp(level + drop * is_empty) - y * (level + drop * is_empty)
+
+    rest = y[~is_empty]
+    found = fastopt.fit_likelihood(nll, errors="sandwich")
+    assert found.errors["level"] == pytest.approx(rest.std() / rest.mean() / rest.size**0.5, 1e-3)
+    assert not np.isfinite(found.errors["drop"])
+
+
+def test_points_that_a_convolution_needs_cannot_be_omitted():
+    def blurred(t, height):
+        return np.convolve(lifetime(t, height, 2), [0.25, 0.5, 0.25], "same")
+
+    y = np.where(np.arange(T.size) == 5, np.nan, Y)
+    assert fastopt.fit(decay, T, y, START, nan_policy="omit").dof == 36
+    with pytest.raises(ValueError, match="convolution"):
+        fastopt.fit(blurred, T, y, nan_policy="omit")

@@ -68,3 +68,11 @@ def test_a_penalized_fit_says_why_it_has_no_errors():
     found = fastopt.fit_likelihood(fastopt.Poisson(X, COUNTS, l2=0.1))
     assert np.isnan(listed(found.errors)).all()
     assert "a penalty biases" in str(found)
+
+
+@pytest.mark.parametrize("held", [{}, {"fixed": {"x0": 0}}, {"bounds": {"x0": (-9, 9)}}])
+def test_a_category_without_counts_has_no_estimate(held):
+    is_empty = X[:, 1] > 1
+    model = fastopt.Poisson(np.c_[X[:, 0], is_empty], COUNTS * ~is_empty, intercept=True)
+    with pytest.warns(UserWarning, match="failed"):
+        assert fastopt.fit_likelihood(model, errors="sandwich", **held).reason == "unbounded"

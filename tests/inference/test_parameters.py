@@ -114,3 +114,8 @@ def test_an_error_in_a_set_gives_its_number():
     sets = [{"model": line, "x": T, "y": y} for y in (Y, Y * np.nan)]
     with pytest.raises(ValueError, match="in set 1"):
         fastopt.fit_jointly(sets)
+
+
+def test_true_is_no_value_to_fix():
+    with pytest.raises(TypeError, match="must be a number"):
+        fastopt.fit(decay, T, Y, START, fixed={"lifetime": True})

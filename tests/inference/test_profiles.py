@@ -1,10 +1,12 @@
 """Intervals and contours, and each way in which they can end."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from iminuit import Minuit
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import fastopt
 
@@ -91,3 +93,43 @@ def test_data_that_have_changed_are_noticed():
 def test_a_bad_request(name, level, words):
     with pytest.raises(ValueError, match=words):
         fastopt.fit(line, T, Y).interval(name, level)
+
+
+@pytest.mark.parametrize("bounds", [None, {"spread": (0, None)}])
+@pytest.mark.parametrize("as_curve", [False, True])
+def test_a_width_of_zero_is_freed_along_the_profile(as_curve, bounds):
+    """Whether the parameter is the width or its square, the interval of another is the same."""
+    x, errors = np.linspace(-1, 1, 9), np.linspace(0.1, 0.4, 9)
+    y = 1 - 0.02 * x**2 + 0.3 * errors * np.cos(9 * x)
+
+    def interval(power, bounds):
+        def nll(mean, spread):
+            variances = errors**2 + spread**power
+            return (np.log(variances) + (y - mean) ** 2 / variances) / 2
+
+        def model(x, mean, spread):
+            return mean + spread**power * x**2
+
+        start = {"mean": 0.5, "spread": 0.3}
+        if as_curve:
+            return fastopt.fit(model, x, y, start, sigma=errors, bounds=bounds).interval(
+                "mean", 0.999
+            )
+        return fastopt.fit_likelihood(nll, start, bounds=bounds).interval("mean", 0.999)
+
+    assert_allclose(interval(2, bounds), interval(1, {"spread": (0, None)}), 1e-3)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 15, 28, 35])
+def test_a_voigt_line_that_is_fitted_as_a_lorentzian(seed):
+    def model(x, area, place, sigma, gamma, floor):
+        return area * special.voigt_profile(x - place, sigma, gamma) + floor
+
+    x = np.linspace(588.5, 589.5, 160)
+    y = np.random.default_rng(seed).normal(model(x, 100, 589, 1e-3, 0.04, 20), 10)
+    fit = partial(fastopt.fit, model, x, y, [80, 589.01, 0.03, 0.03, 10], sigma=10)
+    found = fit(bounds={"sigma": (0, None)})
+    assert np.isfinite([found.errors["place"], *found.band(589.0)]).all()
+    for end in found.interval("gamma", 0.95):
+        held = fit(bounds={"sigma": (0, None)}, fixed={"gamma": end})
+        assert held.chi2 - found.chi2 == pytest.approx(3.84, 0.02)

@@ -81,6 +81,10 @@ def draw_fit(
     bottom.axhline(0, color=line.get_color(), linewidth=1)
     bottom.errorbar(x, residuals, **dots)
     bottom.set(xlabel="x", ylabel="residual" if errors is None else "residual / sigma")
+    if x.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        bottom.xaxis.set_major_formatter(ConciseDateFormatter(bottom.xaxis.get_major_locator()))
     return top, bottom
 
 

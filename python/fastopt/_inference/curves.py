@@ -20,8 +20,8 @@ from .problem import Estimate, Points, Problem, profile_natively
 from .signature import name_of
 
 _LIMITS = ("maxiter", "maxfun", "maxtime", "threads")
-# Beyond so many parameters, a joint fit is faster by sparse algebra.
-_MOST_FOR_DENSE = 150
+# Beyond so many parameters, a joint fit was measured to be faster by sparse algebra.
+_MOST_FOR_DENSE = 60
 # The standard deviation of a normal variable, over the median of its size.
 _DEVIATION_OVER_MEDIAN = 1.4826
 
@@ -277,6 +277,10 @@ class CurveProblem(Problem):
             estimate.remarks.append(
                 "The model falls to zero at some points, which holds it as a bound would. "
                 "Intervals are more reliable than the errors."
+            )
+        if (counts % 1).any():
+            estimate.remarks.append(
+                "Some counts are not whole, so check that they were not scaled."
             )
         moments = goodness.deviance_moments(
             found.residuals, counts >= 0, J[:, :n], estimate.inverse

@@ -101,7 +101,10 @@ class DataSet:
                     f"{np.shape(x)} and sigma_x {sigma_x.shape}"
                 )
             sigma_x = read_data(x, given["y"], np.full(np.shape(x), sigma_x), None, policy)[2]
+        whole = x
         x, y, sigma = read_data(x, given["y"], sigma, None, policy, names=("x", "y"))
+        if x is not whole:
+            self._check_omission(as_data(whole, "x"), x, as_data(given["y"], "y"))
         if not np.isfinite(y).all():
             raise ValueError("y is not finite: it holds infinity")
         self.x, self.y = x.copy() if isinstance(x, np.ndarray) else x, y.copy()
@@ -120,6 +123,19 @@ class DataSet:
         """The model's, with one for each x even if it is constant."""
         found = as_values(self.evaluate(x, values), "the result of the model")
         return found if found.ndim or np.ndim(x) != 1 else np.full(np.shape(x), found)
+
+    def _check_omission(self, whole: Array, x: Array, y: Array) -> None:
+        if np.isnan(whole).any():
+            return
+        with np.errstate(all="ignore"):
+            before, after = (self.values_at(each, self._start).ravel() for each in (whole, x))
+        if before.size == y.size and after.size == x.shape[-1]:
+            gaps = np.abs(before[~np.isnan(y)] - after)
+            if gaps.max() > 1e-3 * np.abs(after).max():  # which is beyond any solver's noise
+                raise ValueError(
+                    "leaving out points changes the model's other values, as in a convolution. Let "
+                    "the model work on the whole grid, and return only the points that are kept"
+                )
 
     def _check_errors_in_x(self, start: list[Any]) -> None:
         if self.sigma is None:

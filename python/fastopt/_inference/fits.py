@@ -94,7 +94,7 @@ def fit(
     >>> counts = [21, 9, 7, 2, 0, 1, 0, 0]
     >>> found = fastopt.fit(decay, np.arange(8), counts, {"height": 20}, likelihood="poisson")
     >>> print("{:.2f} to {:.2f}".format(*found.interval("lifetime")))
-    1.16 to 1.66
+    1.11 to 1.56
     """
     data = {"model": model, "x": x, "y": y, "sigma": sigma, "sigma_x": sigma_x}
     data |= {"likelihood": likelihood, "nan_policy": nan_policy}

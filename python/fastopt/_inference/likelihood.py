@@ -104,8 +104,11 @@ class LikelihoodProblem(Problem):
                 "sandwich errors need an nll that returns an array, with a term for each "
                 f"observation, but it returns {count}"
             )
+        # Where f levels off on one side, the error is so large that a part of it overflows.
+        errors = np.diag(np.nan_to_num(np.sqrt(estimate.inverse.diagonal()), posinf=0))
+        is_lost = np.isinf(changes_along(terms, estimate.x, errors)).any(axis=1)
+        estimate.inverse[is_lost] = estimate.inverse[:, is_lost] = np.inf
         axes = principal_axes(estimate.inverse)
         sandwich = Sandwich(self.arguments["groups"], np.ones(count, bool), estimate.x.size)
         sandwich.add(slice(None), changes_along(terms, estimate.x, axes).T @ axes)
-        estimate.remarks.append(sandwich.remark())
-        return sandwich.covariance(estimate.inverse)
+        return sandwich.finish(estimate)

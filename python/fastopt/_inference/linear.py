@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._fitting.propagation import principal_axes
 from .._inputs.arrays import Array
 from .._inputs.matrices import hold_matrix, is_sparse
 from .._native import core
@@ -86,14 +87,20 @@ class LinearProblem(Problem):
         if model._loss.name != "huber":
             estimate.chi2 = 2 * total
             estimate.statistic = "sum of squares" if model._loss.name == "squared" else "deviance"
-        return estimate.complete(parameters, self._find_errors(estimate) if x.size else None)
+        covariance = self._find_errors(estimate) if x.size else None
+        is_inside = ((parameters.lower < x) & (x < parameters.upper)).all()
+        if x.size and not is_open and is_inside and self._is_separated(estimate):
+            estimate.success, estimate.reason = False, "unbounded"
+            estimate.message = "The data are separable, so some coefficients have no finite value."
+        return estimate.complete(parameters, covariance)
 
     def profile(self, request: tuple[Any, ...]) -> Points:
-        x, cost, _, rise, ellipsoid, is_measured, variables, count = request
+        x, cost, _, rise, ellipsoid, is_measured, _, variables, count = request
         whole = np.zeros((self._model.n,) * 2)
         whole[np.ix_(self._free, self._free)] = ellipsoid
         held = self._free[variables].tolist()
-        request = self._whole(x), cost, self._box(), rise, whole, is_measured, held, count
+        minimum = self._whole(x), cost, self._box()
+        request = *minimum, rise, whole, is_measured, np.empty(0), held, count
         points = core.profile_minimum(self._model._problem, "proximal-newton", request)
         return [(point[self._free], code) for point, code in points]
 
@@ -163,8 +170,21 @@ class LinearProblem(Problem):
         scores = (rows.scores * self._weights[:, None])[:, None]
         for some, part in self._design(scores, centres):
             sandwich.add(some, part @ (inverse @ uncentre.T))
-        estimate.remarks.append(sandwich.remark())
-        return sandwich.covariance(estimate.inverse)
+        return sandwich.finish(estimate)
+
+    def _is_separated(self, estimate: Estimate) -> bool:
+        """Whether some logarithm has an error that is far beyond both itself and 1.
+
+        The rows that decide it have then lost all their curvature, on the way to infinity.
+        """
+        if self._model._loss.name in ("squared", "huber"):
+            return False
+        sizes = 1 + np.abs(self._predictions(self._A, estimate.x)).max(axis=1)
+        changes = (
+            self._predictions(self._A, estimate.x + axis)
+            for axis in principal_axes(estimate.inverse)
+        )
+        return any((np.abs(each).max(axis=1) > 100 * sizes).any() for each in changes)
 
     def _centres(self) -> tuple[Array, Array]:
         """Return what to take off the columns, and the map back from the coefficients of those.

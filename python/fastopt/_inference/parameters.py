@@ -134,11 +134,13 @@ class Parameters:
                         value = *value, tuple(self._full(source, k) for source in value[1].names)
                     elif role == "bounds":
                         value = _as_limits(value, full)
+                    elif isinstance(value, bool | np.bool_):
+                        raise TypeError(f"{role}[{name!r}] must be a number, not {value}")
                     elif value is not None:
                         value = (
                             value if type(value) is int else as_number(value, f"{role}[{full!r}]")
                         )
-                    first = found[role].setdefault(full, value)
+                    first: Any = found[role].setdefault(full, value)
                     # Two lambdas are never equal, so ties are compared by what they take.
                     if (role == "tied" and first[2] != value[2]) or (
                         role in ("fixed", "bounds") and first != value

@@ -72,9 +72,7 @@ def _curve(problem: CurveProblem, estimate: Estimate, k: int, axes: Any) -> Any:
     if data.is_counted:
         # Bars from the counts themselves would vanish at zero, and make low ones look precise.
         sigma = np.sqrt(model(data.x, *estimate.x).clip(1e-6))
-    covariance = (
-        estimate.covariance[np.ix_(estimate.free, estimate.free)] if estimate.free else None
-    )
+    covariance = estimate.for_bands() if estimate.free else None
     x = data.x if data.dates is None or len(data.dates) != data.size else data.dates
     curve = FittedCurve(model, estimate.x, covariance, estimate.freedom)
     return draw_fit(curve, x, data.y, sigma, data.sigma_x, 0.95, axes)

@@ -86,6 +86,13 @@ class Estimate:
             self.notes[j] = f"on its {side} bound" if side else "undetermined" if is_lost else ""
         return self
 
+    def for_bands(self) -> Array:
+        """Return the free parameters' covariance. One that only its bound determines is held."""
+        covariance = self.covariance[np.ix_(self.free, self.free)]
+        is_held = np.array([self.notes[j].endswith("bound") for j in self.free], bool)
+        is_held &= ~np.isfinite(covariance.diagonal())
+        return np.where(is_held | is_held[:, None], 0, covariance)
+
 
 class Problem(ABC):
     """`arguments` would build it again, and are what a stored fit keeps of it."""

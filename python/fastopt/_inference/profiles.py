@@ -104,24 +104,23 @@ def follow(
         raise ValueError(f"there is no profile, as {estimate.objection}")
     x, inverse, parameters = estimate.x, estimate.inverse, problem.parameters
     is_known = np.isfinite(inverse.diagonal()) & (inverse.diagonal() > 0)
-    # Where there is no error to go by, the search starts from a tenth of the value.
-    guesses = np.diag(np.where(x == 0, 1, x / 10) ** 2)
+    # Where there is no error to go by, the search starts from a tenth of the value or its start.
+    sizes = np.maximum(np.abs(x), np.abs(parameters.start))
+    guesses = np.diag(np.where(sizes == 0, 1, sizes / 10) ** 2)
     ellipsoid = np.where(np.outer(is_known, is_known), inverse, guesses)
     # A profile is widened as the sandwich has widened the errors.
     held = [k for k in variables if is_known[k]]
     ratios = estimate.covariance.diagonal()[estimate.free][held] / inverse.diagonal()[held]
     square = reach**2 * (float(np.prod(ratios)) ** (1 / len(held)) if held else 1)
+    if not 0 < square < math.inf:
+        raise ValueError("there is no profile, as the sandwich gives no error")
     box, rise = (parameters.lower, parameters.upper), square * estimate.dispersion / 2
-    request = (
-        x,
-        estimate.cost,
-        box,
-        rise,
-        square * ellipsoid,
-        bool(is_known.all()),
-        variables,
-        count,
-    )
+    # A second start for the fits, which is the user's own unless that was the minimum.
+    inward = np.sqrt(ellipsoid.diagonal()) * np.where(box[1] - x >= x - box[0], 1, -1)
+    is_same = np.abs(parameters.start - x) <= 1e-6 * sizes  # the digits to which a fit finds x
+    elsewhere = np.where(is_same, np.clip(x + inward, *box), parameters.start)
+    shape = square * ellipsoid, bool(is_known.all())
+    request = x, estimate.cost, box, rise, *shape, elsewhere, variables, count
     return [(point, ENDINGS[code]) for point, code in problem.profile(request)]
 
 

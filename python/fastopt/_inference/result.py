@@ -38,8 +38,9 @@ class Fit:
     ----------
     values, errors : dict
         The estimates and their standard errors, by name. A fixed parameter has the error 0, and one
-        that the data do not determine has infinity. After a failure the errors are NaN.
-    covariance, correlation : ndarray
+        that the data do not determine has infinity. After a failure the errors are NaN, and so
+        is that of a parameter on a bound in `fit_likelihood`, which holds it there.
+    covariance : ndarray
         In the order of `values`.
     chi2, dof, p_value : float
         The chi-squared, its degrees of freedom, and the chance of a worse fit if the model is true.
@@ -80,6 +81,7 @@ class Fit:
 
     @property
     def correlation(self) -> Array:
+        """The matrix of correlations, with NaN for a parameter that is fixed or has no error."""
         return report.correlation_of(self._estimate.covariance)
 
     def interval(self, name: str, level: float = ONE_SIGMA) -> profiles.Interval:
@@ -147,7 +149,7 @@ class Fit:
         centre = predict(estimate.x)
         if centre.dtype.kind == "c":
             raise TypeError("the model is complex, so it has no band; derive one for each part")
-        covariance = estimate.covariance[np.ix_(estimate.free, estimate.free)]
+        covariance = estimate.for_bands()
         widths = half_widths(
             predict, estimate.x, covariance, profiles.as_level(level), estimate.freedom
         )
@@ -167,7 +169,7 @@ class Fit:
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with the `value`, `error` and `note` of each parameter."""
         try:
-            import pandas as pd
+            import pandas as pd  # type: ignore[import-untyped, import-not-found, unused-ignore]
         except ImportError as error:
             raise ImportError("to_frame needs pandas: pip install pandas") from error
         estimate = self._estimate

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Array, as_array, find_missing, missing_values
+from .problem import Estimate
 
 
 def read_groups(groups: Any) -> NDArray[np.intp]:
@@ -40,17 +41,14 @@ class Sandwich:
         else:
             np.add.at(self._sums, self._groups[rows], influences)
 
-    def covariance(self, inverse: Array) -> Array:
-        """It keeps those entries of the `inverse` that are not finite."""
-        found, rows, groups = self._sums, self._rows, self._count
-        if self._groups is not None:
-            # The usual allowance for few groups (Cameron and Miller, 2015).
-            found = (
-                found.T @ found * groups / (groups - 1) * (rows - 1) / max(rows - len(inverse), 1)
-            )
-        return np.where(np.isfinite(inverse), found, inverse)
-
-    def remark(self) -> str:
+    def finish(self, estimate: Estimate) -> Array:
+        """Return the covariance. It keeps those entries of the inverse that are not finite."""
+        found, rows, groups, inverse = self._sums, self._rows, self._count, estimate.inverse
         if self._groups is None:
-            return "The errors are sandwich errors."
-        return f"The errors are clustered in {self._count} groups."
+            estimate.remarks.append("The errors are sandwich errors.")
+        else:
+            # The usual allowances for few groups (Cameron and Miller, 2015).
+            factor = groups / (groups - 1) * (rows - 1) / max(rows - len(inverse), 1)
+            found, estimate.freedom = factor * found.T @ found, groups - 1
+            estimate.remarks.append(f"The errors are clustered in {groups} groups.")
+        return np.where(np.isfinite(inverse), found, inverse)

@@ -91,5 +91,6 @@ def require_known(names: Iterable[Any], known: Sequence[str], where: str) -> Non
 
 
 def refuse_name(name: Any, known: Sequence[str], where: str, cure: str = "") -> NoReturn:
+    known = [each for each in known if each.startswith(f"{name}[")][:1] or known
     hint = f"; the nearest is {nearest(str(name), known)!r}" if known else ""
     raise ValueError(f"{where} names {name!r}, which is no parameter{hint}{cure}")

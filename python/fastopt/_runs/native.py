@@ -42,6 +42,8 @@ def natively(
         assert recording is not None
         x, slopes = result["x"], result["jac"]
         is_stuck = np.count_nonzero(slopes) < x.size and ((slopes == 0) & (x == start)).any()
+        # A start that passes at once has shown no scale against which its slope could be small.
+        is_stuck = is_stuck or result["nit"] == 0
         review(jit, recording, result["reason"], options, is_stuck)
         penalty = float(np.sum(options["l1"] * np.abs(x))) if "l1" in options else 0.0
         native = recording.values(x).item() if penalty else float(result["fun"])

@@ -181,13 +181,16 @@ class Fit {
     if (loaded && !problem.kept && !problem.retakes_jacobian() && residuals.rho.size() == 0 &&
         status(driver.run().outcome.reason) == 0)
       return loaded->invert(problem.idle, problem.cancelled, out);
-    const V roots = problem.counts.size() > 0 ? V(residuals.rho.col(1).cwiseSqrt()) : V();
+    V roots = problem.counts.size() > 0 ? V(residuals.rho.col(1).cwiseSqrt()) : V();
     DenseEquations<Scalar> equations;
     const Index m = residuals.r.size();
     std::optional<Jacobian<Scalar>> copy;
     if (jacobian.form != Jacobian<Scalar>::Form::dense) copy = jacobian.densified(m, n);
-    equations.load(copy ? *copy : jacobian, roots, problem.scales.rows, m);
-    equations.invert(problem.idle, problem.cancelled, out);
+    const Jacobian<Scalar>& dense = copy ? *copy : jacobian;
+    do {
+      equations.load(dense, roots, problem.scales.rows, m);
+      equations.invert(problem.idle, problem.cancelled, out);
+    } while (roots.size() > 0 && doubt_small_means(problem.counts, dense.dense, out, roots));
   }
 
   [[nodiscard]] bool has_started() const { return problem.current.residuals.r.size() > 0; }

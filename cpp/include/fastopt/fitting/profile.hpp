@@ -43,6 +43,8 @@ struct ProfileProblem {
   Matrix<Scalar> ellipsoid;
   /// False if some of that is a mere guess.
   bool is_measured;
+  /// A value for each variable that is not that of the minimum. Empty if f is convex.
+  Vector<Scalar> elsewhere;
   /// One run, whose point has the ending `failed` unless it succeeds or the callback stops it.
   std::function<ProfilePoint<Scalar>(const Vector<Scalar>& start, Options<Scalar>)> refit;
   /// Returns f and fills in its gradient. It may be empty.
@@ -163,11 +165,29 @@ class Profile {
     return axes;
   }
 
+  /// A variable that has not followed the held ones may rest where f is even in it, as at a width
+  /// of zero. No slope would show that this has become a saddle, so it is started elsewhere too.
   Sample solve(const V& start) {
-    if (const auto found = by_chords(start)) return *found;
+    Sample found = descend(start);
+    if (p_.elsewhere.size() == 0 || !std::isfinite(found.f)) return found;
+    const auto has_stayed = (found.x - p_.minimum.x).array().abs() < tolerance * lengths_.array();
+    V other = has_stayed.select(p_.elsewhere, found.x);
+    other(held_) = found.x(held_);
+    if (other == found.x) return found;
+    Sample second = p_.refit(other, holding(other));
+    return second.f < found.f - 2 * negligible_fall() ? second : found;
+  }
+
+  [[nodiscard]] Options<Scalar> holding(const V& x) const {
     Options<Scalar> options{.bounds = p_.bounds};
-    options.bounds.lower(held_) = options.bounds.upper(held_) = start(held_);
+    options.bounds.lower(held_) = options.bounds.upper(held_) = x(held_);
     options.x_scale = (lengths_.array() > 0).select(lengths_, 1);
+    return options;
+  }
+
+  Sample descend(const V& start) {
+    if (const auto found = by_chords(start)) return *found;
+    Options<Scalar> options = holding(start);
     options.callback = [this, box = options.bounds](const Iteration<Scalar>& at) {
       if (!is_near(at.x)) return false;
       const auto g = at.gradient.array();

@@ -91,11 +91,15 @@ class BlindSpots {
       const V without = run_.size() <= few_variables ? response(-d) : V();
       const bool can_vanish =
           without.size() > 0 && safe_norm(without) <= remnant * parts.maxCoeff() + noise;
+      const auto loses_effect = [&](Index j) {
+        const V move = run_.region.inward(j, x_[j], size(j) / 2) * V::Unit(run_.size(), j);
+        const Scalar left = distance(response(move - d), without) - noise;
+        // The place of a narrow peak has far less effect over such a move than its slope says.
+        return left < remnant * norms_[j] * std::abs(move[j]) &&
+               left < remnant * safe_norm(response(move));
+      };
       for (Index j = 0; j < run_.size(); ++j) {
-        const Scalar move = run_.region.inward(j, x_[j], size(j) / 2);
-        if (parts[j] > remnant * parts.maxCoeff() ||
-            (can_vanish && distance(response(move * V::Unit(run_.size(), j) - d), without) <
-                               remnant * norms_[j] * std::abs(move) + noise))
+        if (parts[j] > remnant * parts.maxCoeff() || (can_vanish && loses_effect(j)))
           cancelled.push_back(j);
       }
     }

@@ -51,4 +51,26 @@ Scalar apply_counts(const Vector<Scalar>& counts, WeighedResiduals<Scalar>& mean
   return cost;
 }
 
+/// Fisher's weight is one over the mean, so a mean near zero would claim to be known exactly. None
+/// is taken to be less than its own standard error. A background that is fitted as zero then has
+/// the error of one count in all. This lowers the `roots` of such weights, and returns whether the
+/// `covariance` must be found again.
+template <class Scalar>
+bool doubt_small_means(const Vector<Scalar>& counts, const Matrix<Scalar>& jacobian,
+                       const Matrix<Scalar>& covariance, Vector<Scalar>& roots) {
+  const Matrix<Scalar> known = covariance.array().isFinite().select(covariance, 0);
+  const Vector<Scalar> variances = (jacobian * known).cwiseProduct(jacobian).rowwise().sum();
+  // The sum of the leverages that are lost, which bounds the relative change in any variance.
+  Scalar loss = 0;
+  for (Index i = 0; i < roots.size(); ++i) {
+    const Scalar weight = roots[i] * roots[i];
+    if (counts[i] < 0 || !(variances[i] * weight * weight > 1)) continue;
+    const Scalar lowered = 1 / std::sqrt(variances[i]);
+    loss += (weight - lowered) * variances[i];
+    roots[i] = std::sqrt(lowered);
+  }
+  constexpr auto negligible = static_cast<Scalar>(0.02);
+  return loss > negligible && std::isfinite(loss);
+}
+
 }  // namespace fastopt::detail

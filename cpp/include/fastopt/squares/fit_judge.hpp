@@ -272,6 +272,8 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   void confirm() {
+    // A robust loss lets outliers grow until their errors overflow, and nothing can then be judged.
+    if (!std::isfinite(test_.noise())) return fail();
     // A valley without end always has a little more to give.
     const Scalar enough = jumps_ < most_jumps / 4 ? test_.clear_fall() : 10 * test_.slight_fall();
     BlindSpots<Scalar> spots(run_, problem_.scales, model_, test_, probes_, enough, was_regular_);

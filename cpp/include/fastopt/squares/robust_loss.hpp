@@ -42,7 +42,8 @@ std::array<Scalar, 3> rho_and_derivatives(Rho rho, Scalar z) {
       return {std::log1p(z), 1 / (1 + z), -1 / (1 + z) / (1 + z)};
     case Rho::arctan: {
       const Scalar slope = 1 / (1 + z * z);
-      return {std::atan(z), slope, -2 * z * slope * slope};
+      // A residual whose weight has underflowed must not pass for one more outlier.
+      return {slope == 0 ? infinity<Scalar> : std::atan(z), slope, -2 * z * slope * slope};
     }
     case Rho::linear:
       break;
