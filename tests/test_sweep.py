@@ -222,3 +222,8 @@ def test_rare_traps_give_no_false_success(family, seeds, native):
 def test_ties_by_chance_among_many_variables_hide_no_ridge():
     runs = first_runs("constrained_saddle", fastopt, {"n": ["10"]}, 1000)
     assert sum(done.outcome != RIGHT for done in runs.values()) <= 2
+
+
+@pytest.mark.parametrize("seed", [20004590, 20005634, 20006462, 20006924])
+def test_noisy_constraints_at_a_corner_are_no_failure(seed):
+    assert run("trust_constr", seed, fastopt).outcome == RIGHT

@@ -212,7 +212,7 @@ class OptimalityJudge final : public Judge<Scalar> {
         accuracy_.is_steep_for(state_.scales.first_slopes()))
       return stalled();
     // Wild multipliers turn the rounding of their rows into noise that would excuse any point.
-    if (accuracy_.noise() >
+    if (found_.multipliers.cwiseAbs().dot(state_.constraints.noise.rounding) >
         state_.scales.first_slopes() + state_.scales.range() + run_.noise_bound())
       return stalled();
     if ((face.escape.size() > 0 || run_.current.g.isZero(0)) && at_.has_climbed())
