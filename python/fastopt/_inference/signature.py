@@ -4,12 +4,14 @@ import inspect
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from numbers import Real
+from types import FunctionType
 from typing import Any, NamedTuple, NoReturn
 
 from .._inputs.methods import nearest
 from .._inputs.options import as_function
 
 _Kind = inspect.Parameter
+_TAKES_ANY = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 
 
 class Signature(NamedTuple):
@@ -38,6 +40,12 @@ def read_signature(
     `takes_defaults`, it must also be keyword-only or have a default that is no number.
     """
     as_function(function, what)
+    if type(function) is FunctionType and not (vars(function) or function.__defaults__):
+        # Most functions have only plain arguments, and `inspect` takes a tenth of a small fit.
+        code = function.__code__
+        has_more = code.co_kwonlyargcount or code.co_flags & _TAKES_ANY
+        if not has_more and (count := code.co_argcount - leading) >= 0:
+            return Signature(code.co_varnames[leading : code.co_argcount], (None,) * count, count)
     try:
         arguments = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # Some built-in functions have no signature.
