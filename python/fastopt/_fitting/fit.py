@@ -68,7 +68,7 @@ def run_fit(
             is_level = options.get("loss") == "arctan" and (
                 np.count_nonzero(np.abs(fit.residuals) < options.get("f_scale", 1)) < x0.size
             )
-            review(jit, recording, fit.reason, options, has_no_slope=bool(fit.idle) or is_level)
+            review(jit, recording, fit.reason, options, has_no_slope=bool(fit.idle or is_level))
         return fit
 
     is_plain = function.is_plain and watch is None and not callable(options.get("loss"))

@@ -82,9 +82,7 @@ def draw_fit(
     bottom.errorbar(x, residuals, **dots)
     bottom.set(xlabel="x", ylabel="residual" if errors is None else "residual / sigma")
     if x.dtype.kind == "M":
-        from matplotlib.dates import ConciseDateFormatter
-
-        bottom.xaxis.set_major_formatter(ConciseDateFormatter(bottom.xaxis.get_major_locator()))
+        bottom.tick_params(axis="x", labelrotation=30)  # Dates would overlap.
     return top, bottom
 
 
