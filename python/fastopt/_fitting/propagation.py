@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from statistics import NormalDist
 
 import numpy as np
 
@@ -75,6 +74,8 @@ def half_widths(
 def quantile(level: float, freedom: int | None) -> float:
     """Return the t for which Student's distribution, or the normal, has `level` within ±t."""
     if freedom is None or freedom < 1:
+        from statistics import NormalDist  # It would add a tenth to the time of an import.
+
         return NormalDist().inv_cdf((1 + level) / 2)
     # With t = sqrt(freedom) tan(angle), the density of the angle is cos(angle)^(freedom - 1).
     angles = np.linspace(0, min(math.pi / 2, 10 / math.sqrt(freedom)), 10_000)
