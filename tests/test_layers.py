@@ -20,7 +20,7 @@ CPP_LAYERS = [
     ["minimum"],
     ["squares", "methods", "driver"],
     ["fitting", "equations"],
-    ["constrained"],
+    ["constrained", "search"],
     ["fastopt.hpp"],
 ]
 PYTHON_LAYERS = [

@@ -10,6 +10,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     equations, linear_models        each in one file
     tall_sparse                     linear models of many short rows
     experiments                     whole fits with intervals, under each likelihood
+    everyday, landscapes, searches  fits without a start, and functions with many minima
     shapes                          outliers, valleys, and wide or sparse matrices
     kinks                           penalties, distances and clipped parameters
     rules                           odd constraints, error bars under them, and the default method
@@ -23,7 +24,7 @@ from functools import partial
 
 import numpy as np
 
-from . import fits, kinks, minima, programs, rules, shapes, variants
+from . import fits, kinks, minima, programs, rules, searches, shapes, variants
 from .batches import batch
 from .constrained import constrained
 from .draws import Draws, Excluded, Subset
@@ -69,6 +70,8 @@ FAMILIES = {
     "linear_models": linear_model,
     "tall_sparse": tall_sparse,
     "experiments": experiments,
+    "no_start": searches.no_start,
+    "many_minima": searches.many_minima,
     "slsqp": partial(constrained, make=programs.planted, methods=["slsqp"]),
     "trust_constr": partial(constrained, make=programs.planted, methods=["trust-constr"]),
     "portfolios": partial(constrained, make=programs.portfolio, methods=_CONSTRAINED),

@@ -16,6 +16,13 @@
 
 namespace fastopt::bindings {
 
+/// Whether `math` has raised where NumPy would give infinity or NaN.
+inline bool is_out_of_range(const py::error_already_set& error) {
+  return error.matches(PyExc_OverflowError) ||
+         (error.matches(PyExc_ValueError) &&
+          py::str(error.value()).equal(py::str("math domain error")));
+}
+
 /// `reader` is a fastopt._inputs.function.Function, and must outlive this. Floats and plain float64
 /// arrays are read here, and its methods read whatever else the user's functions return.
 class PythonFunction final : public detail::Function<double> {
@@ -83,18 +90,15 @@ class PythonFunction final : public detail::Function<double> {
     return call_with(function, stack);
   }
 
-  /// Null where `math` raises and NumPy would give infinity or NaN, as the run may have chosen a
-  /// wild point. At the start, which the user chose, the exception says more than a NaN would.
+  /// Null where that is out of range, as the run may have chosen a wild point. At the start, which
+  /// the user chose, the exception says more than a NaN would.
   py::object call_for_values(const Vec& x) {
     try {
       py::object returned = model_stack_.empty() ? call(fun, x) : call_model(x);
       has_returned_ = true;
       return returned;
     } catch (const py::error_already_set& error) {
-      const bool is_out_of_range = error.matches(PyExc_OverflowError) ||
-                                   (error.matches(PyExc_ValueError) &&
-                                    py::str(error.value()).equal(py::str("math domain error")));
-      if (!has_returned_ || !is_out_of_range) throw;
+      if (!has_returned_ || !is_out_of_range(error)) throw;
       return {};
     }
   }

@@ -46,6 +46,7 @@ PYBIND11_MODULE(_core, module) {
   bind_covariance(module);
   bind_fit_batch(module);
   bind_profiles(module);
+  bind_search(module);
   bind_root(module);
   bind_online(module);
   bind_tracing(module);

@@ -27,6 +27,7 @@ from ._scipy.least_squares import least_squares
 from ._scipy.leastsq import leastsq
 from ._scipy.limits import Bounds, LinearConstraint, NonlinearConstraint
 from ._scipy.minimize import minimize
+from ._scipy.minimize_global import minimize_global
 from ._scipy.patch.switch import patch_scipy, unpatch_scipy
 from ._scipy.root import root
 from ._scipy.scalar import minimize_scalar
@@ -69,6 +70,7 @@ __all__ = [
     "leastsq",
     "minimize",
     "minimize_batch",
+    "minimize_global",
     "minimize_scalar",
     "patch_scipy",
     "path",

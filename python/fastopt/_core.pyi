@@ -195,6 +195,17 @@ def profile_fit(
     function: object, options: dict[str, Any], sparsity: tuple[Any, ...] | None, request: Any, /
 ) -> list[tuple[_Array, int]]: ...
 def profile_minimum(problem: Problem, method: str, request: Any, /) -> list[tuple[_Array, int]]: ...
+def search_fit(function: object, clues: Any, options: dict[str, Any], /) -> tuple[Any, ...]: ...
+def search_minimum(
+    problem: Problem,
+    recording: object,
+    method: str,
+    clues: Any,
+    options: dict[str, Any],
+    seed: int | None,
+    watch: Callable[[int, float], None] | None,
+    /,
+) -> tuple[Any, ...]: ...
 def root(
     function: object,
     x0: _Array,

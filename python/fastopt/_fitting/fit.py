@@ -86,13 +86,15 @@ def with_shifts(x: Array, options: dict[str, Any]) -> Array:
     return np.append(x, np.zeros(options["shifts"])) if "shifts" in options else x
 
 
-def require_finite_start(fit: Fit) -> None:
+def require_finite_start(fit: Fit, advice: str = "") -> None:
     if fit.reason != "non_finite":
         return
     bad = np.flatnonzero(~np.isfinite(fit.residuals))
     if bad.size:
-        raise ValueError(f"Residuals are not finite in the initial point, first at {bad[0]}.")
-    if not np.isfinite(fit.cost):
-        raise ValueError("The cost is not finite in the initial point.")
-    column = np.flatnonzero(~np.isfinite(fit.gradient))[0]
-    raise ValueError(f"The Jacobian is not finite in the initial point, first in column {column}.")
+        fault = f"Residuals are not finite in the initial point, first at {bad[0]}."
+    elif not np.isfinite(fit.cost):
+        fault = "The cost is not finite in the initial point."
+    else:
+        column = np.flatnonzero(~np.isfinite(fit.gradient))[0]
+        fault = f"The Jacobian is not finite in the initial point, first in column {column}."
+    raise ValueError(fault + advice)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.fit import Fit, require_finite_start, run_fit, with_shifts
+from .._fitting.search import Choice, choose_fit
 from .._inputs.arrays import Array
 from .._inputs.function import Function
 from .._inputs.methods import nearest
@@ -18,6 +19,7 @@ from .data_set import DataSet
 from .parameters import ROLES, Parameters, read_roles, signature_of
 from .problem import Estimate, Points, Problem, profile_natively
 from .signature import name_of
+from .starts import is_searched, search_sets
 
 _LIMITS = ("maxiter", "maxfun", "maxtime", "threads")
 # Beyond so many parameters, a joint fit was measured to be faster by sparse algebra.
@@ -85,9 +87,13 @@ class CurveProblem(Problem):
     def solve(self) -> Estimate:
         parameters, options, n = self.parameters, self._options, len(self.parameters.free)
         start = parameters.start if n else np.zeros(1)
+        has_search = is_searched(self.arguments["search"], parameters)
         if "loss" in options and "f_scale" not in options:
-            start = self._find_scale(start)
-        found = self._run(start, options | {"covariance": True})
+            plain = self._search(options | {"loss": "linear"}) if has_search else None
+            start = self._find_scale(start if plain is None else plain.fit.x)
+        options = options | {"covariance": True}
+        choice = self._search(options) if has_search else None
+        found = self._run_finite(start, options) if choice is None else choice.fit
         first, dof = self.sets[0], self._edges[-1] - n
         points = f"{first.y.size} {'counts' if first.is_counted else 'points'}"
         estimate = Estimate(
@@ -112,6 +118,7 @@ class CurveProblem(Problem):
             estimate.objection = "the points leave no scatter to measure"
             estimate.remarks.append(f"There are no errors, as {estimate.objection}.")
         self._judge(estimate.complete(parameters), found)
+        estimate.tell_of_search(choice and choice[1:], self.arguments["search"])
         return estimate
 
     def profile(self, request: tuple[Any, ...]) -> Points:
@@ -175,22 +182,28 @@ class CurveProblem(Problem):
 
     def _sparsity(self) -> Any:
         """Return the parts of a CSC matrix, in which each parameter has the rows of its sets."""
-        parameters = self.parameters
         if len(self.sets) == 1 or self._n <= _MOST_FOR_DENSE:
             return None
-        users: list[set[int]] = [set() for _ in parameters.names]
-        for k, places in enumerate(parameters.places):
-            for j in places:
-                users[j].add(k)
-        for tie in reversed(parameters.ties):
-            for j in tie.sources:
-                users[j] |= users[tie.place]
         columns = [
-            np.concatenate([np.arange(*self._edges[k : k + 2]) for k in sorted(users[j])])
-            for j in parameters.free
+            np.concatenate([np.arange(*self._edges[k : k + 2]) for k in sorted(users)])
+            for users in self.parameters.users()
         ]
         starts = np.array([0, *accumulate(map(len, columns))])
         return self._edges[-1], self._n, np.ones(starts[-1]), np.concatenate(columns), starts
+
+    def _search(self, options: dict[str, Any]) -> Choice | None:
+        parameters, doubts, jit = self.parameters, self.arguments["search"], self.arguments["jit"]
+        found = search_sets(self.sets, parameters, bool(doubts), options, jit)
+
+        def fit_from(x: Array) -> Fit:
+            fit = self._run(x, options)
+            if fit.reason == "non_finite" and "counts" in options:
+                # Least squares may have put a background below zero, where counts allow no mean.
+                fit = self._run(np.abs(x).clip(parameters.lower, parameters.upper), options)
+            return fit
+
+        hint = parameters.start if all(parameters.is_given) else None
+        return choose_fit(found, fit_from, hint, [parameters.names[j] for j in parameters.free])
 
     def _run(self, start: Array, options: dict[str, Any]) -> Fit:
         function = Function(self.rows, (), None)
@@ -198,7 +211,10 @@ class CurveProblem(Problem):
         scatter, jit = not self.has_errors, self.arguments["jit"]
         # A bold step may lead where the model overflows, which does no harm.
         with np.errstate(all="ignore"):
-            found = run_fit(function, start, options, self._sparsity(), scatter, jit=jit)
+            return run_fit(function, start, options, self._sparsity(), scatter, jit=jit)
+
+    def _run_finite(self, start: Array, options: dict[str, Any]) -> Fit:
+        found = self._run(start, options)
         if found.reason == "non_finite":
             self._refuse_start(found)
         return found
@@ -220,7 +236,7 @@ class CurveProblem(Problem):
         """Take a robust loss's scale from the residuals of two fits, and return the last x."""
         options: dict[str, Any] = self._options | {"loss": "linear"}
         for _ in range(2):
-            found = self._run(start, options)
+            found = self._run_finite(start, options)
             # Each parameter can bring one residual to zero.
             sizes = np.sort(np.abs(found.residuals))[min(self._n, found.residuals.size) - 1 :]
             least = 1e-12 * options["data_norm"] / math.sqrt(found.residuals.size)

@@ -34,6 +34,7 @@ def fit(
     loss: str = "linear",
     f_scale: float | None = None,
     nan_policy: str | None = None,
+    search: bool | None = None,
     jit: bool | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Fit:
@@ -47,8 +48,8 @@ def fit(
     x, y : array_like
         The data, in any form that `curve_fit` takes.
     start : dict or sequence, optional
-        First guesses, as in ``{"tau": 2}``. A parameter without one starts from its default in the
-        signature, or else from 1 or from inside its bounds.
+        First guesses, as in ``{"tau": 2}``. A default in the signature counts as one. The
+        starts of the other parameters are searched for.
     sigma : float or array_like, optional
         The errors in y, or their covariance matrix. They are taken as absolute. Without them, the
         errors come from the scatter of the points.
@@ -71,6 +72,9 @@ def fit(
         default. Otherwise its default is the scatter of the bulk of the points.
     nan_policy : {None, "raise", "omit"}
         Whether to leave out points that hold NaN.
+    search : bool, optional
+        True searches for all the parameters, with any starts as hints. False never searches, and a
+        parameter without a start then has 1, or a point inside its bounds.
     jit : bool, optional
         Whether the model is recorded and run natively. By default it is, if that is safe.
     options : dict, optional
@@ -100,7 +104,14 @@ def fit(
     data |= {"likelihood": likelihood, "nan_policy": nan_policy}
     data |= {"start": start, "fixed": fixed, "tied": tied, "bounds": bounds}
     return _solve(
-        sets=[data], common=None, shared=[], loss=loss, f_scale=f_scale, jit=jit, options=options
+        sets=[data],
+        common=None,
+        shared=[],
+        loss=loss,
+        f_scale=f_scale,
+        search=search,
+        jit=jit,
+        options=options,
     )
 
 
@@ -116,6 +127,7 @@ def fit_jointly(
     likelihood: str = "normal",
     loss: str = "linear",
     f_scale: float | None = None,
+    search: bool | None = None,
     jit: bool | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Fit:
@@ -136,7 +148,7 @@ def fit_jointly(
         number overrides both. A tie takes the parameters of its own set, and the shared ones.
     sigma, likelihood : optional
         For the sets that do not give their own.
-    loss, f_scale, jit, options
+    loss, f_scale, search, jit, options
         As for `fit`.
 
     Returns
@@ -167,6 +179,7 @@ def fit_jointly(
         shared=shared,
         loss=loss,
         f_scale=f_scale,
+        search=search,
         jit=jit,
         options=options,
     )
@@ -182,6 +195,7 @@ def fit_likelihood(
     errors: str = "model",
     names: Iterable[str] | None = None,
     groups: ArrayLike | None = None,
+    search: bool | None = None,
     jit: bool | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Fit:
@@ -204,7 +218,7 @@ def fit_likelihood(
     groups : array_like, optional
         A label for each observation. The errors are then sandwich errors that allow for any
         dependence within a group.
-    jit : bool, optional
+    search, jit : bool, optional
         As for `fit`.
     options : dict, optional
         As for `minimize`.
@@ -236,6 +250,7 @@ def fit_likelihood(
         is_robust=errors == "sandwich" or groups is not None,
         names=names if names is None or isinstance(names, str) else list(names),
         groups=None if groups is None else read_groups(groups),
+        search=search,
         jit=jit,
         options=options,
     )

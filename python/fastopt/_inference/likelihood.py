@@ -14,6 +14,7 @@ from .parameters import Parameters, signature_of
 from .problem import Estimate, Points, Problem, profile_natively
 from .sandwich import Sandwich
 from .signature import by_position, name_of
+from .starts import is_searched, search_likelihood
 
 
 class LikelihoodProblem(Problem):
@@ -39,6 +40,9 @@ class LikelihoodProblem(Problem):
         # A run needs a variable, even if it is one that bounds fix.
         start, bounds = (parameters.start, bounds) if n else ([0.0], [(0, 0)])
         options = {"jit": arguments["jit"]} | dict(arguments["options"] or {})
+        words = None
+        if is_searched(arguments["search"], parameters):
+            start, words = search_likelihood(self.total, parameters, arguments["search"], options)
         # A bold step may lead out of the function's domain, which does no harm.
         with np.errstate(all="ignore"):
             found = minimize(self.total, start, bounds=bounds, options=options)
@@ -61,7 +65,9 @@ class LikelihoodProblem(Problem):
         if n and found.success:
             self._find_errors(estimate)
         is_robust = arguments["is_robust"] and n > 0 and estimate.success
-        return estimate.complete(parameters, self._sandwich(estimate) if is_robust else None)
+        estimate.complete(parameters, self._sandwich(estimate) if is_robust else None)
+        estimate.tell_of_search(words, arguments["search"])
+        return estimate
 
     def profile(self, request: tuple[Any, ...]) -> Points:
         function = ScalarFunction(self.total, (), None)

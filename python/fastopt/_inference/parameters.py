@@ -92,6 +92,17 @@ class Parameters:
             values[place] = function(*[values[j] for j in sources])
         return values
 
+    def users(self) -> list[set[int]]:
+        """Return for each free parameter the numbers of the models that depend on it."""
+        users: list[set[int]] = [set() for _ in self.names]
+        for k, places in enumerate(self.places):
+            for j in places:
+                users[j].add(k)
+        for tie in reversed(self.ties):
+            for j in tie.sources:
+                users[j] |= users[tie.place]
+        return [users[j] for j in self.free]
+
     def _full(self, name: str, k: int) -> str:
         return f"{name}[{k}]" if self._is_joint and name not in self._shared else name
 
@@ -168,6 +179,8 @@ class Parameters:
     def _read_numbers(self, said: Said) -> None:
         self.values: list[Any] = []
         self.free: list[int] = []
+        #: Whether each free one has a start of the user's.
+        self.is_given: list[bool] = []
         limits = []
         for j, name in enumerate(self.names):
             low, high = said["bounds"].get(name, (-math.inf, math.inf))
@@ -181,6 +194,8 @@ class Parameters:
             self.values.append(value if type(value) is int else np.float64(value))
             if name not in said["fixed"] and low < high:
                 self.free.append(j)
+                default = said["default"].get(name)
+                self.is_given.append(said["start"].get(name) is not None or value == default)
                 limits.append((low, high))
         self.start: Array = np.array([self.values[j] for j in self.free], float)
         self.lower, self.upper = np.array(limits, float).reshape(-1, 2).T.copy()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.propagation import propagate
+from .._fitting.search import HINT
 from .._inputs.arrays import Array, as_floats
 from .._inputs.function import Function
 from .._jit.attempts import Doubt, attempt, is_wanted
@@ -85,6 +86,14 @@ class Estimate:
             is_lost = variance == math.inf
             self.notes[j] = f"on its {side} bound" if side else "undetermined" if is_lost else ""
         return self
+
+    def tell_of_search(self, words: tuple[str, str] | None, search: bool | None) -> None:
+        """`words` has its summary, and names any rival minimum. `search` is the user's argument."""
+        if words is not None:
+            self.message = " ".join((self.message, *words)).strip()
+            self.remarks += filter(None, words) if self.success else ()
+        if not search and (not self.success or "undetermined" in self.notes):
+            self.message += f" {HINT}"
 
     def for_bands(self) -> Array:
         """Return the free parameters' covariance. One that only its bound determines is held."""

@@ -12,9 +12,11 @@ from .._fitting.complex_curve import as_real_fit
 from .._fitting.curve import Curve
 from .._fitting.data import as_xdata, read_data, without_idle_part
 from .._fitting.fit import Fit, require_finite_start, run_fit
-from .._inputs.arrays import as_floats
+from .._fitting.search import HINT, choose_fit, find_minima, sample_of
+from .._inputs.arrays import Array, as_floats
 from .._inputs.bounds import fixed_by
 from .._inputs.options import warn
+from .._runs.search import Clues
 from .fit_settings import FitSettings
 from .least_squares import status_of
 from .leastsq import by_rows, code_of, minpack_info, minpack_options
@@ -38,6 +40,7 @@ def curve_fit(
     full_output: bool = False,
     nan_policy: str | None = None,
     jit: bool | None = None,
+    search: bool = False,
     **kwargs: Any,
 ) -> tuple[Any, ...]:
     """Fit the model ``f(xdata, *parameters)`` to `ydata` by least squares.
@@ -76,6 +79,9 @@ def curve_fit(
     jit : bool, optional
         Whether `f` is recorded and run natively, with exact derivatives. By default it is, if
         that is safe. True raises a TypeError where it cannot be.
+    search : bool
+        Whether to look for the best fit from many starts, which are drawn from the data. `p0` is
+        then only a hint. A warning tells of a different minimum that fits about as well.
     **kwargs
         Further arguments of `leastsq` for "lm", and otherwise of `least_squares`, such as `loss`.
 
@@ -108,6 +114,9 @@ def curve_fit(
     >>> popt, pcov = fastopt.curve_fit(decay, t, decay(t, 1e4, 4e-9), p0=[8e3, 1e-8])
     >>> print(f"{popt[0]:.5g} {popt[1]:.5g}")
     10000 4e-09
+    >>> popt, pcov = fastopt.curve_fit(decay, t, decay(t, 1e4, 4e-9), search=True)
+    >>> print(f"{popt[0]:.5g} {popt[1]:.5g}")
+    10000 4e-09
     """
     start = None if p0 is None else as_floats(p0, "p0", given=True).reshape(-1)
     n = len(parameter_names(f)) if start is None else start.size
@@ -115,6 +124,7 @@ def curve_fit(
         raise ValueError("Unable to determine number of fit parameters.")
     box = as_box(bounds, n)
     start = default_start(n, box) if start is None else start
+    start = start.clip(*box) if search and box is not None else start
     require_inside(start, box)
     xdata = as_xdata(xdata, f, start, given=nan_policy != "omit")
     xdata, y, sigma = read_data(xdata, ydata, sigma, check_finite, nan_policy)
@@ -136,23 +146,36 @@ def curve_fit(
         curve = Curve(model, xdata, y, sigma, by_rows(jac, kwargs.pop("col_deriv", False)))
         options = minpack_options(**kwargs) if kwargs else {}
         options["covariance"] = True
-        fit = run_fit(curve, start, options, None, not absolute_sigma, jit=jit)
     else:
         settings = FitSettings(n, box, method or "trf")
         if kwargs:
             settings.read(**{"max_nfev": kwargs.pop("maxfev", None)} | kwargs)
         options = settings.options | {"covariance": True}
         curve = Curve(model, xdata, y, sigma, jac, kwargs.get("workers"))
-        fit = run_fit(
-            curve, start, options, settings.sparsity, not absolute_sigma, settings.watch, jit
-        )
+    sparsity, watch = (None, None) if settings is None else (settings.sparsity, settings.watch)
+
+    def fit_from(x: Array) -> Fit:
+        return run_fit(curve, x, options, sparsity, not absolute_sigma, watch, jit)
+
+    choice = None
+    if search:
+        sample = sample_of(lambda x, p: model(x, *p), xdata, y, *curve.errors())
+        found = find_minima([sample], Clues(start, [p0 is not None] * n, True), box, options, jit)
+        choice = choose_fit(found, fit_from, None if p0 is None else start, _names(f, n))
+    fit = fit_from(start) if choice is None else choice.fit
+    if choice is not None:
+        fit = fit._replace(message=f"{fit.message} {choice.summary} {choice.rival}".strip())
+    if settings is not None:
         settings.report(fit)
 
+    advice = "" if search else f" {HINT}"
     if not fit.success:
-        require_finite_start(fit)
-        raise RuntimeError(f"Optimal parameters not found: {fit.message}")
+        require_finite_start(fit, " The search found no better start." if search else advice)
+        raise RuntimeError(f"Optimal parameters not found: {fit.message}{advice}")
+    if choice is not None and choice.rival:
+        warn(choice.rival)
     if not fit.is_determined:
-        warn(_explain_infinite(fit, f, absolute_sigma, np.sum(~fixed_by(box, n))))
+        warn(_explain_infinite(fit, f, absolute_sigma, np.sum(~fixed_by(box, n)), search))
     if not full_output:
         return fit.x, fit.covariance
     if settings is None:
@@ -176,14 +199,24 @@ def _method_for(keywords: dict[str, Any], method: str | None, is_bounded: bool) 
     return method
 
 
-def _explain_infinite(fit: Fit, f: Callable[..., Any], absolute_sigma: bool, free: int) -> str:
+def _names(f: Callable[..., Any], n: int) -> list[str]:
+    names = parameter_names(f)[:n]
+    return names + [f"p[{j}]" for j in range(len(names), n)]
+
+
+def _explain_infinite(
+    fit: Fit, f: Callable[..., Any], absolute_sigma: bool, free: int, has_searched: bool
+) -> str:
     lead = "Covariance of the parameters could not be estimated"
     if not absolute_sigma and fit.residuals.size <= free:
         return f"{lead}: {fit.residuals.size} points leave no scatter to measure."
-    names = parameter_names(f)
+    names = _names(f, fit.x.size)
     unknown = np.flatnonzero(~np.isfinite(fit.covariance.diagonal()))
-    listed = ", ".join(names[j] if j < len(names) else f"p[{j}]" for j in unknown)
+    listed = ", ".join(names[j] for j in unknown)
+    lead = f"{lead}: the data do not determine {listed}."
+    if has_searched:
+        return f"{lead} The model can do without some of these."
     return (
-        f"{lead}: the data do not determine {listed}. Either the model can do without "
-        "some of these, or the start was too far off."
+        f"{lead} Either the model can do without some of these, or the start was too far off. "
+        + HINT
     )

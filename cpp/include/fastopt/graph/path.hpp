@@ -30,6 +30,8 @@ class Path {
   Path(const Path& other) : graph_(other.graph_), guards_(other.guards_), output_(other.output_) {}
   Path& operator=(const Path&) = delete;
 
+  [[nodiscard]] const Graph& graph() const { return graph_; }
+  [[nodiscard]] Id output() const { return output_; }
   [[nodiscard]] Index rows() const { return graph_.size(output_); }
   [[nodiscard]] Index cols() const { return graph_.size(Graph::variables); }
   [[nodiscard]] Index operations() const { return recorded_; }

@@ -1,6 +1,7 @@
 // Counts of the work done, and the limits on it.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <functional>
 #include <optional>
@@ -82,6 +83,26 @@ class Budget {
     ++values;
   }
 
+  // For work that is shared out among runs, each with a budget of its own.
+
+  /// What is left of the evaluations and the time.
+  [[nodiscard]] Budget rest(std::function<bool()> interrupt) const {
+    return {max_iterations_, max_values_ - values, seconds_left(), std::move(interrupt)};
+  }
+
+  /// Makes that the limits among a run's options.
+  void pass_on(auto& options) const {
+    options.max_evaluations = max_values_ - values;
+    options.max_seconds = seconds_left();
+    options.interrupt = interrupt_;
+  }
+
+  void add(const Budget& part) {
+    iterations += part.iterations;
+    values += part.values;
+    gradients += part.gradients;
+  }
+
   /// Grants the limits afresh, while the counts go on.
   void renew() {
     first_iteration_ = iterations;
@@ -123,6 +144,8 @@ class Budget {
 
  private:
   using Clock = std::chrono::steady_clock;
+
+  [[nodiscard]] double seconds_left() const { return std::max(0.0, max_seconds_ - seconds()); }
 
   Index max_iterations_;
   Index max_values_;
