@@ -30,6 +30,7 @@ nav:
       - Running natively: native.md
       - Choosing a method: methods.md
       - Whole fits: inference.md
+      - Searches: search.md
       - Fitting: fitting.md
       - Constraints: constraints.md
       - Regression: regression.md

@@ -55,6 +55,8 @@ SOLVED = {
     "linear_models": {},
     "tall_sparse": {},
     "experiments": {},
+    "no_start": {"calls": ["native"], "points": ["100"]},
+    "many_minima": {"problem": ["rastrigin_10", "ackley_5", "schwefel_5", "camel_2", "levy_15"]},
     "slsqp": EXACT,
     "trust_constr": EXACT,
     "portfolios": REGULAR_PORTFOLIOS,
@@ -119,8 +121,8 @@ def test_nearly_every_run_is_right(family):
     assert len([seed for seed, done in runs.items() if done.outcome != RIGHT]) <= 3
 
 
-# A tall table's answer is not known, and is judged by Newton's decrement.
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "tall_sparse"])
+# A tall table is judged by Newton's decrement, and a landscape by its published lowest value.
+@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"tall_sparse", "many_minima"}))
 def test_the_known_answer_is_accepted(family):
     for seed in range(20):
         with np.errstate(all="ignore"):

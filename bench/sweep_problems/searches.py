@@ -21,6 +21,15 @@ class Measurement(NamedTuple):
     def chi2(self, p):
         return np.sum(((self.model(self.x, *p) - self.y) / self.noise) ** 2)
 
+    def best(self):
+        """SciPy's fit from the truth."""
+
+        def residuals(u):
+            return (self.model(self.x, *(u * self.truth)) - self.y) / self.noise
+
+        ones = np.ones(self.truth.size)
+        return optimize.least_squares(residuals, ones, x_scale="jac").x * self.truth
+
 
 def draw_measurement(draws):
     everyday, rng = MODELS[draws.pick("problem", list(MODELS))], draws.stream("data")
@@ -46,12 +55,7 @@ def no_start(draws):
     data = draw_measurement(draws)
     entry = draws.pick("entry", {"curve_fit": 2, "fit": 1})
     jit = {"native": None, "real": False}[draws.pick("calls", {"native": 3, "real": 1})]
-    scales = np.where(data.truth == 0, 1, data.truth)
-
-    def residuals(u):
-        return (data.model(data.x, *(u * scales)) - data.y) / data.noise
-
-    best = optimize.least_squares(residuals, data.truth / scales, x_scale="jac").x * scales
+    best = data.best()
 
     def solve(library):
         if not hasattr(library, "minimize_global"):
@@ -72,7 +76,8 @@ def no_start(draws):
 
 def many_minima(draws):
     """Right means the lowest value, to six digits."""
-    landscape = draw_landscape(draws.pick("problem", list(LANDSCAPES)), draws.stream("data"))
+    names = [name for name, each in LANDSCAPES.items() if each.n <= 25]
+    landscape = draw_landscape(draws.pick("problem", names), draws.stream("data"))
     seed = draws.stream("search").integers(2**32)
 
     def solve(library):

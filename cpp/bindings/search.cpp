@@ -61,8 +61,9 @@ py::tuple report(Multistart& search, const py::object& signal) {
                                  each.is_converged, each.violation));
   }
   const detail::Budget& spent = search.budget;
-  return py::make_tuple(minima, search.starts, name(search.ending), spent.describe(search.ending),
-                        spent.iterations, spent.values, spent.gradients, signal);
+  return py::make_tuple(minima, search.resolution, search.starts, name(search.ending),
+                        spent.describe(search.ending), spent.iterations, spent.values,
+                        spent.gradients, signal);
 }
 
 /// The reader's values are the residuals.
@@ -95,7 +96,7 @@ py::tuple search_fit(py::handle reader, py::handle given, const py::dict& option
   if (signal.is_none() && !search.minima.empty()) {
     const auto explorer = make();
     const Index tidied = std::min<Index>(std::ssize(search.minima), 4);
-    for (auto& minimum : std::span(search.minima).first(tidied)) explorer->tidy(minimum);
+    for (auto& minimum : std::span(search.minima).first(tidied)) explorer->tidy(minimum.x);
   }
   return report(search, signal);
 }

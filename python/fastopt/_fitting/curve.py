@@ -57,10 +57,6 @@ class Curve(Function):
         #: What C++ can do for itself: call the model, and make residuals of its values.
         self.curve = f if self.fun is fun else None, xdata, ydata if is_plain else None, self._sigma
 
-    def errors(self) -> tuple[Array | None, Array | None]:
-        """As `read_sigma` gave them."""
-        return self._sigma, self._whitening
-
     def trace(self, x: Any) -> Any:
         return self._outputs(as_traced(adopt(self.curve[0])(adopt(self.args[0]), *x)), adopt)
 

@@ -13,7 +13,7 @@ from .._inputs.bounds import Box
 from .._inputs.function import Function, precision_of
 from .._jit.attempts import attempt, is_wanted
 from .._native import core
-from .._runs.search import Clues, Search
+from .._runs.search import Clues, Search, half_the_time
 from .data import in_shape
 from .fit import Fit
 
@@ -79,26 +79,22 @@ def find_minima(
     samples: list[Sample], clues: Clues, box: Box | None, options: dict[str, Any], jit: bool | None
 ) -> Search:
     """`options` are those of the fit. Its limits on iterations and calls are not the search's."""
-    n = clues.start.size
-    native = {
-        name: options[name] for name in ("loss", "f_scale", "maxtime", "threads") & options.keys()
-    }
+    n, is_robust = clues.start.size, options.get("loss", "linear") != "linear"
+    native = {name: options[name] for name in ("loss", "f_scale", "threads") & options.keys()}
     native["bounds"] = box or (np.full(n, -np.inf), np.full(n, np.inf))
     # Weights would change what a robust loss takes for an outlier.
-    thinned = [
-        _thinned(each, _KEPT // min(len(samples), 5), options.get("loss", "linear") == "linear")
-        for each in samples
-    ]
-    thinning = sum(each.y.size for each in samples) / sum(each.y.size for each, _ in thinned)
+    parts = [_thinned(each, _KEPT // min(len(samples), 5), not is_robust) for each in samples]
+    thinning = sum(each.y.size for each in samples) / sum(each.y.size for each, _ in parts)
     with np.errstate(all="ignore"):
         if thinning > 1:
-            search = _search(
-                [each for each, _ in thinned], clues._replace(thinning=thinning), native, jit
-            )
-            pairs = zip(samples, thinned, strict=True)
+            with half_the_time(options) as limit:
+                thinned = [each for each, _ in parts]
+                search = _search(thinned, clues._replace(thinning=thinning), native | limit, jit)
+            pairs = zip(samples, parts, strict=True)
             if search.minima and all(_agree(a, *b, search.minima[0].x) for a, b in pairs):
                 return search
-        return _search(samples, clues, native, jit)
+        with half_the_time(options) as limit:
+            return _search(samples, clues, native | limit, jit)
 
 
 def _search(
@@ -116,8 +112,7 @@ def _search(
             if not is_native:
                 warnings.simplefilter("ignore")  # They are of trials that the user never chose.
             search = Search.read(core.search_fit(function, clues, options), is_native)
-        if search.interruption is not None:
-            raise search.interruption
+        search.raise_interruption(clues.start)
         return search._replace(rounding=(1e-10 * options["data_norm"]) ** 2)
 
     # With jit=True it is for the fit itself to say why the model cannot be recorded.
@@ -205,7 +200,7 @@ def choose_fit(
             reached += count
         elif fit.success and excess <= RIVAL and not rival:
             rival = describe_rival(names, fit.x, excess)
-    return Choice(best, search.summary(max(reached, 1)), rival)
+    return Choice(best, search.summary(max(reached, 1), "", best.success), rival)
 
 
 def describe_rival(names: Sequence[str], x: Array, excess: float) -> str:

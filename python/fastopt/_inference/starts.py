@@ -10,12 +10,12 @@ from .._inputs.arrays import Array
 from .._inputs.function import ScalarFunction
 from .._inputs.options import read_options
 from .._native import core
-from .._runs.search import Clues, Search, search_minimum
+from .._runs.search import Clues, Search, half_the_time, search_minimum
 from .data_set import DataSet
 from .parameters import Parameters
 
 # A trial costs the cube of the parameters, so sets that bring more than this come in one by one.
-_MOST_AT_ONCE = 16
+_MOST_AT_ONCE = 10
 
 
 def is_searched(search: Any, parameters: Parameters) -> bool:
@@ -68,15 +68,13 @@ def search_likelihood(
     nll: Callable[[Any], Any], parameters: Parameters, doubts: Any, options: dict[str, Any]
 ) -> tuple[Array, tuple[str, str] | None]:
     """Return the best start, and what `Estimate.tell_of_search` takes."""
-    limits = {name: options[name] for name in ("maxtime", "threads", "jit") & options.keys()}
-    native = read_options(limits, "l-bfgs") | {"bounds": (parameters.lower, parameters.upper)}
-    function = _Likelihood(nll)
-    clues = Clues(parameters.start, parameters.is_given, bool(doubts))
-    found = search_minimum(
-        core.PythonProblem(function, None), function, [], "l-bfgs", clues, native
-    )
-    if found.interruption is not None:
-        raise found.interruption
+    own = {name: options[name] for name in ("threads", "jit") & options.keys()}
+    native = read_options(own, "l-bfgs") | {"bounds": (parameters.lower, parameters.upper)}
+    function, clues = _Likelihood(nll), Clues(parameters.start, parameters.is_given, bool(doubts))
+    problem = core.PythonProblem(function, None)
+    with half_the_time(options) as limit:
+        found = search_minimum(problem, function, [], "l-bfgs", clues, native | limit)
+    found.raise_interruption(parameters.start)
     if not found.minima:
         return parameters.start, None
     # Maxima that are equally high are mirror images, as when two components change places.

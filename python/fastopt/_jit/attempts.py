@@ -76,7 +76,7 @@ def attempt(
         # across, and a fit's Jacobian costs hardly more by them.
         order = 0 if is_fit and recordings[0].has_edges() else order
         for derivatives in (order, 0) if order else (0,):
-            began = began if derivatives == order else _charge(options, began)
+            began = began if derivatives == order else charge(options, began)
             for function, recording in zip(functions, recordings, strict=True):
                 function.recording, recording.order = recording, derivatives
             try:
@@ -93,11 +93,12 @@ def attempt(
     finally:
         for function in functions:
             function.recording = None
-    _charge(options, began)
+    charge(options, began)
     return None
 
 
-def _charge(options: dict[str, Any], began: float) -> float:
+def charge(options: dict[str, Any], began: float) -> float:
+    """Take the time since then off the limit, and return the present."""
     now = monotonic()
     if options.get("maxtime", 0) > 0:
         options["maxtime"] = max(0.0, options["maxtime"] - (now - began))

@@ -1,6 +1,8 @@
 """Runs a search from many starts, and says what it has found."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +10,9 @@ import numpy as np
 from .._inputs.arrays import Array
 from .._inputs.constraints import Block
 from .._inputs.function import ScalarFunction
-from .._jit.attempts import attempt, is_wanted
+from .._jit.attempts import attempt, charge, is_wanted
 from .._native import core
+from .result import Result
 
 _NONE = np.empty(0)
 
@@ -35,6 +38,7 @@ class Minimum(NamedTuple):
 
 class Search(NamedTuple):
     minima: list[Minimum]  # best first
+    resolution: float  # values that differ by less are equal
     starts: int
     reason: str
     limit: str  # in words, if one has ended it
@@ -50,12 +54,38 @@ class Search(NamedTuple):
     def read(cls, found: tuple[Any, ...], jit: bool) -> "Search":
         return cls._make(([Minimum._make(each) for each in found[0]], *found[1:], jit, 0.0))
 
-    def summary(self, reached: int, more: str = "") -> str:
+    def outcome(self, start: Array) -> Result:
+        """Return the best point, as that of a run which has not converged."""
+        x, value = self.minima[0][:2] if self.minima else (start, np.nan)
+        verdict = {"success": False, "status": dict(core.reasons)[self.reason]}
+        counts = {"nit": self.nit, "nfev": self.nfev, "njev": self.njev, "jit": self.jit}
+        return Result(
+            message="", **verdict, reason=self.reason, fun=np.float64(value), x=x.copy(), **counts
+        )
+
+    def raise_interruption(self, start: Array) -> None:
+        if self.interruption is not None:
+            vars(self.interruption)["result"] = self.outcome(start)
+            raise self.interruption
+
+    def summary(self, reached: int, more: str = "", is_minimum: bool = True) -> str:
         cut = "" if self.reason == "converged" else f"{self.limit}, which cut the search short. "
+        if not is_minimum:
+            return f"{cut}This was the best end of {self.starts} starts."
+        if self.starts == 1 and not cut:
+            return ""  # All that had no start is linear.
         return (
             f"{cut}{reached} of {self.starts} starts reached this minimum{more}. "
             "No search can prove that it is the global one."
         )
+
+
+@contextmanager
+def half_the_time(options: dict[str, Any]) -> Iterator[dict[str, float]]:
+    """Yield the limit for a search that a fit is to follow, and leave the fit what is not spent."""
+    began = monotonic()
+    yield {"maxtime": options["maxtime"] / 2} if options.get("maxtime") else {}
+    charge(options, began)
 
 
 def search_minimum(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._fitting.arguments import UNBOUNDED, as_box, default_start, parameter_names, require_inside
 from .._fitting.complex_curve import as_real_fit
-from .._fitting.curve import Curve
+from .._fitting.curve import Curve, read_sigma
 from .._fitting.data import as_xdata, read_data, without_idle_part
 from .._fitting.fit import Fit, require_finite_start, run_fit
 from .._fitting.search import HINT, choose_fit, find_minima, sample_of
@@ -143,7 +143,7 @@ def curve_fit(
                 f"The number of func parameters={n} must not exceed the number of data "
                 f"points={y.size}"
             )
-        curve = Curve(model, xdata, y, sigma, by_rows(jac, kwargs.pop("col_deriv", False)))
+        jac = by_rows(jac, kwargs.pop("col_deriv", False))
         options = minpack_options(**kwargs) if kwargs else {}
         options["covariance"] = True
     else:
@@ -151,15 +151,16 @@ def curve_fit(
         if kwargs:
             settings.read(**{"max_nfev": kwargs.pop("maxfev", None)} | kwargs)
         options = settings.options | {"covariance": True}
-        curve = Curve(model, xdata, y, sigma, jac, kwargs.get("workers"))
     sparsity, watch = (None, None) if settings is None else (settings.sparsity, settings.watch)
 
     def fit_from(x: Array) -> Fit:
+        curve = Curve(model, xdata, y, sigma, jac, kwargs.get("workers"))
         return run_fit(curve, x, options, sparsity, not absolute_sigma, watch, jit)
 
     choice = None
     if search:
-        sample = sample_of(lambda x, p: model(x, *p), xdata, y, *curve.errors())
+        errors = (None, None) if sigma is None else read_sigma(sigma, y)
+        sample = sample_of(lambda x, p: model(x, *p), xdata, y, *errors)
         found = find_minima([sample], Clues(start, [p0 is not None] * n, True), box, options, jit)
         choice = choose_fit(found, fit_from, None if p0 is None else start, _names(f, n))
     fit = fit_from(start) if choice is None else choice.fit

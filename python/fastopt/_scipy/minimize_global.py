@@ -13,7 +13,6 @@ from .._inputs.arrays import Array, as_start
 from .._inputs.bounds import Box, as_bounds
 from .._inputs.constraints import as_constraints
 from .._inputs.options import as_args, read_options
-from .._native import core
 from .._objectives.problem import make_problem
 from .._runs.progress import make_bar
 from .._runs.result import Result
@@ -96,7 +95,7 @@ def minimize_global(
         if watch is not None and search.minima:
             watch(search.starts, search.minima[0].value)
 
-    result = _outcome(search, start, method)
+    result = Result(search.outcome(start), method=method)
     if search.interruption is not None:
         vars(search.interruption)["result"] = _with_minima(result, search)
         raise search.interruption
@@ -113,7 +112,9 @@ def minimize_global(
             )
         for name in ("nit", "nfev", "njev"):
             last[name] += result[name]
-        result = last if np.isfinite(last.fun) or not search.minima else result | _verdict(last)
+        # A run that is allowed no call has no value.
+        is_blank = last.status == 1 and not last.fun <= result.fun and not blocks
+        result = Result(last, x=result.x, fun=result.fun) if is_blank else last
     return _with_minima(result, search)
 
 
@@ -147,29 +148,7 @@ def _show(bar: Any, starts: int, best: float) -> None:
     bar.update(starts - bar.n)
 
 
-def _outcome(search: Search, start: Array, method: str) -> Result:
-    """Of a search that has had no last run."""
-    x, value = search.minima[0][:2] if search.minima else (start, np.nan)
-    return Result(
-        message="",
-        success=False,
-        status=dict(core.reasons)[search.reason],
-        reason=search.reason,
-        fun=np.float64(value),
-        x=x.copy(),
-        nit=search.nit,
-        nfev=search.nfev,
-        njev=search.njev,
-        method=method,
-        jit=search.jit,
-    )
-
-
-def _verdict(run: Result) -> dict[str, Any]:
-    return {name: run[name] for name in ("message", "success", "status", "reason", "nfev")}
-
-
-def _with_minima(result: dict[str, Any], search: Search) -> Result:
+def _with_minima(result: Result, search: Search) -> Result:
     """A plain copy, since a search cannot go on as a local run can."""
     result = Result(result, starts=search.starts)
     # A run that has failed has found no minimum, but the best point is always listed.
@@ -186,10 +165,12 @@ def _with_minima(result: dict[str, Any], search: Search) -> Result:
         words = (f"None of {search.starts} starts met the constraints.", result.message)
     else:
         result.minima[0].update(x=result.x.copy(), fun=float(result.fun))
-        values = np.array([each.fun for each in result.minima])
-        level = values[0] + 1e-9 * (abs(values[0]) + abs(np.median(values) - values[0]))
+        level = listed[0].value + search.resolution
         equal = sum(each["count"] for each in result.minima[1:] if each.fun <= level)
         more = f", and {equal} reached others that are as low" if equal else ""
-        words = (result.message, search.summary(listed[0].reached, more))
+        words = (
+            result.message,
+            search.summary(listed[0].reached, more, result.status in (0, 1, 99)),
+        )
     result["message"] = " ".join(words).strip()
     return result

@@ -64,7 +64,10 @@ class BlindGuesses {
     double range;
   };
 
-  static double any_size(Random& random) { return std::pow(10, 5 * random.bell()); }
+  /// Units span some twenty powers of ten, and the constants of physics many more.
+  static double any_size(Random& random) {
+    return std::pow(10, random.chance(0.75) ? 5 * random.bell() : random.uniform(-35, 35));
+  }
 
   static double in_range(double low, double high, Random& random) {
     if (!std::isfinite(high - low)) {

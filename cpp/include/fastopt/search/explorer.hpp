@@ -22,8 +22,12 @@ struct Minimum {
   /// The starts that have reached it.
   Index count = 1;
 
-  // Of a fit. See FitExplorer.
+  /// Of an objective: the least by which it has fallen on the way here.
+  double drop = infinity<double>;
+
+  // Of a fit: see FitExplorer. The last two are its distances from the start and from zero.
   V sketch{};
+  double departure = 0;
   double oddity = 0;
 
   [[nodiscard]] bool is_below(const Minimum& other) const {

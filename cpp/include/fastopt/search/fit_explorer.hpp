@@ -3,11 +3,11 @@
 
 #include <algorithm>
 #include <memory>
-#include <numbers>
 #include <utility>
 
 #include "fastopt/fitting/fit.hpp"
 #include "fastopt/search/clues.hpp"
+#include "fastopt/search/conventions.hpp"
 #include "fastopt/search/explorer.hpp"
 #include "fastopt/search/projection.hpp"
 
@@ -15,7 +15,8 @@ namespace fastopt::detail::search {
 
 /// Two fits are one if they give the same curve, as they do when two peaks change places. So a
 /// minimum carries a `sketch` of its residuals, which keeps their distances in little room. Of the
-/// parameters that give one curve, those with the least `oddity` stand for it.
+/// parameters that give one curve, those nearest to the caller's start stand for it, and otherwise
+/// those nearest to zero. That rules out an alias of a frequency, and a phase with whole turns.
 class FitExplorer final : public Explorer {
  public:
   /// The clues must outlive this. `data_norm` is the size of the data in the units of the rows.
@@ -45,16 +46,15 @@ class FitExplorer final : public Explorer {
   }
 
   bool merge(const Minimum& end, Minima& known) override {
-    // The curves differ by less than half a standard error.
+    // The curves differ by less than half a standard error, or by the rounding of the parameters.
     const auto same = std::ranges::find_if(known, [&](const Minimum& other) {
-      return other.sketch.size() == end.sketch.size() &&
-             (other.sketch - end.sketch).squaredNorm() <=
-                 variance(std::min(end.value, other.value)) / 4;
+      const double rounding = function_->precision * (end.oddity + other.oddity);
+      return (other.sketch - end.sketch).norm() <=
+             std::sqrt(variance(std::min(end.value, other.value))) / 2 + 100 * rounding;
     });
     if (same == known.end()) return false;
     const Index count = same->count + 1;
-    if (is_tie(end.value, same->value) ? end.oddity < same->oddity : end.is_below(*same))
-      *same = end;
+    if (is_preferred(end, *same)) *same = end;
     same->count = count;
     return true;
   }
@@ -70,52 +70,12 @@ class FitExplorer final : public Explorer {
   }
 
   /// Makes signs and phases what a person would expect, where that leaves the fit as good.
-  void tidy(Minimum& minimum) {
-    Indices phases;
-    V& x = minimum.x;
-    const auto is_as_good = [&](V& other) {
-      return std::ranges::all_of(projected_.nonlinear,
-                                 [&](Index j) { return clues_.admits(j, other[j]); }) &&
-             is_tie(evaluate(other), value_);
-    };
+  void tidy(V& x) {
     V projected = x;
-    value_ = evaluate(projected);
-    const auto turned = [&](V point, Index j, double angle) {
-      const double centre = clues_.is_given[j] ? clues_.start[j] : 0;
-      point[j] = centre + std::remainder(point[j] + angle - centre, 2 * std::numbers::pi);
-      return point;
-    };
-    for (const Index j : projected_.nonlinear) {
-      V whole_turn = x;
-      V part_turn = x;
-      whole_turn[j] += x[j] > 0 ? -2 * std::numbers::pi : 2 * std::numbers::pi;
-      part_turn[j] = (x[j] + whole_turn[j] * 3) / 4;
-      if (is_as_good(whole_turn) && !is_as_good(part_turn)) phases.push_back(j);
-    }
-    const auto wrong_signs = [&](const V& point) {
-      Index count = 0;
-      for (Index j = 0; j < point.size(); ++j) {
-        const bool is_wrong = (point[j] < 0) != (clues_.is_given[j] && clues_.start[j] < 0);
-        const auto is_in = [j](const Indices& list) { return std::ranges::count(list, j) > 0; };
-        count += !is_wrong || is_in(phases) ? 0 : is_in(projected_.linear) ? 1 : point.size();
-      }
-      return count;
-    };
-    const auto consider = [&](V other) {
-      if (is_as_good(other) && wrong_signs(other) < wrong_signs(x)) x = other;
-    };
-    for (const Index j : projected_.nonlinear) {
-      for (const Index k : projected_.nonlinear) {
-        V mirrored = x;
-        mirrored[j] = -x[j];
-        mirrored[k] = -x[k];
-        if (wrong_signs(mirrored) < wrong_signs(x)) consider(mirrored);
-      }
-    }
-    for (const Index j : phases) {
-      if (V other = turned(x, j, 0); is_as_good(other)) x[j] = other[j];
-      consider(turned(x, j, std::numbers::pi));
-    }
+    const double cost = evaluate(projected);
+    Conventions(clues_, projected_, [&](V& other) {
+      return std::abs(evaluate(other) - cost) <= 10 * tolerance * cost + variance(0);
+    }).apply(x);
   }
 
  private:
@@ -136,36 +96,50 @@ class FitExplorer final : public Explorer {
     return 2 * cost / rows + std::pow(function_->precision, 1.25) * data_norm_ * data_norm_;
   }
 
-  [[nodiscard]] bool is_tie(double a, double b) const {
-    return std::abs(a - b) <= 10 * tolerance * std::min(a, b) + variance(0);
-  }
-
   void record(const V& z, bool is_converged) {
     descended_.values(z, residuals_.r);
     const double cost = residuals_.apply(loss_);
     if (!std::isfinite(cost)) return void(found = {});
-    found = {descended_.parameters(), cost, 0, is_converged, 1, V::Zero(sketch_size)};
+    found = {descended_.parameters(), cost, 0, is_converged};
+    found.sketch.setZero(sketch_size);
     for (Index i = 0; const double r : residuals_.r) {
       found.sketch[i % sketch_size] += scatter(i) < 0.5 ? r : -r;
       ++i;
     }
-    found.oddity = oddity(found.x);
+    V given = found.x;
+    for (Index j = 0; j < given.size(); ++j)
+      given[j] = clues_.is_given[j] ? clues_.start[j] : given[j];
+    found.departure = distance(found.x, given);
+    found.oddity = distance(found.x, V::Zero(given.size()));
   }
 
-  /// How much the curve changes as the parameters move a little towards their starts, or towards
-  /// zero. It is larger for an alias of a frequency, and for a phase with whole turns in it.
-  double oddity(const V& x) {
-    const double share = std::sqrt(function_->precision);
-    V moved_residuals(residuals_.r.size());
+  /// From x, in the units of the curve's slopes there.
+  double distance(const V& x, const V& other) {
+    // The change is well above rounding, and yet linear even for a far alias.
+    const double share = std::pow(function_->precision, 0.75);
+    V before(residuals_.r.size());
+    V after(before.size());
+    function_->values(x, before);
     double total = 0;
     for (const Index j : projected_.nonlinear) {
       V moved = x;
-      moved[j] -= share * (x[j] - (clues_.is_given[j] ? clues_.start[j] : 0));
-      if (!clues_.admits(j, moved[j])) continue;
-      function_->values(moved, moved_residuals);
-      total += (moved_residuals - residuals_.r).squaredNorm();
+      moved[j] += share * (other[j] - x[j]);
+      if (moved[j] == x[j] || !clues_.admits(j, moved[j])) continue;
+      function_->values(moved, after);
+      total += (after - before).squaredNorm();
     }
-    return total;
+    return std::isfinite(total) ? std::sqrt(total) / share : 0;
+  }
+
+  /// Of two ends with the same curve. Their costs decide unless one is clearly the plainer.
+  static bool is_preferred(const Minimum& a, const Minimum& b) {
+    const auto differ = [](double u, double v) { return std::max(u, v) > 1.2 * std::min(u, v); };
+    if (a.is_converged && b.is_converged && differ(a.departure, b.departure))
+      return a.departure < b.departure;
+    // An end that is far from converged may be plainer only because it has not arrived.
+    const bool is_comparable = a.is_converged == b.is_converged ||
+                               std::max(a.oddity, b.oddity) > 100 * std::min(a.oddity, b.oddity);
+    return is_comparable && differ(a.oddity, b.oddity) ? a.oddity < b.oddity : a.is_below(b);
   }
 
   std::shared_ptr<Function<double>> function_;
@@ -174,7 +148,6 @@ class FitExplorer final : public Explorer {
   Projection descended_;
   RobustLoss<double> loss_;
   double data_norm_;
-  double value_ = 0;
   WeighedResiduals<double> residuals_;
 };
 

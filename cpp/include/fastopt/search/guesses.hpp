@@ -61,7 +61,10 @@ struct Recipe {
     steps = planner->plan(x, open, [&](Index j) { return blind.draw(j, guide, random); });
   }
 
-  [[nodiscard]] Index patience() const { return steps.empty() ? 0 : 32 + 24 * std::ssize(steps); }
+  /// Starts cost a tenth as much on a recording.
+  [[nodiscard]] Index patience() const {
+    return steps.empty() ? 0 : (planner ? 2 : 1) * (32 + 24 * std::ssize(steps));
+  }
 };
 
 class Guesses final : public Moves {
@@ -134,7 +137,7 @@ class Guesses final : public Moves {
     if (clues_.is_given[j] && random.chance(0.25))
       return clues_.start[j] * (random.chance(0.5) ? 1 : random.factor());
     if (random.chance(step.meeting ? 0.05 : 0.2)) return x[j] * random.factor();
-    if (!step.meeting || random.chance(0.05)) return not_a_number<double>;
+    if (!step.meeting || random.chance(0.15)) return not_a_number<double>;
     V earlier = x;
     earlier(recipe_.linear).setZero();
     for (Index later = k + 1; later < std::ssize(all_); ++later)

@@ -21,6 +21,8 @@ class Multistart {
 
   Minima minima;
   Index starts = 0;
+  /// Values that differ by less are equal.
+  double resolution = 0;
   /// The counts of all the work, and its limits.
   Budget budget;
   /// `converged` if the search has ended by itself.
@@ -35,7 +37,9 @@ class Multistart {
         // Threads would race for the last evaluations.
         threads_(limits.max_evaluations ? 1 : limits.threads),
         seed_(seed),
-        patience_(patience) {}
+        patience_(patience) {
+    validate(limits);
+  }
 
   /// If this throws, the minima so far are kept.
   void run() {
@@ -113,7 +117,7 @@ class Multistart {
       ends_.clear();
       if (minima.empty()) return;
       Minimum now = minima.front();
-      now.value += explorer.resolution(minima);
+      now.value += resolution = explorer.resolution(minima);
       if (now.is_below(best) && (now.violation == 0 || best.x.size() == 0)) last_progress_ = starts;
     });
   }

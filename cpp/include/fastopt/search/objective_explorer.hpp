@@ -69,16 +69,21 @@ class ObjectiveExplorer final : public Explorer {
     }
     const Index count = nearest->count + 1;
     const bool is_converged = nearest->is_converged || end.is_converged;
+    const double drop = std::min(nearest->drop, end.drop);
     if (end.is_below(*nearest)) *nearest = end;
+    nearest->drop = drop;
     nearest->count = count;
     nearest->is_converged = is_converged;
     return true;
   }
 
-  /// Local runs find the value to about nine digits of the values' size or of their spread.
+  /// Local runs find the value to about nine digits of the values' size or of their spread. Where
+  /// all are zero, a drop is the only scale, though it may be far larger than what matters.
   [[nodiscard]] double resolution(const Minima& known) const override {
     const double best = known.front().value;
-    return 1e-9 * (std::abs(best) + std::abs(known[known.size() / 2].value - best));
+    const double drop = std::ranges::min_element(known, {}, &Minimum::drop)->drop;
+    return 1e-9 * (std::abs(best) + std::abs(known[known.size() / 2].value - best)) +
+           (std::isfinite(drop) ? 1e-13 * drop : 0);
   }
 
  private:
@@ -104,6 +109,7 @@ class ObjectiveExplorer final : public Explorer {
     const double violation =
         options_.constraints.empty() || is_converged ? 0 : driver.result().constraint_violation;
     found = {end.x, end.f, violation <= feasible ? 0 : violation, is_converged};
+    if (driver.run().drop(end.f) > 0) found.drop = driver.run().drop(end.f);
     if (std::isnan(found.violation)) found.violation = infinity<double>;
   }
 
