@@ -35,7 +35,7 @@ py::tuple scales_of_blocks(const AnyLoss& loss, const Array& sums, double total,
   const double largest = std::isinf(loss.max_curvature) ? typical : scale * loss.max_curvature;
   const Index outputs = loss.outputs;
   detail::ColumnScaling<double> scaling;
-  scaling.set(moments, typical, l2, intercept, false);
+  scaling.set(moments, typical, {l2, moments.sums.rows(), {}}, intercept, false);
   detail::GradientError error = detail::model_gradient_error<double>(
       detail::column_lengths(moments, rows, largest, intercept),
       detail::row_sum_error<double>(rows, loss.averaged), l2, outputs);

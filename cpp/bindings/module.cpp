@@ -47,6 +47,7 @@ PYBIND11_MODULE(_core, module) {
   bind_fit_batch(module);
   bind_profiles(module);
   bind_search(module);
+  bind_paths(module);
   bind_root(module);
   bind_online(module);
   bind_tracing(module);

@@ -71,10 +71,15 @@ py::array_t<double> hessian_product_at(const Problem& problem, const Array& x, c
 
 std::unique_ptr<Problem> make_model(const AnyLoss& any, const MatrixHandle& a, const Array& y,
                                     double l2, const std::optional<Array>& weights, bool intercept,
-                                    double l1, const std::optional<Array>& offset) {
+                                    double l1, const std::optional<Array>& offset,
+                                    const std::optional<Array>& penalty_weights) {
   Vec targets = view(y);
-  ModelOptions<double> options{l2, weights ? Vec(view(*weights)) : Vec(), intercept, l1,
-                               offset ? Vec(view(*offset)) : Vec()};
+  ModelOptions<double> options{l2,
+                               weights ? Vec(view(*weights)) : Vec(),
+                               intercept,
+                               l1,
+                               offset ? Vec(view(*offset)) : Vec(),
+                               penalty_weights ? Vec(view(*penalty_weights)) : Vec()};
   const WithoutGil release;
   return std::visit(
       [&]<class Loss>(const Loss& loss) -> std::unique_ptr<Problem> {

@@ -151,6 +151,7 @@ void bind_covariance(py::module_& module);
 void bind_fit_batch(py::module_& module);
 void bind_profiles(py::module_& module);
 void bind_search(py::module_& module);
+void bind_paths(py::module_& module);
 void bind_root(py::module_& module);
 void bind_tracing(py::module_& module);
 void bind_online(py::module_& module);

@@ -1,41 +1,13 @@
 // One run, which Python either hands an objective or steps by ask and tell.
 #include "fastopt/driver/driver.hpp"
 #include "fastopt/driver/migration.hpp"
-#include "fastopt/fitting/path.hpp"
 #include "function.hpp"
 #include "methods.hpp"
 #include "problem.hpp"
+#include "results.hpp"
 
 namespace fastopt::bindings {
 namespace {
-
-/// Programs written for SciPy call the methods of NumPy's numbers, such as `round`.
-py::object numpy_number(double value) {
-  static PyObject* const float64 = py::dtype::of<double>().release().ptr();
-  PyObject* const number = py::detail::npy_api::get().PyArray_Scalar_(&value, float64, nullptr);
-  if (number == nullptr) throw py::error_already_set();
-  return py::reinterpret_steal<py::object>(number);
-}
-
-/// Takes x and the gradient out of the result.
-py::dict common_fields(Result<double>& result) {
-  py::dict out;
-  out[key<"message">()] = result.message;
-  out[key<"success">()] = result.success();
-  out[key<"status">()] = status(result.reason);
-  out[key<"reason">()] = name(result.reason);
-  out[key<"fun">()] = numpy_number(result.value);
-  out[key<"x">()] = move_to_numpy(std::move(result.x));
-  out[key<"jac">()] = move_to_numpy(std::move(result.gradient));
-  out[key<"nit">()] = result.iterations;
-  out[key<"nfev">()] = result.evaluations;
-  out[key<"njev">()] = result.gradient_evaluations;
-  out[key<"nhev">()] = result.hessian_evaluations;
-  out[key<"hess_inv">()] = py::none();
-  out[key<"gap_bound">()] = result.gap_bound;
-  out[key<"distance_bound">()] = result.distance_bound;
-  return out;
-}
 
 class Solver {
  public:
@@ -189,31 +161,9 @@ class Solver {
   detail::Archive learnt_;
 };
 
-/// The values of l1, the fields of each fit, and the KeyboardInterrupt that has cut it short.
-py::tuple follow_path(const Problem& problem, Index n, const std::optional<Array>& l1,
-                      const py::dict& options) {
-  Settings given = read_settings(options, "proximal-newton");
-  given.shared.interrupt = raise_signals;
-  Path<double> path{l1 ? Vec(view(*l1)) : Vec(), {}};
-  py::object interrupt = py::none();
-  try {
-    consult(problem, n, [&](auto& oracle, auto& /*budget*/) {
-      const HearingSignals hearing;
-      detail::PathFollower<double>(oracle, n, std::move(given.shared)).follow(path);
-    });
-  } catch (const py::error_already_set& error) {
-    if (!error.matches(PyExc_KeyboardInterrupt)) throw;
-    interrupt = error.value();
-  }
-  py::list fits;
-  for (Result<double>& fit : path.fits) fits.append(common_fields(fit));
-  return py::make_tuple(move_to_numpy(std::move(path.l1)), fits, interrupt);
-}
-
 }  // namespace
 
 void bind_solver(py::module_& module) {
-  module.def("path", &follow_path);
   module.def("upgrade", [](const py::dict& stored, int format, Index n) {
     return fields_to_python(detail::upgrade(read_fields(stored), format, n));
   });

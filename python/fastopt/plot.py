@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ._fitting.data import as_data, as_xdata
 from ._fitting.picture import FittedCurve, draw_fit
 from ._inputs.arrays import Array, as_floats, as_vector
+from ._inputs.scores import read_scores
 from ._runs.result import Result
 from .theory import Guarantee
 
@@ -17,7 +18,7 @@ try:
 except ImportError as error:
     raise ImportError("fastopt.plot needs Matplotlib: pip install matplotlib") from error
 
-__all__ = ["convergence", "fit", "path", "paths"]
+__all__ = ["convergence", "fit", "path", "paths", "scores"]
 
 _Results = Result | Iterable[Result] | Mapping[str, Result]
 
@@ -204,7 +205,7 @@ def fit(
 
 
 def path(fits: Result, *, names: Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
-    """Plot each coefficient against the L1 penalty, which falls from left to right.
+    """Plot each coefficient against the penalty, which falls from left to right.
 
     Parameters
     ----------
@@ -233,18 +234,58 @@ def path(fits: Result, *, names: Iterable[str] | None = None, ax: Axes | None = 
     labels = [f"x[{j}]" for j in range(count)] if names is None else list(map(str, names))
     if len(labels) != count:
         raise ValueError(f"there are {len(labels)} names for {count} coefficients")
-    order = np.argsort(-fits.l1)
-    l1, values = fits.l1[order], fits.coefficients[order]
+    name = "l2" if np.ptp(fits.l1) == 0 and np.ptp(fits.get("l2", 0)) > 0 else "l1"
+    order = np.argsort(-fits[name])
+    penalties, values = fits[name][order], fits.coefficients[order]
     used = np.flatnonzero(values.any(axis=0))
     ax = _axes(ax)
     entries = (values[:, used] != 0).argmax(axis=0)
     faint: dict[str, Any] = {"color": "0.7", "lw": 0.7, "zorder": 1}
     for rank, j in enumerate(used[np.argsort(entries, kind="stable")]):
-        ax.plot(l1, values[:, j], **({"label": labels[j]} if rank < _NAMED else faint))
-    ax.set(xscale="log" if l1.any() else "linear", xlabel="l1", ylabel="coefficient")
+        ax.plot(penalties, values[:, j], **({"label": labels[j]} if rank < _NAMED else faint))
+    ax.set(xscale="log" if penalties.any() else "linear", xlabel=name, ylabel="coefficient")
     ax.xaxis.set_inverted(True)
     if used.size:
         ax.legend(loc="upper left", fontsize="small")
+    return ax
+
+
+def scores(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Plot the score in cross-validation against the penalty, and mark the one that was chosen.
+
+    Parameters
+    ----------
+    model : LassoCV, ElasticNetCV or LogisticRegressionCV
+        A fitted estimator, of fastopt's or of scikit-learn's.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Each `l1_ratio` has a line for the mean over the folds, in a band of one
+        standard error. The penalty falls from left to right.
+
+    Examples
+    --------
+    >>> import fastopt
+    >>> from sklearn.datasets import load_diabetes
+    >>> model = fastopt.sklearn.LassoCV().fit(*load_diabetes(return_X_y=True))
+    >>> fastopt.plot.scores(model).get_ylabel()
+    'mean squared error'
+    """
+    found = read_scores(model)
+    ax = _axes(ax)
+    for ratio, penalties, table in zip(found.ratios, found.penalties, found.scores, strict=True):
+        order, folds = np.argsort(penalties), table.shape[1]
+        x, mean = penalties[order], table.mean(axis=1)[order]
+        error = table.std(axis=1)[order] / np.sqrt(max(folds - 1, 1))
+        (line,) = ax.plot(x, mean, label=f"l1_ratio = {ratio}" if len(found.ratios) > 1 else None)
+        ax.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.2, lw=0)
+    ax.axvline(found.best, color="0.3", ls="--", label=f"{found.name} = {found.best:.3g}")
+    ax.set(xscale="log", xlabel=found.name, ylabel=found.measure)
+    ax.xaxis.set_inverted(found.name == "alpha")
+    ax.legend(fontsize="small")
     return ax
 
 

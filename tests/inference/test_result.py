@@ -42,7 +42,7 @@ def test_the_report_says_what_needs_attention():
 
 def test_a_failure_warns_and_has_no_errors():
     with pytest.warns(UserWarning, match="failed"):
-        found = fastopt.fit(decay, T, Y, options={"maxiter": 1})
+        found = fastopt.fit(decay, T, Y, search=False, options={"maxiter": 1})
     assert "FAILED" in str(found)
     assert np.isnan(found.errors["height"])
     with pytest.raises(ValueError, match="failed"):

@@ -26,10 +26,10 @@ def waits(rate):
 def fits():
     counts = {"model": decay, "x": TIMES, "y": [9, 5, 4, 1, 2, 0]}
     return [
-        fastopt.fit(**counts, sigma=1, sigma_x=0.1, bounds={"rate": (0, 9)}),
-        fastopt.fit(**counts, loss="huber", tied={"rate": half}),
-        fastopt.fit_jointly([counts] * 2, shared=["rate"], likelihood="poisson"),
-        fastopt.fit_likelihood(waits, groups=np.arange(12) // 3),
+        fastopt.fit(**counts, sigma=1, sigma_x=0.1, bounds={"rate": (0, 9)}, search=False),
+        fastopt.fit(**counts, loss="huber", tied={"rate": half}, search=False),
+        fastopt.fit_jointly([counts] * 2, shared=["rate"], likelihood="poisson", search=False),
+        fastopt.fit_likelihood(waits, groups=np.arange(12) // 3, search=False),
         fastopt.fit_likelihood(fastopt.Poisson(DESIGN, COUNTS), fixed={"x2": 0}),
     ]
 

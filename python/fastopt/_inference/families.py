@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs.arrays import Array
-from .._objectives.losses import Loss
+from .._objectives.losses import PROPORTIONS, Loss
 from .goodness import normal_log_likelihood, saturated_log_likelihood
 
 
@@ -67,4 +67,15 @@ def log_likelihood(loss: Loss, total: float, y: Array, weights: Array) -> float:
     if loss.name == "squared":
         used = weights[weights > 0]
         return normal_log_likelihood(2 * total, used.size) + float(np.log(used).sum()) / 2
+    if loss == PROPORTIONS:
+        # The binomial coefficients, which are those of three Poisson laws at their own means.
+        yes, no, both = (saturated_log_likelihood(weights * each) for each in (y, 1 - y, 1))
+        return yes + no - both + least_total(loss, y, weights) - total
     return -total if loss.takes_labels else math.nan
+
+
+def least_total(loss: Loss, y: Array, weights: Array) -> float:
+    """Of a model that matches every row. For proportions it is their entropy, and else zero."""
+    if loss != PROPORTIONS:
+        return 0.0
+    return -sum(float(weights @ (p * np.log(np.where(p > 0, p, 1)))) for p in (y, 1 - y))

@@ -85,7 +85,7 @@ class LinearProblem(Problem):
             model._loss, total, self._y, self._weights
         )
         if model._loss.name != "huber":
-            estimate.chi2 = 2 * total
+            estimate.chi2 = 2 * (total - families.least_total(model._loss, self._y, self._weights))
             estimate.statistic = "sum of squares" if model._loss.name == "squared" else "deviance"
         covariance = self._find_errors(estimate) if x.size else None
         is_inside = ((parameters.lower < x) & (x < parameters.upper)).all()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._inputs.arrays import Array, as_vector
@@ -13,9 +14,12 @@ from .losses import (
     LOGISTIC,
     MULTINOMIAL,
     POISSON,
+    PROPORTIONS,
     SQUARED,
     Loss,
     as_offset,
+    as_penalty_weights,
+    as_proportions,
     binary_targets,
     class_targets,
 )
@@ -35,6 +39,7 @@ class LinearModel(Objective):
         weights: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         intercept: bool = False,
+        penalty_weights: ArrayLike | None = None,
     ) -> None:
         A, matrix = hold_matrix(A, "A")
         rows, columns = matrix.shape
@@ -42,22 +47,33 @@ class LinearModel(Objective):
             raise ValueError("A has no rows")
         if weights is not None:
             weights = as_vector(weights, "weights", rows, of="each column of A", given=True).copy()
+        if (np.ndim(l1) and np.size(l1) > 1) or (np.ndim(l2) and np.size(l2) > 1):
+            raise TypeError(
+                "l1 and l2 must each be one number; penalty_weights has one for each column"
+            )
+        if penalty_weights is not None:
+            penalty_weights = as_penalty_weights(penalty_weights, columns)
         l2, l1, intercept = as_number(l2, "l2"), as_number(l1, "l1"), bool(intercept)
         targets = self._read_targets(y, rows, weights)
         loss = self._loss.native
         if offset is not None:
             offset = as_offset(offset, rows, loss.outputs)
-        self._problem = core.linear_model(loss, matrix, targets, l2, weights, intercept, l1, offset)
+        self._problem = core.linear_model(
+            loss, matrix, targets, l2, weights, intercept, l1, offset, penalty_weights
+        )
         self.n = (columns + intercept) * loss.outputs
         self._intercepts = intercept * loss.outputs
         # What was read, and not what was passed, which its owner may change.
         more = {"l1": l1, "offset": None if offset is None else offset.reshape(rows, -1)}
+        more |= {} if penalty_weights is None else {"penalty_weights": penalty_weights}
         self._arguments = (A, targets, l2, weights, intercept, more)
 
     def _read_targets(self, y: ArrayLike, rows: int, weights: Array | None) -> Array:
         """Return the numbers that the loss takes. As a y, they would give themselves again."""
         if self._loss.takes_labels:
             return binary_targets(y, rows, weights)
+        if self._loss == PROPORTIONS:
+            return as_proportions(y)
         return as_vector(y, "y", given=True).copy()
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -94,6 +110,8 @@ class LeastSquares(LinearModel):
         A known part of each row's prediction z, which is ``A x + offset``.
     intercept : bool, default False
         Add a last variable to every row's prediction. It is not penalized.
+    penalty_weights : array_like, shape (columns,), optional
+        A factor on both penalties for each column. Zero leaves a column unpenalized.
 
     Attributes
     ----------
@@ -124,8 +142,11 @@ class Logistic(LinearModel):
     ----------
     y : array_like, shape (rows,)
         Labels with exactly two values, of which the larger counts as +1. Text is in the order of
-        Python's ``<``, and categories go by their values.
-    A, l2, l1, weights, offset, intercept
+        Python's ``<``, and categories go by their values. With `trials`, proportions from 0 to 1.
+    trials : array_like, shape (rows,), optional
+        The number of trials of which each y is the proportion that succeeded. The fit is that of a
+        row for each trial. They multiply any `weights`.
+    A, l2, l1, weights, offset, intercept, penalty_weights
         As for `LeastSquares`.
 
     Attributes
@@ -147,6 +168,40 @@ class Logistic(LinearModel):
 
     _loss = LOGISTIC
 
+    def __init__(
+        self,
+        A: Any,
+        y: ArrayLike,
+        *,
+        l2: float = 0.0,
+        l1: float = 0.0,
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        intercept: bool = False,
+        penalty_weights: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+    ) -> None:
+        if trials is not None:
+            self._loss = PROPORTIONS
+            counts = as_vector(trials, "trials", np.size(y), of="y", given=True)
+            if not (counts >= 0).all():
+                raise ValueError("trials must not be negative or NaN")
+            weights = (
+                counts
+                if weights is None
+                else counts * as_vector(weights, "weights", counts.size, of="y", given=True)
+            )
+        super().__init__(
+            A,
+            y,
+            l2=l2,
+            l1=l1,
+            weights=weights,
+            offset=offset,
+            intercept=intercept,
+            penalty_weights=penalty_weights,
+        )
+
 
 class Multinomial(LinearModel):
     """Logistic regression with several classes: the weighted mean of ``-log(softmax(z)[y])``.
@@ -158,7 +213,7 @@ class Multinomial(LinearModel):
     ----------
     y : array_like, shape (rows,)
         Labels of any type that can be sorted.
-    A, l2, l1, weights, intercept
+    A, l2, l1, weights, intercept, penalty_weights
         As for `LeastSquares`.
     offset : array_like, shape (rows, classes), optional
         A known part of each prediction z.
@@ -197,7 +252,7 @@ class Poisson(LinearModel):
     ----------
     y : array_like, shape (rows,)
         Counts or rates, none of them negative.
-    A, l2, l1, weights, offset, intercept
+    A, l2, l1, weights, offset, intercept, penalty_weights
         As for `LeastSquares`. The logarithm of an exposure belongs in `offset`.
 
     Attributes
@@ -232,7 +287,7 @@ class Tweedie(LinearModel):
     power : float, default 1.5
         1 gives Poisson regression and 2 gamma regression. Those between suit amounts that are often
         exactly zero, such as claims. Above 2, and at 0 or below, the loss is not convex.
-    A, l2, l1, weights, offset, intercept
+    A, l2, l1, weights, offset, intercept, penalty_weights
         As for `LeastSquares`.
 
     Examples
@@ -255,9 +310,19 @@ class Tweedie(LinearModel):
         weights: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         intercept: bool = False,
+        penalty_weights: ArrayLike | None = None,
     ) -> None:
         self._loss = Loss("tweedie", parameter=as_number(power, "power"))
-        super().__init__(A, y, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept)
+        super().__init__(
+            A,
+            y,
+            l2=l2,
+            l1=l1,
+            weights=weights,
+            offset=offset,
+            intercept=intercept,
+            penalty_weights=penalty_weights,
+        )
 
 
 class Huber(LinearModel):
@@ -273,7 +338,7 @@ class Huber(LinearModel):
     delta : float, default 1
         The residual at which an outlier begins, in the units of `y`. A common choice is 1.35 times
         the standard deviation of the noise.
-    A, l2, l1, weights, offset, intercept
+    A, l2, l1, weights, offset, intercept, penalty_weights
         As for `LeastSquares`.
 
     Examples
@@ -295,6 +360,16 @@ class Huber(LinearModel):
         weights: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         intercept: bool = False,
+        penalty_weights: ArrayLike | None = None,
     ) -> None:
         self._loss = Loss("huber", parameter=as_number(delta, "delta"))
-        super().__init__(A, y, l2=l2, l1=l1, weights=weights, offset=offset, intercept=intercept)
+        super().__init__(
+            A,
+            y,
+            l2=l2,
+            l1=l1,
+            weights=weights,
+            offset=offset,
+            intercept=intercept,
+            penalty_weights=penalty_weights,
+        )

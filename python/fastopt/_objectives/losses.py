@@ -23,6 +23,7 @@ class Loss(NamedTuple):
 
 SQUARED = Loss("squared")
 LOGISTIC = Loss("logistic", takes_labels=True)
+PROPORTIONS = Loss("logistic")
 MULTINOMIAL = Loss("multinomial", takes_labels=True)
 POISSON = Loss("poisson")
 
@@ -38,6 +39,25 @@ def as_offset(offset: ArrayLike, rows: int, outputs: int) -> Array:
             f"each class: {(rows, outputs)}"
         )
     return array.flatten()
+
+
+def as_penalty_weights(given: ArrayLike, columns: int) -> Array:
+    weights = as_vector(
+        given, "penalty_weights", columns, of="each row of the data", given=True
+    ).copy()
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError("the penalty_weights must be finite and not negative")
+    return weights
+
+
+def as_proportions(y: ArrayLike) -> Array:
+    shares = as_vector(y, "y", given=True).copy()
+    if (is_bad := ~((shares >= 0) & (shares <= 1))).any():
+        raise ValueError(
+            f"with trials, y must hold proportions from 0 to 1, but row {is_bad.argmax()} has "
+            f"{shares[is_bad][0]:g}; divide the successes by the trials"
+        )
+    return shares
 
 
 def as_labels(y: ArrayLike) -> NDArray[Any]:
@@ -115,7 +135,8 @@ def binary_targets(y: ArrayLike, rows: int, weights: Array | None) -> Array:
     differs = labels != first
     second = labels.flat[differs.argmax()]
     if first == second or (differs & (labels != second)).any():
-        raise ValueError(f"y must hold exactly two labels, but has {len(set(labels.flat))}")
+        hint = ". For proportions, give their trials" * (labels.dtype.kind == "f")
+        raise ValueError(f"y must hold exactly two labels, but has {len(set(labels.flat))}{hint}")
     is_larger = differs if larger_label(first, second) == second else ~differs
     positive = as_vector(is_larger, "y", given=True)
     if weights is not None and weights.any() and np.ptp(positive[weights != 0]) == 0:

@@ -9,13 +9,18 @@ except ImportError as error:
 
 from ._generalized import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._least_squares import ElasticNet, Lasso, Ridge
+from ._least_squares_cv import ElasticNetCV, LassoCV
 from ._logistic import LogisticRegression
+from ._logistic_cv import LogisticRegressionCV
 
 __all__ = [
     "ElasticNet",
+    "ElasticNetCV",
     "GammaRegressor",
     "Lasso",
+    "LassoCV",
     "LogisticRegression",
+    "LogisticRegressionCV",
     "PoissonRegressor",
     "Ridge",
     "TweedieRegressor",

@@ -1,5 +1,7 @@
 """What the estimators share: reading the data, and declaring what data they take."""
 
+import math
+from copy import copy
 from numbers import Real
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .._inputs.arrays import Array
 from .._inputs.matrices import is_sparse
@@ -40,6 +42,15 @@ class Estimator(BaseEstimator):
             coef = np.column_stack([coef, np.broadcast_to(getattr(self, "intercept_", 0), outputs)])
         return np.asarray(coef, np.float64)
 
+    def _shifted(self, X: Any, offset: ArrayLike | None) -> Any:
+        """Return a model for these rows alone, whose intercept includes their offset."""
+        if offset is None:
+            return self
+        check_is_fitted(self)
+        rows, model = X.shape[0] if hasattr(X, "shape") else len(X), copy(self)
+        model.intercept_ = self.intercept_ + read_offset(offset, (rows, *self.coef_.shape[:-1]))
+        return model
+
     def __sklearn_tags__(self) -> Any:
         # scikit-learn's tags depend on the solver.
         tags = super().__sklearn_tags__()
@@ -48,6 +59,33 @@ class Estimator(BaseEstimator):
         if tags.classifier_tags is not None:
             tags.classifier_tags.multi_class = True
         return tags
+
+
+class Regressor(Estimator):
+    def predict(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """Return the expected target of each row of `X`, given its `offset`."""
+        return np.asarray(super(Regressor, self._shifted(X, offset)).predict(X))
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return R^2, the share of the variance that the model explains. The best score is 1."""
+        return float(super(Regressor, self._shifted(X, offset)).score(X, y, sample_weight))
+
+
+def read_offset(offset: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:
+    """Return it in this shape, which has the rows and perhaps the outputs."""
+    if offset is None:
+        return None
+    found: Array = check_array(offset, ensure_2d=False, dtype=np.float64, input_name="offset")
+    if found.shape != shape and not (len(found) == found.size == shape[0] == math.prod(shape)):
+        raise ValueError(f"offset has shape {found.shape}, but these data need {shape}")
+    return found.reshape(shape)
 
 
 def read_weights(sample_weight: ArrayLike | None, rows: int) -> Array | None:

@@ -7,6 +7,7 @@ from scipy.special import xlogy
 
 from .._inputs.arrays import Array
 from .._inputs.matrices import is_sparse
+from .._objectives.losses import as_penalty_weights
 
 # As for the built-in models: the variance of a distant column, as a share of its mean square, and
 # the range of a constant one, as a share of its size.
@@ -65,16 +66,22 @@ class Deviance:
         l2: float,
         weights: Array | None,
         intercept: bool,
+        offset: Array | None,
+        penalty_weights: Any,
     ) -> None:
+        self._offset = np.zeros(len(y)) if offset is None else offset
+        self._l2 = np.full(X.shape[1], l2, np.float64)
+        if penalty_weights is not None:
+            self._l2 *= as_penalty_weights(penalty_weights, X.shape[1])
         if weights is None:
             weights = np.ones(len(y))
         elif not weights.all():
             # A row without weight must not restrict the coefficients to its own domain.
             kept = np.flatnonzero(weights)
-            X, y, weights = X[kept], y[kept], weights[kept]
+            X, y, weights, self._offset = X[kept], y[kept], weights[kept], self._offset[kept]
         X = X.astype(np.float64, copy=False)
         self._y, self._shares = y, weights / weights.sum()
-        self._power, self._log_link, self._l2, self._intercept = power, log_link, l2, intercept
+        self._power, self._log_link, self._intercept = power, log_link, intercept
 
         self._origin = np.zeros(X.shape[1])
         centres, squares = self._moments(X)
@@ -88,7 +95,7 @@ class Deviance:
         # The curvature in the linear prediction, where that gives the mean of y.
         typical = float(self._shares @ np.abs(y)) or 1.0
         curvature = typical ** (2 - power if log_link else -power)
-        diagonal = np.append(curvature * variances + l2, [curvature] * intercept)
+        diagonal = np.append(curvature * variances + self._l2, [curvature] * intercept)
         self._scales = np.sqrt(np.where(diagonal > 0, diagonal, 1))
 
     def _moments(self, X: Any) -> tuple[Array, Array]:
@@ -117,7 +124,7 @@ class Deviance:
     def __call__(self, variables: Array) -> tuple[float, Array]:
         model = self._uncentred(variables, self._centres)
         coef = model[: len(self._centres)]
-        linear = self._X @ coef + (model[-1] if self._intercept else 0)
+        linear = self._X @ coef + self._offset + (model[-1] if self._intercept else 0)
         with np.errstate(all="ignore"):
             mean = np.exp(linear) if self._log_link else linear
             value = self._shares @ half_deviance(self._y, mean, self._power)
@@ -127,4 +134,4 @@ class Deviance:
             return np.inf, np.zeros_like(variables)
         gradient = slopes @ self._X - slopes.sum() * self._centres + self._l2 * coef
         gradient = np.append(gradient, [slopes.sum()] * self._intercept)
-        return value + self._l2 * (coef @ coef) / 2, gradient / self._scales
+        return value + self._l2 @ coef**2 / 2, gradient / self._scales

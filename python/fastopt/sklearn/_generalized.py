@@ -17,7 +17,7 @@ from .._inputs.arrays import Array
 from .._objectives.linear import LeastSquares, Poisson, Tweedie
 from .._runs.result import Result
 from .._scipy.minimize import minimize
-from ._base import READABLE, Estimator, read_weights, total_weight
+from ._base import READABLE, Estimator, read_offset, read_weights, total_weight
 from ._deviance import Deviance, check_targets, half_deviance
 from ._solving import solve
 
@@ -28,8 +28,20 @@ class _Generalized(Estimator):
     #: The power of the variance, and whether the link is the logarithm.
     _family: Any
 
-    def fit(self: Model, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Model:
-        """Fit the model to the rows of `X` and their targets `y`, and return it."""
+    def fit(
+        self: Model,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        penalty_weights: ArrayLike | None = None,
+    ) -> Model:
+        """Fit the model to the rows of `X` and their targets `y`, and return it.
+
+        `offset` is a known part of each linear prediction, such as the logarithm of an exposure.
+        `penalty_weights` has a factor on the penalty of each column.
+        """
         X, y = self._read(X, y, y_numeric=True)
         y = np.asarray(y, np.float64)
         weights = read_weights(sample_weight, len(y))
@@ -39,6 +51,7 @@ class _Generalized(Estimator):
         start = None if last is None else last[0]
 
         shared: dict[str, Any] = {"weights": weights, "intercept": bool(self.fit_intercept)}
+        shared |= {"offset": read_offset(offset, y.shape), "penalty_weights": penalty_weights}
         if log_link and power == 1:
             result = solve(self, Poisson(X, y, l2=self.alpha, **shared), start)
         elif log_link and not 0 < power < 1:
@@ -50,6 +63,9 @@ class _Generalized(Estimator):
             deviance = Deviance(X, y, power=power, log_link=log_link, l2=self.alpha, **shared)
             if start is None or deviance(deviance.to_variables(start))[0] == np.inf:
                 start = self._level_start(X, y, weights, log_link)
+                if offset is not None and self.fit_intercept:
+                    # Under the identity link, every prediction must be positive.
+                    start[-1] -= shared["offset"].mean() if log_link else shared["offset"].min()
             result = self._solve_deviance(deviance, start)
 
         fitted = result.x.astype(X.dtype)
@@ -59,16 +75,24 @@ class _Generalized(Estimator):
         self._fitted_family = power, log_link
         return self
 
-    def predict(self, X: Any) -> NDArray[Any]:
-        """Return the expected target of each row of `X`."""
+    def predict(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """Return the expected target of each row of `X`, given its `offset`."""
         check_is_fitted(self)
-        linear = validate_data(self, X, reset=False, **READABLE) @ self.coef_ + self.intercept_
+        X = validate_data(self, X, reset=False, **READABLE)
+        linear = X @ self.coef_ + self._shifted(X, offset).intercept_
         _, log_link = self._fitted_family
         return np.asarray(np.exp(linear) if log_link else linear)
 
-    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
         """Return D^2, the share of the deviance that the model explains. The best score is 1."""
-        mean = self.predict(X).astype(np.float64)
+        mean = self.predict(X, offset=offset).astype(np.float64)
         targets = column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"))
         check_consistent_length(mean, targets)
         weights = read_weights(sample_weight, len(mean))

@@ -9,53 +9,60 @@ from sklearn import linear_model
 from sklearn.utils.validation import check_array
 
 from .._inputs.arrays import Array
+from .._inputs.bounds import Box
 from .._objectives.linear import LeastSquares
+from .._objectives.losses import as_penalty_weights
 from .._runs.result import Result
-from ._base import Estimator, read_weights, total_weight
+from ._base import Regressor, read_offset, read_weights, total_weight
+from ._many_targets import solve_ridge
 from ._solving import solve
 
 
-class _SquaredLoss(Estimator):
+def positive_box(estimator: Any) -> Box | None:
+    if not estimator.positive:
+        return None
+    lower = np.append(np.zeros(estimator.n_features_in_), [-np.inf] * bool(estimator.fit_intercept))
+    return lower, np.full(lower.size, np.inf)
+
+
+class _SquaredLoss(Regressor):
     def _read_regression(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
     ) -> tuple[Any, Array, Array | None]:
+        """The targets are less the offset."""
         X, y = self._read(X, y, multi_output=True, y_numeric=True)
         targets = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+        if offset is not None:
+            targets = targets - read_offset(offset, targets.shape)
         return X, targets, read_weights(sample_weight, len(targets))
 
-    def _fit_targets(
-        self, X: Any, y: Array, weights: Array | None, l2: ArrayLike, l1: float
-    ) -> list[Result]:
+    def _fit_targets(self, X: Any, y: Array, l2: ArrayLike, **more: Any) -> list[Result]:
         """Fit each column of `y`, and set the coefficients. `l2` may differ between them."""
         targets = y.reshape(len(y), -1).T
-        features = X.shape[1]
-        starts = self._last_fit(len(targets))
-        bounds = None
-        if self.positive:
-            lower = np.zeros(features + bool(self.fit_intercept))
-            lower[features:] = -np.inf
-            bounds = Bounds(lower, np.inf)
-
+        starts, box = self._last_fit(len(targets)), positive_box(self)
+        bounds = None if box is None else Bounds(*box)
         results = []
         for k, strength in enumerate(np.broadcast_to(l2, len(targets))):
             objective = LeastSquares(
-                X, targets[k], l2=strength, l1=l1, weights=weights, intercept=self.fit_intercept
+                X, targets[k], l2=strength, intercept=self.fit_intercept, **more
             )
             start = None if starts is None else starts[k]
             results.append(solve(self, objective, start, bounds=bounds))
+        self._set_fit(np.array([result.x for result in results], X.dtype), y)
+        return results
 
-        fitted = np.array([result.x for result in results], X.dtype)
-        self.coef_ = _one_or_all(fitted[:, :features]).copy()
+    def _set_fit(self, fitted: NDArray[Any], y: Array) -> None:
+        self.coef_ = _one_or_all(fitted[:, : self.n_features_in_]).copy()
         self.intercept_: Any = 0.0
         if self.fit_intercept:
             self.intercept_ = fitted[0, -1] if y.ndim == 1 else fitted[:, -1].copy()
-        return results
 
 
 class Ridge(_SquaredLoss, linear_model.Ridge):
     """Least squares with an L2 penalty.
 
-    It minimizes ``sum(w (y - X coef - intercept)^2) + alpha |coef|^2``, for each target in turn.
+    It minimizes ``sum(w (y - X coef - intercept)^2) + alpha |coef|^2``, for each target.
+    Targets with the same `alpha` share one factorization.
 
     Parameters
     ----------
@@ -84,18 +91,54 @@ class Ridge(_SquaredLoss, linear_model.Ridge):
     [5.0]
     """
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> "Ridge":
-        """Fit the model to the rows of `X` and their targets `y`, and return it."""
-        X, y, weights = self._read_regression(X, y, sample_weight)
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        penalty_weights: ArrayLike | None = None,
+    ) -> "Ridge":
+        """Fit the model to the rows of `X` and their targets `y`, and return it.
+
+        `offset` and `penalty_weights` are as for `ElasticNet`.
+        """
+        X, y, weights = self._read_regression(X, y, sample_weight, offset)
         alpha = np.asarray(self.alpha, np.float64).ravel()
         if alpha.size not in (1, y[0].size):
             raise ValueError(f"alpha has {alpha.size} entries, but y has {y[0].size} targets")
         if not (alpha >= 0).all():
             raise ValueError(f"alpha must be zero or more, not {self.alpha}")
-        results = self._fit_targets(X, y, weights, l2=alpha, l1=0.0)
+        fitted = self._fit_together(
+            X, y, np.broadcast_to(alpha, y[0].size), weights, penalty_weights
+        )
+        if fitted is not None:
+            self._set_fit(fitted.astype(X.dtype, copy=False), y)
+            self.n_iter_, self.solver_ = np.ones(len(fitted), np.int32), "cholesky"
+            return self
+        results = self._fit_targets(X, y, alpha, weights=weights, penalty_weights=penalty_weights)
         self.n_iter_ = np.array([result.nit for result in results], np.int32)
         self.solver_ = results[0].method
         return self
+
+    def _fit_together(
+        self, X: Any, Y: Array, alpha: Array, weights: Any, factors: Any
+    ) -> Array | None:
+        """Factor once for each value of alpha. None if the targets are better fitted one by one."""
+        strengths = np.unique(alpha)
+        if self.positive or len(alpha) < 2 * len(strengths):
+            return None
+        features = X.shape[1]
+        factors = np.ones(features) if factors is None else as_penalty_weights(factors, features)
+        fitted = np.empty((len(alpha), features + bool(self.fit_intercept)))
+        for strength in strengths:
+            own = slice(None) if len(strengths) == 1 else alpha == strength
+            found = solve_ridge(X, Y[:, own], strength * factors, weights, self.fit_intercept)
+            if found is None:
+                return None
+            fitted[own] = found
+        return fitted
 
 
 class ElasticNet(_SquaredLoss, linear_model.ElasticNet):
@@ -154,12 +197,26 @@ class ElasticNet(_SquaredLoss, linear_model.ElasticNet):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         check_input: bool = True,
+        *,
+        offset: ArrayLike | None = None,
+        penalty_weights: ArrayLike | None = None,
     ) -> "ElasticNet":
-        """Fit the model to `X` and `y`, and return it. The input is always checked."""
-        X, y, weights = self._read_regression(X, y, sample_weight)
+        """Fit the model to `X` and `y`, and return it. The input is always checked.
+
+        `offset` is a known part of each prediction, in the shape of `y`. `penalty_weights` has a
+        factor on the penalty of each column, and a factor of zero leaves that column unpenalized.
+        """
+        X, y, weights = self._read_regression(X, y, sample_weight, offset)
         total = total_weight(weights, len(y))  # LeastSquares is a sum, and this a mean.
         strength, l1_ratio = float(self.alpha) * total, float(self.l1_ratio)
-        results = self._fit_targets(X, y, weights, strength * (1 - l1_ratio), strength * l1_ratio)
+        results = self._fit_targets(
+            X,
+            y,
+            strength * (1 - l1_ratio),
+            l1=strength * l1_ratio,
+            weights=weights,
+            penalty_weights=penalty_weights,
+        )
         gaps = [np.nan if each.gap_bound is None else each.gap_bound / total for each in results]
         self.dual_gap_ = _one_or_all(np.array(gaps, X.dtype))
         self.n_iter_ = _one_or_all(np.array([result.nit for result in results])).tolist()

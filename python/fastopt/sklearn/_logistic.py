@@ -9,18 +9,83 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse, special
 from sklearn import linear_model
-from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
 
 from .._inputs.arrays import Array
 from .._inputs.matrices import is_sparse
-from .._objectives.linear import Logistic, Multinomial
-from ._base import Estimator, check_weights, read_weights, total_weight
+from .._objectives.linear import LinearModel, Logistic, Multinomial
+from .._objectives.losses import as_penalty_weights
+from ._base import Estimator, read_offset, read_weights, total_weight
+from ._labels import Labels
 from ._solving import solve
 
-# The share of the total weight that a class gets if it has none, as in a bootstrap sample. It
-# keeps the intercept of that class finite, and is too small to move the other classes.
-_TRACE_OF_WEIGHT = 1e-10
+
+class Problem:
+    """A classifier's data as an objective, and its coefficients as that objective's variables.
+
+    A table has a row for each output, with the intercept last if there is one.
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        X: Any,
+        y: NDArray[Any],
+        weights: Array | None,
+        offset: Any,
+        penalty_weights: Any,
+        is_liblinear: bool,
+    ) -> None:
+        self.X, self.labels = X, Labels.read(y, weights)
+        outputs, features = self.labels.outputs, X.shape[1]
+        estimator._check_multi_class(outputs == 1)
+        self.weights = self.labels.weigh(weights, estimator.class_weight)
+        self.offset = read_offset(offset, (len(y), outputs))
+        self._factors = (
+            None if penalty_weights is None else as_penalty_weights(penalty_weights, features)
+        )
+        self._has_intercept = bool(estimator.fit_intercept)
+        self._A, self._units = X, np.ones(features + self._has_intercept)
+        if is_liblinear and outputs == 1 and self._has_intercept:
+            # liblinear penalizes the intercept, as the coefficient of a constant column.
+            self._units[-1] = estimator.intercept_scaling
+            self._A = _with_constant(X, estimator.intercept_scaling)
+            self._factors = None if self._factors is None else np.append(self._factors, 1)
+
+    def objective(self, strength: float = 0, l1_ratio: float = 0) -> LinearModel:
+        labels = self.labels
+        weights = None if self.weights is None else labels.with_every_class(self.weights)
+        strength /= total_weight(weights, len(labels.codes))
+        more: dict[str, Any] = {"trials" if labels.are_proportions else "weights": weights}
+        return (Logistic if labels.outputs == 1 else Multinomial)(
+            self._A,
+            labels.codes,
+            l2=strength * (1 - l1_ratio),
+            l1=strength * l1_ratio,
+            offset=self.offset,
+            intercept=self._has_intercept and self._A is self.X,
+            penalty_weights=self._factors,
+            **more,
+        )
+
+    def variables(self, table: Array) -> Array:
+        return (table / self._units).T.ravel()
+
+    def tables(self, x: Array, has_l1: NDArray[np.bool_]) -> Array:
+        """Return one for each row of x."""
+        found = x.reshape(len(x), -1, self.labels.outputs).swapaxes(1, 2) * self._units
+        if self.labels.outputs > 1:
+            # A shift that all classes share changes no probability. Only an L1 penalty can
+            # prefer another shift to the one that makes them sum to zero.
+            is_penalized = np.zeros(len(self._units), bool)
+            is_penalized[: self.X.shape[1]] = True if self._factors is None else self._factors > 0
+            found -= found.mean(axis=1, keepdims=True) * ~(has_l1[:, None, None] & is_penalized)
+        return found
+
+    def set_fit(self, estimator: Any, table: Array) -> None:
+        features, dtype = self.X.shape[1], self.X.dtype
+        estimator.classes_ = self.labels.classes
+        estimator.coef_ = np.array(table[:, :features], dtype, order="C")
+        estimator.intercept_ = table[:, features:].sum(axis=1).astype(dtype)
 
 
 class LogisticRegression(Estimator, linear_model.LogisticRegression):
@@ -74,61 +139,63 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
     """
 
     def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        penalty_weights: ArrayLike | None = None,
     ) -> "LogisticRegression":
-        """Fit the model to the rows of `X` and their labels `y`, and return it."""
+        """Fit the model to the rows of `X` and their labels `y`, and return it.
+
+        `y` may instead hold proportions, with the numbers of their trials as `sample_weight`.
+        `offset` is a known part of the decision function, in its shape. `penalty_weights` has a
+        factor on the penalty of each column.
+        """
         X, y = self._read(X, y)
-        check_classification_targets(y)
-        classes = np.unique(y)
-        if len(classes) < 2:
-            raise ValueError(f"y must hold at least 2 classes, but has only one class: {y[0]}")
-        binary = len(classes) == 2
-        self._check_multi_class(binary)
-        codes = np.searchsorted(classes, y)
-        weights = self._weights(classes, codes, sample_weight)
         strength, l1_ratio = self._penalty()
-        strength /= total_weight(weights, len(y))
-        rows, features = 1 if binary else len(classes), X.shape[1]
-        start = self._last_fit(rows)
-
-        liblinear = self.solver == "liblinear" and binary and strength > 0 and l1_ratio in (0, 1)
-        penalize_intercept = liblinear and self.fit_intercept
-        unit = self.intercept_scaling if penalize_intercept else 1
-        if start is not None:
-            start[:, features:] /= unit
-            start = start.T.ravel()
-        objective = (Logistic if binary else Multinomial)(
-            _with_constant(X, unit) if penalize_intercept else X,
-            codes,
-            l2=strength * (1 - l1_ratio),
-            l1=strength * l1_ratio,
-            weights=weights,
-            intercept=self.fit_intercept and not penalize_intercept,
-        )
+        is_liblinear = self.solver == "liblinear" and strength > 0 and l1_ratio in (0, 1)
+        weights = read_weights(sample_weight, len(y))
+        problem = Problem(self, X, y, weights, offset, penalty_weights, is_liblinear)
+        last = self._last_fit(problem.labels.outputs)
+        objective = problem.objective(strength, l1_ratio)
         with self._telling_callbacks(X, y, sample_weight):
-            result = solve(self, objective, start)
-
-            fitted = result.x.reshape(-1, rows).T
-            coef = fitted[:, :features]
-            intercept = unit * fitted[:, -1] if self.fit_intercept else np.zeros(rows)
-            if not binary:
-                # A shift that all classes share changes no probability. Only an L1 penalty can
-                # prefer another shift to the one that makes them sum to zero.
-                intercept = intercept - intercept.mean()
-                if strength * l1_ratio == 0:
-                    coef = coef - coef.mean(axis=0)
-            self.classes_ = classes
-            self.coef_ = np.array(coef, X.dtype, order="C")
-            self.intercept_ = intercept.astype(X.dtype)
+            result = solve(self, objective, None if last is None else problem.variables(last))
+            has_l1 = np.array([strength * l1_ratio > 0])
+            problem.set_fit(self, problem.tables(result.x[None], has_l1)[0])
             self.n_iter_ = np.array([result.nit], np.int32)
         return self
 
-    def predict_proba(self, X: Any) -> NDArray[Any]:
+    def decision_function(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """Return the logarithm of the odds for each row of `X`, or a score for each class."""
+        return np.asarray(super(Estimator, self._shifted(X, offset)).decision_function(X))
+
+    def predict(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """Return the likeliest class of each row of `X`."""
+        return np.asarray(super(Estimator, self._shifted(X, offset)).predict(X))
+
+    def predict_proba(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[Any]:
         """Return the probability of each class, for each row of `X`."""
         # Before 1.8, scikit-learn takes any model of liblinear's for one class against the rest.
         if len(getattr(self, "classes_", ())) > 2:
-            return np.asarray(special.softmax(self.decision_function(X), axis=1))
-        return np.asarray(super().predict_proba(X))
+            return np.asarray(special.softmax(self.decision_function(X, offset=offset), axis=1))
+        return np.asarray(super(Estimator, self._shifted(X, offset)).predict_proba(X))
+
+    def predict_log_proba(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """Return the logarithms of those probabilities."""
+        return np.asarray(np.log(self.predict_proba(X, offset=offset)))
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return the accuracy."""
+        return float(super(Estimator, self._shifted(X, offset)).score(X, y, sample_weight))
 
     def set_callbacks(self, *callbacks: Any) -> "LogisticRegression":
         """Set the callbacks that are told when a fit begins and ends, and return the estimator."""
@@ -165,25 +232,6 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
         if self.l1_ratio and self.l1_ratio != l1_ratio:
             warnings.warn(f"penalty={penalty!r} overrules l1_ratio={self.l1_ratio}", stacklevel=3)
         return 1 / float(self.C), float(l1_ratio)
-
-    def _weights(
-        self, classes: NDArray[Any], codes: NDArray[np.intp], sample_weight: ArrayLike | None
-    ) -> Array | None:
-        """Return the product of each row's own weight and that of its class."""
-        weights = read_weights(sample_weight, len(codes))
-        if weights is None and self.class_weight is None:
-            return None
-        if self.class_weight == "balanced":
-            sums = np.bincount(codes, weights)
-            factors = sums.mean() / np.where(sums > 0, sums, np.inf)
-        else:
-            factors = compute_class_weight(self.class_weight, classes=classes, y=classes)
-        product: Array = factors[codes] * (1.0 if weights is None else weights)
-        check_weights(product, "class_weight times sample_weight")
-        empty = (np.bincount(codes, product) == 0)[codes]
-        if empty.any():
-            product[empty] = _TRACE_OF_WEIGHT * product.sum() / empty.sum()
-        return product
 
     def _check_multi_class(self, binary: bool) -> None:
         """Refuse the models that only `multi_class` chose, until scikit-learn 1.8 removed it."""

@@ -1,6 +1,5 @@
 """Runs `minimize` for an estimator, and gives `tol`, `max_iter` and `verbose` their meaning."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
 from .._inputs.arrays import Array
+from .._inputs.options import warn
 from .._runs.result import Result
 from .._scipy.minimize import minimize
 
@@ -31,7 +31,7 @@ def solve(estimator: Any, objective: Any, start: Array | None, **arguments: Any)
     options = {"maxiter": limit, "disp": bool(getattr(estimator, "verbose", False))}
     result = minimize(objective, start, options=options, **arguments)
     if not result.success:
-        warnings.warn(_explain(estimator, result), ConvergenceWarning, stacklevel=3)
+        warn_of_failure(estimator, result)
     elif result.nit < limit and not _is_exact(result):
         # That test is on the value, to which a small coefficient hardly matters.
         options |= {"gtol": 0, "maxiter": min(_MOST_REFINEMENTS, limit - result.nit)}
@@ -42,6 +42,15 @@ def solve(estimator: Any, objective: Any, start: Array | None, **arguments: Any)
         )
         result.update(x=refined.x, nit=result.nit + refined.nit)
     return result
+
+
+def path_options(estimator: Any) -> dict[str, Any]:
+    limit = _iteration_limit(estimator.max_iter)
+    return {"maxiter": limit} if limit < _USUAL_MAX_ITER else {}
+
+
+def warn_of_failure(estimator: Any, result: Result) -> None:
+    warn(_explain(estimator, result), ConvergenceWarning)
 
 
 def _is_exact(result: Result) -> bool:

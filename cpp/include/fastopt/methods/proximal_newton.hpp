@@ -18,6 +18,9 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   using V = Vector<Scalar>;
 
  public:
+  /// The share of f that the default test leaves, as for the other methods.
+  static constexpr double gap_share = sizeof(Scalar) > 4 ? 1e-9 : 1e-5;
+
   explicit ProximalNewtonMethod(Index n) : target_(V::Zero(n)) {}
 
   bool begin(Run<Scalar>& run) override {
@@ -139,9 +142,6 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   }
 
  private:
-  /// The share of f that the default test leaves, as for the other methods.
-  static constexpr double gap_share = sizeof(Scalar) > 4 ? 1e-9 : 1e-5;
-
   /// Small enough to leave the other rows' model as it is. It grows tenfold if it is too small.
   static constexpr auto first_caution = static_cast<Scalar>(1e-3);
 

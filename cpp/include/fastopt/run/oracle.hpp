@@ -49,6 +49,17 @@ struct DirectCost {
   Vector<Scalar> root_diagonal;  ///< Of the Hessian, by which its conditioning is judged.
 };
 
+/// Those of a linear model. There is a weight for each variable but the intercepts.
+template <class Scalar>
+struct Penalties {
+  Scalar l1 = 0;
+  Scalar l2 = 0;
+  Vector<Scalar> weights{};
+};
+
+template <class Scalar>
+struct ModelData;
+
 /// What a linear model knows beyond its derivatives. The base class knows nothing.
 template <class Scalar>
 class Insight {
@@ -86,6 +97,15 @@ class Insight {
   /// Moves x to the minimum by a factorization. Returns how many variables that left as they were,
   /// because the others can stand in for them.
   virtual Index solve_directly(V& /*x*/) { return 0; }
+
+  // For a path. The changes leave other copies of the model as they are.
+
+  [[nodiscard]] virtual Penalties<Scalar> penalties() const { return {}; }
+  virtual void set_l2(Scalar /*l2*/) {}
+  /// Gives the rows other weights. Call it before the first evaluation.
+  virtual void reweigh(const V& /*weights*/) {}
+  /// Null unless the loss is the squared one.
+  [[nodiscard]] virtual const ModelData<Scalar>* least_squares() const { return nullptr; }
 
   /// Why the last evaluation proves that f has no minimum; null if it does not.
   [[nodiscard]] virtual const char* proof_of_no_minimum(bool /*has_l1*/) const { return nullptr; }

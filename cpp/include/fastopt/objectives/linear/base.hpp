@@ -30,8 +30,27 @@ class LinearModelBase : public Insight<Number> {
 
   [[nodiscard]] V l1_weights() const {
     V weights = V::Zero(terms_->l1 > 0 ? size() : 0);
-    if (terms_->l1 > 0) weights.head(ridge_.size).setConstant(terms_->l1);
+    if (terms_->l1 > 0) weights.head(ridge_.size) = terms_->l1 * penalties().weights;
     return weights;
+  }
+
+  [[nodiscard]] Penalties<Scalar> penalties() const override {
+    return {terms_->l1, ridge_.strength,
+            ridge_.weights.size() > 0 ? ridge_.weights : V(V::Ones(ridge_.size))};
+  }
+
+  void set_l2(Scalar l2) override {
+    if (l2 == ridge_.strength) return;
+    terms_ = std::make_shared<const Terms>(*terms_, l2, nullptr);
+    ridge_ = terms_->penalty.for_outputs(outputs());
+  }
+
+  void reweigh(const V& weights) override {
+    terms_ = std::make_shared<const Terms>(*terms_, ridge_.strength, &weights);
+  }
+
+  [[nodiscard]] const ModelData<Scalar>* least_squares() const override {
+    return Loss::quadratic ? &terms_->data : nullptr;
   }
 
   /// Under an L1 penalty the gradient is the shortest subgradient, and so is zero at the minimum.
@@ -42,8 +61,8 @@ class LinearModelBase : public Insight<Number> {
 
   [[nodiscard]] V typical_curvature() const override {
     const ColumnMoments<Scalar>& moments = terms_->data.moments;
-    return typical_diagonal(moments, terms_->typical_weight(), ridge_.l2, terms_->data.intercept,
-                            outputs());
+    return typical_diagonal(moments, terms_->typical_weight(), terms_->penalty.diagonal(),
+                            terms_->data.intercept, outputs());
   }
 
   /// The step to a rough fit by the dual. Newton's model does badly on wide data until it is known
@@ -52,7 +71,7 @@ class LinearModelBase : public Insight<Number> {
     if (!terms_->is_wide() || !A().has_sparse_rows() || terms_->data.offset.size() > 0)
       return false;
     // The dual starts from nothing, so a start that is within a hundredth of the minimum is kept.
-    if (dot(start.g, start.g) / (2 * ridge_.l2) < start.f / 100) return false;
+    if (dot(start.g, start.g) / (2 * ridge_.least) < start.f / 100) return false;
     auto& model = static_cast<Model&>(*this);
     if (!model.fit_by_dual(d, budget)) return false;
     d -= start.x;
@@ -72,7 +91,7 @@ class LinearModelBase : public Insight<Number> {
   }
 
   [[nodiscard]] std::optional<double> strong_convexity(Effort effort = Effort::any) const {
-    double lower = terms_->data.intercept || !is_convex() ? 0 : ridge_.l2;
+    double lower = terms_->data.intercept || !is_convex() ? 0 : ridge_.least;
     if constexpr (Loss::quadratic) {
       const Spectrum<Scalar>& spectrum = terms_->spectrum;
       if (effort == Effort::any || spectrum.is_known() || affords_spectrum(A(), size()))
@@ -82,19 +101,25 @@ class LinearModelBase : public Insight<Number> {
   }
 
   [[nodiscard]] GradientError gradient_error() const {
-    return model_gradient_error<Scalar>(terms_->column_lengths(), terms_->row_error(), ridge_.l2,
+    return model_gradient_error<Scalar>(terms_->column_lengths(), terms_->row_error(), ridge_.most,
                                         outputs());
   }
 
   [[nodiscard]] const char* proof_of_no_minimum(bool has_l1) const override {
     if (terms_->has_runaway_intercept()) return runaway_intercept;
-    const bool is_plain = ridge_.l2 == 0 && !has_l1 && terms_->data.offset.size() == 0;
+    const bool is_plain = ridge_.most == 0 && !has_l1 && terms_->data.offset.size() == 0;
     return separates_ && is_plain ? separable_data : nullptr;
   }
 
  protected:
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return terms_->A(); }
   [[nodiscard]] Index outputs() const { return terms_->loss.outputs(); }
+
+  /// Whether there are any, and nothing holds back their coefficients.
+  [[nodiscard]] bool are_unpenalized(const std::vector<Index>& columns) const {
+    return !columns.empty() &&
+           std::ranges::all_of(columns, [&](Index j) { return terms_->penalty.at(j) == 0; });
+  }
 
   /// The columns of A to which some variables belong.
   [[nodiscard]] std::vector<Index> columns_of(std::span<const Index> variables) const {
@@ -116,16 +141,17 @@ class LinearModelBase : public Insight<Number> {
       places.push_back(column * outputs() + v % outputs());
     }
     Matrix<Scalar> part = all(places, places);
+    V l2(part.cols());
     for (Index j = 0; j < part.cols(); ++j) {
-      if (variables[j] < ridge_.size) part(j, j) += ridge_.l2;
+      if (variables[j] < ridge_.size) part(j, j) += l2[j] = ridge_.at(variables[j]);
     }
     // A matrix is not preferred if any column but a constant needs centring.
     auto clear_constants = [centring = terms_->data.centres.among(variables, outputs()),
-                            l2 = ridge_.l2](Matrix<Scalar>& h) {
+                            l2 = std::move(l2)](Matrix<Scalar>& h) {
       for (const Index j : centring.constants) {
         h.row(j).setZero();
         h.col(j).setZero();
-        h(j, j) = l2;
+        h(j, j) = l2[j];
       }
       return centring;
     };
@@ -137,7 +163,7 @@ class LinearModelBase : public Insight<Number> {
     if (!columns_.held) columns_.held = A().columns();
     sweeps_ = 0;
     return std::make_unique<ColumnHessian<Scalar>>(*columns_.held, terms_->data, std::move(rows),
-                                                   ridge_.l2, variables, sweeps_);
+                                                   ridge_, variables, sweeps_);
   }
 
   [[nodiscard]] bool prefers_matrix(Index columns, Index variables) const {
@@ -165,7 +191,7 @@ class LinearModelBase : public Insight<Number> {
 
   LinearModelBase(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss loss)
       : terms_(std::make_shared<const Terms>(A, std::move(y), std::move(options), loss)),
-        ridge_(terms_->penalty.l2, A->cols() * outputs()) {}
+        ridge_(terms_->penalty.for_outputs(outputs())) {}
 
   /// A copy of the model starts without any.
   struct OwnColumns {

@@ -68,7 +68,8 @@ class CollinearityCheck {
     const Index n = point_.x.size();
     const Index height = A.rows() + A.cols();
     V slopes(height);
-    V curvatures = V::Constant(height, terms_.penalty.l2);
+    V curvatures(height);
+    curvatures.tail(A.cols()) = terms_.penalty.diagonal();
     slopes.tail(A.cols()) = terms_.penalty.gradient(point_.x);
     for_blocks({0, A.rows()}, row_block, [&](Range rows) {
       RowBlock<Scalar> block = rows.of(predictions);

@@ -7,6 +7,7 @@
 
 #include "fastopt/linalg/hessian.hpp"
 #include "fastopt/objectives/linear/data.hpp"
+#include "fastopt/objectives/linear/ridge.hpp"
 
 namespace fastopt::detail {
 
@@ -27,18 +28,18 @@ class ColumnHessian final : public PartialHessian<Scalar> {
   /// Variable v belongs to column v / outputs of [A 1], and to output v % outputs. The work done is
   /// added to `sweeps`.
   ColumnHessian(Columns<Scalar>& columns, const ModelData<Scalar>& data, RowCurvatures<Scalar> rows,
-                Scalar l2, std::span<const Index> variables, double& sweeps)
+                const Ridge<Scalar>& ridge, std::span<const Index> variables, double& sweeps)
       : columns_(columns),
         sweeps_(sweeps),
         rows_(std::move(rows)),
         centring_(data.centres.among(variables, rows_.diagonal.cols())),
-        has_ridge_(l2 > 0) {
+        has_ridge_(ridge.most > 0) {
     const Index outputs = rows_.diagonal.cols();
     const Index cols = data.A->cols();
     std::vector<Index> wanted;
     for (const Index v : variables) {
       const Index j = v / outputs;
-      places_.push_back({j < cols ? j : intercept, v % outputs, j < cols ? l2 : 0});
+      places_.push_back({j < cols ? j : intercept, v % outputs, j < cols ? ridge.at(v) : 0});
       if (j < cols && (wanted.empty() || wanted.back() != j)) wanted.push_back(j);
       if (j < cols) entries_ += columns.entries(j);
     }

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "fastopt/objectives/linear/data.hpp"
+#include "fastopt/objectives/linear/ridge.hpp"
 
 namespace fastopt::detail {
 
@@ -12,8 +13,8 @@ class ColumnScaling {
  public:
   /// The weights in `moments` are multiplied by `scale`. The Hessian of `wide` data has many
   /// eigenvalues at l2.
-  void set(const ColumnMoments<Scalar>& moments, Scalar scale, Scalar l2, bool intercept,
-           bool wide) {
+  void set(const ColumnMoments<Scalar>& moments, Scalar scale, const Ridge<Scalar>& ridge,
+           bool intercept, bool wide) {
     // Scaling would scatter the eigenvalues that cluster at l2, which CG gets for one step. So
     // there only a column that is far out of scale is scaled (as in Hsia, Chiang and Lin, 2018).
     constexpr Scalar far_out_of_scale = 100'000;
@@ -22,10 +23,11 @@ class ColumnScaling {
       means_ = moments.sums.col(0) / moments.total;
       // On wide data the columns can stand in for the intercept, at the cost of their penalty.
       total_ = scale * moments.total;
-      if (wide) total_ = std::min(total_, share * moments.total + l2 / means_.squaredNorm());
-      inverse_ = share * moments.variances() + l2;
+      if (wide)
+        total_ = std::min(total_, share * moments.total + ridge.least / means_.squaredNorm());
+      inverse_ = share * moments.variances() + ridge.diagonal();
     } else {
-      inverse_ = share * moments.sums.col(1).array() + l2;
+      inverse_ = share * moments.sums.col(1).array() + ridge.diagonal();
     }
     inverse_ = (inverse_.array() > 0).select(inverse_.cwiseInverse(), 1);
   }

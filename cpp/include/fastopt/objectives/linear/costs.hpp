@@ -86,7 +86,7 @@ bool prefers_gram(const DataMatrix<Scalar>& A, Index columns, Index variables, I
 /// Only proximal Newton centres the columns first.
 template <class Scalar, class Loss>
 bool needs_centring(const ModelTerms<Scalar, Loss>& terms) {
-  return terms.data.centres.are_needed(terms.typical_weight(), terms.penalty.l2);
+  return terms.data.centres.are_needed(terms.typical_weight(), terms.penalty.least);
 }
 
 /// Such data are nearly separable, and their curvature changes too fast for Newton's model. Most
@@ -96,7 +96,7 @@ bool is_wide_and_in_scale(const ModelTerms<Scalar, Loss>& terms) {
   constexpr Scalar tolerable_condition = 1e6;  // a thousand iterations of L-BFGS, at the worst
   return !Loss::quadratic && terms.is_wide() &&
          terms.data.moments.sums.col(1).maxCoeff() * terms.max_curvature() <=
-             tolerable_condition * terms.penalty.l2;
+             tolerable_condition * terms.penalty.least;
 }
 
 template <class Scalar, class Loss>

@@ -23,6 +23,8 @@ struct ModelOptions {
   /// A known part of each row's prediction, such as the logarithm of an exposure. For Multinomial,
   /// one for each class of the first row, then of the next. Empty: none.
   Vector<Scalar> offset{};
+  /// One for each column, by which both penalties on its coefficients are multiplied. Empty: all 1.
+  Vector<Scalar> penalty_weights{};
 };
 
 namespace detail {
@@ -35,10 +37,10 @@ inline constexpr const char* runaway_intercept =
     "y is never positive, so the loss has no minimum: it falls for ever as the intercept does.";
 
 /// The Hessian's diagonal when a row of weight 1 weighs `curvature`. With an intercept, that of the
-/// centred columns.
+/// centred columns. l2 is a number, or an array with one for each column.
 template <class Scalar>
-Vector<Scalar> typical_diagonal(const ColumnMoments<Scalar>& moments, Scalar curvature, Scalar l2,
-                                bool intercept, Index outputs) {
+Vector<Scalar> typical_diagonal(const ColumnMoments<Scalar>& moments, Scalar curvature,
+                                const auto& l2, bool intercept, Index outputs) {
   const Index cols = moments.sums.rows();
   Vector<Scalar> diagonal =
       Vector<Scalar>::Constant(cols + Index{intercept}, curvature * moments.total);
@@ -77,13 +79,6 @@ struct ModelData {
     require(A->cols() > 0, "A has no columns");
     require(y.size() == A->rows(), "y has ", y.size(), " entries, but A has ", A->rows(), " rows");
     require(y.allFinite(), "y is not finite: it holds NaN or infinity");
-    if (weights.size() > 0) {
-      require(weights.size() == A->rows(), "weights has ", weights.size(), " entries, but A has ",
-              A->rows(), " rows");
-      require(weights.allFinite() && weights.minCoeff() >= 0,
-              "the weights must be finite and not negative");
-      require(weights.maxCoeff() > 0, "the weights are all zero");
-    }
     require(offset.size() == 0 || offset.size() == A->rows() * outputs, "offset has ",
             offset.size(), " entries, but must have ", outputs, " for each of the ", A->rows(),
             " rows of A");
@@ -96,6 +91,18 @@ struct ModelData {
     constexpr Index many_entries = 100'000;  // A pass over fewer takes a tenth of a millisecond.
     if (auto faster = outputs == 1 && A->entries() >= many_entries ? A->compacted() : nullptr)
       A = tie<Scalar>(std::move(faster), A);
+    measure_columns();
+  }
+
+  /// Call after a change of the weights.
+  void measure_columns() {
+    if (weights.size() > 0) {
+      require(weights.size() == A->rows(), "weights has ", weights.size(), " entries, but A has ",
+              A->rows(), " rows");
+      require(weights.allFinite() && weights.minCoeff() >= 0,
+              "the weights must be finite and not negative");
+      require(weights.maxCoeff() > 0, "the weights are all zero");
+    }
     // One pass over A serves both the preconditioner and the check of its values.
     moments = ColumnMoments<Scalar>::of(*A, weights);
     if (moments.sums.allFinite()) {

@@ -64,7 +64,7 @@ class DualAscent {
         rows_(data_.A->rows()),
         intercept_square_(data_.intercept ? squared_norms.mean() / intercept_damping : 0) {
     for (Index i = 0; i < data_.A->rows(); ++i) {
-      const Scalar weight = terms.scale * data_.weight(i) / terms.penalty.l2;
+      const Scalar weight = terms.scale * data_.weight(i) / terms.penalty.least;
       rows_[i] = {.label = data_.y[i],
                   .weight = weight,
                   .stiffness = weight * (squared_norms[i] + intercept_square_)};

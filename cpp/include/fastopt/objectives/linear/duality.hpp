@@ -39,9 +39,9 @@ struct ElasticNet {
       const Scalar slope = scale * v[i];
       const Scalar excess = soft_threshold(-slope, rest.l1(i));
       const Scalar best =
-          std::clamp(excess == 0 ? 0 : excess / ridge.l2, rest.lower(i), rest.upper(i));
+          std::clamp(excess == 0 ? 0 : excess / ridge.at(i), rest.lower(i), rest.upper(i));
       gap += rest.l1(i) * (std::abs(x[i]) - std::abs(best)) +
-             (x[i] - best) * (slope + ridge.l2 * (x[i] + best) / 2);
+             (x[i] - best) * (slope + ridge.at(i) * (x[i] + best) / 2);
     }
     return std::isnan(gap) ? infinity<Scalar> : gap;
   }
@@ -61,7 +61,7 @@ DualityGap bound_by_duality(const ElasticNet<Scalar>& penalty, const Vector<Scal
     const Scalar scaled =
         scale > 0 ? penalty.conjugate_gap(x, correlations, scale) : infinity<Scalar>;
     const Scalar whole =
-        penalty.ridge.l2 > 0 ? penalty.conjugate_gap(x, correlations, 1) : infinity<Scalar>;
+        penalty.ridge.most > 0 ? penalty.conjugate_gap(x, correlations, 1) : infinity<Scalar>;
     if (whole <= scaled) scale = 1;
     return std::min(scaled, whole);
   };

@@ -137,8 +137,10 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
   }
 
   bool fit_by_dual(V& x, Budget& budget) {
-    if constexpr (HasDual<Loss, Scalar>)
+    if constexpr (HasDual<Loss, Scalar>) {
+      if (!(terms_->data.y.array().abs() == 1).all()) return false;  // It is for labels.
       DualAscent<Scalar, Loss>(*terms_, terms_->squared_norms()).fit(x, budget);
+    }
     return HasDual<Loss, Scalar>;
   }
 
@@ -176,9 +178,9 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
   Outcome objection(const Point<Scalar>& point, bool claims_minimum, Budget& budget) override {
     const V& latest = cache_.latest_predictions(*terms_, point.x);
     if constexpr (Separable<Loss>) {
-      if (terms_->penalty.l2 == 0) {
+      if (terms_->penalty.least == 0) {
         const auto columns = SeparationSearch<Scalar, Loss>(*terms_, latest).columns(point);
-        if (!columns.empty())
+        if (this->are_unpenalized(columns))
           return {Reason::unbounded, partly_separable_data(columns, Loss::separated_rows)};
       }
     }

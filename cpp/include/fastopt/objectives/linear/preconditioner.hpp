@@ -29,6 +29,7 @@ class ModelPreconditioner {
       if (!(affords_matrix(terms) && factor_sample(terms, terms.typical_weights())))
         set_first_scaling(terms);
       is_built_ = true;
+      l2_ = terms.penalty.strength;
     }
     if (has_sparse_factor_) return sparse_.solve(out = v);
     if (factor_.size() == 0) return scaling_.apply(v, out, 1);
@@ -40,7 +41,7 @@ class ModelPreconditioner {
     const auto weigh = [&](Range rows, Block& w) {
       return terms.curvatures(cache.predictions(), rows, w);
     };
-    if (affords_matrix(terms) && !(Loss::quadratic && has_adapted_matrix_)) {
+    if (affords_matrix(terms) && !(is_final(terms) && has_adapted_matrix_)) {
       cache.predictions(terms, x);
       has_adapted_matrix_ = factor_sample(terms, weigh);
       if (!has_adapted_matrix_) set_first_scaling(terms);
@@ -59,9 +60,15 @@ class ModelPreconditioner {
     }
     is_built_ = true;
     passes_ = 0;
+    l2_ = terms.penalty.strength;
   }
 
  private:
+  /// The Hessian of a quadratic changes only with l2, along a path.
+  [[nodiscard]] bool is_final(const Terms& terms) const {
+    return Loss::quadratic && (!is_built_ || l2_ == terms.penalty.strength);
+  }
+
   [[nodiscard]] bool affords_matrix(const Terms& terms) const {
     // Any run takes a few evaluations, so the first matrix may be built on credit. Sparse columns
     // overlap less, and scaling alone often does for them.
@@ -83,7 +90,7 @@ class ModelPreconditioner {
   /// Only a solve that scaling has left slow is worth the memory, and a quadratic needs it once.
   [[nodiscard]] bool affords_sparse_factor(const Terms& terms) const {
     constexpr double slow = 500;  // passes
-    if (has_sparse_factor_) return !Loss::quadratic && passes_ >= sparse_cost_;
+    if (has_sparse_factor_) return !is_final(terms) && passes_ >= sparse_cost_;
     // The Hessian has at most so many times the entries of A, if its rows are alike.
     constexpr Index short_row = 20;
     const DataMatrix<Scalar>& A = terms.A();
@@ -114,12 +121,12 @@ class ModelPreconditioner {
 
   /// A new scaling costs a pass over A, which a few evaluations' work must pay for.
   [[nodiscard]] bool affords_scaling(const Terms& terms) const {
-    return !Loss::quadratic && !terms.is_wide() && passes_ >= 3;
+    return !is_final(terms) && !terms.is_wide() && passes_ >= 3;
   }
 
   void set_scaling(const Terms& terms, const ColumnMoments<Scalar>& moments, Scalar scale) {
     factor_.resize(0, 0);
-    scaling_.set(moments, scale, terms.penalty.l2, terms.data.intercept, terms.is_wide());
+    scaling_.set(moments, scale, terms.penalty, terms.data.intercept, terms.is_wide());
   }
 
   void set_first_scaling(const Terms& terms) {
@@ -134,6 +141,7 @@ class ModelPreconditioner {
   ColumnMoments<Scalar> moments_;
   bool is_built_ = false;
   bool has_adapted_matrix_ = false;
+  Scalar l2_ = 0;  // for which it was made
   int samples_ = 0;
   double passes_ = 0;  // over A, since it was last adapted
 };

@@ -20,7 +20,7 @@ std::optional<DirectCost<Scalar>> qr_cost(const ModelTerms<Scalar, Loss>& terms)
   const Index n = terms.data.size();
   if (A.is_sparse() || A.rows() < n) return {};
   Vector<Scalar> diagonal = Vector<Scalar>::Constant(n, terms.data.moments.total);
-  diagonal.head(A.cols()) = terms.data.moments.sums.col(1).array() + terms.penalty.l2;
+  diagonal.head(A.cols()) = terms.data.moments.sums.col(1).array() + terms.penalty.diagonal();
   // The reflections pass over each entry n times, and an iteration does so about twice.
   constexpr Index brief = 100'000;  // entries swept in about the time of a call from Python
   return DirectCost<Scalar>{static_cast<double>(n), A.entries() * n <= brief, diagonal.cwiseSqrt()};
@@ -41,9 +41,9 @@ Index solve_by_qr(const ModelTerms<Scalar, Loss>& terms, const Vector<Scalar>& p
   TriangularFactor<Scalar> qr;
   qr.start_rows(n + 1);
   // The penalty's rows are triangular already.
-  const Scalar root_l2 = std::sqrt(terms.penalty.l2);
-  qr.matrix().diagonal().head(cols).setConstant(root_l2);
-  qr.matrix().col(n).head(cols) = root_l2 * x.head(cols);
+  const Vector<Scalar> roots = terms.penalty.diagonal().sqrt();
+  qr.matrix().diagonal().head(cols) = roots;
+  qr.matrix().col(n).head(cols) = roots.cwiseProduct(x.head(cols));
 
   Matrix<Scalar> rows;
   constexpr Index block_rows = 256;  // A block stays in cache through all its reflections.

@@ -54,7 +54,7 @@ bool factor_sampled_gram(const ModelTerms<Scalar, Loss>& terms,
     const auto sampled = (diagonal - factor.col(cols).head(cols).array().square() / total).eval();
     diagonal += (moments.variances() * (total / moments.total / 4) - sampled).max(Scalar{0});
   }
-  diagonal += terms.penalty.l2;
+  diagonal += terms.penalty.diagonal();
   if (!factor_gram(factor, terms.data.size())) factor.resize(0, 0);
   return factor.size() > 0;
 }

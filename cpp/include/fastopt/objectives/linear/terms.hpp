@@ -1,37 +1,18 @@
 // The parts of a linear model that never change, and the arithmetic on them that keeps no state.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <utility>
 
 #include "fastopt/linalg/sparse_gram.hpp"
 #include "fastopt/linalg/spectrum.hpp"
 #include "fastopt/objectives/linear/data.hpp"
+#include "fastopt/objectives/linear/ridge.hpp"
 #include "fastopt/objectives/linear/rounding.hpp"
 #include "fastopt/objectives/losses/loss.hpp"
 
 namespace fastopt::detail {
-
-/// l2 |x|^2 / 2. It acts on the first `size` variables, and so spares an intercept.
-template <class Scalar>
-struct Ridge {
-  Scalar l2;
-  Index size;
-
-  Ridge(double strength, Index penalized) : l2(static_cast<Scalar>(strength)), size(penalized) {
-    require(l2 >= 0 && std::isfinite(l2), "l2 must be finite and not negative, not ", l2);
-  }
-
-  /// a'Hb, where H is the penalty's Hessian.
-  [[nodiscard]] Scalar form(const Vector<Scalar>& a, const Vector<Scalar>& b) const {
-    return l2 > 0 ? l2 * a.head(size).dot(b.head(size)) : 0;
-  }
-
-  [[nodiscard]] Scalar value(const Vector<Scalar>& x) const { return form(x, x) / 2; }
-
-  /// In the variables that it acts on. This is also the Hessian's product with x.
-  [[nodiscard]] auto gradient(const Vector<Scalar>& x) const { return l2 * x.head(size); }
-};
 
 /// f(x) = scale * sum of w loss(a'x, y) + penalty(x), over the rows a of [A 1].
 template <class Scalar, class Loss>
@@ -48,17 +29,41 @@ struct ModelTerms {
   Scalar typical;  ///< The loss's curvature, before anything is known of the fit.
   std::optional<Scalar> null_intercept;
   Spectrum<Scalar> spectrum;
-  Lazy<V> row_norms;
-  Lazy<V> row_leverages;
+  std::shared_ptr<Lazy<V>> row_norms = std::make_shared<Lazy<V>>();
+  std::shared_ptr<Lazy<V>> row_leverages = std::make_shared<Lazy<V>>();
 
   ModelTerms(const SharedMatrix<Scalar>& A, V y, ModelOptions<Scalar> options, Loss function)
       : loss(std::move(function)),
-        penalty(options.l2, A->cols()),
+        penalty(options.l2, A->cols(), options.penalty_weights),
         l1(static_cast<Scalar>(options.l1)),
         data(A, loss.targets(std::move(y)), std::move(options), loss.outputs(), Loss::takes_logs),
         scale(Loss::averaged ? 1 / data.moments.total : 1),
         typical(static_cast<Scalar>(typical_curvature_of(loss, data.y.cwiseAbs().mean()))) {
     require(l1 >= 0 && std::isfinite(l1), "l1 must be finite and not negative, not ", l1);
+    find_null_intercept();
+  }
+
+  /// A copy with another l2, and with other weights unless those are null.
+  ModelTerms(const ModelTerms& other, Scalar l2, const V* weights)
+      : loss(other.loss),
+        penalty(l2, other.penalty.size, other.penalty.weights),
+        l1(other.l1),
+        data(other.data),
+        scale(other.scale),
+        typical(other.typical),
+        null_intercept(other.null_intercept),
+        row_norms(other.row_norms) {
+    if (weights == nullptr) {
+      row_leverages = other.row_leverages;
+      return;
+    }
+    data.weights = *weights;
+    data.measure_columns();
+    scale = Loss::averaged ? 1 / data.moments.total : 1;
+    find_null_intercept();
+  }
+
+  void find_null_intercept() {
     if constexpr (requires { loss.null_intercept(data); })
       null_intercept = loss.null_intercept(data);
   }
@@ -76,13 +81,13 @@ struct ModelTerms {
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return *data.A; }
 
   [[nodiscard]] const V& squared_norms() const {
-    return row_norms.get([&] { return A().squared_row_norms(); });
+    return row_norms->get([&] { return A().squared_row_norms(); });
   }
 
   /// The sum of each sparse row's shares in the squares of the columns of [A 1]. If those were
   /// orthogonal, it would be the row's leverage.
   [[nodiscard]] const V& leverages() const {
-    return row_leverages.get([&] {
+    return row_leverages->get([&] {
       const auto squares = data.moments.sums.col(1).array();
       const V shares = (squares > 0).select(squares.inverse(), 0);
       V sums(A().rows());
@@ -93,7 +98,9 @@ struct ModelTerms {
   }
 
   /// Then the Hessian has many eigenvalues at l2 or just above.
-  [[nodiscard]] bool is_wide() const { return penalty.l2 > 0 && A().cols() > A().rows(); }
+  [[nodiscard]] bool is_wide() const {
+    return penalty.least > 0 && penalty.least == penalty.most && A().cols() > A().rows();
+  }
 
   /// What a row of weight 1 may be expected to weigh in the Hessian.
   [[nodiscard]] Scalar typical_weight() const { return scale * typical; }
@@ -135,7 +142,7 @@ struct ModelTerms {
   /// the penalty and what the average row adds.
   void trim(V& w) const {
     const auto traces = w.array() * (squared_norms().array() + static_cast<Scalar>(data.intercept));
-    const Scalar negligible = std::min(penalty.l2, traces.mean()) / 4;
+    const Scalar negligible = std::min(penalty.least, traces.mean()) / 4;
     w = (traces < negligible).select(0, w);
   }
 
@@ -163,7 +170,7 @@ struct ModelTerms {
   /// Completes `out`, which holds A'r, to factor [A 1]'r + the penalty's gradient at x.
   void finish(const V& x, Scalar factor, const Sums& sums, V& out) const {
     const Index cols = A().cols();
-    out.head(cols) = factor * out.head(cols) + penalty.gradient(x);
+    penalty.add_gradient(x, factor, {0, cols}, out);
     if (data.intercept) out[cols] = factor * sums.total;
   }
 
@@ -181,7 +188,7 @@ struct ModelTerms {
   /// That matrix itself, where `weigh` writes w.
   void gram(RowMap<Scalar> weigh, Matrix<Scalar>& out) const {
     A().gram(weigh, 1, {}, out);
-    out.diagonal().head(A().cols()).array() += penalty.l2;
+    out.diagonal().head(A().cols()).array() += penalty.diagonal();
     out.conservativeResize(data.size(), data.size());
   }
 
@@ -193,7 +200,7 @@ struct ModelTerms {
       design.col(A().cols()) = V::Ones(A().rows()).sparseView();
     }
     V penalties = V::Zero(data.size());
-    penalties.head(A().cols()).setConstant(penalty.l2);
+    penalties.head(A().cols()) = penalty.diagonal();
     require_sparse_gram(design);
     const SparseMatrix<Scalar> weighted = w.asDiagonal() * design;
     out = design.transpose() * weighted + SparseMatrix<Scalar>(penalties.asDiagonal());

@@ -1,4 +1,4 @@
-// The logistic loss, log(1 + exp(-y z)).
+// The logistic loss, log(1 + exp(-y z)) for a label of -1 or 1. A y in between mixes the two.
 #pragma once
 
 #include <algorithm>
@@ -16,14 +16,13 @@ struct LogisticLoss : LossDefaults {
 
   static double max_curvature() { return 0.25; }
 
-  /// Takes labels of -1 and 1, or 0 and 1, to -1 and 1.
+  /// Takes labels of -1 and 1, or proportions from 0 to 1, to the range from -1 to 1.
   template <class Scalar>
   static Vector<Scalar> targets(Vector<Scalar> y) {
-    const auto positive = y.array() == 1;
-    require((positive || y.array() == -1).all() || (positive || y.array() == 0).all(),
-            "the labels y must be -1 and 1, or 0 and 1");
-    y = positive.select(y, -1);
-    return y;
+    if ((y.array().abs() == 1).all()) return y;
+    require((y.array() >= 0 && y.array() <= 1).all(),
+            "the labels y must be -1 and 1, or 0 and 1, or else proportions from 0 to 1");
+    return 2 * y.array() - 1;
   }
 
   template <class Scalar>
@@ -36,9 +35,12 @@ struct LogisticLoss : LossDefaults {
     RowBlock<Scalar> wrong(n);
     for (Index i = 0; i < n; ++i) {
       const Scalar margin = y[i] * z[i];
-      losses[i] += (std::abs(margin) - margin) / 2;
-      wrong[i] = margin > 0 ? Scalar{0} : Scalar{1};
-      z[i] = -y[i] * (margin > 0 ? e[i] : Scalar{1}) / (1 + e[i]);
+      const Scalar side = std::copysign(Scalar{1}, z[i]);
+      // The share of the row whose label is not the predicted one.
+      const Scalar missed = (1 - side * y[i]) / 2;
+      losses[i] += missed * std::abs(z[i]);
+      wrong[i] = margin > 0 && missed == 0 ? Scalar{0} : Scalar{1};
+      z[i] = side * (missed - (1 - missed) * e[i]) / (1 + e[i]);
     }
     if (rows.weights != nullptr) wrong *= Vector<Scalar>::Map(rows.weights, n).array();
     RowSums<Scalar> sums = rows.sum(losses, z);
@@ -56,14 +58,14 @@ struct LogisticLoss : LossDefaults {
   template <class Scalar>
   static Scalar conjugate_gap(const RowState<Scalar>& row, Scalar change) {
     if (change == 0) return 0;
-    const Scalar wrong = std::abs(row.slope);
-    const Scalar right = std::max(row.curvature / wrong, std::numeric_limits<Scalar>::min());
-    return wrong * entropy_gap(-row.y * change / wrong) +
-           right * entropy_gap(row.y * change / right);
+    const Scalar likely = 1 / (1 + std::exp(-std::abs(row.z)));
+    const Scalar unlikely = std::max(row.curvature / likely, std::numeric_limits<Scalar>::min());
+    const Scalar gain = std::signbit(row.z) ? -change : change;
+    return likely * entropy_gap(gain / likely) + unlikely * entropy_gap(-gain / unlikely);
   }
 
-  static double escape(double y) { return y; }
-  static double margin(double z, double y, double /*typical*/) { return y * z; }
+  static double escape(double y) { return std::trunc(y); }
+  static double margin(double z, double y, double /*typical*/) { return escape(y) * z; }
 
   /// Solves t = margin + stiffness (pull(t) - row.pull), where pull(t) = 1 / (1 + exp(t)).
   template <class Scalar>

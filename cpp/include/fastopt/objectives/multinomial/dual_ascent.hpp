@@ -18,7 +18,7 @@ class ClassDualAscent {
   /// The data need sparse rows and a positive l2.
   ClassDualAscent(const ModelTerms<Scalar, MultinomialLoss>& terms, const V& squared_norms)
       : data_(terms.data),
-        scale_(terms.scale / terms.penalty.l2),
+        scale_(terms.scale / terms.penalty.least),
         squared_norms_(squared_norms),
         chances_(Matrix<Scalar>::Zero(terms.loss.classes, data_.y.size())) {
     for (Index i = 0; i < data_.y.size(); ++i) {

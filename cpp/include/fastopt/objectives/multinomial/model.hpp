@@ -49,7 +49,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
 
   void hessian(const V& x, Matrix<Scalar>& out) {
     out = gram(probabilities(x).transpose(), {}).topLeftCorner(x.size(), x.size());
-    out.diagonal().head(ridge_.size).array() += ridge_.l2;
+    out.diagonal().head(ridge_.size).array() += ridge_.diagonal();
   }
 
   void hessian_product(const V& x, const V& v, V& out) { multiply(x, false, v, out); }
@@ -158,11 +158,11 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
   }
 
   Outcome objection(const Point<Scalar>& point, bool /*claims_minimum*/, Budget& budget) override {
-    if (ridge_.l2 > 0) return {};
+    if (ridge_.least > 0) return {};
     const InterruptScope watched = budget.watch();
     const auto columns =
         ClassSeparationSearch<Scalar>(*terms_, probabilities(point.x)).columns(point.x);
-    if (columns.empty()) return {};
+    if (!this->are_unpenalized(columns)) return {};
     return {Reason::unbounded, partly_separable_data(columns, MultinomialLoss::separated_rows)};
   }
 
@@ -205,8 +205,7 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     };
     const Sums sums =
         A().sweep_many(outputs(), v.data(), with_intercepts, used, out.data(), workspace_);
-    for_shares(ridge_.size, 2,
-               [&](Range some) { some.of(out) = factor * some.of(out) + ridge_.l2 * some.of(v); });
+    for_shares(ridge_.size, 2, [&](Range some) { ridge_.add_gradient(v, factor, some, out); });
     if (!data().intercept) return sums;
     const V factors = V::Constant(A().rows(), factor);
     out.tail(outputs()).setZero();

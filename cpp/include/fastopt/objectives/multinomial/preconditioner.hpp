@@ -48,9 +48,12 @@ class MultinomialPreconditioner {
     // The means are mostly rounding error, which a tiny l2 must not magnify.
     const auto curvature =
         (long_sum_error<Scalar> * terms.typical_weight()) * terms.data.moments.sums.col(1).array() +
-        terms.penalty.l2;
-    if (terms.penalty.l2 > 0)
-      image.leftCols(cols).array().rowwise() += means.head(cols).array() / curvature.transpose();
+        terms.penalty.diagonal();
+    if (terms.penalty.most == 0) return;
+    image.leftCols(cols).array().rowwise() +=
+        (terms.penalty.diagonal() > 0)
+            .transpose()
+            .select(means.head(cols).array() / curvature.transpose(), 0);
   }
 
   /// `probabilities()` gives them with a column for each row.
@@ -84,7 +87,7 @@ class MultinomialPreconditioner {
         terms.scale * least / terms.data.moments.total / static_cast<Scalar>(classes);
     const Index cols = terms.A().cols();
     V added(cols + 1);
-    added << doubt * terms.data.moments.variances() + terms.penalty.l2,
+    added << doubt * terms.data.moments.variances() + terms.penalty.diagonal(),
         doubt * terms.data.moments.total;
     for (Index v = 0; v < h.rows(); ++v) h(v, v) += added[v / classes];
     if (factor_gram(h, terms.data.size() * classes)) factor_ = std::move(h);
@@ -110,7 +113,7 @@ class MultinomialPreconditioner {
 
   void set_alike(const Terms& terms) {
     is_built_ = true;
-    scaling_.set(terms.data.moments, terms.typical_weight(), terms.penalty.l2, terms.data.intercept,
+    scaling_.set(terms.data.moments, terms.typical_weight(), terms.penalty, terms.data.intercept,
                  terms.is_wide());
     constexpr double credit = 8;  // Any run takes a few evaluations.
     if (!(sampled_hessian_cost(terms.A(), row_sampling(terms.A())) <=
