@@ -222,3 +222,25 @@ def test_dates_are_drawn_as_dates(unit):
     top, _ = fastopt.plot.fit(lambda t, c: c + 0 * t, dates, y, [4.5], sigma=4 * np.eye(10))
     (line,) = (line for line in top.lines if line.get_label() == "fit")
     np.testing.assert_array_equal(line.get_xdata()[[0, -1]], dates[[0, -1]])
+
+
+def test_a_path_of_l2_is_drawn_against_that():
+    fits = fastopt.path(fastopt.LeastSquares(np.eye(2), [3, 1]), l2=[9, 3, 1])
+    ax = fastopt.plot.path(fits)
+    assert (ax.get_xlabel(), ax.lines[0].get_xdata().tolist()) == ("l2", [9, 3, 1])
+
+
+def test_scores_show_each_ratio_and_the_choice():
+    pytest.importorskip("sklearn", minversion="1.6")
+    X = np.random.default_rng(0).normal(size=(60, 4))
+    y = X[:, 0] + X[:, 1] ** 2
+    model = fastopt.sklearn.ElasticNetCV(l1_ratio=[0.5, 1]).fit(X, y)
+    *curves, mark = fastopt.plot.scores(model).lines
+    assert [each.get_ydata()[::-1].tolist() for each in curves] == model.mse_path_.mean(2).tolist()
+    assert mark.get_xdata()[0] == model.alpha_
+    curve, _ = fastopt.plot.scores(
+        fastopt.sklearn.LogisticRegressionCV(Cs=[9, 1]).fit(X, y > 1)
+    ).lines
+    assert curve.get_xdata().tolist() == [1, 9]
+    with pytest.raises(TypeError, match="needs a fitted"):
+        fastopt.plot.scores(fastopt.sklearn.LassoCV())

@@ -80,9 +80,10 @@ def assert_same_fit(ours, theirs, atol=1e-6):
 def test_parameters_are_scikit_learns(kind):
     theirs = getattr(linear_model, kind.__name__)
     assert inspect.signature(kind) == inspect.signature(theirs)
-    assert list(inspect.signature(kind.fit).parameters) == list(
-        inspect.signature(theirs.fit).parameters
-    )
+    own = dict(inspect.signature(kind.fit).parameters)
+    for name in ("offset", "penalty_weights"):
+        assert own.pop(name).kind is inspect.Parameter.KEYWORD_ONLY
+    assert list(own) == list(inspect.signature(theirs.fit).parameters)
     assert kind.fit.__module__.startswith("fastopt")
 
 
@@ -387,9 +388,11 @@ def test_the_matrix_is_not_copied(kind, dtype, order):
     X, y, weights = sample(kind(), rows=2000, columns=100)
     X = np.array(X, dtype, order=order)
     X.flags.writeable = False
+    # The coefficients of fifty fits would be as large as so small a matrix.
+    model = kind(Cs=2) if kind is fastopt.sklearn.LogisticRegressionCV else kind()
     tracemalloc.start()
     try:
-        kind().fit(X, y, weights)
+        model.fit(X, y, weights)
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

@@ -54,6 +54,7 @@ SOLVED = {
     "square_systems": SIMPLE_ROOTS,
     "linear_models": {},
     "tall_sparse": {},
+    "paths": {},
     "experiments": {},
     "no_start": {"calls": ["native"], "points": ["100"]},
     "many_minima": {"problem": ["rastrigin_10", "ackley_5", "schwefel_5", "camel_2", "levy_15"]},
@@ -121,8 +122,10 @@ def test_nearly_every_run_is_right(family):
     assert len([seed for seed, done in runs.items() if done.outcome != RIGHT]) <= 3
 
 
-# A tall table is judged by Newton's decrement, and a landscape by its published lowest value.
-@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"tall_sparse", "many_minima"}))
+# Tall tables and paths are judged by their slopes, and a landscape by its published lowest value.
+@pytest.mark.parametrize(
+    "family", sorted(FAMILIES.keys() - {"tall_sparse", "paths", "many_minima"})
+)
 def test_the_known_answer_is_accepted(family):
     for seed in range(20):
         with np.errstate(all="ignore"):

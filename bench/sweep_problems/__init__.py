@@ -8,6 +8,7 @@ A family and a seed name one problem. `run` gives it to a library and judges the
     batches                         many fits at once, of models that may mix their rows
     programs, constrained           the same under constraints
     equations, linear_models        each in one file
+    paths                           paths of penalties
     tall_sparse                     linear models of many short rows
     experiments                     whole fits with intervals, under each likelihood
     everyday, landscapes, searches  fits without a start, and functions with many minima
@@ -32,6 +33,7 @@ from .equations import equations
 from .experiments import experiments
 from .linear_models import linear_model
 from .minima import FIRST_ORDER, NEWTON, QUASI_NEWTON, minimum
+from .paths import paths
 from .peer import SCIPY
 from .tall_sparse import tall_sparse
 from .trial import FALSE_SUCCESS, OUTCOMES, RIGHT, Answer, Trial, attempt, unmetered_recordings
@@ -69,6 +71,7 @@ FAMILIES = {
     "square_systems": partial(equations, entry="least_squares"),
     "linear_models": linear_model,
     "tall_sparse": tall_sparse,
+    "paths": paths,
     "experiments": experiments,
     "no_start": searches.no_start,
     "many_minima": searches.many_minima,

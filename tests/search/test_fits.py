@@ -283,3 +283,57 @@ def test_nist_without_starts(real_data):
             warnings.filterwarnings("ignore", "A different minimum")
             found = fastopt.curve_fit(model, x, y, search=True)[0]
         assert np.sum((model(x, *found) - y) ** 2) <= enough
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("start", [None, {"a": 54, "b": 80}])
+def test_no_component_shrinks_onto_a_point(seed, start):
+    rng = np.random.default_rng(seed)
+    x = np.r_[rng.normal(54, 6, 100), rng.normal(80, 6, 170)]
+
+    def nll(share, a, s, b, t):
+        return -np.log(share * stats.norm.pdf(x, a, s) + (1 - share) * stats.norm.pdf(x, b, t))
+
+    expected = fastopt.fit_likelihood(nll, [0.4, 54, 6, 80, 6])
+    found = fastopt.fit_likelihood(nll, start, jit=True)
+    assert found.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_likelihood_that_grows_without_limit_keeps_its_regular_maximum(seed):
+    rng = np.random.default_rng(seed)
+    t = np.r_[rng.exponential(1e-4, 300), rng.exponential(4e-3, 200)]
+
+    def nll(share, a, b):
+        return -np.log(share * decay(t, 1 / a, a) + (1 - share) * decay(t, 1 / b, b))
+
+    values = fastopt.fit_likelihood(nll, jit=True).values
+    assert_allclose(sorted([values["a"], values["b"]]), [1e-4, 4e-3], rtol=0.25)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_outliers_neither_widen_the_scale_nor_make_a_rival(seed):
+    def response(t, gain, lag, delay):
+        return gain * (1 - np.exp(-np.maximum(t - delay, 0) / lag))
+
+    t, rng = np.linspace(0, 900, 120), np.random.default_rng(seed)
+    y = rng.normal(response(t, 14, 160, 73), 0.3)
+    y[rng.choice(120, 12, replace=False)] += rng.uniform(14, 70, 12)
+    found = fastopt.fit(response, t, y, loss="soft_l1")
+    assert float(re.search(r"f_scale = (\d\.\d+)", str(found))[1]) < 0.5
+    assert "different minimum" not in found.message
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_phase_in_degrees(seed):
+    def mains(t, height, frequency, degrees):
+        return wave(t, height, frequency, np.deg2rad(degrees))
+
+    t = np.linspace(0, 0.1, 200)
+    assert_finds(mains, t, noisy(mains(t, 325, 50.2, -40), seed=seed), (325, 50.2, -40))
+
+
+def test_a_search_that_is_cut_short_warns():
+    with pytest.warns(UserWarning, match="maxtime") as caught:
+        fastopt.fit(line, X, line(X, *LINE), options={"maxtime": 1e-5})
+    assert "cut the search" in str(caught[0].message)

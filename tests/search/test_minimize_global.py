@@ -196,3 +196,18 @@ def test_the_bar_shows_the_starts(capsys):
 def test_bad_arguments(arguments, words):
     with pytest.raises(ValueError, match=words):
         fastopt.minimize_global(ripples, **arguments)
+
+
+def test_one_minimum_on_curved_constraints_is_listed_once():
+    def rules(x):
+        d, D, turns = x
+        stress = (4 * D**2 - d * D) / 12566 / (D * d**3 - d**4) + 1 / 5108 / d**2
+        return np.array(
+            [D**3 * turns / 71785 / d**4 - 1, 1 - stress, 140.45 * d / D**2 / turns - 1]
+        )
+
+    box, rule = [(0.05, 0.2), (0.25, 1.3), (2, 15)], {"type": "ineq", "fun": rules}
+    spring = fastopt.minimize_global(
+        lambda x: (x[2] + 2) * x[1] * x[0] ** 2, box, constraints=rule, rng=0
+    )
+    assert [round(each.fun, 6) for each in spring.minima] == [0.012665]

@@ -13,7 +13,7 @@ from .._inputs.bounds import Box
 from .._inputs.function import Function, precision_of
 from .._jit.attempts import attempt, is_wanted
 from .._native import core
-from .._runs.search import Clues, Search, half_the_time
+from .._runs.search import Clues, Search, most_of_the_time
 from .data import in_shape
 from .fit import Fit
 
@@ -87,13 +87,13 @@ def find_minima(
     thinning = sum(each.y.size for each in samples) / sum(each.y.size for each, _ in parts)
     with np.errstate(all="ignore"):
         if thinning > 1:
-            with half_the_time(options) as limit:
+            with most_of_the_time(options) as limit:
                 thinned = [each for each, _ in parts]
                 search = _search(thinned, clues._replace(thinning=thinning), native | limit, jit)
             pairs = zip(samples, parts, strict=True)
             if search.minima and all(_agree(a, *b, search.minima[0].x) for a, b in pairs):
                 return search
-        with half_the_time(options) as limit:
+        with most_of_the_time(options) as limit:
             return _search(samples, clues, native | limit, jit)
 
 
@@ -113,7 +113,7 @@ def _search(
                 warnings.simplefilter("ignore")  # They are of trials that the user never chose.
             search = Search.read(core.search_fit(function, clues, options), is_native)
         search.raise_interruption(clues.start)
-        return search._replace(rounding=(1e-10 * options["data_norm"]) ** 2)
+        return search.as_prelude()._replace(rounding=(1e-10 * options["data_norm"]) ** 2)
 
     # With jit=True it is for the fit itself to say why the model cannot be recorded.
     is_tried = is_wanted(jit)
@@ -134,7 +134,7 @@ def _predictors(sample: Sample) -> Array:
 
 
 def _thinned(sample: Sample, count: int, is_weighted: bool) -> tuple[Sample, Any]:
-    """Return a random part whose weights make up for the rest, and the places of its points.
+    """Return a random part, and the places of its points.
 
     Points that stand out from their neighbours are likelier to stay, so a narrow peak survives.
     """
@@ -144,17 +144,31 @@ def _thinned(sample: Sample, count: int, is_weighted: bool) -> tuple[Sample, Any
     m, y, sigma = y.size, y.ravel(), sigma.ravel()
     chances = np.full(m, count / m)
     if is_weighted:
-        blocks = np.array_split(y, 64)
-        excess = np.concatenate([np.abs(block - np.median(block)) for block in blocks]) / sigma
+        excess = _prominence(y, sigma)
         # The fourth power lets a few points of a peak outweigh the many of the noise.
         excess = np.square(np.square(excess / (excess.max() or 1)))
         chances = np.minimum(0.6 * chances + 0.4 * count * excess / (excess.sum() or 1), 1)
     # The generator's raw bits are the same in every version of NumPy.
     kept = np.flatnonzero(np.random.PCG64(0).random_raw(m) < chances * 2.0**64)
     x = np.asarray(x).reshape(*x.shape[: -sample.y.ndim], m)[..., kept]
-    return Sample(
-        model, x, y[kept], sigma[kept] * np.sqrt(chances[kept] if is_weighted else 1)
-    ), kept
+    # Full weights would let the noise in one ordinary point outweigh a narrow peak. None would let
+    # a glitch outweigh a broad one. These lie halfway.
+    return Sample(model, x, y[kept], sigma[kept] * (chances[kept] * m / count) ** 0.25), kept
+
+
+def _prominence(y: Array, sigma: Array) -> Array:
+    """Return how far each point, or a short run around it, lies from the trend of the medians."""
+    blocks = np.array_split(y, 64)
+    ends = np.cumsum([len(block) for block in blocks])
+    trend = np.interp(
+        np.arange(y.size), ends - np.diff(ends, prepend=0) / 2, list(map(np.median, blocks))
+    )
+    sums = np.append(0, np.cumsum((y - trend) / sigma))
+    found = np.abs(np.diff(sums))
+    for run in (4, 16, 64):
+        middle = found[run // 2 : y.size - run // 2 + 1]
+        np.maximum(middle, np.abs(sums[run:] - sums[:-run]) / math.sqrt(run), out=middle)
+    return found
 
 
 def _agree(whole: Sample, part: Sample, kept: Any, p: Array) -> bool:
@@ -185,7 +199,10 @@ def choose_fit(
     if not (fits := [each for each in fits if each[0].reason != "non_finite"]):
         return None
     least, m = min(fit.cost for fit, _ in fits), fits[0][0].residuals.size
-    variance = max(2 * least / max(m - len(names), 1), search.rounding, 1e-300)
+    variance = 2 * least / max(m - len(names), 1)
+    # Outliers add to a robust cost, but not to the errors.
+    robust = [fit.dispersion for fit, _ in fits if fit.root_weights is not None and fit.success]
+    variance = max(min(variance, *robust, math.inf), search.rounding, 1e-300)
 
     def demerit(fit: Fit) -> float:
         """Of fits that are about as good, the first that has converged and has errors is best."""

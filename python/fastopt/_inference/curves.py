@@ -19,11 +19,13 @@ from .data_set import DataSet
 from .parameters import ROLES, Parameters, read_roles, signature_of
 from .problem import Estimate, Points, Problem, profile_natively
 from .signature import name_of
-from .starts import is_searched, search_sets
+from .starts import holds_some, is_searched, search_sets
 
 _LIMITS = ("maxiter", "maxfun", "maxtime", "threads")
 # Beyond so many parameters, a joint fit was measured to be faster by sparse algebra.
 _MOST_FOR_DENSE = 60
+# Each fit about halves the excess of a robust scale.
+_MOST_SCALES = 10
 # The standard deviation of a normal variable, over the median of its size.
 _DEVIATION_OVER_MEDIAN = 1.4826
 
@@ -89,8 +91,11 @@ class CurveProblem(Problem):
         start = parameters.start if n else np.zeros(1)
         has_search = is_searched(self.arguments["search"], parameters)
         if "loss" in options and "f_scale" not in options:
-            plain = self._search(options | {"loss": "linear"}) if has_search else None
-            start = self._find_scale(start if plain is None else plain.fit.x)
+            # Outliers may have drawn the first fit to another minimum, with too large a scale.
+            for is_robust in (False, True) if has_search else (False,):
+                own = options if is_robust else options | {"loss": "linear"}
+                first_choice = self._search(own) if has_search else None
+                start = self._find_scale(start if first_choice is None else first_choice.fit.x)
         options = options | {"covariance": True}
         choice = self._search(options) if has_search else None
         found = self._run_finite(start, options) if choice is None else choice.fit
@@ -118,7 +123,9 @@ class CurveProblem(Problem):
             estimate.objection = "the points leave no scatter to measure"
             estimate.remarks.append(f"There are no errors, as {estimate.objection}.")
         self._judge(estimate.complete(parameters), found)
-        estimate.tell_of_search(choice and choice[1:], self.arguments["search"])
+        estimate.tell_of_search(
+            choice and choice[1:], holds_some(self.arguments["search"], parameters)
+        )
         return estimate
 
     def profile(self, request: tuple[Any, ...]) -> Points:
@@ -233,14 +240,18 @@ class CurveProblem(Problem):
         require_finite_start(found)
 
     def _find_scale(self, start: Array) -> Array:
-        """Take a robust loss's scale from the residuals of two fits, and return the last x."""
-        options: dict[str, Any] = self._options | {"loss": "linear"}
-        for _ in range(2):
+        """Take a robust loss's scale from the residuals of fits until it settles, and return x."""
+        options = self._options | {"loss": "soft_l1" if "f_scale" in self._options else "linear"}
+        for _ in range(_MOST_SCALES):
             found = self._run_finite(start, options)
             # Each parameter can bring one residual to zero.
             sizes = np.sort(np.abs(found.residuals))[min(self._n, found.residuals.size) - 1 :]
             least = 1e-12 * options["data_norm"] / math.sqrt(found.residuals.size)
             scale = max(_DEVIATION_OVER_MEDIAN * float(np.median(sizes)), least) or 1.0
+            if abs(scale - options.get("f_scale", 0)) <= scale / 20:
+                break
+            # The outliers may have led least squares astray, so its end is no start.
+            start = start if options["loss"] == "linear" else found.x
             options |= {"loss": "soft_l1", "f_scale": scale}
         self._options["f_scale"] = self.arguments["f_scale"] = scale
         return found.x

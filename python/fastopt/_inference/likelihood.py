@@ -14,7 +14,7 @@ from .parameters import Parameters, signature_of
 from .problem import Estimate, Points, Problem, profile_natively
 from .sandwich import Sandwich
 from .signature import by_position, name_of
-from .starts import is_searched, search_likelihood
+from .starts import holds_some, is_searched, search_likelihood
 
 
 class LikelihoodProblem(Problem):
@@ -66,7 +66,7 @@ class LikelihoodProblem(Problem):
             self._find_errors(estimate)
         is_robust = arguments["is_robust"] and n > 0 and estimate.success
         estimate.complete(parameters, self._sandwich(estimate) if is_robust else None)
-        estimate.tell_of_search(words, arguments["search"])
+        estimate.tell_of_search(words, holds_some(arguments["search"], parameters))
         return estimate
 
     def profile(self, request: tuple[Any, ...]) -> Points:

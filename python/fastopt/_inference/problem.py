@@ -87,12 +87,12 @@ class Estimate:
             self.notes[j] = f"on its {side} bound" if side else "undetermined" if is_lost else ""
         return self
 
-    def tell_of_search(self, words: tuple[str, str] | None, search: bool | None) -> None:
-        """`words` has its summary, and names any rival minimum. `search` is the user's argument."""
+    def tell_of_search(self, words: tuple[str, str] | None, has_held: bool) -> None:
+        """`words` has its summary, and names any rival. It may have kept to the user's starts."""
         if words is not None:
             self.message = " ".join((self.message, *words)).strip()
             self.remarks += filter(None, words) if self.success else ()
-        if not search and (not self.success or "undetermined" in self.notes):
+        if (words is None or has_held) and (not self.success or "undetermined" in self.notes):
             self.message += f" {HINT}"
 
     def for_bands(self) -> Array:

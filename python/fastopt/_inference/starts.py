@@ -10,7 +10,7 @@ from .._inputs.arrays import Array
 from .._inputs.function import ScalarFunction
 from .._inputs.options import read_options
 from .._native import core
-from .._runs.search import Clues, Search, half_the_time, search_minimum
+from .._runs.search import Clues, Search, most_of_the_time, search_minimum
 from .data_set import DataSet
 from .parameters import Parameters
 
@@ -22,6 +22,10 @@ def is_searched(search: Any, parameters: Parameters) -> bool:
     if search not in (None, True, False):
         raise TypeError(f"search must be True, False or None, not {search!r}")
     return bool(parameters.free) and (not all(parameters.is_given) if search is None else search)
+
+
+def holds_some(search: bool | None, parameters: Parameters) -> bool:
+    return not search and any(parameters.is_given)
 
 
 class _Model:
@@ -72,9 +76,10 @@ def search_likelihood(
     native = read_options(own, "l-bfgs") | {"bounds": (parameters.lower, parameters.upper)}
     function, clues = _Likelihood(nll), Clues(parameters.start, parameters.is_given, bool(doubts))
     problem = core.PythonProblem(function, None)
-    with half_the_time(options) as limit:
+    with most_of_the_time(options) as limit:
         found = search_minimum(problem, function, [], "l-bfgs", clues, native | limit)
     found.raise_interruption(parameters.start)
+    found = found.as_prelude()
     if not found.minima:
         return parameters.start, None
     # Maxima that are equally high are mirror images, as when two components change places.

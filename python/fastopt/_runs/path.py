@@ -42,8 +42,8 @@ def path(
         The penalties, best in falling order. By default there are 100, from the least that keeps
         every coefficient at zero down to a thousandth of that.
     l2 : array_like, optional
-        The same for the L2 penalty. With it, the default for `l1` is the objective's own. Either may
-        be one number for all the fits.
+        The same for the L2 penalty. With it, the default for `l1` is the objective's own. Either
+        may be one number for all the fits.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
         As for `minimize`.
     options : dict, optional

@@ -10,6 +10,7 @@ import numpy as np
 from .._inputs.arrays import Array
 from .._inputs.constraints import Block
 from .._inputs.function import ScalarFunction
+from .._inputs.options import warn
 from .._jit.attempts import attempt, charge, is_wanted
 from .._native import core
 from .result import Result
@@ -68,8 +69,15 @@ class Search(NamedTuple):
             vars(self.interruption)["result"] = self.outcome(start)
             raise self.interruption
 
+    def as_prelude(self) -> "Search":
+        """Of one that has had only a part of the caller's time, whose fit may well succeed."""
+        if self.reason == "converged":
+            return self
+        warn("maxtime has cut the search for a start short, so there may be a far better fit.")
+        return self._replace(limit="Time ran out")
+
     def summary(self, reached: int, more: str = "", is_minimum: bool = True) -> str:
-        cut = "" if self.reason == "converged" else f"{self.limit}, which cut the search short. "
+        cut = "" if self.reason == "converged" else f"{self.limit}, so the search was cut short. "
         if not is_minimum:
             return f"{cut}This was the best end of {self.starts} starts."
         if self.starts == 1 and not cut:
@@ -81,10 +89,10 @@ class Search(NamedTuple):
 
 
 @contextmanager
-def half_the_time(options: dict[str, Any]) -> Iterator[dict[str, float]]:
+def most_of_the_time(options: dict[str, Any]) -> Iterator[dict[str, float]]:
     """Yield the limit for a search that a fit is to follow, and leave the fit what is not spent."""
     began = monotonic()
-    yield {"maxtime": options["maxtime"] / 2} if options.get("maxtime") else {}
+    yield {"maxtime": 0.8 * options["maxtime"]} if options.get("maxtime") else {}
     charge(options, began)
 
 

@@ -170,7 +170,7 @@ def _with_minima(result: Result, search: Search) -> Result:
         more = f", and {equal} reached others that are as low" if equal else ""
         words = (
             result.message,
-            search.summary(listed[0].reached, more, result.status in (0, 1, 99)),
+            search.summary(listed[0].reached, more, result.success or listed[0].is_converged),
         )
     result["message"] = " ".join(words).strip()
     return result

@@ -203,7 +203,7 @@ class _Kernel(Objective):
         offset = None if offset is None else as_offset(offset, rows, loss.outputs)
         l2 = l1 = 0.0
         self._problem = core.linear_model(
-            loss, self.matrix, targets, l2, weights, context.intercept, l1, offset
+            loss, self.matrix, targets, l2, weights, context.intercept, l1, offset, None
         )
         self.share = weight / context.total_weight if loss.averaged else 1.0
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from sklearn import get_config
-from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import process_routing
 
@@ -44,8 +43,10 @@ def route(estimator: Any, sample_weight: Any, params: dict[str, Any]) -> tuple[A
     return params, {} if sample_weight is None else {"sample_weight": sample_weight}
 
 
-def splits_of(estimator: Any, X: Any, y: Any, keywords: Any) -> Iterator[tuple[Rows, Rows]]:
-    splitter = check_cv(estimator.cv, y, classifier=is_classifier(estimator))
+def splits_of(
+    cv: Any, X: Any, y: Any, keywords: Any, is_stratified: bool
+) -> Iterator[tuple[Rows, Rows]]:
+    splitter = check_cv(cv, y, classifier=is_stratified)
     rows, is_empty = np.arange(len(y)), True
     for train, test in splitter.split(X, y, **keywords):
         is_empty = False

@@ -57,7 +57,7 @@ class _CrossValidated(Regressor):
             own = fitted.sum()  # LeastSquares is a sum, and this a mean.
             return fitted, fold_weights(test, weights, m, "testing"), own * l1, own * l2
 
-        splits = splits_of(self, X, y, route(self, sample_weight, params)[0])
+        splits = splits_of(self.cv, X, y, route(self, sample_weight, params)[0], False)
         errors = [each.errors for _, each in folds.follow_each(splits, task, keeps_all=False)]
         table = np.transpose(errors).reshape(*alphas.shape, -1)
         best = np.unravel_index(table.mean(axis=2).argmin(), alphas.shape)
@@ -74,7 +74,7 @@ class _CrossValidated(Regressor):
         fitted = last.x[0].astype(X.dtype)
         self.coef_ = fitted[: X.shape[1]]
         self.intercept_ = fitted[-1] if self.fit_intercept else 0.0
-        self.dual_gap_ = np.nan if last.gap_bound is None else last.gap_bound / total
+        self.dual_gap_ = X.dtype.type(np.nan if last.gap_bound is None else last.gap_bound / total)
         self.n_iter_ = last.nit[-1]
         return self
 

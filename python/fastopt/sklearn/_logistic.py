@@ -81,8 +81,8 @@ class Problem:
             found -= found.mean(axis=1, keepdims=True) * ~(has_l1[:, None, None] & is_penalized)
         return found
 
-    def set_fit(self, estimator: Any, table: Array) -> None:
-        features, dtype = self.X.shape[1], self.X.dtype
+    def set_fit(self, estimator: Any, table: Array, dtype: Any) -> None:
+        features = self.X.shape[1]
         estimator.classes_ = self.labels.classes
         estimator.coef_ = np.array(table[:, :features], dtype, order="C")
         estimator.intercept_ = table[:, features:].sum(axis=1).astype(dtype)
@@ -163,7 +163,7 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
         with self._telling_callbacks(X, y, sample_weight):
             result = solve(self, objective, None if last is None else problem.variables(last))
             has_l1 = np.array([strength * l1_ratio > 0])
-            problem.set_fit(self, problem.tables(result.x[None], has_l1)[0])
+            problem.set_fit(self, problem.tables(result.x[None], has_l1)[0], X.dtype)
             self.n_iter_ = np.array([result.nit], np.int32)
         return self
 

@@ -12,11 +12,15 @@ from sklearn import linear_model
 from sklearn.metrics import get_scorer
 
 from .._inputs.arrays import Array
+from .._inputs.matrices import is_sparse
 from ._base import read_weights
 from ._folds import Folds, Rows, Task, fold_weights, route, splits_of
 from ._labels import Labels
 from ._logistic import LogisticRegression, Problem
 from ._solving import solve
+
+# So many numbers of the rows for testing are copied at a time.
+_BLOCK = 2**14
 
 
 class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV):
@@ -29,9 +33,9 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
     l1_ratios : array_like, optional
         The shares of the penalty that is L1, to be tried. The default is none.
     cv : int, splitter or iterable, optional
-        The folds, of which there are five stratified ones by default.
+        The folds, of which there are five stratified ones by default, if any class has so many rows.
     scoring : str or callable, optional
-        A scorer. The default is that of the installed scikit-learn, which is the accuracy up to 1.10.
+        A scorer. The default is that of the installed scikit-learn, so far the accuracy.
     refit : bool, default True
         Whether to fit all the rows with the best penalty, or to average the best fit of each fold.
     use_legacy_attributes : bool, optional
@@ -60,7 +64,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
     --------
     >>> from sklearn.datasets import load_iris
     >>> from fastopt.sklearn import LogisticRegressionCV
-    >>> model = LogisticRegressionCV([0.01, 10, 1e4], scoring="neg_log_loss")
+    >>> model = LogisticRegressionCV(Cs=[0.01, 10, 1e4], scoring="neg_log_loss")
     >>> print(model.fit(*load_iris(return_X_y=True)).score(*load_iris(return_X_y=True)) > -0.1)
     True
     """
@@ -97,7 +101,10 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
             return weights, None, l1 / weights.sum(), l2 / weights.sum()
 
         for_splitter, for_scorer = route(self, own_weights, params)
-        splits, found = splits_of(self, X, y, for_splitter), []
+        cv = self.cv
+        if cv is None and not labels.are_proportions:
+            cv = int(np.clip(np.bincount(labels.codes).max(), 2, 5))  # Each fold needs a row.
+        splits, found = splits_of(cv, X, y, for_splitter, True), []
         for test, paths in Folds(self, problem.objective()).follow_each(splits, task, True):
             fits = problem.tables(paths.x, np.repeat(ratios > 0, len(Cs)))
             scores = self._score_fold(problem, y, test, fits, for_scorer)
@@ -112,7 +119,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
             objective = problem.objective(1 / C, ratio)
             result = solve(self, objective, problem.variables(table))
             table = problem.tables(result.x[None], np.array([ratio > 0]))[0]
-        problem.set_fit(self, table)
+        problem.set_fit(self, table, np.float64)
         self.Cs_, self.l1_ratios_ = Cs, ratios if has_ratios else np.array([None])
         if getattr(
             self, "use_legacy_attributes", hasattr(linear_model.LogisticRegression(), "penalty")
@@ -163,26 +170,36 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
             name: np.asarray(value)[test] if np.shape(value)[:1] == y.shape else value
             for name, value in keywords.items()
         }
-        X, offset = problem.X[test], None if problem.offset is None else problem.offset[test]
-        labels = problem.labels._replace(codes=problem.labels.codes[test])
+        labels = problem.labels
         if scoring in ("accuracy", "neg_log_loss") and keywords.keys() <= {"sample_weight"}:
             # A scorer takes as long to check its arguments as a fit takes.
-            terms = (_row_scores(scoring, X, each, offset, labels) for each in fits)
-            return np.array(
-                [np.average(each, weights=keywords.get("sample_weight")) for each in terms]
+            weights = keywords.get("sample_weight")
+            weights = np.ones(len(test)) if weights is None else weights
+            if not weights.any():
+                raise ValueError("a fold of cv has no rows with any weight for testing")
+            step = (
+                len(test)
+                if is_sparse(problem.X)
+                else max(_BLOCK // max(fits.shape[2], fits[..., 0].size), 64)
             )
+            blocks = (slice(first, first + step) for first in range(0, len(test), step))
+            total = sum(
+                weights[some] @ _row_scores(scoring, problem, test[some], fits) for some in blocks
+            )
+            return np.asarray(total / weights.sum())
         if labels.are_proportions:
             raise ValueError("for proportions, scoring must be 'accuracy' or 'neg_log_loss'")
         scorer, model, scores = _knowing_all(get_scorer(scoring), labels), LogisticRegression(), []
+        X, offset = problem.X[test], None if problem.offset is None else problem.offset[test]
         for table in fits:
-            problem.set_fit(model, table)
+            problem.set_fit(model, table, np.float64)
             scores.append(scorer(model._shifted(X, offset), X, y[test], **keywords))
         return np.array(scores, np.float64)
 
     def _choose(
         self, fits: Array, scores: Array, Cs: Array, ratios: Array
     ) -> tuple[float, float, Array]:
-        """Return C, the ratio and a mean of the folds' fits. Of equal scores, the first C's wins."""
+        """Return C, the ratio and a mean of the folds' fits. Of equal scores, the first wins."""
         by_C = scores.swapaxes(1, 2).reshape(len(scores), -1)
         best = (
             np.full(len(scores), by_C.sum(axis=0).argmax()) if self.refit else by_C.argmax(axis=1)
@@ -206,17 +223,22 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         self.l1_ratio_ = np.full(len(classes), ratio if has_ratios or not self.refit else None)
 
 
-def _row_scores(scoring: str, X: Any, table: Array, offset: Array | None, labels: Labels) -> Array:
-    n, codes = X.shape[1], labels.codes
-    z = X @ table[:, :n].T + table[:, n:].sum(axis=1) + (0 if offset is None else offset)
+def _row_scores(scoring: str, problem: Problem, rows: Rows, fits: Array) -> Array:
+    """Return that of each row under each fit."""
+    n, codes = problem.X.shape[1], problem.labels.codes[rows, None]
+    z = problem.X[rows] @ fits[..., :n].reshape(-1, n).T
+    z = z.reshape(len(rows), *fits.shape[:2]) + fits[..., n:].sum(axis=2)
+    if problem.offset is not None:
+        z += problem.offset[rows, None]
     least = np.log(np.finfo(float).eps)  # scikit-learn's log_loss clips the probabilities.
-    if labels.outputs > 1:
+    if problem.labels.outputs > 1:
         if scoring == "accuracy":
-            return np.asarray(z.argmax(axis=1) == codes)
-        return np.maximum(special.log_softmax(z, axis=1)[np.arange(len(z)), codes], least)
+            return np.asarray(z.argmax(axis=2) == codes)
+        own = np.take_along_axis(special.log_softmax(z, axis=2), codes[..., None], axis=2)
+        return np.asarray(np.maximum(own[..., 0], least))
     if scoring == "accuracy":
-        return np.where(z[:, 0] > 0, codes, 1 - codes)
-    yes, no = (np.maximum(special.log_expit(each), least) for each in (z[:, 0], -z[:, 0]))
+        return np.where(z[..., 0] > 0, codes, 1 - codes)
+    yes, no = (np.maximum(special.log_expit(sign * z[..., 0]), least) for sign in (1, -1))
     return np.asarray(codes * yes + (1 - codes) * no)
 
 

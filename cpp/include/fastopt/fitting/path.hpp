@@ -96,6 +96,8 @@ class PathFollower {
     if (auto exact = fit_by_active_set(l1, l2)) return std::move(*exact);
     if (!active_set_) predict(l1 + l2);
     Result<Scalar> result = solve(l1, l2, options_);
+    // A start may be so good that only a duality gap can tell it from a stall.
+    if (result.reason == Reason::stalled && l1 == 0) result = solve(l1, l2, options_, false);
     if (fold_.test.size() > 0) measure_test_error();
     return result;
   }
@@ -186,16 +188,17 @@ class PathFollower {
     x_ = oracle_.l1.isZero(0) ? next : V((next.array() * x_.array() > 0).select(next, 0));
   }
 
-  Result<Scalar> solve(Scalar l1, Scalar l2, Options<Scalar> options) {
+  Result<Scalar> solve(Scalar l1, Scalar l2, Options<Scalar> options, bool may_be_smooth = true) {
     if (fold_.train.size() > 0)
       oracle_.model->reweigh(std::exchange(fold_.train, {}).template cast<Scalar>());
-    oracle_.model->set_l2(l2);
+    oracle_.model->begin_next_fit(l2);
     oracle_.l1.setZero(x_.size());
     oracle_.l1.head(penalties_.weights.size()) = l1 * penalties_.weights;
     const bool is_smooth =
         l1 == 0 && options.bounds.lower.size() + options.bounds.upper.size() == 0;
     const AnySettings proximal{[](Run<Scalar>& run) { return ProximalNewton{}.make(run); }};
-    Driver<Scalar> driver(x_, is_smooth ? smooth_method : proximal, std::move(options), oracle_);
+    Driver<Scalar> driver(x_, is_smooth && may_be_smooth ? smooth_method : proximal,
+                          std::move(options), oracle_);
     driver.solve();
     Result<Scalar> result = driver.result();
     x_ = result.x;

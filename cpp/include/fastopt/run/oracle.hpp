@@ -101,7 +101,8 @@ class Insight {
   // For a path. The changes leave other copies of the model as they are.
 
   [[nodiscard]] virtual Penalties<Scalar> penalties() const { return {}; }
-  virtual void set_l2(Scalar /*l2*/) {}
+  /// Begins a fit with this l2. What was factored for the last one is kept while it serves.
+  virtual void begin_next_fit(Scalar /*l2*/) {}
   /// Gives the rows other weights. Call it before the first evaluation.
   virtual void reweigh(const V& /*weights*/) {}
   /// Null unless the loss is the squared one.

@@ -93,7 +93,10 @@ class FitExplorer final : public Explorer {
   /// which the linear parameters may magnify.
   [[nodiscard]] double variance(double cost) const {
     const auto rows = static_cast<double>(clues_.y.size());
-    return 2 * cost / rows + std::pow(function_->precision, 1.25) * data_norm_ * data_norm_;
+    // Outliers add to a robust cost, but not to the scatter of the other points.
+    const double most = loss_.is_linear() ? infinity<double> : loss_.scale * loss_.scale;
+    return std::min(2 * cost / rows, most) +
+           std::pow(function_->precision, 1.25) * data_norm_ * data_norm_;
   }
 
   void record(const V& z, bool is_converged) {
@@ -109,14 +112,17 @@ class FitExplorer final : public Explorer {
     V given = found.x;
     for (Index j = 0; j < given.size(); ++j)
       given[j] = clues_.is_given[j] ? clues_.start[j] : given[j];
-    found.departure = distance(found.x, given);
-    found.oddity = distance(found.x, V::Zero(given.size()));
-  }
-
-  /// From x, in the units of the curve's slopes there.
-  double distance(const V& x, const V& other) {
     // The change is well above rounding, and yet linear even for a far alias.
     const double share = std::pow(function_->precision, 0.75);
+    const V zero = V::Zero(given.size());
+    found.departure = change(found.x, given, share) / share;
+    found.oddity = change(found.x, zero, share) / share;
+    // An angle of 1e20 has no digits left, so such a run has only chanced on its curve.
+    if (change(found.x, zero, 16 * epsilon<double>) > data_norm_ / 100) found = {};
+  }
+
+  /// In the curve, as each parameter in turn goes this share of the way from x to the other point.
+  double change(const V& x, const V& other, double share) {
     V before(residuals_.r.size());
     V after(before.size());
     function_->values(x, before);
@@ -128,7 +134,7 @@ class FitExplorer final : public Explorer {
       function_->values(moved, after);
       total += (after - before).squaredNorm();
     }
-    return std::isfinite(total) ? std::sqrt(total) / share : 0;
+    return std::isfinite(total) ? std::sqrt(total) : 0;
   }
 
   /// Of two ends with the same curve. Their costs decide unless one is clearly the plainer.

@@ -20,7 +20,7 @@ class ObjectiveExplorer final : public Explorer {
     std::function<std::unique_ptr<Oracle<double>>()> make_oracle;
   };
 
-  /// If the function `may_lack_floor`, as a likelihood may, a run that fails is forgotten.
+  /// If the function `may_lack_floor`, as a likelihood may, only regular minima are kept.
   ObjectiveExplorer(Objective objective, Settings method, Options<double> options,
                     bool may_lack_floor)
       : objective_(std::move(objective)),
@@ -46,7 +46,7 @@ class ObjectiveExplorer final : public Explorer {
     record(driver);
     const Reason reason = driver.run().outcome.reason;
     if (resumable(reason) && reason != Reason::max_iterations) throw Halt{reason};
-    if (may_lack_floor_ && !found.is_converged) found = {};
+    if (may_lack_floor_ && !(found.is_converged && is_regular(found))) found = {};
   }
 
   /// Two ends in one basin lie on a convex piece of f, so f is below their chord. But f is level at
@@ -57,14 +57,15 @@ class ObjectiveExplorer final : public Explorer {
     };
     const auto nearest = std::ranges::min_element(known, {}, distance);
     if (nearest == known.end() || distance(*nearest) > near) return false;
-    if (distance(*nearest) > same) {
+    // The chord says nothing where constraints bend away from it, so there the values decide.
+    const bool is_level = std::abs(end.value - nearest->value) <= 1000 * resolution(known);
+    if (distance(*nearest) > same && !(is_level && !options_.constraints.empty())) {
       const bool is_lower = end.is_below(*nearest);
       const Minimum& high = is_lower ? *nearest : end;
       const Minimum& low = is_lower ? end : *nearest;
       constexpr double share = 0.03;  // Any less, and the rise might be lost in rounding.
       V between = high.x + share * (low.x - high.x);
-      if (rank(between) > std::lerp(high.value, low.value, share) + resolution(known) / 1000 &&
-          (options_.constraints.empty() || distance(*nearest) > same_on_a_face))
+      if (rank(between) > std::lerp(high.value, low.value, share) + resolution(known) / 1000)
         return false;
     }
     const Index count = nearest->count + 1;
@@ -90,12 +91,29 @@ class ObjectiveExplorer final : public Explorer {
   // Distances, as shares of the box. A run ends about as near to its minimum as `same`.
   static constexpr double same = 1e-8;
   static constexpr double near = 1e-2;
-  /// The chord says nothing where constraints bend away from it.
-  static constexpr double same_on_a_face = 1e-5;
   /// The constrained methods meet their constraints far better than this.
   static constexpr double feasible = 1e-8;
 
   double evaluate(V& x) override { return objective_.value(x); }
+
+  /// Minus a log-likelihood that falls without limit does so slowly, and a run may stop where only
+  /// rounding or overflow ends the fall. Then either f still falls as some parameter is doubled or
+  /// halved, or it rises by a standard error as the last digits change.
+  bool is_regular(const Minimum& end) {
+    const auto rise = [&](Index j, double factor) {
+      V x = end.x;
+      x[j] = std::clamp(factor * x[j], options_.bounds.lower[j], options_.bounds.upper[j]);
+      return objective_.value(x) - end.value;
+    };
+    constexpr double negligible = 0.005;  // a tenth of a standard error
+    constexpr double last_digits = 100 * epsilon<double>;
+    for (Index j = 0; j < end.x.size(); ++j) {
+      if (rise(j, 2) < -negligible || rise(j, 0.5) < -negligible ||
+          !(std::abs(rise(j, 1 + last_digits)) < 0.5))
+        return false;
+    }
+    return true;
+  }
 
   [[nodiscard]] double violation_of_trials() const override {
     return options_.constraints.empty() ? 0 : infinity<double>;

@@ -39,12 +39,6 @@ class LinearModelBase : public Insight<Number> {
             ridge_.weights.size() > 0 ? ridge_.weights : V(V::Ones(ridge_.size))};
   }
 
-  void set_l2(Scalar l2) override {
-    if (l2 == ridge_.strength) return;
-    terms_ = std::make_shared<const Terms>(*terms_, l2, nullptr);
-    ridge_ = terms_->penalty.for_outputs(outputs());
-  }
-
   void reweigh(const V& weights) override {
     terms_ = std::make_shared<const Terms>(*terms_, ridge_.strength, &weights);
   }
@@ -114,6 +108,12 @@ class LinearModelBase : public Insight<Number> {
  protected:
   [[nodiscard]] const DataMatrix<Scalar>& A() const { return terms_->A(); }
   [[nodiscard]] Index outputs() const { return terms_->loss.outputs(); }
+
+  void set_l2(Scalar l2) {
+    if (l2 == ridge_.strength) return;
+    terms_ = std::make_shared<const Terms>(*terms_, l2, nullptr);
+    ridge_ = terms_->penalty.for_outputs(outputs());
+  }
 
   /// Whether there are any, and nothing holds back their coefficients.
   [[nodiscard]] bool are_unpenalized(const std::vector<Index>& columns) const {

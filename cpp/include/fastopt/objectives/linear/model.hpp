@@ -96,9 +96,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
     for (Index i = 0; i < w.size() && caution > 0; ++i)
       w[i] = std::max(w[i], caution * terms_->typical_weight() * terms_->data.weight(i));
     std::vector<Index> columns = this->columns_of(variables);
-    const bool is_known =
-        quadratic && gram_.size() > 0 && std::ranges::includes(gram_columns_, columns);
-    if (!is_known) {
+    if (!gram_serves(w, columns)) {
       if (!as_matrix && !this->prefers_matrix(std::ssize(columns), std::ssize(variables)))
         return this->by_columns({w}, variables);
       gram_.resize(0, 0);
@@ -107,6 +105,7 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
                std::ssize(columns) < A().cols() ? Chosen(columns) : Chosen(), gram);
       gram_ = std::move(gram);
       gram_columns_ = std::move(columns);
+      if (is_on_path_ && !quadratic) gram_weights_ = std::move(w);
     }
     return this->part_of(gram_, gram_columns_, variables);
   }
@@ -154,6 +153,12 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
     return 0;
   }
 
+  void begin_next_fit(Scalar l2) override {
+    this->set_l2(l2);
+    preconditioner_.begin_next_fit();
+    is_on_path_ = true;
+  }
+
   void precondition(const V& v, V& out) { preconditioner_.apply(*terms_, v, out); }
   void adapt_preconditioner(const V& x) { preconditioner_.adapt(*terms_, x, cache_); }
 
@@ -194,6 +199,13 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
  private:
   static constexpr Index cost_of_a_row = 16;  // an exponential and a logarithm, in numbers read
 
+  /// While no row's curvature has changed by a fifth, neither has the Hessian in any direction.
+  [[nodiscard]] bool gram_serves(const V& w, const std::vector<Index>& columns) const {
+    if (gram_.size() == 0 || !std::ranges::includes(gram_columns_, columns)) return false;
+    return quadratic || (gram_weights_.size() > 0 &&
+                         ((w - gram_weights_).array().abs() <= gram_weights_.array() / 5).all());
+  }
+
   /// Writes the positive entries of sign w.
   static auto positive_part(const V& w, Scalar sign) {
     return [&w, sign](Range rows, Block& block) {
@@ -213,7 +225,10 @@ class LinearModel : public LinearModelBase<LinearModel<Scalar, Loss>, Scalar, Lo
   ModelPreconditioner<Scalar, Loss> preconditioner_;
   V along_;  // [A 1] d
 
-  // The last partial Hessian, which stays valid if the loss is quadratic.
+  bool is_on_path_ = false;
+
+  // The last partial Hessian, and on a path the rows' curvatures in it.
+  V gram_weights_;
   Matrix<Scalar> gram_;
   std::vector<Index> gram_columns_;
 };

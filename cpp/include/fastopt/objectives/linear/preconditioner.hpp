@@ -24,6 +24,9 @@ class ModelPreconditioner {
  public:
   void count_pass() { ++passes_; }
 
+  /// Only a fit that is slow itself pays for a new form.
+  void begin_next_fit() { passes_ = 0; }
+
   void apply(const Terms& terms, const Vector<Scalar>& v, Vector<Scalar>& out) {
     if (!is_built_) {
       if (!(affords_matrix(terms) && factor_sample(terms, terms.typical_weights())))

@@ -120,6 +120,11 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     return true;
   }
 
+  void begin_next_fit(Scalar l2) override {
+    this->set_l2(l2);
+    preconditioner_.begin_next_fit();
+  }
+
   void precondition(const V& v, V& out) { preconditioner_.apply(*terms_, v, out); }
 
   void adapt_preconditioner(const V& x) {

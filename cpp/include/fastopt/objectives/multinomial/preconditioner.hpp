@@ -24,6 +24,9 @@ class MultinomialPreconditioner {
     ++all_passes_;
   }
 
+  /// Only a fit that is slow itself pays for a new form.
+  void begin_next_fit() { all_passes_ = passes_ = 0; }
+
   void apply(const Terms& terms, const V& v, V& out) {
     if (!is_built_) set_alike(terms);
     const Index classes = terms.loss.classes;
