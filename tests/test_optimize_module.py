@@ -45,7 +45,7 @@ def test_every_name_is_ours_or_scipys_own():
 def test_ours_take_scipys_arguments_in_scipys_order(name):
     ours, theirs = (inspect.signature(getattr(m, name)) for m in (optimize, scipy.optimize))
     # A keyword of our own comes before **kwargs.
-    named = [name for name in ours.parameters if name != "jit"]
+    named = [name for name in ours.parameters if name not in ("jit", "search")]
     assert named[: len(theirs.parameters)] == list(theirs.parameters)
     assert pickle.loads(pickle.dumps(getattr(optimize, name))) is getattr(optimize, name)
 

@@ -150,7 +150,7 @@ def test_offsets_and_penalty_weights(shape):
     [
         {},
         {"scoring": "neg_log_loss", "use_legacy_attributes": False},
-        {"scoring": "f1_macro", "class_weight": "balanced", "fit_intercept": False},
+        {"scoring": "balanced_accuracy", "class_weight": "balanced", "fit_intercept": False},
         {"scoring": "roc_auc_ovr", "refit": False, "Cs": [10, 0.01, 0.3]},
         {"l1_ratios": [0.3, 1], "scoring": "neg_log_loss", "Cs": [0.3, 3]},
         {

@@ -50,7 +50,8 @@ def objectives():
 def estimators():
     """Return each estimator, with the targets that it was fitted to."""
     models = fastopt.sklearn
-    penalized = [getattr(models, name) for name in models.__all__ if name != "LogisticRegression"]
+    names = [name for name in models.__all__ if not name.endswith(("Regression", "CV"))]
+    penalized = [getattr(models, name) for name in names]
     pairs = [(model(alpha=0.1), COUNTS) for model in penalized]
     pairs += [(models.LogisticRegression(), LABELS), (models.LogisticRegression(), COUNTS)]
     return [(model.fit(DESIGN, y), y) for model, y in pairs]

@@ -25,7 +25,10 @@ class _LinearModel(linear.LinearModel):
         weights: Any = None,
         offset: Any = None,
         intercept: bool = False,
+        penalty_weights: None = None,
     ) -> None:
+        if penalty_weights is not None:
+            raise TypeError("the objectives on Dask arrays take no penalty_weights")
         l2, l1, intercept = _penalty(l2, "l2"), _penalty(l1, "l1"), bool(intercept)
         y = _held(y, "y", self._loss.takes_labels)
         weights = None if weights is None else _held(weights, "weights", False)

@@ -33,7 +33,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
     l1_ratios : array_like, optional
         The shares of the penalty that is L1, to be tried. The default is none.
     cv : int, splitter or iterable, optional
-        The folds, of which there are five stratified ones by default, if any class has so many rows.
+        The folds. By default there are five stratified ones, if any class has so many rows.
     scoring : str or callable, optional
         A scorer. The default is that of the installed scikit-learn, so far the accuracy.
     refit : bool, default True
