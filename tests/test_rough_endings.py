@@ -45,3 +45,20 @@ def test_under_ftol_surveys_go_on_while_they_gain_much():
         return np.sum((x - 1) ** 2) * (1 + 1e-2 * rng.normal())
 
     assert all(run.success and run.fun < 1e-9 for run in noisy_runs(bowl, {"ftol": 2e-9}))
+
+
+@pytest.mark.parametrize("jit", [None, False])
+@pytest.mark.parametrize("method", ["bfgs", "l-bfgs", "cg"])
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: np.log(x[0] ** 2) + x[1] ** 2,
+        lambda x: np.log(x[0]) + (x[1] - 1) ** 2 / 2 / x[0] ** 2,
+    ],
+    ids=["logarithm", "one observation"],
+)
+def test_a_fall_like_that_of_a_logarithm_is_no_minimum(fun, method, jit):
+    with np.errstate(all="ignore"):
+        result = fastopt.minimize(fun, [0.5, 0.4], method=method, options={"jit": jit})
+    assert result.reason == "unbounded"
+    assert "x[0] shrinks" in result.message

@@ -232,6 +232,8 @@ def path(fits: Result, *, names: Iterable[str] | None = None, ax: Axes | None = 
         raise TypeError("plot.path draws the result of fastopt.path; for iterates use plot.paths")
     count = fits.coefficients.shape[1]
     labels = [f"x[{j}]" for j in range(count)] if names is None else list(map(str, names))
+    if 0 < len(labels) < count and (intercepts := fits.x.shape[1] - count) * len(labels) == count:
+        labels = [f"{name}[{k}]" for name in labels for k in range(intercepts)]
     if len(labels) != count:
         raise ValueError(f"there are {len(labels)} names for {count} coefficients")
     name = "l2" if np.ptp(fits.l1) == 0 and np.ptp(fits.get("l2", 0)) > 0 else "l1"
@@ -278,11 +280,15 @@ def scores(model: Any, *, ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     for ratio, penalties, table in zip(found.ratios, found.penalties, found.scores, strict=True):
         order, folds = np.argsort(penalties), table.shape[1]
+        order = order[(penalties[order] > 0) & (penalties[order] < np.inf)]  # for the log scale
         x, mean = penalties[order], table.mean(axis=1)[order]
         error = table.std(axis=1)[order] / np.sqrt(max(folds - 1, 1))
-        (line,) = ax.plot(x, mean, label=f"l1_ratio = {ratio}" if len(found.ratios) > 1 else None)
+        label = f"l1_ratio = {ratio}" if len(found.ratios) > 1 else None
+        (line,) = ax.plot(x, mean, marker=".", markersize=4, label=label)
         ax.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.2, lw=0)
-    ax.axvline(found.best, color="0.3", ls="--", label=f"{found.name} = {found.best:.3g}")
+    # A choice of no penalty has no place on that scale, and stands only in the legend.
+    place = found.best if 0 < found.best < np.inf else np.nan
+    ax.axvline(place, color="0.3", ls="--", label=f"{found.name} = {found.best:.3g}")
     ax.set(xscale="log", xlabel=found.name, ylabel=found.measure)
     ax.xaxis.set_inverted(found.name == "alpha")
     ax.legend(fontsize="small")

@@ -186,3 +186,33 @@ def test_a_path_of_l2(kind, l1):
     assert model(np.ones(model.n))[0] == before
     with pytest.raises(ValueError, match="l1 has 2 values, but l2 has 9"):
         fastopt.path(model, [1, 2], l2=l2)
+
+
+def test_proportions_are_scored_by_their_trials():
+    both = np.r_[X, X], np.repeat([1, 0], len(X)), np.r_[SUCCESSES, TRIALS - SUCCESSES]
+    for model in (
+        estimators.LogisticRegression(),
+        estimators.LogisticRegressionCV(scoring="roc_auc"),
+    ):
+        model.fit(X, SUCCESSES / TRIALS, TRIALS)
+        assert model.score(X, SUCCESSES / TRIALS, TRIALS) == pytest.approx(model.score(*both))
+
+
+def test_small_rates_are_not_ranked_by_accuracy():
+    rates = np.random.default_rng(0).binomial(200, expit(X[:, 0] / 2 - 3.5)) / 200
+    model = estimators.LogisticRegressionCV().fit(X, rates, np.full(len(X), 200))
+    free = estimators.LogisticRegression(C=1e9).fit(X, rates, np.full(len(X), 200))
+    assert model.coef_[0, 0] == pytest.approx(free.coef_[0, 0], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "model", [estimators.Ridge(), estimators.LassoCV(), estimators.LogisticRegression()]
+)
+def test_penalty_weights_by_name(model):
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame(X, columns=list("abcdef"))
+    expected = clone(model).fit(frame, COUNTS > 1, penalty_weights=FACTORS).coef_
+    for named in (pandas.Series(FACTORS, frame.columns)[::-1], {"a": 0, "b": 0.3, "d": 2, "e": 5}):
+        assert_allclose(model.fit(frame, COUNTS > 1, penalty_weights=named).coef_, expected)
+    with pytest.raises(ValueError, match="'z', but X has no column"):
+        model.fit(frame, COUNTS > 1, penalty_weights={"z": 0})

@@ -42,6 +42,15 @@ class Estimator(BaseEstimator):
             coef = np.column_stack([coef, np.broadcast_to(getattr(self, "intercept_", 0), outputs)])
         return np.asarray(coef, np.float64)
 
+    def _by_column(self, factors: Any) -> Any:
+        """Return penalty weights in the order of the columns, if they come by name."""
+        if not hasattr(factors, "keys") or not any(isinstance(key, str) for key in factors.keys()):  # noqa: SIM118
+            return factors
+        names, given = list(getattr(self, "feature_names_in_", [])), dict(factors)
+        for name in given.keys() - set(names):
+            raise ValueError(f"penalty_weights has {name!r}, but X has no column of that name")
+        return [given.get(name, 1) for name in names]
+
     def _shifted(self, X: Any, offset: ArrayLike | None) -> Any:
         """Return a model for these rows alone, whose intercept includes their offset."""
         if offset is None:
@@ -82,6 +91,7 @@ def read_offset(offset: ArrayLike | None, shape: tuple[int, ...]) -> Array | Non
     """Return it in this shape, which has the rows and perhaps the outputs."""
     if offset is None:
         return None
+    offset = np.full(shape, offset) if isinstance(offset, Real) else offset
     found: Array = check_array(offset, ensure_2d=False, dtype=np.float64, input_name="offset")
     if found.shape != shape and not (len(found) == found.size == shape[0] == math.prod(shape)):
         raise ValueError(f"offset has shape {found.shape}, but these data need {shape}")

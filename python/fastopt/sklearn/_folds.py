@@ -39,7 +39,10 @@ def route(estimator: Any, sample_weight: Any, params: dict[str, Any]) -> tuple[A
         routed = process_routing(estimator, "fit", sample_weight=sample_weight, **params)
         return routed.splitter.split, routed.scorer.score if "scorer" in routed else {}
     if others := sorted(params.keys() - {"groups"}):
-        raise ValueError(f"fit takes {others[0]} only if enable_metadata_routing=True")
+        raise ValueError(
+            f"fit has no argument {others[0]!r}. For one that the splitter or the scorer takes, "
+            "set enable_metadata_routing=True"
+        )
     return params, {} if sample_weight is None else {"sample_weight": sample_weight}
 
 

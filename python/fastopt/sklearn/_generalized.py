@@ -51,7 +51,10 @@ class _Generalized(Estimator):
         start = None if last is None else last[0]
 
         shared: dict[str, Any] = {"weights": weights, "intercept": bool(self.fit_intercept)}
-        shared |= {"offset": read_offset(offset, y.shape), "penalty_weights": penalty_weights}
+        shared |= {
+            "offset": read_offset(offset, y.shape),
+            "penalty_weights": self._by_column(penalty_weights),
+        }
         if log_link and power == 1:
             result = solve(self, Poisson(X, y, l2=self.alpha, **shared), start)
         elif log_link and not 0 < power < 1:

@@ -4,15 +4,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.utils import _safe_indexing
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._inputs.arrays import Array
+from .._inputs.matrices import is_sparse
 from ._base import check_weights
 
 # The share of the total weight that a class gets if it has none, as in a bootstrap sample. It
 # keeps the intercept of that class finite, and is too small to move the other classes.
 _TRACE_OF_WEIGHT = 1e-10
+
+
+def are_proportions(y: NDArray[Any]) -> bool:
+    return y.dtype.kind == "f" and bool(((y >= 0) & (y <= 1)).all() and (y % 1).any())
+
+
+def as_trials(X: Any, y: Any, weights: Any, offset: Any) -> tuple[Any, Any, Any, Any]:
+    """For a scorer, make each proportion two weighted rows: its successes and its failures."""
+    if not are_proportions(shares := np.ravel(y)):
+        return X, y, weights, offset
+    twice = np.tile(np.arange(shares.size), 2)
+    factors = np.append(shares, 1 - shares) * (1 if weights is None else np.tile(weights, 2))
+    X = _safe_indexing(X.tocsr() if is_sparse(X) else X, twice)
+    offset = np.asarray(offset)[twice] if np.ndim(offset) else offset
+    return X, np.repeat([1, 0], shares.size), factors, offset
 
 
 class Labels(NamedTuple):
@@ -22,7 +39,7 @@ class Labels(NamedTuple):
 
     @classmethod
     def read(cls, y: NDArray[Any], weights: Array | None) -> "Labels":
-        if y.dtype.kind == "f" and y.min() >= 0 and y.max() <= 1 and (y % 1).any():
+        if are_proportions(y):
             if weights is None:
                 raise ValueError(
                     "Unknown label type: continuous. For proportions, give the numbers of their "

@@ -105,6 +105,7 @@ class Ridge(_SquaredLoss, linear_model.Ridge):
         `offset` and `penalty_weights` are as for `ElasticNet`.
         """
         X, y, weights = self._read_regression(X, y, sample_weight, offset)
+        penalty_weights = self._by_column(penalty_weights)
         alpha = np.asarray(self.alpha, np.float64).ravel()
         if alpha.size not in (1, y[0].size):
             raise ValueError(f"alpha has {alpha.size} entries, but y has {y[0].size} targets")
@@ -207,6 +208,7 @@ class ElasticNet(_SquaredLoss, linear_model.ElasticNet):
         factor on the penalty of each column, and a factor of zero leaves that column unpenalized.
         """
         X, y, weights = self._read_regression(X, y, sample_weight, offset)
+        penalty_weights = self._by_column(penalty_weights)
         total = total_weight(weights, len(y))  # LeastSquares is a sum, and this a mean.
         strength, l1_ratio = float(self.alpha) * total, float(self.l1_ratio)
         results = self._fit_targets(

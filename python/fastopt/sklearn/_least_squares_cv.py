@@ -46,7 +46,7 @@ class _CrossValidated(Regressor):
             weights=weights,
             offset=read_offset(offset, (m,)),
             intercept=self.fit_intercept,
-            penalty_weights=penalty_weights,
+            penalty_weights=self._by_column(penalty_weights),
         )
         folds, total = Folds(self, objective, positive_box(self)), total_weight(weights, m)
         alphas, is_given = self._alphas(folds, ratios, total)

@@ -15,7 +15,7 @@ from .._inputs.matrices import is_sparse
 from .._objectives.linear import LinearModel, Logistic, Multinomial
 from .._objectives.losses import as_penalty_weights
 from ._base import Estimator, read_offset, read_weights, total_weight
-from ._labels import Labels
+from ._labels import Labels, as_trials
 from ._solving import solve
 
 
@@ -40,6 +40,7 @@ class Problem:
         estimator._check_multi_class(outputs == 1)
         self.weights = self.labels.weigh(weights, estimator.class_weight)
         self.offset = read_offset(offset, (len(y), outputs))
+        penalty_weights = estimator._by_column(penalty_weights)
         self._factors = (
             None if penalty_weights is None else as_penalty_weights(penalty_weights, features)
         )
@@ -194,7 +195,8 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
         *,
         offset: ArrayLike | None = None,
     ) -> float:
-        """Return the accuracy."""
+        """Return the accuracy, which for proportions is that over their trials."""
+        X, y, sample_weight, offset = as_trials(X, y, sample_weight, offset)
         return float(super(Estimator, self._shifted(X, offset)).score(X, y, sample_weight))
 
     def set_callbacks(self, *callbacks: Any) -> "LogisticRegression":

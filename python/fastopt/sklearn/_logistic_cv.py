@@ -15,7 +15,7 @@ from .._inputs.arrays import Array
 from .._inputs.matrices import is_sparse
 from ._base import read_weights
 from ._folds import Folds, Rows, Task, fold_weights, route, splits_of
-from ._labels import Labels
+from ._labels import Labels, are_proportions, as_trials
 from ._logistic import LogisticRegression, Problem
 from ._solving import solve
 
@@ -35,7 +35,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
     cv : int, splitter or iterable, optional
         The folds. By default there are five stratified ones, if any class has so many rows.
     scoring : str or callable, optional
-        A scorer. The default is that of the installed scikit-learn, so far the accuracy.
+        A scorer. The default is the accuracy, and for proportions ``"neg_log_loss"``.
     refit : bool, default True
         Whether to fit all the rows with the best penalty, or to average the best fit of each fold.
     use_legacy_attributes : bool, optional
@@ -140,8 +140,16 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         **score_params: Any,
     ) -> float:
         """Return the score that `scoring` names."""
-        model, parent = self._shifted(X, offset), linear_model.LogisticRegressionCV
+        scoring = self._scoring(are_proportions(np.ravel(y)))
+        X, y, sample_weight, offset = as_trials(X, y, sample_weight, offset)
+        model, parent = copy(self._shifted(X, offset)), linear_model.LogisticRegressionCV
+        model.scoring = scoring if scoring == "neg_log_loss" else self.scoring
         return float(parent.score(model, X, y, sample_weight=sample_weight, **score_params))
+
+    def _scoring(self, for_proportions: bool) -> Any:
+        # Small rates all predict the same class, so the accuracy could not rank their fits.
+        default = "neg_log_loss" if for_proportions else "accuracy"
+        return default if self.scoring in (None, "warn") else self.scoring
 
     def _Cs(self) -> Array:
         if isinstance(self.Cs, Integral):
@@ -165,7 +173,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
     def _score_fold(
         self, problem: Problem, y: NDArray[Any], test: Rows, fits: Array, keywords: dict[str, Any]
     ) -> Array:
-        scoring = "accuracy" if self.scoring in (None, "warn") else self.scoring
+        scoring = self._scoring(problem.labels.are_proportions)
         keywords = {
             name: np.asarray(value)[test] if np.shape(value)[:1] == y.shape else value
             for name, value in keywords.items()
@@ -187,13 +195,13 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
                 weights[some] @ _row_scores(scoring, problem, test[some], fits) for some in blocks
             )
             return np.asarray(total / weights.sum())
-        if labels.are_proportions:
-            raise ValueError("for proportions, scoring must be 'accuracy' or 'neg_log_loss'")
         scorer, model, scores = _knowing_all(get_scorer(scoring), labels), LogisticRegression(), []
         X, offset = problem.X[test], None if problem.offset is None else problem.offset[test]
+        X, y, weights, offset = as_trials(X, y[test], keywords.get("sample_weight"), offset)
+        keywords |= {} if weights is None else {"sample_weight": weights}
         for table in fits:
             problem.set_fit(model, table, np.float64)
-            scores.append(scorer(model._shifted(X, offset), X, y[test], **keywords))
+            scores.append(scorer(model._shifted(X, offset), X, y, **keywords))
         return np.array(scores, np.float64)
 
     def _choose(

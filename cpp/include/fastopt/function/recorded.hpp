@@ -48,6 +48,7 @@ class RecordedOracle final : public Oracle<double> {
  public:
   RecordedOracle(graph::Recording& recording, int order)
       : recording_(recording), values_(recording, false) {
+    can.recorded = true;
     can.hessian_product = order == 2;
     can.estimated_gradient = order == 0;
     if (order == 0)

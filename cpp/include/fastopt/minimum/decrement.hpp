@@ -162,8 +162,10 @@ class DecrementEstimator {
     const Index limit = n <= 50 ? n : n <= 10'000 ? 12 : 3;
     // Negative curvature shows in two or three probes, if it is marked enough to lead anywhere.
     Index explorations = unseen_.size() == 0 ? 0 : n <= 1000 ? 5 : 1;
-    // A few exact gradients are cheap, and see a valley that is a thousand times flatter.
-    const Scalar strictness = n <= 10 && !run_.oracle->can.estimated_gradient ? 30 : 1;
+    // A few exact gradients are cheap, and see a valley that is a thousand times flatter. Those of
+    // a recording cost the caller no calls, and look for one that is a million times flatter.
+    const Abilities& can = run_.oracle->can;
+    const Scalar strictness = n > 10 || can.estimated_gradient ? 1 : can.recorded ? 1000 : 30;
     constexpr auto little = static_cast<Scalar>(0.05);
     for (Index count = 0; is_open() && hessian_.count() < hessian_.free_count(); ++count) {
       const bool is_level = tolerance_.is_level(run_, residual_, strictness);

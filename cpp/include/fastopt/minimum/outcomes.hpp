@@ -16,6 +16,13 @@ inline Outcome unbounded_below(double first_value, double f) {
                                   " to ", f, ". Check its sign, or add bounds or a penalty.")};
 }
 
+inline Outcome collapse(Index i, double x) {
+  return {Reason::unbounded,
+          text("f goes on falling as x[", i, "] shrinks from ", x,
+               " towards zero, as its logarithm would, so there may be no minimum. Give it a bound "
+               "away from zero, or a start of the size that it should have.")};
+}
+
 inline Outcome saddle() {
   return {Reason::not_a_minimum,
           "The gradient vanishes here, but f is lower nearby: this is a saddle or a maximum. "

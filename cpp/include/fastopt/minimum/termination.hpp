@@ -11,6 +11,7 @@
 #include <memory>
 #include <utility>
 
+#include "fastopt/minimum/collapse.hpp"
 #include "fastopt/minimum/decrement.hpp"
 #include "fastopt/minimum/diagnosis.hpp"
 #include "fastopt/minimum/direct_finish.hpp"
@@ -87,6 +88,7 @@ class Termination final : public MinimumJudge<Scalar> {
     refining,    // evaluate it again, with a better estimate of the gradient
     confirming,  // probe for how much further f could fall
     diagnosing,  // probe for noise, and for a wrong gradient
+    closing,     // probe variables that have collapsed, before the success that is pending
   };
 
   enum class Trouble : std::uint8_t {
@@ -97,7 +99,7 @@ class Termination final : public MinimumJudge<Scalar> {
   };
 
   void archive_checks(Archive& archive, Index n) {
-    archive.bounded("termination.state", state_, State::diagnosing);
+    archive.bounded("termination.state", state_, State::closing);
     archive.bounded("termination.trouble", trouble_, Trouble::stuck);
     archive.numbered("termination", doubts_, tolerated_doubts_, has_jumped_, is_diagnosed_,
                      has_restarted_, met_wall_, caution_, diagnosed_at_, rescues_, rescued_at_,
@@ -143,6 +145,9 @@ class Termination final : public MinimumJudge<Scalar> {
           break;
         case State::diagnosing:
           diagnose(run);
+          break;
+        case State::closing:
+          close(run);
           break;
         case State::refining:
           run.trial.x = run.current.x;
@@ -407,6 +412,18 @@ class Termination final : public MinimumJudge<Scalar> {
     }
     const char* proof = run.proof_of_no_minimum();
     outcome_ = proof != nullptr ? Outcome{Reason::unbounded, proof} : std::move(success);
+    for (Index i = 0; i < run.size() && !proof && !run.oracle->can.convex && outcome_; ++i) {
+      if (!has_collapsed(run, i) || tests_.is_callers()) continue;
+      pending_ = std::exchange(outcome_, {});
+      enter(State::closing);
+    }
+  }
+
+  void close(Run<Scalar>& run) {
+    if (!pending_) return enter(State::confirming);  // It is not stored.
+    const Index i = endless_collapse(run, probes_);
+    if (!probes_.is_waiting())
+      outcome_ = i < 0 ? pending_ : outcomes::collapse(i, run.current.x[i]);
   }
 
   Outcome success(Run<Scalar>& run, const Decrement<Scalar>& found) const {
@@ -456,6 +473,7 @@ class Termination final : public MinimumJudge<Scalar> {
   // Both are negative if there is none.
   Scalar stalled_fall_ = -1;   // that the slopes promise, and no step finds
   Scalar surveyed_fall_ = -1;  // by which a survey has led to the current point
+  Outcome pending_;
   Outcome outcome_;
 };
 

@@ -64,6 +64,9 @@ struct Tolerance {
       Scalar size = is_measured ? run.lengths.size(i, x) : run.lengths.reach(i, x);
       // A convex f has no plateau to come back from, so it does not matter how far off it started.
       if (run.oracle->can.convex) size = std::min(size, std::max<Scalar>(std::abs(x), 1));
+      // The curvature may show that a variable is far larger than anywhere that it has been.
+      if (strictness > 1 && run.lengths.knows_curvature())
+        size = std::max(size, run.lengths.length(i, bend));
       if (!(std::abs(g[i]) * size <= most)) return false;
     }
     return true;

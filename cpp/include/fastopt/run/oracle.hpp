@@ -32,6 +32,7 @@ struct Abilities {
   bool estimated_gradient = false;
   /// The value and the gradient are asked for apart, however the gradient is found.
   bool separate_value = false;
+  bool recorded = false;
   bool partial_hessian = false;
   bool duality_gap = false;
 };

@@ -28,29 +28,33 @@ inline Index row_sampling(Index rows, Index columns) {
 }
 
 template <class Scalar>
-Index row_sampling(const DataMatrix<Scalar>& A) {
-  return A.is_sparse() ? 1 : row_sampling(A.rows(), A.cols());
+Index row_sampling(const ModelData<Scalar>& data) {
+  return data.A->is_sparse() ? 1 : row_sampling(data.used_rows, data.A->cols());
 }
 
 /// The same for a run that has built so many such matrices already. Sparse rows are drawn by their
 /// importance, so that few will do at first. A sample can still miss what sets two columns apart,
 /// and so each is twice the last.
 template <class Scalar>
-Index row_sampling(const DataMatrix<Scalar>& A, int earlier) {
-  if (!A.has_sparse_rows()) return row_sampling(A);
+Index row_sampling(const ModelData<Scalar>& data, int earlier) {
+  const DataMatrix<Scalar>& A = *data.A;
+  if (!A.has_sparse_rows()) return row_sampling(data);
   constexpr Index rows_per_column = 16;
   const Index first = std::max<Index>(rows_per_column * A.cols(), 2000);
   return std::max<Index>(1, A.rows() / first >> std::min(earlier, 30));
 }
 
-/// The time to build that matrix, in evaluations; infinite if it is too large to keep.
+/// The time to build that matrix, in evaluations; infinite if it is too large to keep. A run that
+/// `is_slow` may keep one of 32 MB in any case.
 template <class Scalar>
-double sampled_hessian_cost(const DataMatrix<Scalar>& A, Index every) {
+double sampled_hessian_cost(const DataMatrix<Scalar>& A, Index every, bool is_slow = false) {
   const auto n = static_cast<double>(A.cols());
   // The matrix may add a twentieth to the memory that dense data take, and a sixth to sparse.
   const double entries_for_each = A.is_sparse() ? 4 : 20;
   const auto entries = static_cast<double>(A.entries());
-  if (n * n > entries / entries_for_each + trivial_work) return infinity<double>;
+  if (n * n > entries / entries_for_each + trivial_work &&
+      !(is_slow && A.cols() <= quick_cholesky_size))
+    return infinity<double>;
   const double passes = A.gram_cost() / static_cast<double>(every);
   // A draw by importance reads the weight of every row, and favours the long ones.
   const bool is_drawn = A.is_sparse() && every > 1;
@@ -115,8 +119,9 @@ MethodChoice cheapest_method(const ModelTerms<Scalar, Loss>& terms) {
   // gets much the same from a sample of the rows, so there it must cost less.
   const auto entries = static_cast<double>(A.entries());
   double affordable = (A.is_sparse() ? 6 : 1) * entries + a_millisecond;
-  if (const Index every = row_sampling(A, 0); A.is_sparse() && !Loss::quadratic && every > 2 &&
-                                              std::isfinite(sampled_hessian_cost(A, every))) {
+  if (const Index every = row_sampling(terms.data, 0);
+      A.is_sparse() && !Loss::quadratic && every > 2 &&
+      std::isfinite(sampled_hessian_cost(A, every))) {
     choice.name = "l-bfgs";
     affordable = entries;
   }

@@ -65,6 +65,7 @@ struct ModelData {
   Vector<Scalar> offset;
   Vector<Scalar> logs;  ///< Of y, for a loss that wants them.
   bool intercept;
+  Index used_rows = 0;  ///< Those that have weight.
   ColumnMoments<Scalar> moments;
   ColumnCentres<Scalar> centres;  ///< Only with an intercept.
 
@@ -103,6 +104,7 @@ struct ModelData {
               "the weights must be finite and not negative");
       require(weights.maxCoeff() > 0, "the weights are all zero");
     }
+    used_rows = weights.size() > 0 ? (weights.array() > 0).count() : A->rows();
     // One pass over A serves both the preconditioner and the check of its values.
     moments = ColumnMoments<Scalar>::of(*A, weights);
     if (moments.sums.allFinite()) {

@@ -22,10 +22,13 @@ class ModelPreconditioner {
   using Block = RowBlock<Scalar>;
 
  public:
-  void count_pass() { ++passes_; }
+  void count_pass() {
+    ++passes_;
+    ++fit_passes_;
+  }
 
   /// Only a fit that is slow itself pays for a new form.
-  void begin_next_fit() { passes_ = 0; }
+  void begin_next_fit() { fit_passes_ = passes_ = 0; }
 
   void apply(const Terms& terms, const Vector<Scalar>& v, Vector<Scalar>& out) {
     if (!is_built_) {
@@ -76,12 +79,16 @@ class ModelPreconditioner {
     // Any run takes a few evaluations, so the first matrix may be built on credit. Sparse columns
     // overlap less, and scaling alone often does for them.
     const double credit = is_built_ ? 0 : terms.A().is_sparse() ? 4 : 8;
-    return sampled_hessian_cost(terms.A(), sampling(terms)) <= passes_ + credit;
+    // Scaling resets the count, but once it has proved slow, all that it has cost counts.
+    constexpr double slow = 300;  // passes, of which a fit that scaling suits takes a few dozen
+    const bool is_slow = fit_passes_ > slow || (has_adapted_matrix_ && factor_.size() > 0);
+    const double paid = fit_passes_ > slow && !has_adapted_matrix_ ? fit_passes_ : passes_;
+    return sampled_hessian_cost(terms.A(), sampling(terms), is_slow) <= paid + credit;
   }
 
   /// A quadratic has one Hessian, which is worth having whole.
   [[nodiscard]] Index sampling(const Terms& terms) const {
-    return Loss::quadratic ? row_sampling(terms.A()) : row_sampling(terms.A(), samples_);
+    return Loss::quadratic ? row_sampling(terms.data) : row_sampling(terms.data, samples_);
   }
 
   bool factor_sample(const Terms& terms, RowMap<Scalar> weigh) {
@@ -146,6 +153,7 @@ class ModelPreconditioner {
   bool has_adapted_matrix_ = false;
   Scalar l2_ = 0;  // for which it was made
   int samples_ = 0;
+  double fit_passes_ = 0;
   double passes_ = 0;  // over A, since it was last adapted
 };
 

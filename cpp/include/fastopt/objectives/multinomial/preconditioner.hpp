@@ -119,10 +119,10 @@ class MultinomialPreconditioner {
     scaling_.set(terms.data.moments, terms.typical_weight(), terms.penalty, terms.data.intercept,
                  terms.is_wide());
     constexpr double credit = 8;  // Any run takes a few evaluations.
-    if (!(sampled_hessian_cost(terms.A(), row_sampling(terms.A())) <=
+    if (!(sampled_hessian_cost(terms.A(), row_sampling(terms.data)) <=
           credit * static_cast<double>(terms.loss.classes) / 4))
       return;
-    factor_sampled_gram(terms, terms.typical_weights(), row_sampling(terms.A()), factor_);
+    factor_sampled_gram(terms, terms.typical_weights(), row_sampling(terms.data), factor_);
   }
 
   Matrix<Scalar> factor_;  // for one class, or for all
