@@ -116,3 +116,17 @@ def test_a_path_ignores_both():
     assert fits.success.all() and not fits.coefficients[:, -1].any()
     assert_allclose(fits.l1, expected.l1, rtol=1e-4)
     assert_allclose(fits.coefficients[:, :-1], expected.coefficients, atol=1e-4)
+
+
+@pytest.mark.parametrize("error", [-1e-7, 1e-7])
+@pytest.mark.parametrize("kind", [fastopt.LeastSquares, fastopt.Poisson])
+def test_an_error_in_the_intercept_does_not_hold_a_distant_column_on_its_bound(kind, error):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(60, 150))
+    y, bounds = rng.poisson(np.exp(A[:, 0] / 2)), [(0, None)] * 150 + [(None, None)]
+    near = kind(A, y, l2=0.5, intercept=True)
+    start = fastopt.minimize(near, bounds=[(0, 0), *bounds[1:]], options={"gap": 0}).x
+    start[-1] += error
+    distant = kind(A + 1e8 * np.eye(150)[0], y, l2=0.5, intercept=True)
+    found = fastopt.minimize(distant, start, bounds=bounds)
+    assert found.fun == pytest.approx(fastopt.minimize(near, bounds=bounds).fun, rel=1e-6)

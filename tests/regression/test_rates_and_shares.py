@@ -201,8 +201,12 @@ def test_proportions_are_scored_by_their_trials():
 def test_small_rates_are_not_ranked_by_accuracy():
     rates = np.random.default_rng(0).binomial(200, expit(X[:, 0] / 2 - 3.5)) / 200
     model = estimators.LogisticRegressionCV().fit(X, rates, np.full(len(X), 200))
-    free = estimators.LogisticRegression(C=1e9).fit(X, rates, np.full(len(X), 200))
-    assert model.coef_[0, 0] == pytest.approx(free.coef_[0, 0], rel=0.1)
+    default = model.coef_[0, 0]
+    by_loss, by_accuracy = (
+        model.set_params(scoring=each).fit(X, rates, np.full(len(X), 200)).coef_[0, 0]
+        for each in ("neg_log_loss", "accuracy")
+    )
+    assert default == by_loss > 5 * by_accuracy
 
 
 @pytest.mark.parametrize(

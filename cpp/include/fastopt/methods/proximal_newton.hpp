@@ -31,9 +31,12 @@ class ProximalNewtonMethod final : public Method<Scalar> {
       return true;
     }
     const V& x = run.current.x;
-    if (curvature_.size() == 0) curvature_ = run.oracle->model->typical_curvature();
+    if (curvature_.size() == 0) {
+      curvature_ = run.oracle->model->typical_curvature();
+      means_ = run.oracle->model->column_means();
+    }
     run.orthant.smooth_gradient(run.current, gradient_);
-    const WorkingVariables working = choose_working_set(run, curvature_);
+    const WorkingVariables working = choose_working_set(run, gradient_, curvature_, means_);
     Scalar fall = minimize_model(run, working);
     if (caution_ > 0 && fall <= negligible(run)) {
       caution_ = 0;
@@ -215,6 +218,7 @@ class ProximalNewtonMethod final : public Method<Scalar> {
   }
 
   V curvature_;
+  V means_;
   V gradient_;  // of f alone
   V target_;    // the model's minimum
   Scalar slope_ = 0;

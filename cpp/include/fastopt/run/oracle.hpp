@@ -79,6 +79,8 @@ class Insight {
 
   /// Roughly the Hessian's diagonal, at no cost. Empty if it is not known.
   [[nodiscard]] virtual V typical_curvature() const { return {}; }
+  /// The weighted mean of each column, if there is an intercept. Empty if they are not known.
+  [[nodiscard]] virtual V column_means() const { return {}; }
   /// A positive semidefinite model of the Hessian among some variables, which are in rising order
   /// and include the intercepts. No row has much less than the share `caution` of the typical
   /// curvature. It is a matrix if that is asked for, or is faster.

@@ -59,6 +59,11 @@ class LinearModelBase : public Insight<Number> {
                             terms_->data.intercept, outputs());
   }
 
+  [[nodiscard]] V column_means() const override {
+    const ColumnMoments<Scalar>& moments = terms_->data.moments;
+    return terms_->data.intercept ? V(moments.sums.col(0) / moments.total) : V();
+  }
+
   /// The step to a rough fit by the dual. Newton's model does badly on wide data until it is known
   /// which rows are fitted well.
   bool warm_start_step(const Point<Scalar>& start, V& d, Budget& budget) override {
