@@ -53,3 +53,11 @@ def test_each_method_and_property_has_a_docstring():
         if not member.__doc__
     ]
     assert not bare
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_shows_types_as_they_are_written(name):
+    functions = [PUBLIC[name], getattr(PUBLIC[name], "__init__", None), *members(name).values()]
+    for function in filter(inspect.isfunction, functions):
+        if function.__module__.startswith("fastopt"):
+            assert "numpy._typing" not in str(inspect.signature(function)), function

@@ -10,17 +10,25 @@ import numpy as np
 import pytest
 
 import fastopt
+from fastopt._inputs.methods import OPTIONS
 from fastopt._native import core
 
 SOLVERS = [*core.methods, "root"]
 PUBLIC = [option for option in core.options if option.kind]
+CONSTRAINED = ("slsqp", "trust-constr")
+# The constrained methods accept these, as a program for SciPy may pass them.
+IDLE_UNDER_CONSTRAINTS = {"xtol": 1.0, "xrtol": 1.0, "norm": 1.0, "mu": 1e3}
 
 
 def row(option):
     solvers = [f"`{solver}`" for solver in SOLVERS if option.applies_to(solver)]
     solvers += ["`curve_fit_batch`"] * option.applies_to("fit")
     if len(solvers) >= len(core.methods):
-        solvers[: len(core.methods)] = ["all methods"]
+        idle = [f"`{each}`" for each in core.methods if option.name not in OPTIONS[each]]
+        if option.name in {*IDLE_UNDER_CONSTRAINTS, "gap"}:
+            idle += [f"`{each}`" for each in CONSTRAINED]
+        exceptions = f" (not {', '.join(idle)})" if idle else ""
+        solvers[: len(core.methods)] = [f"all methods{exceptions}"]
     choices = ", ".join(f'`"{choice}"`' for choice in option.choices)
     meaning = option.meaning + (f" Named values: {choices}." if choices else "")
     return f"| `{option.name}` | {', '.join(solvers)} | {option.default} | {meaning} |"
@@ -35,6 +43,17 @@ def table():
 def test_the_manual_has_the_table():
     page = Path(__file__).parents[1] / "docs" / "python.md"
     assert f"\n{table()}\n\n" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("method", CONSTRAINED)
+def test_the_options_that_the_table_denies_to_constrained_methods_have_no_effect(method):
+    def run(**options):
+        disc = {"type": "ineq", "fun": lambda x: 1 - x @ x}
+        return fastopt.minimize(np.sum, [0.5, 0], method=method, constraints=disc, options=options)
+
+    np.testing.assert_array_equal(run(**IDLE_UNDER_CONSTRAINTS).x, run().x)
+    with pytest.raises(ValueError, match="gap"):
+        run(gap=1e-3)
 
 
 @pytest.mark.parametrize("function", [fastopt.minimize, fastopt.root])

@@ -1,5 +1,7 @@
 """Online learning: each round a learner plays `x`, and is then told the gradient of a loss."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Pictures of runs and fits. Needs Matplotlib, which the ``plot`` extra installs."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 

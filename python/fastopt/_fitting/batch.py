@@ -1,5 +1,7 @@
 """Many curve fits at once."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """Error bars for any likelihood."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple

@@ -241,7 +241,8 @@ class CurveProblem(Problem):
 
     def _find_scale(self, start: Array) -> Array:
         """Take a robust loss's scale from the residuals of fits until it settles, and return x."""
-        options = self._options | {"loss": "soft_l1" if "f_scale" in self._options else "linear"}
+        options = dict(self._options)
+        options["loss"] = "soft_l1" if "f_scale" in options else "linear"
         for _ in range(_MOST_SCALES):
             found = self._run_finite(start, options)
             # Each parameter can bring one residual to zero.

@@ -1,5 +1,7 @@
 """The three functions that make a `Fit`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What `fit`, `fit_jointly` and `fit_likelihood` return."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -229,7 +231,7 @@ class Fit:
         )
         vars(self).update(extras)
 
-    def __deepcopy__(self, memo: Any = None) -> "Fit":
+    def __deepcopy__(self, memo: Any = None) -> Fit:
         """Nothing changes the model, so a copy can share even one that would not pickle."""
         copy = Fit(self._estimate, self._source)
         vars(copy).update(vars(self) | vars(copy))

@@ -49,7 +49,8 @@ def search_sets(
     """The first sets settle the shared parameters, and each later one then finds its own."""
     users, z = parameters.users(), parameters.start.copy()
     first_user = np.array([min(each) for each in users])
-    count = max(2, np.sum(np.bincount(first_user, minlength=len(sets)).cumsum() <= _MOST_AT_ONCE))
+    totals = np.bincount(first_user, minlength=len(sets)).cumsum()
+    count = max(2, int(np.sum(totals <= _MOST_AT_ONCE)))
 
     def search(group: range) -> tuple[Search, list[int]]:
         own = np.flatnonzero((first_user >= group.start) & (first_user < group.stop)).tolist()

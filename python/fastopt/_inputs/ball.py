@@ -1,5 +1,7 @@
 """A set for the subgradient method."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What the built-in objectives share. They run without Python."""
 
+from __future__ import annotations
+
 from functools import cached_property, lru_cache
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Compares a gradient with differences of the function."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """A C function as an objective."""
 
+from __future__ import annotations
+
 import ctypes
 import re
 from typing import Any

@@ -1,5 +1,7 @@
 """The linear models."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

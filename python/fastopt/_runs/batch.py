@@ -1,5 +1,7 @@
 """Many independent problems at once."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A run that the user steps."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

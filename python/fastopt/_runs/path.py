@@ -1,5 +1,7 @@
 """Fits under a falling sequence of penalties."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Fitting a model to data, with the interface of ``scipy.optimize.curve_fit``."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from inspect import signature
 from typing import Any

@@ -1,5 +1,7 @@
 """SciPy's older interfaces to `minimize`, one for each method."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Roots of equations, with the interface of ``scipy.optimize.fsolve``."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any
 

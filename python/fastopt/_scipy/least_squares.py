@@ -1,5 +1,7 @@
 """Nonlinear least squares, with the interface of ``scipy.optimize.least_squares``."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any

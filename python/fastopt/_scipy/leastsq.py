@@ -1,5 +1,7 @@
 """SciPy's older interface to least squares, which follows MINPACK's."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """SciPy's three classes for bounds and constraints. SciPy's own functions take these too."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

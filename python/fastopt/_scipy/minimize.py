@@ -1,5 +1,7 @@
 """The main entry point."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A search for the lowest of many minima in a box."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial

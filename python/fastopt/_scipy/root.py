@@ -1,5 +1,7 @@
 """Roots of equations, with the interface of ``scipy.optimize.root``."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from typing import Any
 

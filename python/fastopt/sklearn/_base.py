@@ -1,5 +1,7 @@
 """What the estimators share: reading the data, and declaring what data they take."""
 
+from __future__ import annotations
+
 import math
 from copy import copy
 from numbers import Real

@@ -60,7 +60,8 @@ def splits_of(
 
 def fold_weights(rows: Rows, weights: Array | None, count: int, purpose: str) -> Array:
     """A row may be drawn several times."""
-    found = np.bincount(rows, minlength=count) * (1.0 if weights is None else weights)
+    found = np.bincount(rows, minlength=count).astype(np.float64)
+    found *= 1.0 if weights is None else weights
     if not found.any():
         raise ValueError(f"a fold of cv has no rows with any weight for {purpose}")
     return found

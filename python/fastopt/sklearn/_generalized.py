@@ -1,5 +1,7 @@
 """Generalized linear models of the Tweedie family."""
 
+from __future__ import annotations
+
 from typing import Any, TypeVar
 
 import numpy as np

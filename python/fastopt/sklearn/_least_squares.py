@@ -1,5 +1,7 @@
 """Penalized least squares: ridge, the elastic net and the lasso."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -99,7 +101,7 @@ class Ridge(_SquaredLoss, linear_model.Ridge):
         *,
         offset: ArrayLike | None = None,
         penalty_weights: ArrayLike | None = None,
-    ) -> "Ridge":
+    ) -> Ridge:
         """Fit the model to the rows of `X` and their targets `y`, and return it.
 
         `offset` and `penalty_weights` are as for `ElasticNet`.
@@ -201,7 +203,7 @@ class ElasticNet(_SquaredLoss, linear_model.ElasticNet):
         *,
         offset: ArrayLike | None = None,
         penalty_weights: ArrayLike | None = None,
-    ) -> "ElasticNet":
+    ) -> ElasticNet:
         """Fit the model to `X` and `y`, and return it. The input is always checked.
 
         `offset` is a known part of each prediction, in the shape of `y`. `penalty_weights` has a

@@ -1,5 +1,7 @@
 """The lasso and the elastic net, with the penalty chosen by cross-validation."""
 
+from __future__ import annotations
+
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -32,10 +34,10 @@ class _CrossValidated(Regressor):
 
         `offset` and `penalty_weights` are as for `ElasticNet`. `groups` goes to the splitter.
         """
-        X, y = self._read(X, y, multi_output=True, y_numeric=True)
-        if y.ndim > 1 and y.shape[1] > 1:
+        X, targets = self._read(X, y, multi_output=True, y_numeric=True)
+        if targets.ndim > 1 and targets.shape[1] > 1:
             raise ValueError(f"For multi-task outputs, use MultiTask{type(self).__name__}")
-        y, m = column_or_1d(y, warn=True, dtype=np.float64), len(y)
+        y, m = column_or_1d(targets, warn=True, dtype=np.float64), len(targets)
         weights = read_weights(sample_weight, m)
         ratios = np.atleast_1d(np.asarray(getattr(self, "l1_ratio", 1), np.float64))
         if ratios.ndim != 1 or not ratios.size or not ((ratios >= 0) & (ratios <= 1)).all():

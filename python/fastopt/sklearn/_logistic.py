@@ -1,5 +1,7 @@
 """Logistic regression, for two classes or more."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -147,7 +149,7 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
         *,
         offset: ArrayLike | None = None,
         penalty_weights: ArrayLike | None = None,
-    ) -> "LogisticRegression":
+    ) -> LogisticRegression:
         """Fit the model to the rows of `X` and their labels `y`, and return it.
 
         `y` may instead hold proportions, with the numbers of their trials as `sample_weight`.
@@ -199,7 +201,7 @@ class LogisticRegression(Estimator, linear_model.LogisticRegression):
         X, y, sample_weight, offset = as_trials(X, y, sample_weight, offset)
         return float(super(Estimator, self._shifted(X, offset)).score(X, y, sample_weight))
 
-    def set_callbacks(self, *callbacks: Any) -> "LogisticRegression":
+    def set_callbacks(self, *callbacks: Any) -> LogisticRegression:
         """Set the callbacks that are told when a fit begins and ends, and return the estimator."""
         if hasattr(super(), "set_callbacks"):
             # The parent class would warn of any solver but its default, and here all are alike.

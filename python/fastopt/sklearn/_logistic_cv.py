@@ -1,5 +1,7 @@
 """Logistic regression, with the penalty chosen by cross-validation."""
 
+from __future__ import annotations
+
 import inspect
 from copy import copy
 from numbers import Integral
@@ -69,7 +71,13 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
     True
     """
 
-    def fit(  # type: ignore[override]
+    # Their types depend on `use_legacy_attributes`.
+    C_: Any
+    l1_ratio_: Any
+    coefs_paths_: Any
+    scores_: Any
+
+    def fit(
         self,
         X: Any,
         y: ArrayLike,
@@ -78,7 +86,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         offset: ArrayLike | None = None,
         penalty_weights: ArrayLike | None = None,
         **params: Any,
-    ) -> "LogisticRegressionCV":
+    ) -> LogisticRegressionCV:
         """Choose the penalty, fit all the rows with it, and return the model.
 
         The arguments are as for `LogisticRegression`. `groups` goes to the splitter.
@@ -87,7 +95,7 @@ class LogisticRegressionCV(LogisticRegression, linear_model.LogisticRegressionCV
         own_weights = read_weights(sample_weight, len(y))
         (ratios, has_ratios), Cs = self._ratios(), self._Cs()
         is_liblinear = (
-            self.solver == "liblinear" and set(ratios) <= {0, 1} and np.isfinite(Cs).all()
+            self.solver == "liblinear" and set(ratios) <= {0, 1} and bool(np.isfinite(Cs).all())
         )
         problem = Problem(self, X, y, own_weights, offset, penalty_weights, is_liblinear)
         labels, order = problem.labels, np.argsort(Cs, kind="stable")

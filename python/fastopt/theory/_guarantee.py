@@ -1,5 +1,7 @@
 """Best parameters and worst-case error of the first-order methods."""
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_left
 from dataclasses import KW_ONLY, dataclass

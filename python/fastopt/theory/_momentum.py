@@ -1,5 +1,7 @@
 """Momentum methods on quadratics, where each is a linear map on every eigenvector."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

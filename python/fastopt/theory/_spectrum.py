@@ -1,5 +1,7 @@
 """The Hessian's extreme eigenvalues, from products with it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import NamedTuple
