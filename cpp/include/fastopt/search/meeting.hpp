@@ -112,7 +112,8 @@ class Gauge {
     const double kind = random.uniform();
     if (kind < 0.5 && low < high) {
       const double gap = std::abs(z1[moved_[k > 0 ? k - 1 : 1]] - z);
-      return z + random.uniform(-0.5, 0.5) * std::min(gap, (high - low) / std::ssize(moved_));
+      const double spacing = (high - low) / static_cast<double>(moved_.size());
+      return z + random.uniform(-0.5, 0.5) * std::min(gap, spacing);
     }
     if (kind < 0.65 && low < high) {
       const double margin = (high - low) * random.log_uniform(1e-3, 3);

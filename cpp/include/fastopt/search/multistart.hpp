@@ -105,6 +105,15 @@ class Multistart {
     ends_[row] = explorer.found;
   }
 
+  /// An insertion sort, as few are out of place, and equal ones must keep their order.
+  void restore_order() {
+    const auto is_below = std::mem_fn(&Minimum::is_below);
+    for (auto each = minima.begin(); each != minima.end(); ++each) {
+      if (each != minima.begin() && each->is_below(each[-1]))
+        std::rotate(std::upper_bound(minima.begin(), each, *each, is_below), each, each + 1);
+    }
+  }
+
   void merge_round() {
     with_explorer({}, [&](Explorer& explorer) {
       const Minimum best = minima.empty() ? Minimum{} : minima.front();
@@ -112,7 +121,7 @@ class Multistart {
         if (end.x.size() > 0 && !explorer.merge(end, minima)) minima.push_back(end);
         end = {};
         ++starts;
-        std::ranges::stable_sort(minima, &Minimum::is_below);
+        restore_order();
       }
       ends_.clear();
       if (minima.empty()) return;
