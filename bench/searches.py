@@ -84,7 +84,7 @@ def fits(count):
                 found, seconds = timed(partial(fitter, model, x, y))
                 solved += found is not None and np.sum((model(x, *found[0]) - y) ** 2) <= enough
                 times.append(seconds)
-            cells.append(f"{solved} in {1e3 * statistics.median(times):.2g} ms")
+            cells.append(f"{solved} in {1e3 * statistics.median(times):.3g} ms")
         print(f"| {name}, {len(cases)} | {' | '.join(cells)} |", flush=True)
 
 
