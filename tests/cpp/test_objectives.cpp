@@ -232,7 +232,8 @@ TEST(bad_data_throw) {
   const Regression data;
   const Vector two = Vector::Ones(2);
   CHECK(refuses("entries", [&] { fastopt::LeastSquares(data.A, two); }));
-  CHECK(refuses("labels", [&] { fastopt::Logistic(data.A, data.weights); }));
+  const Vector above_one = data.weights.array() + 1;
+  CHECK(refuses("labels", [&] { fastopt::Logistic(data.A, above_one); }));
   CHECK(refuses("symmetric", [&] { fastopt::Quadratic(random_matrix(2, 2, 7), two); }));
 }
 

@@ -220,3 +220,23 @@ def test_penalty_weights_by_name(model):
         assert_allclose(model.fit(frame, COUNTS > 1, penalty_weights=named).coef_, expected)
     with pytest.raises(ValueError, match="'z', but X has no column"):
         model.fit(frame, COUNTS > 1, penalty_weights={"z": 0})
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_path_begins_with_no_penalized_coefficient(seed):
+    """Neither model's fit without those coefficients has a closed form."""
+    rng = np.random.default_rng(seed)
+    for model in (
+        fastopt.Huber(X, Z + rng.standard_t(2, len(X)), intercept=True),
+        fastopt.Poisson(X, rng.poisson(np.exp(Z)), intercept=True, penalty_weights=FACTORS),
+    ):
+        assert np.abs(fastopt.path(model).x[0, 1:-1]).max() < 1e-10
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("alpha", [1e-3, 1e-9])
+@pytest.mark.filterwarnings("error")
+def test_a_constant_target_on_wide_and_distant_columns(alpha, weighted):
+    weights = TRIALS[:4] if weighted else None
+    model = estimators.Ridge(alpha).fit(X[:4] + 100, np.full(4, 2.7), sample_weight=weights)
+    assert_allclose(model.predict(X[4:] + 100), 2.7, rtol=1e-12)

@@ -48,7 +48,10 @@ class _SquaredLoss(Regressor):
             objective = LeastSquares(
                 X, targets[k], l2=strength, intercept=self.fit_intercept, **more
             )
-            start = None if starts is None else starts[k]
+            start = np.zeros(objective.n) if starts is None else starts[k]
+            if starts is None and self.fit_intercept:
+                # The tolerance follows the fall from the start, which the mean must not swell.
+                start[-1] = np.average(targets[k], weights=more["weights"])
             results.append(solve(self, objective, start, bounds=bounds))
         self._set_fit(np.array([result.x for result in results], X.dtype), y)
         return results

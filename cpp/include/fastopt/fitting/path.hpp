@@ -124,7 +124,13 @@ class PathFollower {
       if (weights[i] > 0) box.set_limits(i, x_[i], x_[i]);
     }
     unpenalized_only.bounds = {box.lower(), box.upper()};
-    const Result<Scalar> fit = solve(0, penalties_.l2, std::move(unpenalized_only));
+    Result<Scalar> fit = solve(0, penalties_.l2, unpenalized_only);
+    if (oracle_.model->least_squares() == nullptr) {
+      // That has f to its tolerance, but the slopes only to half as many digits.
+      unpenalized_only.gtol = 0;
+      unpenalized_only.max_iterations = 10;  // A slope may never be exactly zero.
+      fit = solve(0, penalties_.l2, std::move(unpenalized_only));
+    }
     Scalar largest = 0;
     for (Index i = 0; i < weights.size(); ++i) {
       if (weights[i] > 0 && (!given.is_box() || !given.blocks(i, fit.x[i], fit.gradient[i])))
