@@ -96,8 +96,10 @@ class PathFollower {
     if (auto exact = fit_by_active_set(l1, l2)) return std::move(*exact);
     if (!active_set_) predict(l1 + l2);
     Result<Scalar> result = solve(l1, l2, options_);
-    // A start may be so good that only a duality gap can tell it from a stall.
-    if (result.reason == Reason::stalled && l1 == 0) result = solve(l1, l2, options_, false);
+    // A start may be so good that only a duality gap can tell it from a stall, whatever the judge
+    // has blamed for that.
+    if (status(result.reason) == status(Reason::stalled) && l1 == 0)
+      result = solve(l1, l2, options_, false);
     if (fold_.test.size() > 0) measure_test_error();
     return result;
   }
