@@ -224,6 +224,21 @@ def test_rare_traps_give_no_false_success(family, seeds, native):
         assert done.outcome != "false success", (seed, done.note)
 
 
+@pytest.mark.parametrize(
+    ("family", "seeds"),
+    [
+        # A singular Hessian leaves no direction to probe, and a close fit no digits in f.
+        ("linear_models", [36001241, 37107755]),
+        # The start that a path predicts must not shift all the classes together.
+        ("paths", [37100823, 37100891, 37103580]),
+    ],
+)
+def test_rare_traps_end_right(family, seeds):
+    for seed in seeds:
+        done = run(family, seed, fastopt)
+        assert done.outcome == RIGHT, (seed, done.note)
+
+
 def test_ties_by_chance_among_many_variables_hide_no_ridge():
     runs = first_runs("constrained_saddle", fastopt, {"n": ["10"]}, 1000)
     assert sum(done.outcome != RIGHT for done in runs.values()) <= 2

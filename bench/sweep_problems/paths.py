@@ -103,6 +103,8 @@ def paths(draws):
         own = has_intercept * (shares @ slopes) ** 2 / (shares @ bends)
         f = shares @ abs(losses.sum(axis=1)) + np.sum(l1 * abs(coef) + l2 * coef**2 / 2)
         is_allowed = not is_positive or coef.min() >= 0
+        # The intercepts of classes could all drift together, and take the digits of z with them.
+        is_allowed &= classes == 1 or not has_intercept or abs(x[n].mean()) <= 1 + np.ptp(x[n])
         return max(gains.max(), own.max()) / 2 / (TOLERANCE * f) if is_allowed else np.inf
 
     def distance(fits):

@@ -130,3 +130,19 @@ def test_an_error_in_the_intercept_does_not_hold_a_distant_column_on_its_bound(k
     distant = kind(A + 1e8 * np.eye(150)[0], y, l2=0.5, intercept=True)
     found = fastopt.minimize(distant, start, bounds=bounds)
     assert found.fun == pytest.approx(fastopt.minimize(near, bounds=bounds).fun, rel=1e-6)
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_a_path_is_not_thrown_off_when_a_distant_column_leaves_it(positive):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        A = rng.normal(size=(40, 40))
+        y = (A[:, :3] + rng.gumbel(size=(40, 3))).argmax(axis=1)
+        bounds = [(0, None)] * 120 + [(None, None)] * 3 if positive else None
+        near, far = (
+            fastopt.path(fastopt.Multinomial(A + origin, y, intercept=True), bounds=bounds)
+            for origin in (0, 1e6)
+        )
+        assert far.success.all()
+        np.testing.assert_allclose(far.fun, near.fun, rtol=1e-7)
+        assert far.nit.sum() < 1.5 * near.nit.sum()

@@ -173,6 +173,20 @@ def test_wide_classes_start_from_the_dual():
     assert by_rows.nit < by_columns.nit
 
 
+@pytest.mark.parametrize("method", [None, "newton", "newton-cg", "proximal-newton"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_classes_do_not_drift_together(method, seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(200, 8))
+    y = (A[:, :3] + rng.gumbel(size=(200, 3))).argmax(axis=1)
+    spared = np.arange(8) == 1
+    model = fastopt.Multinomial(1e3 * A, y, intercept=True, l2=1e3, penalty_weights=1.0 * ~spared)
+    result = fastopt.minimize(model, method=method)
+    assert result.success
+    for row in result.x.reshape(-1, 3)[[1, -1]]:
+        assert abs(row.sum()) < 1e-9 * abs(row).sum()
+
+
 def test_one_separable_class_among_others():
     from sklearn.datasets import load_iris
 

@@ -96,10 +96,8 @@ class PathFollower {
     if (auto exact = fit_by_active_set(l1, l2)) return std::move(*exact);
     if (!active_set_) predict(l1 + l2);
     Result<Scalar> result = solve(l1, l2, options_);
-    // A start may be so good that only a duality gap can tell it from a stall, whatever the judge
-    // has blamed for that.
-    if (status(result.reason) == status(Reason::stalled) && l1 == 0)
-      result = solve(l1, l2, options_, false);
+    // A start may be so good that only a duality gap can tell it from a stall.
+    if (result.reason == Reason::stalled && l1 == 0) result = solve(l1, l2, options_, false);
     if (fold_.test.size() > 0) measure_test_error();
     return result;
   }
@@ -192,8 +190,17 @@ class PathFollower {
     const Scalar share = step.cwiseProduct(before).dot(units) / before.cwiseAbs2().dot(units);
     if (!(share > 0)) return;
     const V next = x_ + std::min(share, Scalar{1}) * step;
-    // A coefficient that would change its sign is likely to stay at zero.
-    x_ = oracle_.l1.isZero(0) ? next : V((next.array() * x_.array() > 0).select(next, 0));
+    // A coefficient under l1 that would change its sign is likely to stay at zero.
+    x_ = (next.array() * x_.array() > 0 || oracle_.l1.array() == 0).select(next, 0);
+    const Region<Scalar> box(x_.size(), options_.bounds);
+    box.project(x_);
+    // The intercepts make up for what was held back, or a column far from zero would ruin the fit.
+    if (const V means = oracle_.model->column_means(); means.size() > 0) {
+      const V held = (next - x_).head(oracle_.intercepts * means.size());
+      x_.tail(oracle_.intercepts) += held.reshaped(oracle_.intercepts, means.size()) * means;
+    }
+    SeparablePenalty<Scalar>{oracle_.l1, box.lower(), box.upper()}.leave_out(
+        oracle_.model->free_shifts(), last_fit_, x_);
   }
 
   Result<Scalar> solve(Scalar l1, Scalar l2, Options<Scalar> options, bool may_be_smooth = true) {

@@ -21,7 +21,13 @@ class FactoredHessian {
   /// Forms H, and leaves the factoring to the caller.
   ShiftedCholesky<Scalar>& load(Run<Scalar>& run) {
     factored_ = false;
-    curvature_.form(run, cholesky_.new_matrix());
+    Hessian<Scalar>& h = cholesky_.new_matrix();
+    curvature_.form(run, h);
+    // A free shift has no slope, so the mean curvature of its variables keeps a step off it.
+    for (const auto [first, size] : run.oracle->model->free_shifts()) {
+      auto block = h.dense.block(first, first, size, size);
+      block.array() += block.trace() / static_cast<Scalar>(size * size);
+    }
     cholesky_.load("use newton-cg or l-bfgs");
     return cholesky_;
   }

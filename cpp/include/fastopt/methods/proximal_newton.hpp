@@ -121,7 +121,9 @@ class ProximalNewtonMethod final : public Method<Scalar> {
                               dependent_ > 0 ? "one of many minima." : "the minimum.")
                        : text("Newton's model says that f could fall by about ", fall_, " more.");
     if (is_settled_ && !is_callers) return converged(Reason::converged, left);
-    if (is_settled_ || fall_ <= gap_share * size) return converged(Reason::precision_limit, left);
+    // The rounding of each residual, times the residual, is an error in f that hides a fall.
+    if (is_settled_ || fall_ <= std::max(gap_share * size, std::sqrt(rounding(run) * size)))
+      return converged(Reason::precision_limit, left);
     const std::string cause = std::isfinite(fall_) ? "No step lowers f, though " + left
                                                    : "Newton's model of f overflows.";
     return {Reason::stalled, cause + " Centre and scale the columns of A."};
@@ -214,6 +216,7 @@ class ProximalNewtonMethod final : public Method<Scalar> {
     x.tail(eliminated) += model.intercept_step();
     if (means.size() > 0) x.tail(eliminated) -= means * (x - run.current.x(variables));
     target_(variables) = x;
+    penalty.leave_out(run.oracle->model->free_shifts(), run.current.x, target_);
     return fall;
   }
 

@@ -81,6 +81,9 @@ class Insight {
   [[nodiscard]] virtual V typical_curvature() const { return {}; }
   /// The weighted mean of each column, if there is an intercept. Empty if they are not known.
   [[nodiscard]] virtual V column_means() const { return {}; }
+  /// Groups of variables that can shift together without changing f. A step along such a shift
+  /// would be a ratio of rounding errors, so a method that inverts the Hessian must leave it out.
+  [[nodiscard]] virtual std::vector<Range> free_shifts() const { return {}; }
   /// A positive semidefinite model of the Hessian among some variables, which are in rising order
   /// and include the intercepts. No row has much less than the share `caution` of the typical
   /// curvature. It is a matrix if that is asked for, or is faster.

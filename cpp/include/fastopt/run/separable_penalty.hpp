@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "fastopt/base/types.hpp"
 
@@ -40,6 +41,16 @@ struct SeparablePenalty {
 
   [[nodiscard]] bool admits(const Vector<Scalar>& x) const {
     return !has_bounds() || (lowest.array() <= x.array() && x.array() <= highest.array()).all();
+  }
+
+  /// Takes out of a move the common shift of each of these groups whose variables are all free.
+  void leave_out(const std::vector<Range>& shifts, const Vector<Scalar>& from,
+                 Vector<Scalar>& to) const {
+    for (const Range group : shifts) {
+      Index j = group.first;
+      while (j < group.end() && is_free(j)) ++j;
+      if (j == group.end()) group.of(to).array() -= group.of(to - from).mean();
+    }
   }
 
   /// The proximal map of variable i: the best x for the cost (x - v)^2 / (2 step) of moving.

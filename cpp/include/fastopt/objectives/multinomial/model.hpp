@@ -59,6 +59,15 @@ class MultinomialModel : public LinearModelBase<MultinomialModel<Scalar>, Scalar
     multiply(x, terms_->is_wide(), v, out);
   }
 
+  /// The classes of the intercept, and of each column that l2 spares.
+  [[nodiscard]] std::vector<Range> free_shifts() const override {
+    std::vector<Range> groups;
+    for (Index first = 0; first < this->size(); first += outputs()) {
+      if (first >= ridge_.size || ridge_.at(first) == 0) groups.push_back({first, outputs()});
+    }
+    return groups;
+  }
+
   std::unique_ptr<PartialHessian<Scalar>> partial_hessian(const V& x,
                                                           std::span<const Index> variables,
                                                           Scalar caution, bool as_matrix) override {
