@@ -283,3 +283,18 @@ def test_show_config_prints_what_it_returns(capsys):
     assert config["version"] == fastopt.__version__
     fastopt.show_config()
     assert config["simd"] in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("method", ["gd", "heavy-ball", "nesterov", "cg"])
+@pytest.mark.parametrize("n", [14, 50, 300])
+def test_learnt_lengths_do_not_spoil_a_well_scaled_bowl(method, n):
+    """Variables that settle early must not lose their curvature while the others move."""
+    weights = np.linspace(1, 14, n)
+    result = fastopt.minimize(
+        lambda x: weights @ (x - weights) ** 2,
+        np.zeros(n),
+        jac=lambda x: 2 * weights * (x - weights),
+        method=method,
+    )
+    # Plain steps of 1/L gain a digit of f in 16 iterations at this condition number.
+    assert result.success and result.nit < 16 * 20

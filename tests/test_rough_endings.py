@@ -35,9 +35,9 @@ def test_under_ftol_surveys_that_gain_little_end_early_and_claim_nothing():
         return 500 + np.abs(np.cumsum(x - 1)).sum() + 1e-3 * rng.normal()
 
     brief, whole = (list(noisy_runs(cone, {"ftol": ftol})) for ftol in (1e-13, None))
-    pairs = zip(brief, whole, strict=True)
+    pairs = list(zip(brief, whole, strict=True))
     assert any(a.reason == "stalled" and b.success and a.nfev < b.nfev for a, b in pairs)
-    assert all(run.fun < 500.1 for run in brief if run.success)
+    assert all(b.success and a.fun == b.fun for a, b in pairs if a.success)
 
 
 def test_under_ftol_surveys_go_on_while_they_gain_much():
@@ -62,3 +62,17 @@ def test_a_fall_like_that_of_a_logarithm_is_no_minimum(fun, method, jit):
         result = fastopt.minimize(fun, [0.5, 0.4], method=method, options={"jit": jit})
     assert result.reason == "unbounded"
     assert "x[0] shrinks" in result.message
+
+
+@pytest.mark.parametrize("jit", [None, False])
+def test_a_slope_that_leads_to_overflow_is_no_minimum(jit):
+    rng = np.random.default_rng(2)
+    t = np.r_[rng.exponential(1e-4, 300), rng.exponential(4e-3, 200)]
+
+    def mixture(p):
+        share, a, b = p
+        return -np.log(share * np.exp(-t / a) / a + (1 - share) * np.exp(-t / b) / b).sum()
+
+    with np.errstate(all="ignore"):
+        result = fastopt.minimize(mixture, [2, -5.48e6, -2.7056e-5], options={"jit": jit})
+    assert result.reason == "stalled" and "not finite nearby" in result.message

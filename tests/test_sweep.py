@@ -212,7 +212,15 @@ def test_the_command_lists_what_has_changed(python, tmp_path):
         # A constant hides all that there is to gain from the start.
         ("newton", [11001313]),
         # The steepness of a root near zero must not pass for noise for the rest of the run.
-        ("allocation", [63, 12002159, 12004707]),
+        ("allocation", [63, 12002159, 12004707, 38000808]),
+        # The edge of a plateau bends sharply, which is no noise.
+        ("curve_fit", [38002193, 38006001]),
+        # A variable that is far larger than its start seems level, or meets a stair of rounding.
+        ("newton", [38001737, 22001776]),
+        ("stepped", [38004256, 38017884]),
+        ("first_order", [38017442]),
+        # Where the Jacobian vanishes, the cost may have a saddle.
+        ("square_systems", [38001296, 38014002, 38016705]),
         # Rounding makes only one of two tied variables set its own size.
         ("constrained_saddle", [6006239, 6010058]),
     ],
@@ -231,6 +239,11 @@ def test_rare_traps_give_no_false_success(family, seeds, native):
         ("linear_models", [36001241, 37107755]),
         # The start that a path predicts must not shift all the classes together.
         ("paths", [37100823, 37100891, 37103580]),
+        # Where both x and f are zero, neither gives a scale for what is only rounding.
+        ("quasi_newton", [38000680, 38002259, 38004374, 38005592, 38006952]),
+        ("newton", [38002669, 38007633, 38014809]),
+        # Curvature that was seen at f = 1e243 must not set the tolerance.
+        ("trust_constr", [20016137]),
     ],
 )
 def test_rare_traps_end_right(family, seeds):

@@ -259,3 +259,10 @@ def test_a_simplex_may_start_on_the_edge_of_the_domain(outside):
     np.testing.assert_allclose(result.x, [data.mean(), data.std()], atol=1e-3)
     far_outside = fastopt.minimize(nll, [0, -1], method="nelder-mead")
     assert far_outside.reason == "non_finite" and far_outside.nfev == 3
+
+
+@pytest.mark.parametrize("place", [-3e-10, 2e-9, 4e-7])
+@pytest.mark.parametrize("call", [{"method": "golden"}, {"bounds": (-1, 1)}], ids=str)
+def test_a_tiny_minimum_that_is_clear_of_zero_gets_its_digits(place, call):
+    result = fastopt.minimize_scalar(lambda x: (x / place - 1) ** 2, **call)
+    assert result.success and result.x == pytest.approx(place, rel=2e-4, abs=0)

@@ -44,10 +44,13 @@ class Model:
                 self.offset = disguises.origin(draws, min(1e9, room))
                 self.origin[curve.place] = self.offset * unit[curve.place]
         self.y = self.scale * data.y
-        self._slopes = lambda u: curve.jacobian(data.t, u)
+        if curve.degree:
+            powers = np.vander(self.x, n, increasing=True)
+            self._slopes = lambda u: powers
+        else:
+            self._slopes = lambda u: self.scale * curve.jacobian(data.t, u) @ self.to_natural
         if wrong:
             self._slopes = disguises.mistaken(draws, self._slopes, data.best)
-        self._powers = np.vander(self.x, n, increasing=True) if curve.degree and not wrong else None
         self.values, self.jacobian = self.meter(self._values), self.meter(self._jacobian)
         self.blew_up = False
         self.bias = 0.0  # The share by which the user's own difference step spoils a Jacobian.
@@ -69,10 +72,7 @@ class Model:
         return self.blur.value(values, p, self.scale)
 
     def _jacobian(self, p):
-        if self._powers is not None:
-            return self._powers.astype(self.blur.dtype)
-        slopes = self._slopes(self.natural(self.blur.point(p)))
-        return self.blur.dtype(self.scale * slopes @ self.to_natural)
+        return self._slopes(self.natural(self.blur.point(p))).astype(self.blur.dtype)
 
     def error(self):
         """The noise and rounding in each value at the answer, in natural units."""

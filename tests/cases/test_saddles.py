@@ -74,16 +74,11 @@ def lowest_curvature(f, x):
 @pytest.mark.parametrize("method", ["bfgs", "l-bfgs", "cg", "newton", "newton-cg", "nesterov"])
 @both_ways
 @pytest.mark.parametrize("name", CASES)
-def test_a_saddle_is_left(name, gradient, method, request):
+def test_a_saddle_is_left(name, gradient, method):
     f, x0, bounds = CASES[name]
     if bounds and method != "l-bfgs":
         pytest.skip("only L-BFGS takes bounds")
-    if (name, gradient, method) == ("one of many", True, "nesterov"):
-        reason = "it leaves the saddle, but crawls on in the metric that it learnt there"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    # A recording would give it that gradient too.
-    options = {"maxiter": 3000, "jit": False if method == "nesterov" else None}
-    result = solve(f, x0, gradient, method=method, bounds=bounds, options=options)
+    result = solve(f, x0, gradient, method=method, bounds=bounds, options={"maxiter": 3000})
     assert result.success, result.message
     assert lowest_curvature(f, result.x) > -1e-5
 

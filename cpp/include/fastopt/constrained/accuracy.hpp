@@ -62,10 +62,13 @@ class Accuracy {
   /// What is accepted once no step gains: about seven digits of f, or twice its noise.
   [[nodiscard]] Scalar loose_tolerance() const {
     const Scalar share = std::max<Scalar>(1e-7F, 10 * share_);
-    // What f bends by over the rounding of x. Differences would have met that as noise.
+    return std::max({share * scales_.range(), state_.tolerance, 2 * noise(), bend_over_rounding()});
+  }
+
+  /// What f bends by over the rounding of x. Differences would have met that as noise.
+  [[nodiscard]] Scalar bend_over_rounding() const {
     const Scalar rounding = run_.oracle->can.estimated_gradient ? 0 : scales_.rounding();
-    return std::max({share * scales_.range(), state_.tolerance, 2 * noise(),
-                     rounding * rounding * scales_.terms()});
+    return rounding * rounding * scales_.terms();
   }
 
   /// By the model: what the step gains on the face, and by closing the gaps to the active limits.

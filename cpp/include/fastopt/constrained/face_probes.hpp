@@ -47,6 +47,9 @@ class FaceProbes {
     if (at_.accuracy.fall_to_face() > accepted_ / 2 && escape.size() == 0)
       add(at_.step.d, at_.is_estimated());
     fall += at_.found.gap;
+    // More than the whole range is no parabola's promise. It comes of a cusp, so values decide.
+    if (fall > scales_.range() && at_.is_estimated() && escape.size() == 0 && !pairs.empty())
+      finds_lower(pairs.front().s, accepted_, 0);
   }
 
   /// Looks where the gradient does not point: along ties, and where f is level.

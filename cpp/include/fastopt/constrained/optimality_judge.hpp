@@ -67,7 +67,7 @@ class OptimalityJudge final : public Judge<Scalar> {
   void archive(Archive& archive, Run<Scalar>& run) override {
     archive.cache([&] {
       archive.numbered("optimality", polished_, falterings_, rescues_, resizings_, probings_,
-                       rescued_at_, restarted_at_, escaped_at_, is_settling_);
+                       rescued_at_, restarted_at_, escaped_at_, is_settling_, vouched_for_);
       diagnosis_.archive(archive);
       probes_.log().archive(archive, run.size());
     });
@@ -147,20 +147,28 @@ class OptimalityJudge final : public Judge<Scalar> {
       method_.take_up_again();
       return again;
     }
+    // Curvature by which the rounding of x would hide the whole range was seen somewhere else.
+    if (accuracy_.bend_over_rounding() > state_.scales.range() && starts_afresh()) {
+      state_.scales.forget_curvature();
+      return Outcome{};
+    }
     const bool is_done = accuracy_.seems_done() && accuracy_.is_level();
     if (!is_done && method_.crosses_over()) return again;
     if (found_.is_nearly_feasible() && at_.step.exists && probings_ < most_probings)
       return confirm(is_done ? state_.tolerance : accuracy_.loose_tolerance(), !is_done);
     is_settling_ = false;
-    if (!diagnosis_.has_stayed(restarted_at_)) {
-      restarted_at_ = run_.current.f;
-      method_.start_afresh();
-    } else if (may_restore) {
-      method_.restore();
-    } else {
-      return stalled();
-    }
+    if (starts_afresh()) return Outcome{};
+    if (!may_restore) return stalled();
+    method_.restore();
     return Outcome{};
+  }
+
+  /// False if that has been tried at this value of f.
+  bool starts_afresh() {
+    if (diagnosis_.has_stayed(restarted_at_)) return false;
+    restarted_at_ = run_.current.f;
+    method_.start_afresh();
+    return true;
   }
 
   Ruling diagnose(Doubts doubts) {
@@ -194,6 +202,8 @@ class OptimalityJudge final : public Judge<Scalar> {
     if (!measures_fall && face.fall > 10 * accepted && probings_ == 0)
       return confirm(accepted, true);
     if (may_fall) {
+      if (face.fall <= accepted && !face.pairs.empty() && at_.is_estimated())
+        vouched_for_ = run_.current.f - accepted;
       const bool has_learnt = at_.adopt(face.pairs, face.correction, probings_++ > 0);
       at_.analyze();
       // Constraints that are not active may block the fall on the face, as the new model shows.
@@ -237,6 +247,10 @@ class OptimalityJudge final : public Judge<Scalar> {
   }
 
   Outcome stalled() {
+    // Probes found no fall under a steep estimate of the gradient, and steps have found none since.
+    if (run_.current.f >= vouched_for_ && found_.is_feasible() &&
+        run_.current.f <= vouched_for_ + 2 * accuracy_.loose_tolerance() && !blame_kink())
+      return converged(Reason::precision_limit, found_.standing(), ".");
     return constrained_outcomes::stalled(found_.standing(), find_kink(state_, true));
   }
 
@@ -295,7 +309,8 @@ class OptimalityJudge final : public Judge<Scalar> {
   Scalar rescued_at_ = infinity<Scalar>;
   Scalar restarted_at_ = infinity<Scalar>;
   Scalar escaped_at_ = infinity<Scalar>;
-  bool is_settling_ = false;  // Only probes can tell where to go on.
+  Scalar vouched_for_ = infinity<Scalar>;  // the lowest f that probes have left possible
+  bool is_settling_ = false;               // Only probes can tell where to go on.
 };
 
 template <class Scalar>

@@ -98,8 +98,11 @@ class BrentMethod final : public Method<Scalar> {
  private:
   [[nodiscard]] Scalar tolerance() const {
     const Scalar relative = std::max(static_cast<Scalar>(settings_.relative), 2 * epsilon<Scalar>);
+    // The default is meant for a minimum at zero. One that is clear of zero gets four digits.
+    const Scalar clearance = settings_.absolute ? 0 : std::max(low_, -high_);
+    const Scalar absolute = clearance > 0 ? std::min(absolute_, clearance / 10'000) : absolute_;
     return relative * std::abs(best_.step) +
-           std::max(absolute_ / 3, std::numeric_limits<Scalar>::min());
+           std::max(absolute / 3, std::numeric_limits<Scalar>::min());
   }
 
   /// The default tolerance is SciPy's, and shrinks with an interval that is shorter than 1.

@@ -25,6 +25,7 @@ enum class Finding : std::uint8_t {
   wrong_slope,     ///< The values contradict the gradient.
   endless_saddle,  ///< f curves down, and never turns up again.
   constant,        ///< f depends on no variable.
+  resized,         ///< A variable has proved far larger than the probes took it to be.
 };
 
 template <class Scalar>
@@ -182,7 +183,9 @@ class DecrementEstimator {
       std::optional<Pair> pair = hessian_.probe_conjugate(
           std::move(d), std::span(suspects_).first(is_level ? suspects_.size() : 0));
       if (!pair) {
-        if (!is_level && !is_refuted()) found_.finding = Finding::unreachable;
+        // No direction is left to probe, so a slope that is plainly not level stands.
+        if (!tolerance_.is_level(run_, residual_, can.convex ? 1 : strictness) && !is_refuted())
+          settle_on(Finding::unreachable);
         return;
       }
       absorb(std::move(*pair));
@@ -236,9 +239,13 @@ class DecrementEstimator {
     found_.is_saddle = false;
     // A valley may curve too sharply for a line to follow it. If its floor slopes, it is not flat.
     const Scalar pace = pair.s.cwiseQuotient(run_.lengths.at(run_.current.x)).cwiseAbs().maxCoeff();
-    // Unless f is precise, the slope along so soft a direction may be all error too.
-    const bool is_precise = tolerance_.accepted > 1000 * tolerance_.noise && !has_reached_zero();
-    found_.is_sloping = found_.is_sloping || (is_precise && slope > 30 * tolerance_.slope() * pace);
+    // Unless f is precise, the slope along so soft a direction may be all error too. But values
+    // have not refuted a slope that leads to a wall.
+    const bool is_believed =
+        (tolerance_.accepted > 1000 * tolerance_.noise || probes_.met_wall()) &&
+        !has_reached_zero();
+    found_.is_sloping =
+        found_.is_sloping || (is_believed && slope > 30 * tolerance_.slope() * pace);
     return false;
   }
 
@@ -266,6 +273,13 @@ class DecrementEstimator {
     if (is_lower) {
       found_ = {Finding::lower_point, std::max(found_.fall, plateau.fall), found_.range,
                 std::move(plateau.step)};
+    } else if (plateau.large.variable >= 0 && !run_.oracle->can.estimated_gradient &&
+               !run_.lengths.is_given() && !probes_.is_waiting()) {
+      // Its slope seemed level, but may lead far down once the other variables follow.
+      const auto [i, distance, rise] = plateau.large;
+      run_.lengths.enlarge(i, distance * std::sqrt(std::max<Scalar>(tolerance_.bend / rise, 1)),
+                           2 * rise / distance / distance);
+      found_.finding = Finding::resized;
     } else if (suspect_count_ == run_.size() && !plateau.has_risen && !has_reached_zero()) {
       found_.finding = Finding::constant;
     }

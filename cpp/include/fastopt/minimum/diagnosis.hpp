@@ -39,9 +39,11 @@ std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& 
                                               Scalar unexplained, Scalar leeway = 0) {
   const Scalar size = std::abs(run.current.f);
   const Scalar drop = run.drop(run.current.f);
+  const Tolerance<Scalar> tolerance(run, drop);
   const Vector<Scalar> d = arbitrary_line(run, [&](Index i) {
     const Scalar own = run.lengths.size(i, run.current.x[i]);
-    if (!run.lengths.knows_curvature() || size == 0) return own;
+    // An f that has reached zero gives no scale, and a line as short as that is all rounding.
+    if (!run.lengths.knows_curvature() || size <= tolerance.aim) return own;
     // The curvature may be mostly noise, so it only caps a size that is far out of scale.
     const Scalar cap = 100 * run.lengths.length(i, size + std::min(drop, 100 * size));
     // In single precision f may round x too, and the line must then cross a hundred such stairs.
@@ -51,7 +53,7 @@ std::pair<Scalar, Outcome> diagnose_objective(Run<Scalar>& run, Probes<Scalar>& 
   });
   ProbedLine<Scalar> line = objective_along(run, probes, d, leeway);
   line.enough = std::min(unexplained / 10, line.has_slopes ? 0 : run.noise_bound() / 4);
-  line.harmless = Tolerance<Scalar>(run, drop).accepted;
+  line.harmless = tolerance.accepted;
   const Inspection<Scalar> found(line);
   if (!found.is_wrong()) return {found.level(), {}};
   return {0, wrong_derivative("gradient", "f", found.claimed[0] / d.norm(),

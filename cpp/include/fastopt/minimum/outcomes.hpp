@@ -46,13 +46,13 @@ inline std::string flat_in(const std::vector<Index>& variables) {
 }
 
 inline Outcome stalled(double fall, const std::string& standing, bool met_wall) {
-  return {
-      Reason::stalled,
-      text("No step lowers f much, though its slopes promise a fall of ", fall, " and ", standing,
-           met_wall ? ". f jumps or is not finite nearby: give bounds or constraints that "
-                      "keep x inside its domain."
-                    : ". f may not be smooth here. If it is noisy, give its error as the "
-                      "option noise.")};
+  return {Reason::stalled,
+          text("No step lowers f much, though ",
+               fall > 0 ? text("its slopes promise a fall of ", fall, " and ") : "", standing,
+               met_wall ? ". f jumps or is not finite nearby: give bounds or constraints that "
+                          "keep x inside its domain."
+                        : ". f may not be smooth here. If it is noisy, give its error as the "
+                          "option noise.")};
 }
 
 }  // namespace outcomes

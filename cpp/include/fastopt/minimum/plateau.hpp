@@ -26,6 +26,12 @@ class PlateauSearch {
   Scalar fall = 0;
   std::vector<Index> flat;  ///< The variables on which f proved not to depend.
   bool has_risen = false;   ///< Whether f was higher anywhere.
+  /// A variable that only seemed flat: f rises by so much, but only over this distance.
+  struct {
+    Index variable = -1;
+    Scalar distance = 0;
+    Scalar rise = 0;
+  } large;
 
   PlateauSearch(Run<Scalar>& run, Probes<Scalar>& probes, Scalar enough)
       : run_(run), probes_(probes), enough_(enough) {}
@@ -33,7 +39,7 @@ class PlateauSearch {
   bool look(const V& d, Scalar t, int retreats, Scalar furthest = 1) {
     last_ = scan(run_, probes_, d, t, enough_, retreats, furthest);
     fall = last_.fall;
-    has_risen = has_risen || last_.rises;
+    has_risen = has_risen || last_.rise > 0;
     if (last_.step > 0) step = last_.step * d;
     return last_.step > 0;
   }
@@ -78,7 +84,8 @@ class PlateauSearch {
     if (std::max(level_ahead, last_.level) < whole_size) return false;
     if ((d.array() != 0).count() > 1) return false;
     add_flat(i);
-    if (std::min(level_ahead, last_.level) >= whole_size) level_.push_back(i);
+    // Where a variable has never moved, an edge on one side may be a mere stair of rounding.
+    if (travel == 0 || std::min(level_ahead, last_.level) >= whole_size) level_.push_back(i);
     return false;
   }
 
@@ -111,9 +118,11 @@ class PlateauSearch {
       // If it has moved, f did respond.
       const Scalar furthest = x == run_.lengths.origin(i) ? furthest_look : 1e6F;
       if (look(d, 10, 0, furthest)) return true;
-      const bool rises_ahead = last_.rises;
-      if ((rises_ahead || x == 0) && look(-d, 10, 0, furthest)) return true;
-      if (rises_ahead && last_.rises) std::erase(flat, i);
+      const Scan<Scalar> ahead = last_;
+      if ((ahead.rise > 0 || x == 0) && look(-d, 10, 0, furthest)) return true;
+      if (ahead.rise == 0 || last_.rise == 0) continue;
+      std::erase(flat, i);
+      if (ahead.level > 0) large = {i, ahead.risen_at * std::abs(d[i]), ahead.rise};
     }
     return false;
   }

@@ -13,7 +13,8 @@ struct Scan {
   Scalar fall = 0;
   Scalar level = 0;  ///< The furthest step at which f was the same.
   bool is_endless = false;
-  bool rises = false;  ///< Beyond that, to a finite value.
+  Scalar rise = 0;      ///< Beyond that, to a finite value,
+  Scalar risen_at = 0;  ///< and the step to there.
 };
 
 /// The step along d that moves some variable by its reach.
@@ -24,14 +25,15 @@ Scalar whole_step(const Run<Scalar>& run, const Vector<Scalar>& d) {
 
 /// Far out, the terms of f may cancel, and their rounding then passes for a fall. So at the end of
 /// a long move t d, the second difference must be within this `noise`, or slight beside the fall.
+/// `span` is the part of t over which f has changed.
 template <class Scalar>
 bool is_quiet_at(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>& d, Scalar t,
-                 Scalar change, Scalar noise) {
+                 Scalar span, Scalar change, Scalar noise) {
   if (t < whole_step(run, d) / 10) return true;
-  // Over this share of the move, even a kink bends f by under a thousandth of its fall.
+  // Over this share of the span, even a kink bends f by under a thousandth of its fall.
   constexpr auto beside = static_cast<Scalar>(1e-4);
-  const Scalar before = probes.at(run, d, (1 - beside) * t, Need::value).change;
-  const Scalar after = probes.at(run, d, (1 + beside) * t, Need::value).change;
+  const Scalar before = probes.at(run, d, t - beside * span, Need::value).change;
+  const Scalar after = probes.at(run, d, t + beside * span, Need::value).change;
   const Scalar bend = std::abs(before + after - 2 * change);
   return !std::isfinite(bend) || bend <= std::max(4 * noise, -change / 1000);
 }
@@ -52,7 +54,7 @@ Scan<Scalar> scan(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>
     const Scalar change = probes.at(run, d, t, Need::value).change;
     if (std::isnan(change)) break;
     if (-change > found.fall + enough) {
-      if (!is_quiet_at(run, probes, d, t, change, enough)) break;
+      if (!is_quiet_at(run, probes, d, t, t - found.level, change, enough)) break;
       found.step = t;
       found.fall = -change;
       found.is_endless = t > endless * whole;
@@ -62,7 +64,10 @@ Scan<Scalar> scan(Run<Scalar>& run, Probes<Scalar>& probes, const Vector<Scalar>
     }
     if (found.step > 0) break;
     (change <= enough ? found.level : higher) = t;
-    found.rises = found.rises || (change > enough && std::isfinite(change));
+    if (change > enough && std::isfinite(change)) {
+      found.rise = change;
+      found.risen_at = t;
+    }
     if (higher < infinity<Scalar>) {
       t = --retreats < 0 ? 0 : found.level > 0 ? (found.level + higher) / 2 : t / 4;
     } else {

@@ -257,7 +257,8 @@ class Survey {
 
   /// Halves the step until f is no noisier at its end than it is here.
   void retreat_from_noise() {
-    while (fall > level_ && !is_quiet_at(run_, probes_, step, Scalar{1}, value_, level_)) {
+    while (fall > level_ &&
+           !is_quiet_at(run_, probes_, step, Scalar{1}, Scalar{1}, value_, level_)) {
       value_ = at(step /= 2);
       fall = std::max(-value_ - 2 * level_, Scalar{0});
     }

@@ -290,12 +290,15 @@ class Termination final : public MinimumJudge<Scalar> {
         [[fallthrough]];
       case Finding::minimum:
         if (slopes_lead_on(run, found)) return take_step(run, found.step);
-        if (!can.estimated_gradient && !can.convex && can_survey(run) && diagnosed_at_ > 0) {
+        if (!can.estimated_gradient && !can.convex && can_survey(run) &&
+            (diagnosed_at_ > 0 || !run.noise.is_precise())) {
           const Decrement<Scalar> hidden = fall_denied_by_gradient(run, probes_, found.range);
           if (probes_.is_waiting()) return;
           if (hidden.fall > 0) return jump(run, hidden);
         }
         return end_at_minimum(run, success(run, found));
+      case Finding::resized:
+        return enter(State::confirming);
       case Finding::premature:
         return enter(State::iterating);
       case Finding::wrong_slope:

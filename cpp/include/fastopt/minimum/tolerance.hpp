@@ -77,9 +77,14 @@ struct Tolerance {
     return std::max(accepted, run.noise_bound());
   }
 
-  /// What is accepted once no step gains: two digits fewer, or what noise could hide from a search.
-  [[nodiscard]] Scalar when_stuck(const Run<Scalar>& run) const {
-    return std::max(100 * margin * aim, 10 * run.noise_bound());
+  /// What is accepted once no step gains: two digits fewer, what noise could hide from a search,
+  /// or what a move in the last two digits of x, or of its sizes, would gain.
+  [[nodiscard]] Scalar when_stuck(Run<Scalar>& run) const {
+    const Vector<Scalar>& x = run.current.x;
+    const Scalar terms = run.region.projected_gradient(run.current)
+                             .cwiseAbs()
+                             .dot(x.cwiseAbs().cwiseMax(run.lengths.at(x)));
+    return std::max({100 * margin * aim, 10 * run.noise_bound(), 100 * epsilon<Scalar> * terms});
   }
 
   /// A fall that bears out a prediction of more: a straight line soon leaves a curved valley.

@@ -72,6 +72,12 @@ class Lengths : public Sizes<Scalar> {
     curvature_ = diagonal.cwiseAbs().cwiseMax(least).cwiseMin(1 / least);
   }
 
+  /// Takes in what values far along one variable have shown.
+  void enlarge(Index i, Scalar size, Scalar curvature) {
+    size_[i] = size;
+    if (knows_curvature()) curvature_[i] = std::max(curvature, least);
+  }
+
   /// Takes in the step with this number, counted from 1.
   void learn(const Point<Scalar>& from, const Point<Scalar>& to, Index step) {
     metric_changed_ = false;
@@ -92,10 +98,16 @@ class Lengths : public Sizes<Scalar> {
       const Scalar share = (y * (y * rho) / curvature_.array()).sum();
       const Scalar least_kept = std::min<Scalar>(0.1F, std::abs(to.f / from.f));
       const Scalar kept = std::clamp<Scalar>(10 * share, least_kept, 0.9F);
+      // A variable that took no part keeps what is known of it. Steps along a gradient leave most
+      // variables nearly out, so there each forgets in proportion to its part.
+      const auto s = (to.x - from.x).array();
+      const Scalar mean_part = use_ == Scaling::seldom ? (curvature_.array() * s * s).mean() : 0;
       Scalar* __restrict curvature = curvature_.data();
       for (Index i = 0; i < n; ++i) {
-        // A variable that took no part keeps what is known of it.
-        const Scalar next = (g[i] == last_g[i] ? 1 : kept) * curvature[i] + seen(i);
+        const Scalar part = curvature[i] * s[i] * s[i];
+        const Scalar own =
+            mean_part > 0 ? std::max(1 - (1 - kept) * part / mean_part, least_kept) : kept;
+        const Scalar next = (g[i] == last_g[i] ? 1 : own) * curvature[i] + seen(i);
         const Scalar raised = next < least ? least : next;
         curvature[i] = raised > 1 / least ? 1 / least : raised;
       }

@@ -128,9 +128,9 @@ class BlindSpots {
     V d = V::Zero(x_.size());
     for (const Index j : idle) d[j] = size(j) * std::abs(jitter<Scalar>(j));
     constexpr auto near = static_cast<Scalar>(0.01);  // f is still quadratic there.
-    if (plateau.look(d, near, 0, 0)) return true;
+    if (plateau.look(d, near, 0)) return true;
     d[idle[0]] = -d[idle[0]];
-    return plateau.look(d, near, 0, 0);
+    return plateau.look(d, near, 0);
   }
 
   /// Many variables share a few probes.

@@ -183,8 +183,10 @@ class FitJudge final : public MinimumJudge<Scalar> {
   /// Noise is sought over ever longer distances, until it explains why steps do not lower f.
   void falter() {
     reason_ = Reason::precision_limit;
-    if (is_reviewed() && (test_.is_lost_in_errors() || test_.is_stationary()))
-      return enter(State::confirming);
+    if (is_reviewed() && test_.is_lost_in_errors()) return enter(State::confirming);
+    // The model promises a fall that the slopes deny. That is so at a minimum, and at a saddle.
+    if (is_reviewed() && test_.is_stationary())
+      return enter(run_.size() > most_surveyed_variables ? State::confirming : State::surveying);
     if (next_spacing_ < line_spacings.size()) return enter(State::reviewing);
     if (test_.is_nearly_exact()) return take_last_step();
     // A steep slope that no step can follow is a kink. A slight one is a valley without end.
@@ -197,6 +199,7 @@ class FitJudge final : public MinimumJudge<Scalar> {
   void survey() {
     const Survey<Scalar> found(run_, probes_, kink_share * run_.current.f / 10);
     if (probes_.is_waiting()) return;
+    if (test_.is_stationary() && found.fall <= test_.slight_fall()) return enter(State::confirming);
     if (found.fall <= 10 * kink_share * run_.current.f) {
       // Without three digits of the cost, a survey cannot tell a kink from a narrow valley.
       if (found.noise.level(run_.current.f) > run_.current.f / 1000) return fail();
@@ -285,6 +288,14 @@ class FitJudge final : public MinimumJudge<Scalar> {
         return restart();
       }
     }
+    if (may_fall && blame_ && run_.size() <= most_surveyed_variables) {
+      // The error seemed harmless, but a bound or a narrow valley can magnify it.
+      const Survey<Scalar> found(run_, probes_, test_.slight_fall() / 10);
+      if (probes_.is_waiting()) return;
+      if (found.fall >
+          std::max(test_.slight_fall(), short_survey * found.noise.level(run_.current.f)))
+        return fail();
+    }
     const bool is_lower = may_fall && spots.finds_lower_point();
     if (claims_minimum && !is_lower && has_spare_rows()) spots.name_undetermined();
     if (probes_.is_waiting()) return;
@@ -302,7 +313,10 @@ class FitJudge final : public MinimumJudge<Scalar> {
   }
 
   void take_last_step() {
-    outcome_ = fit_outcomes::success(reason_, model_.full().fall, run_.current.f, test_.noise());
+    const bool is_denied = reason_ == Reason::precision_limit && test_.is_stationary();
+    const Scalar fall =
+        std::min(model_.full().fall, is_denied ? test_.slight_fall() : infinity<Scalar>);
+    outcome_ = fit_outcomes::success(reason_, fall, run_.current.f, test_.noise());
     outcome_.explanation += outcomes::flat_in(problem_.undetermined());
     method_.is_last = !run_.budget.out_of_iterations() &&
                       run_.budget.poll_evaluation() == Reason::running &&
