@@ -50,7 +50,7 @@ class Termination final : public MinimumJudge<Scalar> {
     run.orthant.follow(run.current, run.region);
     method_.gradient_changed();
     // What the method has learnt from gradients that were mostly noise is worse than nothing.
-    if (is_diagnosed_ && trouble_ != Trouble::none) {
+    if (is_diagnosed_) {
       method_.restart();
       run.lengths.refresh_metric();
     }
