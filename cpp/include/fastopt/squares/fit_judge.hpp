@@ -288,14 +288,6 @@ class FitJudge final : public MinimumJudge<Scalar> {
         return restart();
       }
     }
-    if (may_fall && blame_ && run_.size() <= most_surveyed_variables) {
-      // The error seemed harmless, but a bound or a narrow valley can magnify it.
-      const Survey<Scalar> found(run_, probes_, test_.slight_fall() / 10);
-      if (probes_.is_waiting()) return;
-      if (found.fall >
-          std::max(test_.slight_fall(), short_survey * found.noise.level(run_.current.f)))
-        return fail();
-    }
     const bool is_lower = may_fall && spots.finds_lower_point();
     if (claims_minimum && !is_lower && has_spare_rows()) spots.name_undetermined();
     if (probes_.is_waiting()) return;
