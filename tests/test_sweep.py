@@ -219,6 +219,8 @@ def test_the_command_lists_what_has_changed(python, tmp_path):
         ("newton", [38001737, 22001776]),
         ("stepped", [38004256, 38017884]),
         ("first_order", [38017442]),
+        # The kinks of a heavy penalty must not pass for noise that excuses any point.
+        ("kinks", [39006227, 39006551, 39009324, 40000384]),
         # Where the Jacobian vanishes, the cost may have a saddle.
         ("square_systems", [38001296, 38014002, 38016705]),
         # Rounding makes only one of two tied variables set its own size.

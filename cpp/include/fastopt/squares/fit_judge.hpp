@@ -301,6 +301,11 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (may_fall && run_.current.f > run_.first_value &&
         std::ssize(problem_.undetermined()) == run_.size())
       return fail();
+    // Nor is what would drown the effect of every variable. Steep kinks can pass for so much.
+    if (claims_minimum && has_spare_rows() && problem_.scales.rows.measured.size() > 0 &&
+        problem_.scales.noise() > safe_norm(problem_.current.residuals.r) &&
+        std::ssize(problem_.idle) == run_.size())
+      return fail();
     take_last_step();
   }
 
