@@ -220,6 +220,29 @@ def test_penalty_weights_by_name(model):
         assert_allclose(model.fit(frame, COUNTS > 1, penalty_weights=named).coef_, expected)
     with pytest.raises(ValueError, match="'z', but X has no column"):
         model.fit(frame, COUNTS > 1, penalty_weights={"z": 0})
+    by_position = pandas.Series(FACTORS)
+    assert_allclose(model.fit(frame, COUNTS > 1, penalty_weights=by_position).coef_, expected)
+    for unmatched in (by_position[::-1], {"a": 0}):
+        with pytest.raises(ValueError, match="no names that are strings"):
+            model.fit(pandas.DataFrame(X), COUNTS > 1, penalty_weights=unmatched)
+
+
+@pytest.mark.parametrize("labels", [list("abcdef"), [5, 4, 3, 2, 1, 0]])
+def test_an_objective_matches_penalty_weights_to_its_labels(labels):
+    pandas = pytest.importorskip("pandas")
+    named = pandas.Series(FACTORS, labels)[::-1]
+    found = fastopt.Poisson(
+        pandas.DataFrame(X, columns=labels), COUNTS, l2=1, penalty_weights=named
+    )
+    expected = fastopt.Poisson(X, COUNTS, l2=1, penalty_weights=FACTORS)
+    assert found(np.ones(6))[0] == pytest.approx(expected(np.ones(6))[0])
+
+
+@pytest.mark.parametrize(("of_columns", "of_target"), [(1.7e9, 0), (200, 1e9)])
+def test_the_first_penalty_does_not_move_with_the_origin(of_columns, of_target):
+    near = fastopt.LeastSquares(X, COUNTS, intercept=True)
+    far = fastopt.LeastSquares(X + of_columns, COUNTS + of_target, intercept=True)
+    assert fastopt.path(far).l1[0] == pytest.approx(fastopt.path(near).l1[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(10))

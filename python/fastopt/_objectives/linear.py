@@ -23,6 +23,7 @@ from .losses import (
     as_penalty_weights,
     as_proportions,
     binary_targets,
+    by_column,
     class_targets,
 )
 
@@ -43,6 +44,7 @@ class LinearModel(Objective):
         intercept: bool = False,
         penalty_weights: ArrayLike | None = None,
     ) -> None:
+        penalty_weights = by_column(penalty_weights, getattr(A, "columns", []))
         A, matrix = hold_matrix(A, "A")
         rows, columns = matrix.shape
         if rows == 0:

@@ -1,5 +1,6 @@
 """The losses of the linear models, and the targets that they take."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,25 @@ def as_offset(offset: ArrayLike, rows: int, outputs: int) -> Array:
             f"each class: {(rows, outputs)}"
         )
     return array.flatten()
+
+
+def by_column(factors: Any, labels: Iterable[Any]) -> Any:
+    """Return penalty weights in the order of the columns' labels, if they come by label."""
+    if not hasattr(factors, "keys"):
+        return factors
+    labels, given = list(labels), dict(factors)
+    if not given.keys() - set(labels):
+        return [given.get(label, 1) for label in labels]
+    # A Series that was made from a list has only its positions for labels.
+    if not isinstance(factors, dict) and list(given) == list(range(len(given))):
+        return factors
+    unknown = next(label for label in given if label not in labels)
+    if labels:
+        raise ValueError(f"penalty_weights has {unknown!r}, but X has no column of that name")
+    raise ValueError(
+        f"penalty_weights has {unknown!r}, but the columns of X have no names that are strings. "
+        'Give a list, or keep the names through a pipeline with set_output(transform="pandas").'
+    )
 
 
 def as_penalty_weights(given: ArrayLike, columns: int) -> Array:

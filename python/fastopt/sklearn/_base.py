@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .._inputs.arrays import Array
 from .._inputs.matrices import is_sparse
+from .._objectives.losses import by_column
 
 # What the objectives read in place. Anything else is converted to the first of each.
 READABLE = {"accept_sparse": ["csr", "csc"], "dtype": [np.float64, np.float32]}
@@ -46,12 +47,7 @@ class Estimator(BaseEstimator):
 
     def _by_column(self, factors: Any) -> Any:
         """Return penalty weights in the order of the columns, if they come by name."""
-        if not hasattr(factors, "keys") or not any(isinstance(key, str) for key in factors.keys()):  # noqa: SIM118
-            return factors
-        names, given = list(getattr(self, "feature_names_in_", [])), dict(factors)
-        for name in given.keys() - set(names):
-            raise ValueError(f"penalty_weights has {name!r}, but X has no column of that name")
-        return [given.get(name, 1) for name in names]
+        return by_column(factors, getattr(self, "feature_names_in_", []))
 
     def _shifted(self, X: Any, offset: ArrayLike | None) -> Any:
         """Return a model for these rows alone, whose intercept includes their offset."""

@@ -131,9 +131,19 @@ class PathFollower {
       unpenalized_only.max_iterations = 10;  // A slope may never be exactly zero.
       fit = solve(0, penalties_.l2, std::move(unpenalized_only));
     }
+    const auto can_move = [&](Index i) {
+      return !given.is_box() || !given.blocks(i, fit.x[i], fit.gradient[i]);
+    };
+    const V means = oracle_.model->column_means();
     Scalar largest = 0;
     for (Index i = 0; i < weights.size(); ++i) {
-      if (weights[i] > 0 && (!given.is_box() || !given.blocks(i, fit.x[i], fit.gradient[i])))
+      if (means.size() > 0) {
+        // The mean of a column magnifies what rounding has left of its intercept's slope.
+        const Index intercept = weights.size() + i % oracle_.intercepts;
+        if (can_move(intercept))
+          fit.gradient[i] -= means[i / oracle_.intercepts] * fit.gradient[intercept];
+      }
+      if (weights[i] > 0 && can_move(i))
         largest = std::max(largest, std::abs(fit.gradient[i]) / weights[i]);
     }
     return largest;
