@@ -301,12 +301,17 @@ class FitJudge final : public MinimumJudge<Scalar> {
     if (may_fall && run_.current.f > run_.first_value &&
         std::ssize(problem_.undetermined()) == run_.size())
       return fail();
-    // Nor is what would drown the effect of every variable. Steep kinks can pass for so much.
-    if (claims_minimum && has_spare_rows() && problem_.scales.rows.measured.size() > 0 &&
-        problem_.scales.noise() > safe_norm(problem_.current.residuals.r) &&
-        std::ssize(problem_.idle) == run_.size())
-      return fail();
+    if (claims_minimum && is_drowned()) return fail();
     take_last_step();
+  }
+
+  /// Whether measured noise exceeds the effect of every variable, and residuals that have not
+  /// vanished. Steep kinks can pass for so much, and would then excuse any point.
+  [[nodiscard]] bool is_drowned() const {
+    return has_spare_rows() && std::ssize(problem_.idle) == run_.size() &&
+           problem_.scales.rows.measured.size() > 0 &&
+           problem_.scales.noise() > safe_norm(problem_.current.residuals.r) &&
+           run_.current.f > std::sqrt(epsilon<Scalar>) * run_.first_value;
   }
 
   void take_last_step() {
